@@ -1,0 +1,1 @@
+"""Inflow models, and fitting one to another."""

@@ -1,0 +1,136 @@
+"""Fitting a generator or a Markov model to scenarios."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reservoir_cli.arrays import Bools, Floats, Ints
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.inflows.par import Statistics
+from reservoir_cli.model.calendar import Time
+from reservoir_cli.model.scenarios import Scenarios
+
+# Days and weeks borrow from their neighbours, since a record has few of each.
+_POOLED = {"day": 7, "week": 1}
+
+
+def _pools(time: Time, season: Ints, pooled: bool) -> list[Ints]:
+    """For each season, the periods that stand for it."""
+    reach = _POOLED.get(time.step or "", 0) if pooled else 0
+    order = np.argsort(season, kind="stable")
+    own = np.split(order, np.searchsorted(season[order], np.arange(1, time.periods)))
+    pools = []
+    for p in range(time.periods):
+        near = np.arange(p - reach, p + reach + 1)
+        near = near % time.periods if time.cyclic else near[(near >= 0) & (near < time.periods)]
+        pools.append(np.concatenate([own[k] for k in near]))
+    return pools
+
+
+def _at_mean_length(time: Time, scenarios: Scenarios) -> Floats:
+    if time.step is None:
+        return scenarios.inflow
+    days = time.row_days
+    return scenarios.inflow * (days[scenarios.timeline.season] / days[scenarios.rows])[..., None]
+
+
+def _correlation(first: Floats, second: Floats) -> Floats:
+    """Along the first axis; 0 where either never varies."""
+    if len(first) < 2:
+        return np.zeros(np.broadcast_shapes(first.shape, second.shape)[1:])
+    first, second = first - first.mean(axis=0), second - second.mean(axis=0)
+    spread = np.sqrt(np.square(first).sum(axis=0) * np.square(second).sum(axis=0))
+    product = np.einsum("n...,n...->...", first, second)
+    return np.asarray(np.divide(product, spread, out=np.zeros(product.shape), where=spread > 0))
+
+
+def statistics(
+    time: Time, scenarios: Scenarios, sites: Bools, order: int = 1, pooled: bool = False
+) -> Statistics:
+    """Sample statistics by season. `pooled` smooths those of days and weeks."""
+    flow = _at_mean_length(time, scenarios)[..., sites]
+    count = int(sites.sum())
+    mean, deviation, skew = np.zeros((3, time.periods, count))
+    auto, cross = np.zeros((time.periods, count, order)), np.zeros((time.periods, count, count))
+    for p, periods in enumerate(_pools(time, scenarios.timeline.season, pooled)):
+        sample = flow[:, periods].reshape(-1, count)
+        n = len(sample)
+        mean[p], varies = sample.mean(axis=0), np.ptp(sample, axis=0) > 0
+        if n > 2:
+            deviation[p] = np.where(varies, sample.std(axis=0, ddof=1), 0.0)
+            third = ((sample - mean[p]) ** 3).sum(axis=0) * n / ((n - 1) * (n - 2))
+            np.divide(third, deviation[p] ** 3, out=skew[p], where=varies)
+        cross[p] = _correlation(sample[:, :, None], sample[:, None, :])
+        np.fill_diagonal(cross[p], 1.0)
+        for lag in range(1, order + 1):
+            later = periods[periods >= lag]
+            pairs = (flow[:, t].reshape(-1, count) for t in (later, later - lag))
+            auto[p, :, lag - 1] = _correlation(*pairs)
+    return Statistics(mean, deviation, skew, auto, cross)
+
+
+def fit_par(time: Time, scenarios: Scenarios, sites: Bools, order: int = 1) -> Statistics:
+    """Statistics for a generator that keeps the record's means.
+
+    A Pearson III distribution reaches below zero when its skew is under twice its coefficient of
+    variation, and clipping would then add water. Skews are raised until under 1% is clipped.
+    """
+    from scipy.special import gammainc
+
+    found = statistics(time, scenarios, sites, order, pooled=True)
+    varies = (found.deviation > 0) & (found.mean > 0)
+    variation = np.divide(found.deviation, found.mean, out=np.ones(varies.shape), where=varies)
+    skew = found.skew.copy()
+    for _ in range(40):
+        positive = np.maximum(skew, 1e-2)
+        shape = 4 / positive**2
+        below_zero = gammainc(shape, np.maximum(shape - 2 / (positive * variation), 0))
+        skew = np.where(varies & (below_zero > 0.01), skew + 0.1 * (2 * variation - skew), skew)
+    return Statistics(found.mean, found.deviation, skew, found.autocorrelation, found.correlation)
+
+
+def fit_markov(time: Time, scenarios: Scenarios, classes: int, points: int) -> Markov:
+    """A chain whose state is the class of the last period's total inflow.
+
+    Each season's totals are cut into `classes` of equal frequency. Each class keeps its spread as
+    `points` patterns, the means of equal slices of it, so the season's mean is kept as well.
+    """
+    flow = _at_mean_length(time, scenarios)
+    total, season = flow.sum(axis=-1), scenarios.timeline.season
+    pools = _pools(time, season, pooled=time.cyclic and time.step == "day")
+    fewest = min(len(periods) for periods in pools) * len(scenarios)
+    classes = max(1, min(classes, fewest))
+    points = max(1, min(points, -(-fewest // classes)))
+    edges = np.zeros((time.periods, classes - 1))
+    inflow = np.zeros((time.periods, classes, points, flow.shape[-1]))
+    frequency = np.zeros((time.periods, classes, points))
+    for p, periods in enumerate(pools):
+        sample = flow[:, periods].reshape(-1, flow.shape[-1])
+        sample = sample[np.argsort(sample.sum(axis=1), kind="stable")]
+        totals = sample.sum(axis=1)
+        cuts = len(totals) * np.arange(1, classes) // classes
+        edges[p] = 0.5 * (totals[cuts - 1] + totals[cuts])
+        members = np.split(sample, np.searchsorted(totals, edges[p], side="right"))
+        for c, member in enumerate(members):
+            for k, part in enumerate(np.array_split(member, points)):
+                frequency[p, c, k] = len(part) / len(sample)
+                inflow[p, c, k] = part.mean(axis=0) if len(part) else sample[-1]
+
+    observed = (total[..., None] > edges[season]).sum(axis=-1)
+    share = frequency.sum(axis=-1)
+    within = frequency / np.maximum(share, 1e-300)[..., None]
+    probability = np.zeros((time.periods, classes, classes, points))
+    for p, periods in enumerate(_pools(time, season, pooled=time.cyclic)):
+        later = periods[periods > 0]
+        # One imagined observation of the season's own odds keeps every row a distribution.
+        counts = np.tile(share[p], (classes, 1))
+        np.add.at(counts, (observed[:, later - 1].ravel(), observed[:, later].ravel()), 1)
+        counts *= share[p] > 0
+        probability[p] = (counts / counts.sum(axis=1, keepdims=True))[..., None] * within[p]
+
+    return Markov.of_classes(
+        time,
+        edges,
+        inflow.reshape(time.periods, classes * points, -1),
+        probability.reshape(time.periods, classes, -1),
+    )

@@ -1,0 +1,187 @@
+"""Markov inflow patterns.
+
+In each period a pattern of inflows is drawn, with odds set by the hydrological state; the next
+state depends on the state and the pattern.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reservoir_cli.arrays import Bools, Floats, Ints
+from reservoir_cli.inflows.streams import EVALUATION, TRAINING, stream
+from reservoir_cli.model.calendar import Time, Timeline
+from reservoir_cli.model.scenarios import Futures, Sampling, Scenarios
+
+SAMPLED_HORIZONS = 3000
+SAMPLED_RUNS, SAMPLED_YEARS = 100, 50
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The nodes of the scenario tree in one period."""
+
+    parent: Ints
+    state: Ints
+    pattern: Ints
+    weight: Floats
+
+
+@dataclass(frozen=True)
+class Markov:
+    time: Time
+    states: tuple[str, ...]
+    patterns: tuple[str, ...]
+    inflow: Floats  # (seasons, patterns, reservoirs)
+    probability: Floats  # (seasons, states, patterns)
+    transition: Floats  # (seasons, states, patterns, next states)
+    initial_state: Floats  # (states,) probabilities
+    initial_pattern: int | None = None
+    # In a fitted model the state is the class of the last period's total inflow.
+    class_edges: Floats | None = None  # (seasons, states - 1)
+    model = "markov"
+
+    @classmethod
+    def of_classes(cls, time: Time, edges: Floats, inflow: Floats, probability: Floats) -> Markov:
+        """A fitted model: each class has as many patterns, and each leads to its own class."""
+        seasons, classes, patterns = probability.shape
+        points = patterns // classes
+        leads_to = np.repeat(np.eye(classes), points, axis=0)
+        return cls(
+            time,
+            tuple(f"class {c + 1}" for c in range(classes)),
+            tuple(f"class {c + 1}, point {k + 1}" for c in range(classes) for k in range(points)),
+            inflow,
+            probability,
+            np.broadcast_to(leads_to, (seasons, classes, patterns, classes)),
+            np.eye(classes)[classes // 2],
+            class_edges=edges,
+        )
+
+    @property
+    def sites(self) -> Bools:
+        return np.asarray(self.inflow.any(axis=(0, 1)))
+
+    @cached_property
+    def opening(self) -> Floats:
+        """(states, patterns): the odds of the first period."""
+        if self.initial_pattern is None:
+            return self.initial_state[:, None] * self.probability[0]
+        return np.outer(self.initial_state, np.arange(len(self.patterns)) == self.initial_pattern)
+
+    def branches(self, season: int) -> Floats:
+        """(state, pattern, next state, next pattern): the odds of what follows a period."""
+        following = self.probability[(season + 1) % self.time.periods]
+        return self.transition[season][..., None] * following
+
+    def tree_sizes(self) -> Floats:
+        """The number of nodes in each period of the scenario tree, which may be vast."""
+        nodes = (self.opening > 0).astype(float)
+        sizes = [nodes.sum()]
+        for t in range(1, self.time.periods):
+            reached = np.einsum("sj,sjn->n", nodes, self.transition[t - 1] > 0)
+            nodes = np.minimum(reached[:, None] * (self.probability[t] > 0), 1e200)
+            sizes.append(nodes.sum())
+        return np.array(sizes)
+
+    def tree(self) -> list[Layer]:
+        state, pattern = np.nonzero(self.opening)
+        layers = [Layer(np.full(len(state), -1), state, pattern, self.opening[state, pattern])]
+        for t in range(self.time.periods - 1):
+            last = layers[-1]
+            odds = self.branches(t)[last.state, last.pattern]
+            parent, state, pattern = np.nonzero(odds)
+            weight = last.weight[parent] * odds[parent, state, pattern]
+            layers.append(Layer(parent, state, pattern, weight))
+        return layers
+
+    def is_listable(self, sampling: Sampling) -> bool:
+        if self.time.cyclic or sampling.scenarios is not None:
+            return False
+        return bool(self.tree_sizes()[-1] <= sampling.exact_limit)
+
+    def evaluation(self, sampling: Sampling, seed: int) -> Futures:
+        if self.is_listable(sampling):
+            return self._every_future()
+        line = self.time.timeline(sampling.years or SAMPLED_YEARS)
+        count = sampling.scenarios or (SAMPLED_RUNS if self.time.cyclic else SAMPLED_HORIZONS)
+        return Futures(
+            "sample", count, line, lambda a, b: self._draw(line, seed, EVALUATION, a, b, count)
+        )
+
+    def training(self, seed: int, years: int) -> Scenarios:
+        count = 1 if self.time.cyclic else years
+        return self._draw(self.time.timeline(years), seed, TRAINING, 0, count, count)
+
+    def _every_future(self) -> Futures:
+        layers, line = self.tree(), self.time.timeline()
+
+        def batch(first: int, last: int) -> Scenarios:
+            node: Ints = np.arange(first, last)
+            state, pattern = np.empty((2, len(node), len(layers)), np.int64)
+            for t in reversed(range(len(layers))):
+                state[:, t], pattern[:, t] = layers[t].state[node], layers[t].pattern[node]
+                node = layers[t].parent[node]
+            return self._scenarios(line, state, pattern, layers[-1].weight[first:last])
+
+        return Futures("exact", len(layers[-1].weight), line, batch)
+
+    def _draw(
+        self, line: Timeline, seed: int, purpose: int, first: int, last: int, count: int
+    ) -> Scenarios:
+        from reservoir_cli.inflows.kernels import walk_chain
+
+        shape = (len(line), 2)
+        chance = np.array([stream(seed, purpose, n).random(shape) for n in range(first, last)])
+        state, pattern = walk_chain(
+            np.cumsum(self.initial_state),
+            -1 if self.initial_pattern is None else self.initial_pattern,
+            np.cumsum(self.probability, axis=-1),
+            np.cumsum(self.transition, axis=-1),
+            line.season,
+            chance,
+        )
+        return self._scenarios(line, state, pattern, np.full(last - first, 1 / count))
+
+    def _scenarios(self, line: Timeline, state: Ints, pattern: Ints, weight: Floats) -> Scenarios:
+        final = self.transition[line.season[-1], state[:, -1], pattern[:, -1]]
+        return Scenarios(line, self.inflow[line.season, pattern], weight, state, pattern, final)
+
+    def nearest_pattern(self, season: int, inflow: Floats) -> Ints:
+        """The pattern most like each of the inflows (n, reservoirs), within its class."""
+        distance = np.square(inflow[:, None] - self.inflow[season]).sum(axis=-1)
+        if self.class_edges is not None:
+            distance[self.transition[season, 0].T[self.classify(season, inflow)] == 0] = np.inf
+        return np.asarray(distance.argmin(axis=1))
+
+    def classify(self, season: int, inflow: Floats) -> Ints:
+        """The state of a fitted model after a period with these inflows (n, reservoirs)."""
+        assert self.class_edges is not None
+        return np.searchsorted(self.class_edges[season], inflow.sum(axis=-1)).astype(np.int64)
+
+    def label(self, scenarios: Scenarios) -> Scenarios:
+        """Observed inflows with the nearest patterns and the likeliest states, looking only
+        back."""
+        count, length = scenarios.inflow.shape[:2]
+        state, pattern = np.empty((2, count, length), np.int64)
+        belief = np.tile(self.initial_state, (count, 1))
+        for t, season in enumerate(scenarios.timeline.season):
+            state[:, t] = belief.argmax(axis=1)
+            pattern[:, t] = seen = self.nearest_pattern(season, scenarios.inflow[:, t])
+            # The floor keeps a belief alive when the pattern was thought impossible.
+            belief = belief * (self.probability[season][:, seen].T + 1e-12)
+            belief = np.einsum("ns,snk->nk", belief, self.transition[season][:, seen])
+            belief /= belief.sum(axis=1, keepdims=True)
+        return Scenarios(
+            scenarios.timeline,
+            scenarios.inflow,
+            scenarios.weight,
+            state,
+            pattern,
+            belief,
+            scenarios.forecast,
+            scenarios.start,
+        )

@@ -1,0 +1,77 @@
+"""An observed record of inflows, with a part to learn from and a part to be judged on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reservoir_cli.arrays import Bools, Dates, Floats, Ints
+from reservoir_cli.model.calendar import Time, Timeline
+from reservoir_cli.model.scenarios import Futures, Sampling, Scenarios
+
+
+@dataclass(frozen=True)
+class Span:
+    """Consecutive periods of a record. NaN marks a gap that no scenario may touch."""
+
+    inflow: Floats  # (T, reservoirs)
+    edges: Dates | None = None  # (T + 1,)
+    forecast: Floats | None = None  # (T,)
+
+    def __len__(self) -> int:
+        return len(self.inflow)
+
+    def cut(self, first: int, last: int) -> Span:
+        return Span(
+            self.inflow[first:last],
+            None if self.edges is None else self.edges[first : last + 1],
+            None if self.forecast is None else self.forecast[first:last],
+        )
+
+    def window_starts(self, time: Time) -> Ints:
+        """Where a finite horizon fits: once in each year, or end to end without a calendar."""
+        if self.edges is None:
+            return np.arange(len(self) // time.periods) * time.periods
+        years = time.water_year(self.edges[[0, -1]])
+        wanted = time.start_in(np.arange(years[0], years[1] + 2))
+        # A record's own weeks may begin up to three days from the stated start.
+        slack = np.timedelta64(3 if time.step == "week" else 0, "D")
+        first = np.searchsorted(self.edges, wanted - slack)
+        fits = first + time.periods <= len(self)
+        first, wanted = first[fits], wanted[fits]
+        return first[self.edges[first] - wanted <= 2 * slack].astype(np.int64)
+
+    def scenarios(self, time: Time) -> Scenarios:
+        """The whole span under a cyclic horizon; each window of it under a finite one."""
+        if time.cyclic:
+            line = time.undated(len(self)) if self.edges is None else time.dated(self.edges)
+            forecast = None if self.forecast is None else self.forecast[None]
+            return Scenarios(line, self.inflow[None], np.ones(1), forecast=forecast)
+        first = self.window_starts(time)
+        index = first[:, None] + np.arange(time.periods)
+        line, start = time.timeline(), None
+        if self.edges is not None:
+            windows = [self.edges[k : k + time.periods + 1] for k in first]
+            rows = np.array([time.rows_of(line.season, edges) for edges in windows])
+            line = Timeline(line.season, rows, line.year, windows[0] if len(first) == 1 else None)
+            start = self.edges[first]
+        forecast = None if self.forecast is None else self.forecast[index]
+        weight = np.full(len(first), 1 / len(first))
+        return Scenarios(line, self.inflow[index], weight, forecast=forecast, start=start)
+
+
+@dataclass(frozen=True)
+class Record:
+    time: Time
+    sites: Bools
+    whole: Span
+    train: Span
+    test: Span
+    model = "record"
+
+    def evaluation(self, sampling: Sampling, seed: int) -> Futures:
+        return Futures.of("record", self.test.scenarios(self.time))
+
+    def training(self, seed: int, years: int) -> Scenarios:
+        return self.train.scenarios(self.time)

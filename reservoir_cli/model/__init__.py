@@ -1,0 +1,1 @@
+"""The immutable problem, and the physics of one period."""

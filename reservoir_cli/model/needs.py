@@ -1,0 +1,32 @@
+"""What a node's release is wanted for. Policies use this; the water balance does not."""
+
+from __future__ import annotations
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.compiled import inlined
+from reservoir_cli.model.packing import NONE, Physics, Work
+from reservoir_cli.model.physics import arriving, drawn_before
+
+
+@inlined
+def called_for(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
+    """The least release that meets every demand along node `i`'s reach, tributaries first."""
+    first = physics.nodes[i].first_link
+    at, needed, gone = i, 0.0, 0.0
+    while at != NONE:
+        if at != i:
+            gone -= inflow[at] + arriving(physics, work, at, i)
+        drawn = consumed = 0.0
+        for k in range(physics.nodes[at].first_link, physics.nodes[at].last_link):
+            link = physics.links[k]
+            if link.previous < first:
+                unmet = physics.needs[row, link.demand].amount - drawn_before(
+                    physics, work, k, first
+                )
+                wanted = min(max(unmet, 0.0), physics.conduits[row, k])
+                drawn += wanted
+                consumed += wanted * link.consumed
+        needed = max(needed, gone + drawn)
+        gone += consumed
+        at = physics.nodes[at].reach
+    return needed

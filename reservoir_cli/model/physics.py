@@ -1,0 +1,293 @@
+"""The water balance of one period. The simulator and every method's kernels call this.
+
+A node's turn reads only what earlier nodes left in `Work` and overwrites only its own entries, so
+a search can try another target at one node without repeating the nodes above it.
+
+A kernel that Python calls should pass `refer(physics)` and `refer(work)` down to these functions.
+"""
+
+from __future__ import annotations
+
+import math
+
+from reservoir_cli.arrays import Floats, Records
+from reservoir_cli.compiled import helper, inlined
+from reservoir_cli.model.allocation import allocate
+from reservoir_cli.model.packing import NONE, Physics, Work
+
+
+@inlined
+def curve_at(knots: Records, row: int, k: int, at: float) -> float:
+    """The curve that starts at knot `k`."""
+    while not knots[row, k].last and knots[row, k + 1].x <= at:
+        k += 1
+    knot = knots[row, k]
+    return knot.y + knot.slope * max(at - knot.x, 0.0)
+
+
+@inlined
+def arriving(physics: Physics, work: Work, i: int, before: int) -> float:
+    """What the nodes earlier than `before` send to node `i`."""
+    total = 0.0
+    for f in range(physics.nodes[i].first_feeder, physics.nodes[i].last_feeder):
+        sender = physics.feeders[f]
+        if sender < before:
+            if physics.nodes[sender].to == i:
+                total += work.flows[sender].passed
+            if physics.nodes[sender].spill_to == i:
+                total += work.flows[sender].diverted
+    return total
+
+
+@helper
+def drains(
+    physics: Physics, row: int, i: int, start: float, end: float
+) -> tuple[float, float, float]:
+    """Evaporation, leakage and flow over the spillway, were there water enough."""
+    knots, node, limit = physics.knots, physics.nodes[i], physics.limits[row, i]
+    evaporation = leakage = overflow = 0.0
+    if limit.evaporation != 0.0:
+        areas = curve_at(knots, row, node.area, start) + curve_at(knots, row, node.area, end)
+        evaporation = 0.5 * limit.evaporation * areas
+    if node.leakage != NONE:
+        leakage = curve_at(knots, row, node.leakage, start)
+    if node.spillway != NONE:
+        overflow = curve_at(knots, row, node.spillway, 0.5 * (start + end))
+    return evaporation, leakage, overflow
+
+
+@inlined
+def _drained(physics: Physics, row: int, i: int, start: float, end: float) -> float:
+    evaporation, leakage, overflow = drains(physics, row, i, start, end)
+    return evaporation + leakage + overflow
+
+
+@helper
+def _left_after_drains(physics: Physics, row: int, i: int, start: float, kept: float) -> float:
+    """The end storage at which it and the drains that it causes add up to `kept`."""
+    if kept == math.inf:
+        return kept
+    low = 0.0
+    miss_low = _drained(physics, row, i, start, low) - kept
+    if miss_low >= 0.0:
+        return 0.0
+    end = -miss_low
+    if physics.limits[row, i].evaporation == 0.0 and physics.nodes[i].spillway == NONE:
+        return end
+    high, miss_high, side = math.inf, 0.0, 0
+    for _ in range(60):  # false position, Illinois form: exact once both ends share a line
+        miss = end + _drained(physics, row, i, start, end) - kept
+        if abs(miss) <= 1e-14 * (abs(kept) + end):
+            break
+        if miss < 0.0:
+            low, miss_low = end, miss
+            miss_high *= 0.5 if side < 0 else 1.0
+            side = -1
+        else:
+            high, miss_high = end, miss
+            miss_low *= 0.5 if side > 0 else 1.0
+            side = 1
+        if high == math.inf:  # rain on the lake outweighs evaporation
+            end -= 2.0 * miss
+        else:
+            end = low - miss_low * (high - low) / (miss_high - miss_low)
+    return end
+
+
+@helper
+def _lossy_end(
+    physics: Physics, row: int, i: int, start: float, water: float, release: float, storage: float
+) -> float:
+    limit = physics.limits[row, i]
+    if storage == storage:
+        end = min(max(storage, limit.low), limit.high)
+        release = water - end - _drained(physics, row, i, start, end)
+        if limit.release_min <= release <= limit.release_max:
+            return end
+    release = min(max(release, limit.release_min), limit.release_max)
+    end = _left_after_drains(physics, row, i, start, water - release)
+    if end < limit.low and release > 0.0:
+        end = min(limit.low, _left_after_drains(physics, row, i, start, water))
+    return min(end, limit.high)
+
+
+@inlined
+def end_storage(
+    physics: Physics, row: int, i: int, start: float, water: float, release: float, storage: float
+) -> float:
+    """Where a target leads. It is an end `storage` or, where that is NaN, a `release`.
+
+    `water` is the start storage and all that comes in. Storage limits outrank release limits.
+    """
+    node, limit = physics.nodes[i], physics.limits[row, i]
+    if not node.stores:
+        return 0.0
+    if node.lossy:
+        return _lossy_end(physics, row, i, start, water, release, storage)
+    end = storage if storage == storage else water - release
+    end = min(max(end, water - limit.release_max), water - limit.release_min)
+    return min(max(end, min(limit.low, water)), limit.high)
+
+
+@inlined
+def advance(
+    physics: Physics,
+    work: Work,
+    row: int,
+    i: int,
+    start: float,
+    inflow: Floats,
+    release: float,
+    storage: float,
+) -> None:
+    """Take node `i` through the period, once the nodes before it have had their turn."""
+    node, limit, flows = physics.nodes[i], physics.limits[row, i], work.flows[i]
+    flows.arrival = arriving(physics, work, i, i)
+    water = start + inflow[i] + flows.arrival
+    end = end_storage(physics, row, i, start, water, release, storage)
+    outflow = water - end
+    flows.end, overflow = end, 0.0
+    if node.lossy:
+        outflow, overflow = _lose(physics, work, row, i, start, outflow)
+    flows.release = min(outflow, limit.usable)
+    flows.spill = outflow - flows.release + overflow
+    flows.violation = max(limit.release_min - outflow, 0.0) + max(limit.required - end, 0.0)
+    if not node.can_spill:
+        flows.violation += flows.spill
+
+    main = flows.release
+    if node.productivity != NONE:
+        _generate(physics, work, row, i, start)
+        main = flows.turbine
+    side = flows.release - main + flows.spill
+    if node.last_link > node.first_link:
+        consumed = _serve(physics, work, row, i, inflow)
+        side = max(side - max(consumed - main, 0.0), 0.0)
+        main = max(main - consumed, 0.0)
+    flows.passed, flows.diverted = main, side
+
+
+@helper
+def _lose(
+    physics: Physics, work: Work, row: int, i: int, start: float, leaving: float
+) -> tuple[float, float]:
+    """Divide the water that leaves: set the losses, and return the outflow and the overflow."""
+    flows = work.flows[i]
+    evaporation, leakage, overflow = drains(physics, row, i, start, flows.end)
+    rain = min(evaporation, 0.0)
+    lost, there = evaporation - rain + leakage + overflow, max(leaving - rain, 0.0)
+    share = there / lost if lost > there else 1.0  # losses never exceed the water that is there
+    flows.evaporation, flows.leakage = rain + share * (evaporation - rain), share * leakage
+    return max(there - share * lost, 0.0), share * overflow
+
+
+@helper
+def _generate(physics: Physics, work: Work, row: int, i: int, start: float) -> None:
+    knots, node, limit, flows = (
+        physics.knots,
+        physics.nodes[i],
+        physics.limits[row, i],
+        work.flows[i],
+    )
+    rate = curve_at(knots, row, node.productivity, start)
+    if node.head_weight > 0.0:
+        rate += node.head_weight * (curve_at(knots, row, node.productivity, flows.end) - rate)
+    if node.tailwater != NONE:
+        rate -= curve_at(knots, row, node.tailwater, flows.release + flows.spill)
+    flow = min(flows.release, limit.turbine)
+    useful = flow if node.power == NONE else curve_at(knots, row, node.power, flow)
+    energy = max(rate, 0.0) * useful
+    if energy > limit.max_energy:
+        flow *= limit.max_energy / energy
+        energy = limit.max_energy
+    flows.turbine, flows.energy = flow, energy
+
+
+@inlined
+def drawn_before(physics: Physics, work: Work, k: int, first: int) -> float:
+    """What link `k`'s demand has drawn along links earlier than `first`."""
+    k = physics.links[k].previous
+    while k >= first:
+        k = physics.links[k].previous
+    return 0.0 if k == NONE else work.draws[k].total
+
+
+@inlined
+def _serve(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
+    """Give the node's demands their part of its release, and return what they consume."""
+    node = physics.nodes[i]
+    first, wanted = node.first_link, 0.0
+    for k in range(first, node.last_link):
+        draw = work.draws[k]
+        draw.total = drawn_before(physics, work, k, first)
+        unmet = max(physics.needs[row, physics.links[k].demand].amount - draw.total, 0.0)
+        draw.taken = min(unmet, physics.conduits[row, k], draw.limit)
+        wanted += draw.taken
+    if node.reach == NONE and node.last_link == first + 1:
+        work.draws[first].taken = min(wanted, work.flows[i].release)
+    elif node.reach != NONE or wanted > work.flows[i].release:
+        _ration(physics, work, row, i, inflow)
+    consumed = 0.0
+    for k in range(first, node.last_link):
+        work.draws[k].total += work.draws[k].taken
+        consumed += work.draws[k].taken * physics.links[k].consumed
+    return consumed
+
+
+@helper
+def _ration(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> None:
+    """List the users along the reach from node `i`, and keep the shares of the node's own."""
+    users, first = work.users, physics.nodes[i].first_link
+    count = places = 0
+    at, water = i, work.flows[i].release
+    while at != NONE:
+        if at != i:
+            water += inflow[at] + arriving(physics, work, at, i)
+        users[places].slack = water
+        for k in range(physics.nodes[at].first_link, physics.nodes[at].last_link):
+            link, user = physics.links[k], users[count]
+            if link.previous >= first:  # the demand is listed already, further up the reach
+                continue
+            need = physics.needs[row, link.demand]
+            user.unmet = max(need.amount - drawn_before(physics, work, k, first), 0.0)
+            user.wanted = min(user.unmet, physics.conduits[row, k], work.draws[k].limit)
+            user.weight, user.exponent = need.weight, physics.demands[link.demand].exponent
+            user.consumed, user.place, user.link = link.consumed, places, k
+            count += 1
+        if at == i and physics.nodes[i].spill_to == physics.nodes[i].to:
+            water += work.flows[i].spill
+        places += 1
+        at = physics.nodes[at].reach
+    allocate(users, count, places)
+    for u in range(count):
+        if users[u].place == 0:
+            work.draws[users[u].link].taken = users[u].share
+
+
+@inlined
+def step(
+    physics: Physics,
+    work: Work,
+    row: int,
+    start: Floats,
+    inflow: Floats,
+    release: Floats,
+    storage: Floats,
+) -> None:
+    """Walk downstream through one period. All four arrays are (reservoirs,)."""
+    for i in range(len(physics.nodes)):
+        advance(physics, work, row, i, start[i], inflow, release[i], storage[i])
+
+
+@inlined
+def supplied(physics: Physics, work: Work, d: int) -> float:
+    return work.draws[physics.demands[d].last_link].total
+
+
+@inlined
+def violation(work: Work) -> float:
+    """The volume by which the period broke hard limits."""
+    total = 0.0
+    for i in range(len(work.flows)):
+        total += work.flows[i].violation
+    return total

@@ -1,0 +1,211 @@
+"""The problem: a network, its rewards and its inflows.
+
+Volumes are in the problem's unit. An array with one entry per *row* follows `Time`'s rows.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.model.calendar import Time
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.scenarios import InflowModel, Sampling
+
+LEAVES = -1  # the receiver of water that leaves the system
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of bare numbers. An empty one is abstract, and nothing converts to it."""
+
+    volume: str = ""
+    level: str = "m"
+    area: str = "km2"
+    energy: str = "MWh"
+    money: str = ""
+
+    @property
+    def price(self) -> str:
+        """Of water."""
+        return f"{self.money or '1'}/{self.volume}" if self.volume else self.money
+
+
+@dataclass(frozen=True)
+class Turbine:
+    """Energy is (productivity - tailwater) times power(flow), up to `max_energy`."""
+
+    capacity: Floats  # (rows,) the most that flows through it
+    productivity: Curve  # energy per volume, by storage
+    head_weight: float = 0.0  # the share of productivity read at the period's end storage
+    power: Curve | None = None  # by turbine flow; None is the flow itself
+    tailwater: Curve | None = None  # productivity lost, by the node's whole outflow
+    max_energy: Floats | None = None  # (rows,)
+
+
+@dataclass(frozen=True)
+class Reservoir:
+    """A node. With a capacity of 0 it is a junction or a run-of-river plant."""
+
+    name: str
+    capacity: float
+    initial: float
+    to: int
+    spill_to: int  # takes all that passes no turbine; without a turbine, the spill alone
+    low: Floats  # (rows,) limits on the storage at the end of a period
+    high: Floats
+    required: Floats  # (rows,) the part of `low` that must be filled up to, not just kept
+    release_min: Floats  # (rows,)
+    release_max: Floats
+    can_spill: bool = True
+    turbine: Turbine | None = None
+    level: Curve | None = None  # by storage
+    area: Curve | None = None
+    evaporation: Floats | None = None  # (rows,) volume per unit of area
+    leakage: Curve | None = None  # by the storage at the start
+    spillway: Curve | None = None  # by the mean storage
+    terminal_value: Curve | None = None  # by storage; a row for each hydrological state
+
+    @property
+    def stores(self) -> bool:
+        return self.capacity > 0
+
+    @property
+    def is_lossy(self) -> bool:
+        return any(part is not None for part in (self.evaporation, self.leakage, self.spillway))
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The range of storage that operation can reach, losses aside."""
+        return (min(float(self.low.min()), self.initial), max(float(self.high.max()), self.initial))
+
+
+@dataclass(frozen=True)
+class Demand:
+    name: str
+    sources: tuple[int, ...]
+    amount: Floats  # (rows,)
+    weight: Floats  # (rows,) the penalty is weight * shortage ** exponent
+    exponent: float
+    consumed: float  # the share of the supply that does not flow on
+    conduits: tuple[Floats, ...]  # (rows,) for each source: the most that it can deliver
+    productivity: float = 0.0  # energy per volume supplied
+    turbine_capacity: Floats | None = None  # (rows,)
+
+
+class Quantity(IntEnum):
+    """What a reward term is a function of."""
+
+    ENERGY = 0  # of the whole system
+    RELEASE = 1
+    OUTFLOW = 2
+    SPILL = 3
+    STORAGE = 4  # at the end of the period
+    LEVEL = 5
+    SUPPLY = 6  # of a demand
+    DRAW = 7  # along a link from one source to one demand
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """Minus weight * distance ** exponent, on one side of a target."""
+
+    target: Floats  # (rows,)
+    weight: Floats  # (rows,)
+    exponent: float
+    above: bool
+
+
+@dataclass(frozen=True)
+class Term:
+    """One part of a period's reward. `index` is a reservoir, a demand or a link."""
+
+    name: str
+    quantity: Quantity
+    index: int
+    function: Curve | Penalty
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What is sought in place of the expected reward. Each kind is a subclass."""
+
+    kind: ClassVar[str]
+    maximise: ClassVar[bool] = True
+
+
+Allocation = Literal["penalty", "linear", "quadratic"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Reservoirs are ordered so that water always flows to a later one."""
+
+    name: str
+    time: Time
+    reservoirs: tuple[Reservoir, ...]
+    inflows: InflowModel
+    demands: tuple[Demand, ...] = ()
+    terms: tuple[Term, ...] = ()
+    inflow_known: bool = True
+    allocation: Allocation = "penalty"
+    units: Units = field(default_factory=Units)
+    sampling: Sampling = field(default_factory=Sampling)
+    goal: Goal | None = None  # None is the expected reward
+    listed: tuple[int, ...] = ()  # the reservoirs in the order of the user's file
+
+    @property
+    def size(self) -> int:
+        return len(self.reservoirs)
+
+    @property
+    def names(self) -> list[str]:
+        return [reservoir.name for reservoir in self.reservoirs]
+
+    @property
+    def initial(self) -> Floats:
+        return np.array([reservoir.initial for reservoir in self.reservoirs])
+
+    @cached_property
+    def storing(self) -> Ints:
+        """The reservoirs that have a storage to decide."""
+        return np.array([i for i, r in enumerate(self.reservoirs) if r.stores], np.int64)
+
+    @cached_property
+    def links(self) -> list[tuple[int, int]]:
+        return links_of(self.demands)
+
+    @cached_property
+    def reaches(self) -> np.ndarray:
+        """(from, to): whether water can get there by any route. A node reaches itself."""
+        reach = np.eye(self.size, dtype=bool)
+        for i in reversed(range(self.size)):
+            for receiver in {self.reservoirs[i].to, self.reservoirs[i].spill_to} - {LEAVES}:
+                reach[i] |= reach[receiver]
+        return reach
+
+    @cached_property
+    def volume_scale(self) -> float:
+        """A typical volume, so that tolerances and solvers do not depend on the unit."""
+        sizes = [r.capacity for r in self.reservoirs] + [d.amount.max() for d in self.demands]
+        sizes += [r.turbine.capacity.max() for r in self.reservoirs if r.turbine]
+        return float(max((size for size in sizes if 0 < size < np.inf), default=1.0))
+
+    def terminal_values(self, storage: Floats, states: int = 1) -> Floats:
+        """(..., states): the worth of the water left, from storages (..., reservoirs)."""
+        total = np.zeros((*storage.shape[:-1], states))
+        for i, reservoir in enumerate(self.reservoirs):
+            if reservoir.terminal_value is not None:
+                for state in range(states):
+                    total[..., state] += reservoir.terminal_value(storage[..., i], state)
+        return total
+
+
+def links_of(demands: tuple[Demand, ...]) -> list[tuple[int, int]]:
+    """Every (reservoir, demand) pair along which water is drawn, in the order of drawing."""
+    return sorted((source, d) for d, demand in enumerate(demands) for source in demand.sources)

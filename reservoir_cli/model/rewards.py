@@ -1,0 +1,104 @@
+"""The reward of a period that the physics has just walked."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reservoir_cli.compiled import inlined
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.packing import NONE, Physics, Work
+from reservoir_cli.model.physics import curve_at, supplied
+from reservoir_cli.model.problem import Problem, Quantity
+
+# Plain integers, which numba folds into the code.
+ENERGY, RELEASE, OUTFLOW, SPILL, STORAGE, LEVEL, SUPPLY, DRAW = map(int, Quantity)
+
+
+@inlined
+def system_energy(physics: Physics, work: Work, row: int) -> float:
+    total = 0.0
+    for i in range(len(physics.nodes)):
+        total += work.flows[i].energy
+    for d in range(len(physics.demands)):
+        if physics.demands[d].productivity > 0.0:
+            flow = min(supplied(physics, work, d), physics.needs[row, d].turbine)
+            total += physics.demands[d].productivity * flow
+    return total
+
+
+@inlined
+def term_reward(physics: Physics, work: Work, row: int, k: int) -> float:
+    term = physics.terms[k]
+    i = term.index
+    if term.quantity == SUPPLY:
+        amount = supplied(physics, work, i)
+    elif term.quantity == ENERGY:
+        amount = system_energy(physics, work, row)
+    elif term.quantity == RELEASE:
+        amount = work.flows[i].release
+    elif term.quantity == OUTFLOW:
+        amount = work.flows[i].release + work.flows[i].spill
+    elif term.quantity == SPILL:
+        amount = work.flows[i].spill
+    elif term.quantity == STORAGE:
+        amount = work.flows[i].end
+    elif term.quantity == LEVEL:
+        amount = curve_at(physics.knots, row, physics.nodes[i].level, work.flows[i].end)
+    else:
+        amount = work.draws[i].taken
+    if term.curve != NONE:
+        return curve_at(physics.knots, row, term.curve, amount)
+    tariff = physics.tariffs[row, k]
+    distance = term.side * (amount - tariff.target)
+    if distance <= 1e-12 * abs(tariff.target):  # rounding in the balance is no miss
+        return 0.0
+    if term.exponent == 2.0:
+        return -tariff.weight * distance * distance
+    return -tariff.weight * (distance if term.exponent == 1.0 else distance**term.exponent)
+
+
+@inlined
+def reward(physics: Physics, work: Work, row: int) -> float:
+    total = 0.0
+    for k in range(len(physics.terms)):
+        total += term_reward(physics, work, row, k)
+    return total
+
+
+def water_worth(problem: Problem) -> float:
+    """A generous guess at the most that a unit of water can earn or save in one period."""
+    scale = problem.volume_scale
+    yields = sum(demand.productivity for demand in problem.demands)
+    for turbine in (r.turbine for r in problem.reservoirs if r.turbine):
+        steepest = 1.0 if turbine.power is None else turbine.power.slope.max()
+        yields += turbine.productivity.y.max() * steepest
+    total = 0.0
+    for term in problem.terms:
+        per_volume, reach = 1.0, scale
+        if term.quantity == Quantity.ENERGY:
+            per_volume = yields
+        elif term.quantity == Quantity.LEVEL:
+            level = problem.reservoirs[term.index].level
+            assert level is not None
+            per_volume, reach = float(level.slope.max()), float(np.ptp(level.y))
+        if isinstance(term.function, Curve):
+            total += per_volume * np.abs(term.function.slope).max()
+            continue
+        penalty = term.function
+        if not penalty.above and term.quantity != Quantity.LEVEL:
+            reach = max(penalty.target.max(), 1e-9 * scale)
+        steepest = penalty.exponent * penalty.weight.max() * reach ** (penalty.exponent - 1)
+        total += per_volume * steepest
+    ends = [np.abs(r.terminal_value.slope).max() for r in problem.reservoirs if r.terminal_value]
+    return float(total + max(ends, default=0.0)) or 1.0 / scale
+
+
+def breach_cost(problem: Problem) -> float:
+    """What methods charge per unit for breaking a hard limit: far more than the water could earn,
+    yet finite, so that states which cannot keep the limit still have a best decision."""
+    return 100.0 * water_worth(problem)
+
+
+def is_reached(problem: Problem, value: float, bound: float) -> bool:
+    """Whether a value equals a bound, to a solver's tolerance."""
+    return value >= bound - 1e-7 * abs(bound) - 1e-9 * water_worth(problem) * problem.volume_scale

@@ -1,0 +1,127 @@
+"""Futures of inflow, and what every inflow model can give."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
+
+import numpy as np
+
+from reservoir_cli.arrays import Bools, Dates, Floats, Ints
+from reservoir_cli.model.calendar import Time, Timeline
+
+BATCH_CELLS = 100_000  # periods times reservoirs in a batch, unless one scenario is longer
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """A batch of futures. `state`, `pattern` and `final_state` exist under a Markov model."""
+
+    timeline: Timeline
+    inflow: Floats  # (n, T, reservoirs)
+    weight: Floats  # (n,) probabilities within the whole set
+    state: Ints | None = None  # (n, T) at the start of each period
+    pattern: Ints | None = None  # (n, T)
+    final_state: Floats | None = None  # (n, states) probabilities after the last period
+    forecast: Floats | None = None  # (n, T) as issued at the start of each period; NaN if none
+    start: Dates | None = None  # (n,) where scenarios are windows of a record
+    clipped: int = 0  # generated flows that were below zero
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    @property
+    def rows(self) -> Ints:
+        """(n, T): the row of the problem's tables in each period."""
+        return np.broadcast_to(self.timeline.row, self.inflow.shape[:2])
+
+    def take(self, index: slice | Ints) -> Scenarios:
+        parts = {
+            name: value[index]
+            for name in ("inflow", "weight", "state", "pattern", "final_state", "forecast", "start")
+            if (value := getattr(self, name)) is not None
+        }
+        line = self.timeline
+        if len(line.row) > 1:
+            line = replace(line, row=line.row[index])
+        return replace(self, timeline=line, **parts)
+
+    def name_period(self, n: int, t: int) -> str:
+        if self.timeline.edges is not None:
+            return f"period {t + 1} ({self.timeline.edges[t]})"
+        window = "" if self.start is None else f" of the horizon from {self.start[n]}"
+        return f"period {t + 1}{window}"
+
+    def year_index(self, periods: int) -> Ints:
+        """(years, periods): where each whole year's seasons lie. A leap day is passed over."""
+        year, season = self.timeline.year, self.timeline.season
+        starts = np.flatnonzero((year >= 0) & (np.diff(year, prepend=-1) != 0))
+        # A season that a year of seven-day weeks skips borrows the period after it.
+        order = np.maximum.accumulate(np.where(year >= 0, year * periods + season, -1))
+        wanted = year[starts, None] * periods + np.arange(periods)
+        return np.minimum(np.searchsorted(order, wanted), len(year) - 1)
+
+
+@dataclass(frozen=True)
+class Futures:
+    """A set of scenarios that is made a batch at a time, so that its size costs no memory.
+
+    `exact` lists every future, `sample` draws them, and `record` replays what was observed.
+    """
+
+    kind: Literal["exact", "sample", "record"]
+    count: int
+    timeline: Timeline
+    batch: Callable[[int, int], Scenarios]
+
+    @classmethod
+    def of(cls, kind: Literal["exact", "sample", "record"], scenarios: Scenarios) -> Futures:
+        return cls(
+            kind, len(scenarios), scenarios.timeline, lambda a, b: scenarios.take(slice(a, b))
+        )
+
+    def batch_size(self, reservoirs: int) -> int:
+        # Policies that decide in Python pay for each period of each batch, so batches stay wide.
+        cells = len(self.timeline) * reservoirs
+        return max(1, BATCH_CELLS // cells, min(256, 10 * BATCH_CELLS // cells))
+
+    def batches(self, reservoirs: int) -> Iterator[Scenarios]:
+        size = self.batch_size(reservoirs)
+        for first in range(0, self.count, size):
+            yield self.batch(first, min(first + size, self.count))
+
+    def all(self) -> Scenarios:
+        return self.batch(0, self.count)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How many futures judge a policy. None takes the inflow model's default."""
+
+    scenarios: int | None = None
+    years: int | None = None
+    exact_limit: int = 20_000
+
+
+class InflowModel(Protocol):
+    """A source of futures: Markov patterns, a record or a generator."""
+
+    @property
+    def model(self) -> str: ...
+
+    @property
+    def time(self) -> Time: ...
+
+    @property
+    def sites(self) -> Bools:
+        """(reservoirs,): which of them have an inflow of their own."""
+
+    def evaluation(self, sampling: Sampling, seed: int) -> Futures:
+        """The futures on which every method is judged."""
+
+    def training(self, seed: int, years: int) -> Scenarios:
+        """Futures to learn from: a record's training part, or `years` fresh years or horizons.
+
+        A cyclic problem gets one long scenario; a finite one gets a scenario for each horizon.
+        """
