@@ -1,0 +1,199 @@
+"""Choosing a table's columns, and reading their numbers."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.errors import Fault, FaultError, suggest
+from reservoir_cli.series import numbers
+from reservoir_cli.series.cells import SPACES, Row
+from reservoir_cli.series.layout import Table
+from reservoir_cli.series.options import FileOptions
+from reservoir_cli.series.pivot import PIVOTED
+from reservoir_cli.series.text import refuse
+
+Choice = str | int | None  # a heading, a position counted from 1, or the only column of numbers
+
+
+def plain(heading: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", heading).casefold().split())
+
+
+def _loose(heading: str) -> str:
+    """Without its unit, accents and punctuation."""
+    bare = re.sub(r"[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", heading.casefold()))
+    return re.sub(r"[\W_]", "", bare)
+
+
+def width_of(table: Table) -> int:
+    counts = Counter(len(row.cells) for row in table.rows)
+    return max(counts, key=lambda width: (counts[width], width))
+
+
+def heading_rows(table: Table) -> list[Row]:
+    """The rows above the data that may name columns, the nearest first."""
+    rows = [row for row in table.headings[-40:] if not row.is_comment] or table.headings[-3:]
+    if table.sheet.separator == SPACES:  # only a word for each column can be matched to it
+        width, times = width_of(table), re.compile(r"time|zeit|hour", re.IGNORECASE)
+        rows = [
+            row._replace(cells=[cell for cell in row.cells if not times.fullmatch(cell)])
+            if len(row.cells) == width + 1
+            else row
+            for row in rows
+        ]
+        rows = [row for row in rows if len(row.cells) == width]
+    return rows[::-1]
+
+
+def value_columns(table: Table) -> list[int]:
+    """The columns that hold numbers and are neither a date nor a station's code."""
+    sample = table.rows[:: max(1, len(table.rows) // 200)]
+    found, varying = [], []
+    for column in range(max(len(row.cells) for row in sample)):
+        cells = [cell for row in sample if not numbers.is_missing(cell := row.cell(column))]
+        if column not in table.keys and 2 * sum(map(numbers.is_number, cells)) > len(cells):
+            found.append(column)
+            if len(set(cells)) > 1 or column > max(table.keys, default=-1):
+                varying.append(column)
+    return varying or found
+
+
+def name_of(table: Table, column: int) -> str:
+    """A heading that picks out the column, or else its position."""
+    columns = value_columns(table)
+    for row in heading_rows(table):
+        names = [row.cell(c) for c in columns]
+        name = row.cell(column)
+        if name and names.count(name) <= 1 and not re.fullmatch(r"\d+[a-z]|[-=_]+|\(.*\)", name):
+            return name
+    return str(column + 1)
+
+
+def find_column(table: Table, choice: Choice) -> int:
+    label, headings = table.sheet.label, heading_rows(table)
+    if headings and headings[0].cell(1) == PIVOTED:
+        return 1
+    if choice is not None:
+        for fold in (str, plain, _loose, lambda name: name.lstrip("0")):
+            for row in headings:
+                wanted = fold(str(choice))
+                found = [c for c, cell in enumerate(row.cells) if wanted and fold(cell) == wanted]
+                if len(found) > 1:
+                    places = " and ".join(str(column + 1) for column in found[:5])
+                    reason = f"'{choice}' heads columns {places}; choose one by its number"
+                    raise refuse(label, row.line, reason)
+                if found:
+                    return found[0]
+    columns = value_columns(table)
+    if isinstance(choice, int) and 1 <= choice <= max(len(row.cells) for row in table.rows):
+        if choice - 1 in table.keys:
+            raise refuse(label, None, f"column {choice} holds the rows' dates or numbers")
+        return choice - 1
+    if len(columns) == 1:
+        above = " ".join(" ".join(row.cells) for row in table.headings[-3:])
+        spaced = table.sheet.separator == SPACES and not headings
+        if choice is None or (spaced and plain(str(choice)) in plain(above)):
+            return columns[0]
+    if not columns:
+        raise refuse(label, None, "holds no column of numbers")
+    names = [name_of(table, column) for column in columns[:500]]
+    if choice is None:
+        raise refuse(label, None, f"has several columns of numbers; {suggest('', names)}")
+    remedy = suggest(str(choice), names)
+    if not headings:
+        remedy = f"the file has no headings that match its columns, so {remedy} by number"
+    elif table.sheet.guessed_encoding and not "".join([*names, str(choice)]).isascii():
+        remedy += f" (read as {table.sheet.guessed_encoding}; if that is wrong, set encoding)"
+    raise refuse(label, headings[0].line if headings else None, f"no column '{choice}'; {remedy}")
+
+
+def select_rows(table: Table, where: dict[str, str]) -> Table:
+    """Keep the rows of one station or variable, in a file that stacks several."""
+    for name, wanted in where.items():
+        column = find_column(table, name)
+        keep = [k for k, row in enumerate(table.rows) if plain(row.cell(column)) == plain(wanted)]
+        if not keep:
+            remedy = suggest(wanted, dict.fromkeys(row.cell(column) for row in table.rows))
+            raise refuse(table.sheet.label, None, f"no row has {name} '{wanted}'; {remedy}")
+        times = None if table.times is None else table.times[keep]
+        table = replace(table, rows=[table.rows[k] for k in keep], times=times)
+    return table
+
+
+def check_widths(table: Table) -> None:
+    """A row with a cell too many has its values under the wrong headings."""
+    if table.sheet.separator is None:
+        return
+    width, label = width_of(table), table.sheet.label
+    named = max((len(row.cells) for row in heading_rows(table)), default=0)
+    spaced = table.sheet.separator == SPACES
+    for row in table.rows:
+        extra = row.cells[width if spaced or named < 2 else named :]
+        # A number split at a comma leaves digits over; a flag or a remark does no harm.
+        split = table.sheet.separator == "," and len(row.cells) > max(width, named) and any(extra)
+        if any(map(numbers.is_number, extra)) or (split and named > 2):
+            reason = (
+                f"has {len(row.cells)} cells, more than the table's {len(row.cells) - len(extra)}"
+                "; if its numbers hold the separator, put them in quotes"
+            )
+            raise refuse(label, row.line, reason)
+
+
+def decimal_mark(table: Table, columns: list[int], options: FileOptions) -> str:
+    if options.decimal:
+        return options.decimal
+    proven, doubtful, whole = numbers.decimal_evidence(
+        row.cell(column) for row in table.rows for column in columns
+    )
+    if proven is None and doubtful is not None:
+        others = value_columns(table)
+        proven = numbers.decimal_evidence(r.cell(c) for r in table.rows for c in others)[0]
+    if proven is not None or doubtful is None:
+        return proven or "."
+    # Thousands are grouped with a point only where the comma is the decimal mark.
+    separator = table.sheet.separator
+    if "." in doubtful and (separator == "," or (separator != ";" and not whole)):
+        return "."
+    line = next(row.line for row in table.rows if doubtful in row.cells)
+    reason = f"""'{doubtful}' may be a decimal or a thousand; say decimal: "." or decimal: ",\""""
+    raise refuse(table.sheet.label, line, reason)
+
+
+def read_column(table: Table, column: int, decimal: str, options: FileOptions) -> Floats:
+    """The column's numbers, with NaN for every mark of a missing one."""
+    marks = {plain(mark) for mark in options.missing if isinstance(mark, str)}
+    values = np.full(len(table.rows), np.nan)
+    last = max(value_columns(table), default=0) if table.sheet.separator == SPACES else -1
+    faults = []
+    for k, row in enumerate(table.rows):
+        cell = row.cell(column)
+        if len(row.cells) <= last:  # spaces do not show which cell is empty
+            continue
+        if (value := numbers.parse(cell, decimal)) is not None:
+            values[k] = value
+        elif not numbers.is_missing(cell) and plain(cell) not in marks:
+            faults.append((row.line, cell))
+    if faults:
+        name, label = name_of(table, column), table.sheet.label
+        if len(faults) > 0.9 * len(values) and not numbers.is_number(faults[0][1]):
+            remedy = suggest("", [name_of(table, c) for c in value_columns(table)])
+            raise refuse(label, faults[0][0], f"holds text, as '{faults[0][1]}'; {remedy}", name)
+        raise FaultError(
+            [Fault(label, line, name, _not_a_number(cell, decimal)) for line, cell in faults[:10]]
+        )
+    values[numbers.sentinels(values, [m for m in options.missing if not isinstance(m, str)])] = (
+        np.nan
+    )
+    return values
+
+
+def _not_a_number(cell: str, decimal: str) -> str:
+    if numbers.is_number(cell):
+        return f"'{cell}' is no number where the decimal mark is '{decimal}'"
+    return f"'{cell[:40]}' is not a number; if it marks a gap, list it under missing"

@@ -1,0 +1,84 @@
+"""Bytes to text, whatever editor or spreadsheet saved them."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from reservoir_cli.errors import Fault, FaultError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Signs that Western text sets beside letters: a run of these is no foreign word.
+_FOREIGN_WORD = re.compile(r"[\xc0-\xff]{3}|[\x80-\xff]{4}")
+
+
+def refuse(file: Path | str, line: int | None, reason: str, key: str = "") -> FaultError:
+    return FaultError([Fault(str(file), line, key, reason)])
+
+
+def read_bytes(file: Path, limit: int) -> bytes:
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(limit + 1)
+    except FileNotFoundError:
+        raise refuse(file, None, "there is no such file") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise refuse(file, None, f"cannot be read: {reason}") from None
+    if len(data) > limit:
+        raise refuse(file, None, f"is larger than the limit of {limit // 2**20} MB")
+    return data
+
+
+def decode(data: bytes, file: Path, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text with plain line ends, and the name of the code page if that was a guess."""
+    guessed = None
+    encoding = encoding or _marked(data)
+    if encoding is None:
+        try:
+            data.decode("utf-8")
+            encoding = "utf-8"
+        except UnicodeDecodeError:
+            encoding = guessed = _code_page(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise refuse(file, None, f"'{encoding}' is not a known encoding") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise refuse(file, line, f"is not valid {encoding} text; save it as UTF-8") from None
+    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    if "\0" in text:
+        raise refuse(file, None, "is not a text file")
+    return re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text, guessed
+
+
+def _marked(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:2000]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 4 and min(even, odd) < len(head) // 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _code_page(data: bytes) -> str:
+    # A few accents in a table of numbers are too little for a detector, and are nearly always
+    # Western. Whole words outside ASCII are enough for one.
+    odd = b"\n".join(re.findall(rb"[^\r\n]{0,200}[\x80-\xff][^\r\n]*", data[:200_000])[:200])
+    if _FOREIGN_WORD.search(odd.decode("latin-1")):
+        from charset_normalizer import from_bytes
+
+        common = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "big5", "cp949"]
+        if match := from_bytes(odd, cp_isolation=common).best():
+            return str(match.encoding)
+    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"

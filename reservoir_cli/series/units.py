@@ -1,0 +1,185 @@
+"""Units as engineers spell them, converted on true period lengths."""
+
+from __future__ import annotations
+
+import functools
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.errors import closest
+
+# Name, definition, other spellings. Letter case is free, so ML is never a millilitre, and Mm3 is
+# a million cubic metres, as it is on every dam's data sheet.
+_UNITS = (
+    ("m", "[length]", "metre meter masl"),
+    ("day", "[time]", "d"),
+    ("MWh", "[energy]", ""),
+    ("mm", "1e-3 * m", "millimetre millimeter"),
+    ("cm", "1e-2 * m", ""),
+    ("km", "1e3 * m", ""),
+    ("ft", "0.3048 * m", "foot feet"),
+    ("inch", "0.0254 * m", "in inches"),
+    ("s", "day / 86400", "sec second"),
+    ("minute", "60 * s", "min"),
+    ("h", "day / 24", "hr hour"),
+    ("week", "7 * day", "wk"),
+    ("year", "365.25 * day", "yr y a annum"),
+    ("month", "year / 12", "mo mon"),
+    ("m2", "m ** 2", "sqm"),
+    ("ha", "1e4 * m2", "hectare"),
+    ("km2", "1e6 * m2", "sqkm"),
+    ("ft2", "ft ** 2", "sqft"),
+    ("acre", "43560 * ft2", "ac"),
+    ("kacre", "1e3 * acre", ""),
+    ("mi2", "640 * acre", "sqmi"),
+    ("m3", "m ** 3", "cubicmetre cubicmeter cum"),
+    ("L", "1e-3 * m3", "litre liter"),
+    ("ML", "1e3 * m3", "megalitre megaliter dam3 tcm"),
+    ("hm3", "1e6 * m3", "mcm mm3 gl gigalitre"),
+    ("km3", "1e9 * m3", "bcm"),
+    ("ft3", "ft ** 3", "cf cuft cubicfeet cubicfoot"),
+    ("TMC", "1e9 * ft3", "tmcft"),
+    ("AF", "acre * ft", "acft acreft acrefoot acrefeet"),
+    ("TAF", "1e3 * AF", "kaf"),
+    ("MAF", "1e6 * AF", ""),
+    ("gal", "231 * inch ** 3", "gallon"),
+    ("MG", "1e6 * gal", "mgal"),
+    ("BG", "1e9 * gal", ""),
+    ("cumec", "m3 / s", "cms"),
+    ("cfs", "ft3 / s", "cusec"),
+    ("kcfs", "1e3 * cfs", ""),
+    ("MLD", "ML / day", ""),
+    ("MGD", "MG / day", ""),
+    ("gpm", "gal / minute", ""),
+    ("kWh", "1e-3 * MWh", ""),
+    ("GWh", "1e3 * MWh", ""),
+    ("TWh", "1e6 * MWh", ""),
+    ("GJ", "MWh / 3.6", ""),
+    ("MW", "MWh / h", ""),
+    ("kW", "1e-3 * MW", ""),
+    ("GW", "1e3 * MW", ""),
+)
+_NAMES = {word.casefold(): name for name, _, more in _UNITS for word in (name, *more.split())}
+_MULTIPLES = {"thousand": 1e3, "1000": 1e3, "1,000": 1e3, "million": 1e6, "billion": 1e9}
+EXAMPLES = {
+    "volume": "m3, hm3, ML, AF or TAF",
+    "level": "m or ft",
+    "area": "km2, ha or acre",
+    "energy": "kWh, MWh or GWh",
+}
+_BASES = {"volume": "m3", "level": "m", "area": "m2", "energy": "MWh"}
+
+
+class UnitError(ValueError):
+    pass
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    # Pint's own table takes half a second to load, and reads "ml" and "Mm3" as physicists do.
+    registry: Any = pint.UnitRegistry(None)
+    for name, definition, _ in _UNITS:
+        registry.define(f"u_{name} = " + re.sub(r"(?<![\w\[])([A-Za-z]\w*)", r"u_\1", definition))
+    return registry
+
+
+def _spell(word: str) -> tuple[float, str]:
+    """A unit without a slash, as a multiple of a known name."""
+    multiple, (first, _, rest) = 1.0, word.strip().partition(" ")
+    if first in _MULTIPLES and rest:
+        multiple, word = _MULTIPLES[first], rest
+    word = re.sub(r"[\s^*._-]", "", word)
+    if name := _NAMES.get(word) or _NAMES.get(word.removesuffix("s")):
+        return multiple, name
+    match = closest(word, [name for name, _, _ in _UNITS])
+    hint = f"did you mean '{match}'?" if match else "the manual lists the units"
+    raise UnitError(f"'{word}' is not a known unit; {hint}")
+
+
+@functools.cache
+def _parse(unit: str) -> tuple[tuple[float, str], ...]:
+    """The numerator, then each denominator."""
+    text = unicodedata.normalize("NFKC", unit).casefold().replace("\u2212", "-").strip("()[] ")
+    text = re.sub(r"[\s.·]+(s|d|day|h)\^?-1$", r"/\1", text).replace(" per ", "/")
+    if "/" in text and (bracket := re.search(r"/\s*\((\w+)/(\w+)$", text)):  # MW/(m3/s)
+        rate = "cumec" if bracket.groups() == ("m3", "s") else bracket[0]
+        text = f"{text[: bracket.start()]}/{rate}"
+    return tuple(_spell(word) for word in text.split("/"))
+
+
+def _quantity(unit: str) -> Any:
+    (multiple, name), *below = _parse(unit)
+    quantity = _registry().Quantity(multiple, f"u_{name}")
+    for multiple, name in below:
+        quantity = quantity / _registry().Quantity(multiple, f"u_{name}")
+    return quantity
+
+
+def _ratio(unit: str, target: str) -> float | None:
+    if _parse(unit) == _parse(target):
+        return 1.0
+    ratio = (_quantity(unit) / _quantity(target)).to_root_units()
+    return float(ratio.magnitude) if ratio.dimensionless else None
+
+
+def factor(unit: str, target: str) -> float:
+    """How many of `target` make one `unit`."""
+    ratio = _ratio(unit, target)
+    if ratio is None:
+        raise UnitError(f"{unit} cannot be converted to {target}")
+    return ratio
+
+
+def check_kind(unit: str, kind: str) -> None:
+    """Raise unless `unit` measures a volume, level, area or energy, as `kind` says."""
+    if unit not in re.split(r", | or ", EXAMPLES[kind]) and _ratio(unit, _BASES[kind]) is None:
+        raise UnitError(f"{unit} is no unit of {kind}; use one such as {EXAMPLES[kind]}")
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """From an amount or a rate to an amount per period."""
+
+    factor: float = 1.0
+    is_rate: bool = False  # if so, `factor` gives an amount per day
+    per: str | None = None  # "month" or "year": exact where periods are just that
+
+    def over(self, days: Floats, step: str | None) -> Floats:
+        """The factor for periods of these lengths."""
+        if not self.is_rate:
+            return np.full(np.shape(days), self.factor)
+        if self.per is not None and self.per == step:
+            return np.full(np.shape(days), self.factor * (365.25 / (12 if step == "month" else 1)))
+        return self.factor * days
+
+
+def per_period(unit: str, target: str) -> Conversion:
+    """From `unit`, which may be a rate, to `target` per period."""
+    if (ratio := _ratio(unit, target)) is not None:
+        return Conversion(ratio)
+    if (ratio := _ratio(unit, f"{target}/day")) is not None:
+        last = _parse(unit)[-1][1]
+        return Conversion(ratio, True, last if last in ("month", "year") else None)
+    raise UnitError(f"{unit} cannot be converted to {target}, nor is it a rate of it")
+
+
+def flow_unit_in(heading: str) -> str | None:
+    """The unit of volume or flow that a column's heading seems to state."""
+    heading = unicodedata.normalize("NFKC", heading)
+    bracketed = re.findall(r"[(\[]([^()\[\]]{1,30})[)\]]", heading)
+    words = re.split(r"[\s_,;]+", heading)
+    plain = ("cfs", "cms", "cumec", "cumecs", "m3/s", "taf", "af", "hm3", "mcm", "mgd", "ml/day")
+    for guess in bracketed + [word for word in words if word.casefold() in plain]:
+        try:
+            per_period(guess, "m3")
+        except UnitError:
+            continue
+        return str(guess)
+    return None
