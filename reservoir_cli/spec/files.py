@@ -1,0 +1,116 @@
+"""The numbers that a problem takes from other files.
+
+They are kept by the key that asked for them. A result stores them, and so rebuilds its problem
+with no file at hand.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from reservoir_cli.errors import FaultError, closest
+from reservoir_cli.series.dates import parse_date
+from reservoir_cli.series.options import FileOptions
+from reservoir_cli.spec.checking import Report, describe
+from reservoir_cli.spec.document import Key, dotted
+from reservoir_cli.spec.schema import FileSpec
+
+Arrays = dict[str, NDArray[Any]]
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+
+
+class Files:
+    def __init__(self, report: Report, stored: dict[str, Arrays] | None = None) -> None:
+        self.report = report
+        self.sealed = stored is not None
+        self.tables = dict(stored or {})
+
+    def get(self, key: Key, read: Callable[[], Arrays | None]) -> Arrays | None:
+        """The arrays for `key`; None after a fault."""
+        name = dotted(key)
+        if name not in self.tables:
+            if self.sealed:
+                self.report.add(key, "names a file whose numbers are not stored here")
+                return None
+            try:
+                arrays = read()
+            except FaultError as error:
+                self.report.faults += error.faults
+                return None
+            if arrays is None:
+                return None
+            self.tables[name] = arrays
+        return self.tables[name]
+
+    def paths(self, spec: FileSpec, key: Key) -> list[Path]:
+        """The files that a spec names; none if any is missing."""
+        names = spec.file if isinstance(spec.file, list) else [spec.file]
+        if not names or not all(isinstance(name, str) for name in names):
+            self.report.add((*key, "file"), f"must name a file, not be {describe(spec.file)}")
+            return []
+        paths = [locate(self.report, name, (*key, "file")) for name in names]
+        return [] if None in paths else [path for path in paths if path]
+
+    def options(self, spec: FileSpec, key: Key, month: int, day: int) -> FileOptions:
+        """A start that is a bare year begins on the given month and day."""
+        start = None
+        if spec.start is not None:
+            date = (
+                (int(spec.start), month, day)
+                if spec.start.isdecimal() and len(spec.start) < 6
+                else parse_date(spec.start)
+            )
+            if date is None or date[0] is None:
+                self.report.add(
+                    (*key, "start"), f"'{spec.start}' is no date; write it as 1951-01-01"
+                )
+            else:
+                start = (date[0], date[1], date[2] or 1)
+        separator = spec.separator and _SEPARATORS.get(spec.separator.casefold(), spec.separator)
+        if separator is not None and (len(separator) != 1 or separator in '"\n\r'):
+            reason = "must be comma, semicolon, tab, bar, space or one character"
+            self.report.add((*key, "separator"), reason)
+            separator = None
+        missing = spec.missing if isinstance(spec.missing, list) else [spec.missing]
+        return FileOptions(
+            spec.sheet,
+            spec.encoding,
+            separator,
+            {"point": ".", "comma": ","}.get(spec.decimal or "", spec.decimal),
+            spec.dates,
+            spec.year_label,
+            start,
+            spec.step,
+            spec.where,
+            tuple(mark for mark in missing if isinstance(mark, str | int | float)),
+            spec.gaps,
+            spec.repeats,
+            spec.negative,
+            spec.spread,
+        )
+
+
+def locate(report: Report, name: str, key: Key) -> Path | None:
+    """A file named in a document. A name typed on the command line starts where the user is."""
+    place = report.document.fault(key, "")
+    folder = report.document.folder
+    if place.file != report.document.file:
+        folder = Path() if place.line is None else Path(place.file).parent
+    try:
+        path = folder / Path(name).expanduser()
+        if not path.exists() and "\\" in name:
+            path = folder / name.replace("\\", "/")
+        if path.exists() and not path.is_dir():
+            return path
+        siblings = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+    except (OSError, RuntimeError, ValueError) as error:
+        report.add(key, f"cannot open '{name[:200]}': {error}")
+        return None
+    match = closest(path.name, siblings[:2000])
+    hint = f"did you mean '{match}'?" if match else "names are relative to the file that gives them"
+    report.add(key, f"there is no file '{path}'; {hint}")
+    return None

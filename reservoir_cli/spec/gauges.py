@@ -1,0 +1,292 @@
+"""A record's columns, read from their files and brought to the problem's step and unit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.arrays import Bools, Dates, Floats
+from reservoir_cli.errors import FaultError
+from reservoir_cli.inflows.record import Span
+from reservoir_cli.model.calendar import COMMON_YEAR, Time, step_edges, to_date
+from reservoir_cli.series.cleaning import clean
+from reservoir_cli.series.columns import Choice, find_column
+from reservoir_cli.series.options import FileOptions
+from reservoir_cli.series.reader import Series, open_table, read_series, with_dates
+from reservoir_cli.series.resampling import is_coarser, lengths_in_days, regrid, whole_periods
+from reservoir_cli.series.text import refuse
+from reservoir_cli.series.units import UnitError, flow_unit_in, per_period
+from reservoir_cli.spec.document import Key, fold
+from reservoir_cli.spec.files import Arrays
+from reservoir_cli.spec.profiles import is_choice
+from reservoir_cli.spec.quantities import FACTOR, FLOW
+from reservoir_cli.spec.schema import ColumnSpec, FileSpec, RecordSpec
+from reservoir_cli.spec.values import Values
+
+_FORECAST = -1
+
+
+@dataclass(frozen=True)
+class _Gauge:
+    site: int
+    spec: ColumnSpec
+    key: Key  # of the mapping that names its file
+
+
+@dataclass(frozen=True)
+class _Flows:
+    amounts: Floats  # (periods, columns)
+    edges: Dates | None
+
+
+def read_gauges(
+    values: Values, spec: RecordSpec, names: list[str], ranges: dict[str, Any], key: Key
+) -> Arrays | None:
+    gauges = _list_gauges(values, spec, names, key)
+    if not gauges or not values.report.is_sound(*key):
+        return None
+    groups: dict[str, list[_Gauge]] = {}  # the columns of one file are read in one pass
+    for gauge in gauges:
+        settings = gauge.spec.model_dump(exclude={"column", "scale"})
+        groups.setdefault(repr((settings, gauge.site == _FORECAST)), []).append(gauge)
+    read = [(group, _read_group(values, group, ranges)) for group in groups.values()]
+    flows = [(group, found) for group, found in read if found is not None]
+    if len(flows) < len(read):
+        return None
+    inflows = [found for group, found in flows if group[0].site != _FORECAST]
+    length, edges = _shared_span(values, inflows, key)
+    if not length:
+        return None
+    arrays: Arrays = {"inflow": np.zeros((length, len(names))), "sites": np.zeros(len(names), bool)}
+    for group, found in flows:
+        amounts = _aligned(found, length, edges)
+        for gauge, column in zip(group, amounts.T, strict=True):
+            column = column * values.number(gauge.spec.scale, FACTOR, (*gauge.key, "scale"))
+            if gauge.site == _FORECAST:
+                arrays["forecast"] = column
+            else:
+                arrays["inflow"][:, gauge.site] += column
+                arrays["sites"][gauge.site] = True
+    return arrays | ({} if edges is None else {"edges": edges.astype(np.int64)})
+
+
+def _list_gauges(values: Values, spec: RecordSpec, names: list[str], key: Key) -> list[_Gauge]:
+    report = values.report
+    shared = {name: getattr(spec, name) for name in FileSpec.model_fields}
+    entries: list[tuple[int, Any, Key]] = []
+    for name, raw in (spec.columns or _columns_by_name(values, spec, names, key)).items():
+        place = (*key, "columns", name)
+        if (site := report.find(name, names, place, "reservoir")) is not None:
+            parts = list(enumerate(raw)) if isinstance(raw, list) else []
+            entries += [(site, part, (*place, k)) for k, part in parts] or [(site, raw, place)]
+    if spec.forecast is not None and entries:
+        entries.append((_FORECAST, spec.forecast, (*key, "forecast")))
+    gauges = []
+    for site, raw, place in entries:
+        own = {fold(k): v for k, v in raw.items()} if isinstance(raw, dict) else {"column": raw}
+        column = report.check(ColumnSpec, shared | own, place)
+        if is_choice(values, column.column, place):
+            gauges.append(_Gauge(site, column, place if "file" in own else key))
+    return gauges
+
+
+def _columns_by_name(
+    values: Values, spec: RecordSpec, names: list[str], key: Key
+) -> dict[str, Choice]:
+    """Without `columns`, headings name their reservoirs, or a lone column feeds a lone
+    reservoir."""
+    if spec.file is None:
+        values.report.add(key, "needs a file, or the values themselves")
+    if not (paths := values.files.paths(spec, key)):
+        return {}
+    options = values.files.options(spec, key, values.time.month, values.time.day)
+    table = open_table(paths[0], [], options, values.time.month)
+    columns: dict[str, Choice] = {}
+    for name in names:
+        try:
+            find_column(table, name)
+            columns[name] = name
+        except FaultError:
+            continue
+    if len(names) == 1:
+        return columns or {names[0]: None}
+    if not columns or table.headings[-1].line == 0:
+        reason = "is required, since no heading names a reservoir; add {reservoir: column}"
+        values.report.add((*key, "columns"), reason)
+    elif dry := [name for name in names if name not in columns]:
+        values.report.notice(key, f"no column is named for {', '.join(dry)}, so none has an inflow")
+    return columns
+
+
+def _read_group(values: Values, group: list[_Gauge], ranges: dict[str, Any]) -> _Flows | None:
+    time, report = values.time, values.report
+    spec, key, is_forecast = group[0].spec, group[0].key, group[0].site == _FORECAST
+    options = values.files.options(spec, key, time.month, time.day)
+    paths = values.files.paths(spec, key)
+    if not paths:
+        return None
+    parts = [read_series(path, [g.spec.column for g in group], options, time) for path in paths]
+    series = _on_calendar(values, _joined(parts), options, key)
+    conversion = values.conversion(spec.unit, FLOW, (*key, "unit"))
+    _check_stated_unit(values, series, spec.unit, key)
+    report.notices += series.notices
+    if is_forecast:  # most periods have none
+        amounts, _ = clean(series, replace(options, negative="keep", gaps="keep"))
+        amounts = amounts * (1.0 if conversion.is_rate else conversion.factor)
+    else:
+        amounts, notices = clean(series, options, lambda edges: _used(time, series, ranges, edges))
+        report.notices += notices
+        days = (
+            np.full(len(amounts), np.nan) if series.edges is None else lengths_in_days(series.edges)
+        )
+        amounts = amounts * conversion.over(days, series.step)[:, None]
+    if series.edges is None or series.step is None or time.step is None:
+        return _Flows(amounts, None)
+    if is_coarser(series.step, time.step) and not spec.spread and not is_forecast:
+        reason = f"has a row for each {series.step}, and the problem's step is a {time.step}"
+        raise refuse(series.label, None, f"{reason}; set spread: true to divide the rows evenly")
+    edges = whole_periods(time, series.edges, series.step)
+    if len(edges) < 2:
+        raise refuse(series.label, None, f"covers no whole {time.step}")
+    if is_forecast:
+        row = np.searchsorted(series.edges, edges[:-1], side="right") - 1
+        return _Flows(amounts[row], edges)
+    ends = (("start", series.edges[0], edges[0]), ("end", edges[-1], series.edges[-1]))
+    for end, first, last in ends:
+        if first < last:
+            days_lost = (last - first) / np.timedelta64(1, "D")
+            notice = f"the part {time.step} at its {end} ({days_lost:g} days) is dropped"
+            report.notices.append(f"{series.label}: {notice}")
+    return _Flows(regrid(amounts, series.edges, edges), edges)
+
+
+def _joined(parts: list[Series]) -> Series:
+    """Several files as one. Undated ones follow each other; dated ones keep their dates."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    if any(
+        part.step != first.step or (part.edges is None) != (first.edges is None) for part in parts
+    ):
+        raise refuse(parts[-1].label, None, f"is not dated or stepped like {first.label}")
+    edges = None
+    offsets = np.cumsum([0] + [part.period[-1] + 1 for part in parts[:-1]])
+    if first.edges is not None and first.step is not None:
+        bounds = [part.edges for part in parts if part.edges is not None]
+        edges = np.unique(np.concatenate(bounds))
+        if first.step in ("day", "month", "year"):  # a hole between files is many periods
+            longest = (edges[-1] - edges[0]) // np.diff(first.edges).min()
+            every = step_edges(first.step, edges[0].astype("datetime64[D]"), int(longest) + 40)
+            edges = every[every <= edges[-1]].astype("datetime64[s]")
+        offsets = np.searchsorted(edges, [bound[0] for bound in bounds])
+    period = np.concatenate(
+        [part.period + offset for part, offset in zip(parts, offsets, strict=True)]
+    )
+    order = np.argsort(period, kind="stable")
+    return replace(
+        first,
+        label=" + ".join(part.label for part in parts),
+        values=np.concatenate([part.values for part in parts])[order],
+        lines=np.concatenate([part.lines for part in parts])[order],
+        period=period[order],
+        edges=edges,
+        notices=[notice for part in parts for notice in part.notices],
+    )
+
+
+def _on_calendar(values: Values, series: Series, options: FileOptions, key: Key) -> Series:
+    """Give undated rows their dates."""
+    time = values.time
+    if series.edges is not None or time.step is None:
+        return series
+    start = options.start
+    if start is None:
+        if time.year is None and time.step != "year":
+            reason = "has no dates that can be read; state the first, as start: 1951-01-01"
+            raise refuse(series.label, int(series.lines[0]), reason)
+        start = (time.year or COMMON_YEAR, time.month, time.day)
+        values.report.notice(key, f"the file has no dates, and is taken to start {to_date(*start)}")
+    return with_dates(series, start, options.step or time.step)
+
+
+def _check_stated_unit(values: Values, series: Series, unit: str | None, key: Key) -> None:
+    """A heading that names another unit than the one assumed is the likeliest costly mistake."""
+    volume = values.units.volume
+    for name, heading in zip(series.names, series.headings, strict=True):
+        if not volume or (written := flow_unit_in(heading)) is None:
+            continue
+        try:
+            days = np.ones(1) if series.edges is None else lengths_in_days(series.edges[:2])
+            stated, used = (
+                per_period(u, volume).over(days, series.step) for u in (written, unit or volume)
+            )
+        except UnitError:
+            continue
+        if abs(stated[0] / used[0] - 1) > 1e-3:
+            if unit is None:
+                reason = f"is required, since column '{name}' seems to be in {written}"
+                values.report.add((*key, "unit"), f"{reason}; add unit: {written} (or {volume})")
+            else:
+                values.report.notice(
+                    (*key, "unit"), f"is {unit}, but column '{name}' says {written}"
+                )
+
+
+def _used(time: Time, series: Series, ranges: dict[str, Any], edges: Dates) -> Bools:
+    """Which of a file's periods some scenario will touch."""
+
+    def within(first: Any, last: Any) -> Bools:
+        mask = np.ones(len(edges) - 1, bool)
+        # A week belongs to a range by its middle, so it may reach a few days outside.
+        slack = np.timedelta64(5 if time.step == "week" != series.step else 0, "D")
+        if first is not None:
+            mask &= edges[1:] > first - slack
+        return mask if last is None else mask & (edges[:-1] < last + slack)
+
+    if time.step is None or series.step is None:
+        return within(None, None)
+    kept = whole_periods(time, edges, series.step)
+    used = within(*kept[[0, -1]]) if len(kept) else within(None, None)
+    used &= within(*ranges.get("range", (None, None)))
+    if "train" in ranges and "test" in ranges:
+        used &= within(*ranges["train"]) | within(*ranges["test"])
+    if not time.cyclic and len(kept) > 1:
+        windows = np.zeros(len(used), bool)
+        for first in Span(np.zeros((len(kept) - 1, 0)), kept).window_starts(time):
+            windows |= (edges[1:] > kept[first]) & (edges[:-1] < kept[first + time.periods])
+        used &= windows
+    return used
+
+
+def _shared_span(values: Values, flows: list[_Flows], key: Key) -> tuple[int, Dates | None]:
+    """The periods that every file has."""
+    bounds = [found.edges for found in flows if found.edges is not None]
+    if not bounds:
+        if len({len(found.amounts) for found in flows}) > 1:
+            values.report.add(key, "its files differ in length, and have no calendar to align them")
+            return 0, None
+        return len(flows[0].amounts), None
+    first, last = max(edges[0] for edges in bounds), min(edges[-1] for edges in bounds)
+    edges = bounds[0][(bounds[0] >= first) & (bounds[0] <= last)]
+    if len(edges) < 2:
+        values.report.add(key, "its files have no period in common")
+        return 0, None
+    if any(len(other) != len(edges) for other in bounds):
+        values.report.notice(
+            key, f"its files cover different dates; {edges[0]} to {edges[-1]} is used"
+        )
+    return len(edges) - 1, edges
+
+
+def _aligned(flows: _Flows, length: int, edges: Dates | None) -> Floats:
+    """The flows in the shared periods; NaN where a forecast's file does not reach."""
+    amounts = np.full((length, flows.amounts.shape[1]), np.nan)
+    if edges is None or flows.edges is None:
+        amounts[: len(flows.amounts)] = flows.amounts[:length]
+        return amounts
+    inside = np.flatnonzero((edges[:-1] >= flows.edges[0]) & (edges[1:] <= flows.edges[-1]))
+    if len(inside):
+        amounts[inside] = regrid(flows.amounts, flows.edges, edges[inside[0] : inside[-1] + 2])
+    return amounts

@@ -1,0 +1,275 @@
+"""The reservoirs of a problem file, put in the order in which water passes them."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.problem import LEAVES, Reservoir
+from reservoir_cli.series.units import factor
+from reservoir_cli.spec.checking import Report
+from reservoir_cli.spec.document import Key
+from reservoir_cli.spec.quantities import AREA, DEPTH, FLOW, FLOW_LIMIT, LEVEL, PRICE, VOLUME, Kind
+from reservoir_cli.spec.schema import ReservoirSpec
+from reservoir_cli.spec.turbines import build_turbine
+from reservoir_cli.spec.values import Values
+
+Routes = dict[str, tuple[str | None, str | None]]
+
+
+def natural(name: str) -> tuple[list[Any], str]:
+    """Sorts r2 before r10."""
+    parts = re.split(r"([0-9]{1,18})", name.casefold())
+    return [int(part) if k % 2 else part for k, part in enumerate(parts)], name
+
+
+def find_routes(report: Report, specs: dict[str, ReservoirSpec]) -> Routes:
+    """Each reservoir's two receivers, from upstream down. Ties go by name, never by the file."""
+    names = list(specs)
+
+    def receiver(name: str, route: str) -> str | None:
+        if (written := getattr(specs[name], route)) is None:
+            return None
+        found = report.find(written, names, ("reservoirs", name, route), "reservoir")
+        return None if found is None else names[found]
+
+    routes = {}
+    for name, spec in specs.items():
+        to = receiver(name, "to")
+        routes[name] = (
+            to,
+            receiver(name, "spill_to") if "spill_to" in spec.model_fields_set else to,
+        )
+    waiting = dict.fromkeys(names, 0)
+    for pair in routes.values():
+        for target in filter(None, set(pair)):
+            waiting[target] += 1
+    ready = sorted(natural(name) for name in names if not waiting[name])
+    ordered: Routes = {}
+    while ready:
+        name = heapq.heappop(ready)[1]
+        ordered[name] = routes[name]
+        for target in filter(None, set(routes[name])):
+            waiting[target] -= 1
+            if not waiting[target]:
+                heapq.heappush(ready, natural(target))
+    if stuck := [name for name in names if name not in ordered]:
+        _report_cycle(report, routes, stuck)
+    return ordered | dict.fromkeys(stuck, (None, None))
+
+
+def _report_cycle(report: Report, routes: Routes, stuck: list[str]) -> None:
+    # Every stuck reservoir is fed by another, so walking upstream must come round.
+    feeder = {target: name for name in stuck for target in routes[name]}
+    path = [stuck[0]]
+    while path[-1] not in path[:-1]:
+        path.append(feeder[path[-1]])
+    cycle = path[path.index(path[-1]) :][::-1]
+    route = "to" if routes[cycle[-2]][0] == cycle[-1] else "spill_to"
+    reason = f"closes a cycle, {' -> '.join(cycle)}; water must leave the system, so cut one link"
+    report.add(("reservoirs", cycle[-2], route), reason)
+
+
+def build_reservoirs(
+    values: Values, specs: dict[str, ReservoirSpec], routes: Routes, states: tuple[str, ...]
+) -> tuple[Reservoir, ...]:
+    place: dict[str | None, int] = {name: k for k, name in enumerate(routes)}
+    return tuple(
+        _build(values, name, specs[name], place.get(to, LEAVES), place.get(spill, LEAVES), states)
+        for name, (to, spill) in routes.items()
+    )
+
+
+def storage_kind(capacity: float, level: Curve | None) -> Kind:
+    return replace(VOLUME, whole=capacity, level=level)
+
+
+def _build(
+    values: Values, name: str, spec: ReservoirSpec, to: int, spill_to: int, states: tuple[str, ...]
+) -> Reservoir:
+    key: Key = ("reservoirs", name)
+    report = values.report
+    values.reserve(6, key)
+    level, area = _shape(values, spec, key)
+    capacity = values.number(spec.capacity, replace(VOLUME, level=level), (*key, "capacity"))
+    for curve in filter(None, (level or area,)):
+        if curve.x[0, -1] < capacity * 0.99:
+            reason = f"ends at a storage of {curve.x[0, -1]:g}, below the capacity of {capacity:g}"
+            report.add((*key, "curve"), f"{reason}; extend it, or state its units")
+    if capacity == 0:
+        for part in ("evaporation", "leakage", "spillway", "terminal_value"):
+            if getattr(spec, part) is not None:
+                report.add((*key, part), "needs storage, and the capacity is 0; remove it")
+    storage = storage_kind(capacity, level)
+    initial, low, high, required = _storage_limits(values, spec, capacity, storage, key)
+    release_min = values.series(spec.release.min, FLOW, (*key, "release", "min"))
+    release_max = values.series(
+        math.inf if spec.release.max is None else spec.release.max,
+        FLOW_LIMIT,
+        (*key, "release", "max"),
+    )
+    _check_order(values, release_min, release_max, (*key, "release", "min"), "the maximum release")
+    spillway = None
+    if spec.spillway is not None:
+        table = values.points(
+            spec.spillway, {"storage": storage, "value": FLOW}, (*key, "spillway")
+        )
+        spillway = _rising(
+            values,
+            values.curve(table, "storage", "value", (*key, "spillway")),
+            (*key, "spillway", "value"),
+        )
+        if not spec.spill:
+            report.add((*key, "spill"), "cannot be false where there is a spillway")
+    return Reservoir(
+        name,
+        capacity,
+        initial,
+        to,
+        spill_to,
+        low,
+        high,
+        required,
+        release_min,
+        release_max,
+        spec.spill,
+        build_turbine(values, spec.turbine, storage, (*key, "turbine")) if spec.turbine else None,
+        level,
+        area,
+        _evaporation(values, spec, area, (*key, "evaporation")),
+        _leakage(values, spec.leakage, storage, (*key, "leakage")),
+        spillway,
+        _terminal_value(values, spec.terminal_value, storage, states, (*key, "terminal_value")),
+    )
+
+
+def _rising(values: Values, curve: Curve | None, key: Key) -> Curve | None:
+    if curve is not None and (curve.slope < 0).any():
+        values.report.add(key, "must not fall as the storage rises")
+    return curve
+
+
+def _shape(values: Values, spec: ReservoirSpec, key: Key) -> tuple[Curve | None, Curve | None]:
+    if spec.curve is None:
+        return None, None
+    key = (*key, "curve")
+    table = values.points(spec.curve, {"storage": VOLUME, "area": AREA, "level": LEVEL}, key)
+    if list(table) == ["storage"]:
+        values.report.add(key, "needs a level or an area beside each storage")
+    level, area = (
+        _rising(values, values.curve(table, "storage", axis, key), (*key, axis))
+        if axis in table
+        else None
+        for axis in ("level", "area")
+    )
+    return level, area
+
+
+def _check_order(values: Values, low: Floats, high: Floats, key: Key, what: str) -> None:
+    if (wrong := low > high * (1 + 1e-12)).any():
+        row = int(wrong.argmax())
+        when = "" if wrong.all() else f" in {values.time.season_name(values.time.row_season[row])}"
+        values.report.add(key, f"{low[row]:g} is above {what}, {high[row]:g}{when}; lower it")
+
+
+def _storage_limits(
+    values: Values, spec: ReservoirSpec, capacity: float, storage: Kind, key: Key
+) -> tuple[float, Floats, Floats, Floats]:
+    time, report = values.time, values.report
+    full = np.full(time.rows, capacity)
+    low = values.series(spec.minimum, storage, (*key, "minimum"))
+    high = full if spec.maximum is None else values.series(spec.maximum, storage, (*key, "maximum"))
+    _check_order(values, high, full, (*key, "maximum"), "the capacity")
+    _check_order(values, low, high, (*key, "minimum"), "the maximum storage")
+    if spec.initial is None:
+        initial = float(high[time.periods - 1 if time.cyclic else 0])
+        if capacity > 0:
+            report.notice(key, "no initial storage is given, so it starts full")
+    else:
+        initial = values.number(spec.initial, storage, (*key, "initial"))
+        if initial < low.min() * (1 - 1e-12) or initial > high.max() * (1 + 1e-12):
+            reason = f"{initial:g} is outside the storage limits, {low.min():g} to {high.max():g}"
+            report.add((*key, "initial"), f"{reason}; give a volume between them, or a percentage")
+    before = np.roll(low[: time.periods], 1)
+    if not time.cyclic:
+        before[0] = initial
+    required = np.where(low > before[time.row_season], low, 0.0)
+    if spec.final is not None:
+        place = (*key, "final")
+        if time.cyclic:
+            report.add(place, "a cyclic horizon has no end; remove it, or set horizon: finite")
+        given = spec.final if isinstance(spec.final, dict) else {"min": spec.final}
+        ends = {
+            side: values.number(raw, storage, (*place, side) if given is spec.final else place)
+            for side, raw in values.keyed(given, ("min", "max"), place).items()
+        }
+        last = time.row_season == time.periods - 1
+        required = np.where(last, np.maximum(required, ends.get("min", 0.0)), required)
+        low = np.maximum(low, np.where(last, required, 0.0))
+        high = np.where(last, np.minimum(high, ends.get("max", math.inf)), high)
+        _check_order(values, low[last], high[last], place, "the most that can be held then")
+    return initial, low, high, required
+
+
+def _evaporation(
+    values: Values, spec: ReservoirSpec, area: Curve | None, key: Key
+) -> Floats | None:
+    if spec.evaporation is None:
+        return None
+    units = values.units
+    if area is None and values.report.is_sound(*key[:-1], "curve"):
+        values.report.add(key, "needs the water's area; add curve: {storage: [...], area: [...]}")
+    depth = values.series(spec.evaporation, DEPTH, key)
+    if not units.volume or not values.report.is_sound("units"):
+        return depth
+    metres = depth * factor(units.level, "m")
+    if (np.abs(metres) > 0.05 * values.time.row_days).any():
+        reason = f"is up to {np.abs(depth).max():g} {units.level} a {values.time.step}"
+        values.report.add(key, f"{reason}, more than any lake loses; write its unit, as 120 mm")
+    return metres * factor(units.area, "m2") * factor("m3", units.volume)
+
+
+def _leakage(values: Values, raw: Any, storage: Kind, key: Key) -> Curve | None:
+    if raw is None:
+        return None
+    capacity = storage.whole or 0.0
+    if isinstance(raw, dict) and any(name.casefold() in ("storage", "value") for name in raw):
+        table = values.points(raw, {"storage": storage, "value": FLOW}, key)
+        return values.curve(table, "storage", "value", key)
+    flow = values.series(raw, replace(FLOW, whole=capacity), key)[:, None]
+    is_share = "%" in str(raw)
+    return Curve.through([0.0, capacity], flow * [0.0 if is_share else 1.0, 1.0])
+
+
+def _terminal_value(
+    values: Values, raw: Any, storage: Kind, states: tuple[str, ...], key: Key
+) -> Curve | None:
+    if raw is None:
+        return None
+    report = values.report
+    if values.time.cyclic:
+        report.add(key, "a cyclic horizon has no end; remove it, or set horizon: finite")
+
+    def price(raw: Any, key: Key) -> Floats:
+        if not isinstance(raw, dict):
+            return np.array([values.number(raw, PRICE, key)])
+        prices = np.full(max(len(states), 1), math.nan)
+        if not states:
+            if report.is_sound("inflows", "model") and report.is_sound("inflows", "states"):
+                report.add(key, "a price by state needs markov inflows with states; give a number")
+            return prices
+        for name, value in raw.items():
+            if (state := report.find(name, states, (*key, name), "state")) is not None:
+                prices[state] = values.number(value, PRICE, (*key, name))
+        if report.is_sound(*key) and np.isnan(prices).any():
+            report.add(key, f"has no price for '{states[np.isnan(prices).argmax()]}'; add one")
+        return prices
+
+    return values.tiers(raw, storage, key, price)

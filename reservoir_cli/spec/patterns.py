@@ -1,0 +1,169 @@
+"""The `markov` inflows of a problem file."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.series.dates import month_named
+from reservoir_cli.spec.checking import describe
+from reservoir_cli.spec.document import Key, fold
+from reservoir_cli.spec.quantities import FACTOR, FLOW, SHARE
+from reservoir_cli.spec.schema import MarkovSpec, PatternSpec
+from reservoir_cli.spec.values import Values
+
+TOLERANCE = 1e-6
+_KEY: Key = ("inflows",)
+
+
+def is_series(raw: Any, names: tuple[str, ...] | list[str]) -> bool:
+    """Whether a value is one series, and not a mapping from some of `names` to series."""
+    if not isinstance(raw, dict):
+        return True
+    if any(name in names for name in raw):
+        return False
+    return any(fold(name) in ("values", "dates", "file") or month_named(name) for name in raw)
+
+
+def build_markov(values: Values, spec: MarkovSpec, names: list[str]) -> Markov:
+    report, seasons = values.report, values.time.periods
+    states = tuple(spec.states) or ("normal",)
+    if len(set(states)) < len(states):
+        report.add((*_KEY, "states"), "names a state twice; keep one")
+    if not spec.patterns:
+        report.add((*_KEY, "patterns"), "is required; add at least one pattern")
+    count = len(spec.patterns)
+    values.reserve(count * (len(names) + len(states) ** 2), (*_KEY, "patterns"))
+    shares = _shares(values, spec, names)
+    inflow = np.zeros((seasons, count, len(names)))
+    probability = np.zeros((seasons, len(states), count))
+    transition = np.zeros((seasons, len(states), count, len(states)))
+    for j, (name, pattern) in enumerate(spec.patterns.items()):
+        key = (*_KEY, "patterns", name)
+        inflow[:, j] = _pattern_inflow(values, pattern, shares, names, key)
+        if pattern.probability is None and count > 1:
+            report.add((*key, "probability"), "is required; add it")
+        raw = 1 if pattern.probability is None else pattern.probability
+        if is_series(raw, states):
+            probability[:, :, j] = values.series(raw, SHARE, (*key, "probability"))[:seasons, None]
+        else:
+            probability[:, :, j] = _by_state(values, raw, states, (*key, "probability"))
+        transition[:, :, j] = _next(values, pattern.next, states, probability[:, :, j], key)
+    for s, state in enumerate(states if count else ()):
+        if all(report.is_sound(*_KEY, "patterns", name, "probability") for name in spec.patterns):
+            whose = f"the patterns' probabilities{f' in state {state!r}' if spec.states else ''}"
+            key = (*_KEY, "patterns", next(iter(spec.patterns)), "probability")
+            probability[:, s] = _summed(values, probability[:, s], (*key, state), whose)
+    first = spec.initial.pattern
+    key = (*_KEY, "initial", "pattern")
+    return Markov(
+        values.time,
+        states,
+        tuple(spec.patterns),
+        inflow,
+        probability,
+        transition,
+        _initial_state(values, spec.initial.state, states),
+        None if first is None else report.find(first, spec.patterns, key, "pattern"),
+    )
+
+
+def _shares(values: Values, spec: MarkovSpec, names: list[str]) -> Floats | None:
+    key = (*_KEY, "shares")
+    if not spec.shares:
+        return np.ones(1) if len(names) == 1 else None
+    shares = np.zeros(len(names))
+    for name, raw in spec.shares.items():
+        if (i := values.report.find(name, names, (*key, name), "reservoir")) is not None:
+            shares[i] = values.number(raw, FACTOR, (*key, name))
+    if abs(shares.sum() - 1) > 0.01 and values.report.is_sound(*key):
+        values.report.notice(
+            key, f"these sum to {shares.sum():.4g}, not 1, and are used as they are"
+        )
+    return shares
+
+
+def _pattern_inflow(
+    values: Values, spec: PatternSpec, shares: Floats | None, names: list[str], key: Key
+) -> Floats:
+    report, seasons = values.report, values.time.periods
+    inflow = np.zeros((seasons, len(names)))
+    if (spec.total is None) == (not spec.inflow):
+        if report.is_sound(*key):
+            report.add(key, "needs either a total, or an inflow for each reservoir")
+    elif spec.total is not None:
+        total = values.series(spec.total, FLOW, (*key, "total"))[:seasons, None]
+        if shares is None and names:
+            report.add((*_KEY, "shares"), "is required to divide a total among the reservoirs")
+        inflow += total * (0 if shares is None else shares)
+    for name, raw in spec.inflow.items():
+        if (i := report.find(name, names, (*key, "inflow", name), "reservoir")) is not None:
+            inflow[:, i] = values.series(raw, FLOW, (*key, "inflow", name))[:seasons]
+    return inflow
+
+
+def _by_state(values: Values, raw: Any, states: tuple[str, ...], key: Key) -> Floats:
+    """(seasons, states). A state that is not named has no chance."""
+    odds = np.zeros((values.time.periods, len(states)))
+    if isinstance(raw, str):
+        raw = {raw: 1}
+    if not isinstance(raw, dict):
+        values.report.add(key, f"must give a chance for each state, not be {describe(raw)}")
+        return odds * np.nan
+    for name, chance in raw.items():
+        if (s := values.report.find(name, states, (*key, name), "state")) is None:
+            return odds * np.nan
+        odds[:, s] = values.series(chance, SHARE, (*key, name))[: len(odds)]
+    return odds
+
+
+def _summed(values: Values, odds: Floats, key: Key, whose: str) -> Floats:
+    total = odds.sum(axis=-1, keepdims=True)
+    if (wrong := np.abs(total[:, 0] - 1) > TOLERANCE).any():
+        season = int(wrong.argmax())
+        when = "" if wrong.all() else f" in {values.time.season_name(season)}"
+        reason = f"{whose} sum to {total[season, 0]:.7g}{when}, not 1"
+        values.report.add(key, f"{reason}; correct one (a fraction such as 1/3 is allowed)")
+        return odds
+    return np.asarray(odds / total)
+
+
+def _next(values: Values, raw: Any, states: tuple[str, ...], chance: Floats, key: Key) -> Floats:
+    """(seasons, states, next states)"""
+    key, report = (*key, "next"), values.report
+    rows = np.tile(np.eye(len(states)), (values.time.periods, 1, 1))
+    if raw is None:
+        if len(states) > 1 and report.is_sound(*key[:-1]):
+            report.add(key, "is required where there are several states; add it")
+        return rows
+
+    def row(raw: Any, key: Key) -> Floats:
+        return _summed(values, _by_state(values, raw, states, key), key, "the probabilities")
+
+    def is_row(value: Any) -> bool:
+        return not is_series(value, states) or (isinstance(value, str) and value in states)
+
+    if not (isinstance(raw, dict) and any(map(is_row, raw.values()))):
+        return np.repeat(row(raw, key)[:, None], len(states), axis=1)
+    given = set()
+    for name, odds in raw.items():
+        if (s := report.find(name, states, (*key, name), "state")) is not None:
+            rows[:, s] = row(odds, (*key, name))
+            given.add(s)
+    for s, state in enumerate(states):
+        if s not in given and chance[:, s].any() and report.is_sound(*key):
+            report.add(key, f"does not say what follows state '{state}'; add it")
+    return rows
+
+
+def _initial_state(values: Values, raw: Any, states: tuple[str, ...]) -> Floats:
+    key = (*_KEY, "initial", "state")
+    if raw is None:
+        if len(states) > 1 and values.report.is_sound(*key[:-1]):
+            values.report.add(key, f"is required; name one of {', '.join(states)}")
+        return np.eye(len(states))[0]
+    odds = _by_state(values, raw if isinstance(raw, dict | list) else str(raw), states, key)
+    return _summed(values, odds, key, "the probabilities")[0]

@@ -1,0 +1,232 @@
+"""A problem file as a whole."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.arrays import fingerprint
+from reservoir_cli.errors import suggest
+from reservoir_cli.model.calendar import PER_YEAR, Time
+from reservoir_cli.model.problem import Problem, Units
+from reservoir_cli.model.scenarios import InflowModel, Sampling
+from reservoir_cli.series.dates import parse_date
+from reservoir_cli.series.units import UnitError, check_kind
+from reservoir_cli.spec import schema
+from reservoir_cli.spec.checking import Report, describe
+from reservoir_cli.spec.document import Document, find_key, fold
+from reservoir_cli.spec.files import Arrays, Files
+from reservoir_cli.spec.generators import build_par
+from reservoir_cli.spec.goals import build_goal
+from reservoir_cli.spec.network import build_reservoirs, find_routes
+from reservoir_cli.spec.patterns import build_markov
+from reservoir_cli.spec.records import build_record
+from reservoir_cli.spec.rewards import build_demands, build_terms
+from reservoir_cli.spec.values import Values
+
+MAX_TRACE_CELLS = 40_000_000  # periods times reservoirs in one scenario
+_MODELS: dict[str, Any] = {
+    "markov": (schema.MarkovSpec, build_markov),
+    "record": (schema.RecordSpec, build_record),
+    "par": (schema.ParSpec, build_par),
+}
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A problem with all that it was built from, which is all that it takes to build it again."""
+
+    problem: Problem
+    document: Document
+    tables: dict[str, Arrays]  # the numbers read from other files, by key
+    notices: tuple[str, ...]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for two definitions of one system, whatever its name and its evaluation."""
+        aside = ("name", "description", "format", "evaluation")
+        data = {key: value for key, value in self.document.data.items() if fold(key) not in aside}
+        digest = hashlib.sha256(json.dumps(_canonical(data), sort_keys=True).encode())
+        for key in sorted(self.tables):
+            arrays = self.tables[key]
+            digest.update(fingerprint(*(arrays[name] for name in sorted(arrays))).encode())
+        return digest.hexdigest()[:16]
+
+
+def _canonical(data: Any) -> Any:
+    """Without the names of files, whose numbers are hashed instead."""
+    if isinstance(data, dict):
+        return {fold(key): _canonical(value) for key, value in data.items() if fold(key) != "file"}
+    if isinstance(data, list):
+        return [_canonical(item) for item in data]
+    return float(data) if isinstance(data, int) else data
+
+
+def check_format(report: Report) -> None:
+    data = report.document.data
+    version = data.get(find_key(data, "format"), schema.FORMAT)
+    if isinstance(version, int) and version != schema.FORMAT:
+        remedy = "upgrade reso" if version > schema.FORMAT else f"write format: {schema.FORMAT}"
+        report.add(("format",), f"is {version}, and this release reads {schema.FORMAT}; {remedy}")
+        report.finish()
+
+
+def define(document: Document, tables: dict[str, Arrays] | None = None) -> Definition:
+    """Check a document and build its problem. With stored `tables`, no file is opened."""
+    report = Report(document)
+    check_format(report)
+    spec = report.check(schema.ProblemSpec, document.data)
+    for part, limit in (("reservoirs", schema.MAX_RESERVOIRS), ("demands", schema.MAX_DEMANDS)):
+        if len(getattr(spec, part)) > limit:
+            report.add((part,), f"has more than the limit of {limit:,}")
+            report.finish()
+        if "" in getattr(spec, part):
+            report.add((part,), "has an entry without a name; give it one")
+    if not spec.reservoirs and not _misspelt(report):
+        report.add(("reservoirs",), "is required; add at least one reservoir")
+    files = Files(report, tables)
+    values = Values(report, _time(report, spec.time), _units(report, spec.units), files)
+    routes = find_routes(report, spec.reservoirs)
+    names = list(routes)
+    with np.errstate(invalid="ignore", over="ignore"):  # a faulty number travels on as NaN
+        inflows = _inflows(values, spec.inflows, names)
+        states = getattr(inflows, "states", ())
+        reservoirs = build_reservoirs(values, spec.reservoirs, routes, states)
+        demands = build_demands(values, spec.demands, names)
+        terms = build_terms(values, spec.rewards, reservoirs, demands)
+        goal = build_goal(values, spec.goal, reservoirs, demands)
+    if spec.evaluation.years is not None and not values.time.cyclic:
+        report.add(("evaluation", "years"), "needs a cyclic horizon; use scenarios instead")
+    report.finish()
+    assert inflows is not None
+    problem = Problem(
+        spec.name or Path(document.file).stem,
+        values.time,
+        reservoirs,
+        inflows,
+        demands,
+        terms,
+        spec.inflow_known,
+        spec.allocation,
+        values.units,
+        Sampling(**spec.evaluation.model_dump()),
+        goal,
+        tuple(names.index(name) for name in spec.reservoirs),
+    )
+    _check_length(report, problem)
+    report.finish()
+    _remark(report, problem, spec)
+    if spec.name is None:
+        document = document.with_value("name", problem.name, (document.file, None))
+    return Definition(problem, document, files.tables, tuple(dict.fromkeys(report.notices)))
+
+
+def define_replay(
+    base: Problem, document: Document, tables: dict[str, Arrays] | None = None
+) -> Definition:
+    """The same system under the `inflows` and `evaluation` of another document, if it has them."""
+    report = Report(document)
+    files, problem = Files(report, tables), base
+    values = Values(report, base.time, base.units, files)
+    if "evaluation" in document.data:
+        spec = report.check(schema.EvaluationSpec, document.data["evaluation"], ("evaluation",))
+        problem = replace(problem, sampling=Sampling(**spec.model_dump()))
+    if "inflows" in document.data:
+        with np.errstate(invalid="ignore", over="ignore"):
+            inflows = _inflows(values, document.data["inflows"], base.names, learns=False)
+        problem = problem if inflows is None else replace(problem, inflows=inflows)
+    _check_length(report, problem)
+    report.finish()
+    return Definition(problem, document, files.tables, tuple(dict.fromkeys(report.notices)))
+
+
+def _misspelt(report: Report) -> bool:
+    return any("'reservoirs'" in fault.reason for fault in report.faults)
+
+
+def _units(report: Report, spec: schema.UnitsSpec) -> Units:
+    for kind in ("volume", "level", "area", "energy"):
+        if (unit := getattr(spec, kind)) or kind != "volume":
+            try:
+                check_kind(unit, kind)
+            except UnitError as error:
+                report.add(("units", kind), str(error))
+    # Beside abstract volumes, energy has no unit unless one is stated.
+    abstract = not spec.volume and "energy" not in spec.model_fields_set
+    return Units(**spec.model_dump() | ({"energy": ""} if abstract else {}))
+
+
+def _time(report: Report, spec: schema.TimeSpec | None) -> Time:
+    spec = spec or schema.TimeSpec()
+    cyclic, per_year = spec.horizon == "cyclic", PER_YEAR.get(spec.step or "")
+    periods = spec.periods or per_year
+    if periods is None and report.is_sound("time"):
+        report.add(("time", "periods"), "is required without a step; add it, or set step: month")
+    if cyclic and per_year and periods != per_year:
+        reason = f"a cycle is one year, which has {per_year} periods of a {spec.step}; remove it"
+        report.add(("time", "periods"), reason)
+        periods = per_year
+    year, month, day = None, 1, 1
+    if spec.start is not None:
+        key, text = ("time", "start"), spec.start.strip()
+        date = parse_date(text)
+        if text.isdecimal() and len(text) < 6:
+            date = (None, int(text), 1) if 1 <= int(text) <= 12 else (int(text), 1, 1)
+        if spec.step is None:
+            if report.is_sound("time"):
+                report.add(key, "needs a calendar; add a step, or remove it")
+        elif date is None:
+            report.add(key, f"'{text}' is no clear date; write october, 1 April or 2020-04-01")
+        elif spec.step in ("month", "year") and date[2] not in (None, 1):
+            report.add(key, f"periods of a {spec.step} start on the first of a month")
+        elif date[1:] == (2, 29) and (cyclic or date[0] is None):
+            report.add(key, "most years have no 29 February; choose another day")
+        else:
+            year, month, day = date[0], date[1], date[2] or 1
+    return Time(periods or 1, cyclic, spec.discount, spec.step, month, day, year)
+
+
+def _inflows(values: Values, raw: Any, names: list[str], learns: bool = True) -> InflowModel | None:
+    report, key = values.report, ("inflows",)
+    if not isinstance(raw, dict):
+        report.add(key, f"must be a mapping with a model, not {describe(raw)}")
+        return None
+    model = raw.get(find_key(raw, "model"))
+    if fold(str(model)) not in _MODELS:
+        reason = "is required" if model is None else f"cannot be {describe(model)}"
+        report.add((*key, "model"), f"{reason}; {suggest(str(model), _MODELS)}")
+        return None
+    section, build = _MODELS[fold(str(model))]
+    extra = (key, learns) if build is build_record else ()
+    built: InflowModel | None = build(values, report.check(section, raw, key), names, *extra)
+    return built
+
+
+def _check_length(report: Report, problem: Problem) -> None:
+    cells = (problem.sampling.years or 1) * problem.time.periods * problem.size
+    if cells > MAX_TRACE_CELLS:
+        reason = f"periods times reservoirs is {cells:,}, above the limit of {MAX_TRACE_CELLS:,}"
+        report.add(("evaluation", "years"), f"{reason}; use more scenarios of fewer years")
+
+
+def _remark(report: Report, problem: Problem, spec: schema.ProblemSpec) -> None:
+    """Notices of what is allowed but seldom meant."""
+    stores = [reservoir for reservoir in problem.reservoirs if reservoir.stores]
+    ends = (spec.reservoirs[r.name].final is not None or r.terminal_value for r in stores)
+    if stores and not problem.time.cyclic and not problem.goal and not any(ends):
+        report.notice(
+            ("time",),
+            "the horizon is finite and water left at its end has no value, so the policy will "
+            "empty the reservoirs; add terminal_value or final, or set horizon: cyclic",
+        )
+    if not problem.terms and not problem.goal and not any(r.terminal_value for r in stores):
+        report.notice((), "there are no demands and no rewards, so every policy is worth 0")
+    sampled = {"scenarios", "years"} & spec.evaluation.model_fields_set
+    if sampled and problem.inflows.model == "record":
+        report.notice(("evaluation",), "has no effect on a record, which is replayed as it is")

@@ -1,0 +1,159 @@
+"""The `record` inflows of a problem file: its values, and its parts for training and testing."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.arrays import Dates
+from reservoir_cli.inflows.record import Record, Span
+from reservoir_cli.model.calendar import COMMON_YEAR, consecutive_edges, to_date
+from reservoir_cli.series.dates import parse_date
+from reservoir_cli.series.resampling import lengths_in_days
+from reservoir_cli.spec.document import Key
+from reservoir_cli.spec.files import Arrays
+from reservoir_cli.spec.quantities import FLOW
+from reservoir_cli.spec.schema import RecordSpec
+from reservoir_cli.spec.values import Values
+
+# The first moment of a range and the one just past it: dates, or row numbers from 0.
+Bounds = tuple[Any, Any]
+
+
+def build_record(
+    values: Values, spec: RecordSpec, names: list[str], key: Key, learns: bool = True
+) -> Record | None:
+    """Unless something `learns` from it, a record may be shorter than a year."""
+    report, time = values.report, values.time
+    if not names or not report.is_sound("time") or not report.is_sound(*key):
+        return None
+    ranges = {
+        part: bounds
+        for part in ("range", "train", "test")
+        if (bounds := _bounds(values, getattr(spec, part), (*key, part))) is not None
+    }
+    if spec.values:
+        arrays = _inline(values, spec, names, key)
+    else:
+        from reservoir_cli.spec.gauges import read_gauges
+
+        arrays = values.files.get(key, lambda: read_gauges(values, spec, names, ranges, key))
+    if arrays is None or not report.is_sound(*key):
+        return None
+    edges = arrays["edges"].astype("datetime64[D]") if "edges" in arrays else None
+    whole = Span(arrays["inflow"], edges, arrays.get("forecast"))
+    first, last = _cut(values, whole, ranges.get("range"), (*key, "range"))
+    cuts = {
+        part: np.clip(_cut(values, whole, ranges[part], (*key, part)), first, last)
+        for part in ("train", "test")
+        if part in ranges
+    }
+    train = cuts.get("train", (first, cuts["test"][0] if "test" in cuts else last))
+    test = cuts.get("test", (train[1] if "train" in cuts else first, last))
+    if train[0] == train[1] and "train" not in cuts:
+        train = (test[1], last)
+    if test[0] == test[1] and "test" not in cuts:
+        test = (first, train[0])
+    parts = {"train": whole.cut(*train), "test": whole.cut(*test)}
+    for part, span in parts.items():
+        fits = len(span) >= (time.periods if (part == "train" and learns) or not time.cyclic else 1)
+        if not fits or not (time.cyclic or len(span.window_starts(time))):
+            what = f"its {part} part" if cuts else "the record"
+            need = (
+                "a whole year"
+                if time.cyclic
+                else f"{time.periods} periods from the horizon's start"
+            )
+            if report.is_sound(*key):
+                report.add(
+                    (*key, part) if cuts else key,
+                    f"{what} has {len(span)} periods, and needs {need}",
+                )
+            return None
+    return Record(time, arrays["sites"].astype(bool), whole.cut(first, last), **parts)
+
+
+def _inline(values: Values, spec: RecordSpec, names: list[str], key: Key) -> Arrays | None:
+    report, time = values.report, values.time
+    if spec.file is not None or spec.columns:
+        report.add((*key, "values"), "stands in place of a file and its columns; keep one")
+        return None
+    lists = [raw for raw in spec.values.values() if isinstance(raw, list)]
+    length = len(lists[0]) if lists else time.periods
+    edges: Dates | None = None
+    if time.step is not None:
+        start = values.files.options(spec, key, time.month, time.day).start
+        year = start[0] if start else time.year or COMMON_YEAR
+        if not time.cyclic and length == time.periods and start is None:
+            edges = time.edges(year)
+        else:
+            edges = consecutive_edges(time.step, start or (year, time.month, time.day), length)
+    days = np.full(length, np.nan) if edges is None else lengths_in_days(edges)
+    inflow, sites = np.zeros((length, len(names))), np.zeros(len(names), bool)
+    for name, raw in spec.values.items():
+        place = (*key, "values", name)
+        if isinstance(raw, list) and len(raw) != length:
+            report.add(
+                place, f"has {len(raw)} values and the first list has {length}; make them equal"
+            )
+        elif (i := report.find(name, names, place, "reservoir")) is not None:
+            sites[i] = True
+            for t in range(length):
+                item, at = (raw[t], (*place, t)) if isinstance(raw, list) else (raw, place)
+                value, conversion = values.read(item, FLOW, at, spec.unit)
+                inflow[t, i] = value * conversion.over(days[t], time.step)
+    return {"inflow": inflow, "sites": sites} | ({} if edges is None else {"edges": edges})
+
+
+def _bounds(values: Values, raw: Any, key: Key) -> Bounds | None:
+    """A year, a month or a day at either end counts whole. Years are the problem's water years,
+    named for the calendar year of their end. Without a calendar the ends are row numbers."""
+    if raw is None:
+        return None
+    ends = raw if isinstance(raw, list) else [raw, raw]
+    if isinstance(raw, str) and (pair := re.fullmatch(r"(\d{4})\s*[-–]\s*(\d{4})", raw.strip())):
+        ends = list(pair.groups())
+    found = [_bound(values, end, past) for end, past in zip(ends, (0, 1), strict=False)]
+    if len(ends) != 2 or any(
+        b is None and end is not None for b, end in zip(found, ends, strict=True)
+    ):
+        example = "[1950, 1989] or [1950-10-01, 1989-09-30]" if values.time.step else "[1, 480]"
+        values.report.add(key, f"must be a first and a last, as {example}; null leaves an end open")
+        return None
+    if found[0] is not None and found[1] is not None and found[0] >= found[1]:
+        values.report.add(key, "ends before it begins; exchange the two")
+        return None
+    return found[0], found[1]
+
+
+def _bound(values: Values, end: Any, past: int) -> Any:
+    time, text = values.time, str(end).strip()
+    if text.isdecimal() and len(text) <= (6 if time.step else 9):
+        if time.step is None:
+            return int(text) - 1 + past
+        straddles = time.cyclic and (time.month, time.day) != (1, 1)
+        return time.start_in(int(text) + past - straddles)[()]
+    date = parse_date(text) if time.step else None
+    if date is None or date[0] is None:
+        return None
+    year, month, day = date[0], date[1], date[2]
+    return (to_date(year, month + past) if day is None else to_date(year, month, day + past))[()]
+
+
+def _cut(values: Values, span: Span, bounds: Bounds | None, key: Key) -> tuple[int, int]:
+    """The periods whose middles lie within the bounds."""
+    if bounds is None:
+        return 0, len(span)
+    middle: Any
+    if span.edges is None:
+        middle, covers = np.arange(len(span)), f"rows 1 to {len(span)}"
+    else:
+        middle = span.edges[:-1] + np.diff(span.edges) // 2
+        covers = f"{span.edges[0]} to {span.edges[-1] - np.timedelta64(1, 'D')}"
+    first = 0 if bounds[0] is None else int(np.searchsorted(middle, bounds[0]))
+    last = len(span) if bounds[1] is None else int(np.searchsorted(middle, bounds[1]))
+    if first >= last:
+        values.report.add(key, f"lies outside the record, which covers {covers}")
+    return first, last

@@ -1,0 +1,392 @@
+"""The keys of a problem file and of a config. Their docstrings are the reference manual's text."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, SkipValidation, WithJsonSchema
+
+from reservoir_cli.spec.checking import Section
+
+FORMAT = 1
+MAX_RESERVOIRS, MAX_DEMANDS, MAX_PERIODS = 2000, 2000, 100_000
+MAX_YEARS, MAX_SCENARIOS = 100_000, 10_000_000
+
+
+def _form(title: str, *types: str) -> Any:
+    return WithJsonSchema({"title": title, "type": list(types)})
+
+
+# These take several shapes, which `values.py` reads and explains better than a union could.
+Quantity = Annotated[Any, _form("quantity", "number", "string")]
+Series = Annotated[Any, _form("series", "number", "string", "array", "object")]
+Curve = Annotated[Any, _form("curve", "number", "string", "object")]
+Tiers = Annotated[Any, _form("tiers", "number", "string", "array", "object")]
+Names = Annotated[Any, _form("name or list of names", "string", "number", "array")]
+Odds = Annotated[Any, _form("probabilities", "number", "string", "array", "object")]
+Range = Annotated[Any, _form("[first, last]", "array", "string", "integer")]
+Column = Annotated[Any, _form("column", "string", "integer", "array", "object", "null")]
+Step = Literal["day", "week", "month", "year"]
+
+
+class UnitsSpec(Section):
+    """The units of numbers that are written without one."""
+
+    volume: str = ""
+    """Such as hm3, ML or TAF. Without it volumes are abstract, and no number may carry a unit."""
+    level: str = "m"
+    """Of levels, heads and evaporation."""
+    area: str = "km2"
+    """Of the water's surface."""
+    energy: str = "MWh"
+    """Of generation; prices are per this unit."""
+    money: str = ""
+    """A label for rewards."""
+
+
+class TimeSpec(Section):
+    """How time is divided."""
+
+    step: Step | None = None
+    """The length of a period; absent for abstract periods."""
+    horizon: Literal["finite", "cyclic"] = "finite"
+    """A fixed number of periods, or a year that repeats."""
+    periods: int | None = Field(default=None, ge=1, le=MAX_PERIODS)
+    """The length of the horizon or of an abstract cycle. With a step it defaults to one year."""
+    start: str | None = None
+    """A month, a day (`1 April`) or a date. It begins the water year and every list by period."""
+    discount: float = Field(default=1.0, gt=0, le=1)
+    """The worth of the next period's reward, per unit."""
+
+
+class TurbineSpec(Section):
+    """A power plant. State one of productivity, power and efficiency."""
+
+    capacity: Series = None
+    """The most that flows through it, or its rating if written as a power (`41 MW`)."""
+    productivity: Curve = None
+    """Energy per volume: a number, or a curve of `storage`, `level`, `head` or `flow`."""
+    power: Curve = None
+    """Energy per period, or power, as a curve of `flow`."""
+    efficiency: Quantity = None
+    """The share of the falling water's energy that is generated."""
+    head: Quantity = None
+    """A fixed head. Without it the head is the reservoir's level less the tailwater's."""
+    tailwater: Curve = None
+    """The level below the dam: a number, or a curve of `flow`."""
+    max_power: Series = None
+    """The generator's rating."""
+    head_at: Literal["start", "mean"] | None = None
+    """When in the period the head is read. Default: start for productivity, else mean."""
+
+
+class ReleaseSpec(Section):
+    """Hard limits on the controlled outflow in a period."""
+
+    min: Series = 0
+    """Must be released. For a flow that may fall short at a cost, use a demand."""
+    max: Series = None
+    """More leaves only as spill, from a full reservoir."""
+
+
+class ReservoirSpec(Section):
+    """A reservoir or, with a capacity of 0, a junction or a run-of-river plant."""
+
+    capacity: Quantity
+    """The greatest storage."""
+    initial: Quantity = None
+    """The storage at the start: a volume, a share of capacity or a level. Default: full."""
+    minimum: Series = 0
+    """No release takes the storage below this."""
+    maximum: Series = None
+    """The most that may be held at the end of a period, as under a flood pool."""
+    final: Curve = None
+    """The least storage at the end of a finite horizon, or `{min: ..., max: ...}`."""
+    to: str | None = None
+    """The reservoir that receives the outflow; absent if it leaves the system."""
+    spill_to: str | None = None
+    """Where the water that passes no turbine goes; `null` if it leaves. Default: as `to`."""
+    spill: bool = True
+    """False forbids spill: all outflow must fit within the maximum release."""
+    release: ReleaseSpec = ReleaseSpec()
+    """Limits on the release."""
+    curve: Curve = None
+    """The `level`, the `area` or both, by `storage`."""
+    evaporation: Series = None
+    """A depth per period, or a rate (`4 mm/day`), over the mean area; below zero for net rain."""
+    leakage: Curve = None
+    """Lost in each period: a flow, a share of the starting storage, or a curve of `storage`."""
+    spillway: Curve = None
+    """Uncontrolled spill, as a curve of the period's mean `storage`."""
+    turbine: TurbineSpec | None = None
+    """The plant that the release passes through."""
+    terminal_value: Tiers = None
+    """The price of water left at the end of a finite horizon; a price may be given by state."""
+
+
+class PenaltySpec(Section):
+    """A cost of weight times the miss to the power of the exponent."""
+
+    weight: Series = 1
+    """The cost of a miss of one unit."""
+    exponent: float = Field(default=1.0, gt=0, le=10)
+    """1 is linear; more makes one large miss worse than several small ones."""
+    relative: bool = False
+    """Measure the miss as a share of the target."""
+
+
+class TargetSpec(PenaltySpec):
+    """A target, and the cost of missing it."""
+
+    target: Series
+    """The amount, storage or level aimed at."""
+
+
+class BandSpec(Section):
+    """Soft limits, on either side or both."""
+
+    min: TargetSpec | None = None
+    """Penalises ending a period below the target."""
+    max: TargetSpec | None = None
+    """Penalises ending a period above the target."""
+
+
+class SupplyTurbineSpec(Section):
+    """A plant on a demand's own pipeline."""
+
+    productivity: Quantity
+    """Energy per volume supplied."""
+    capacity: Series = None
+    """The most that flows through it."""
+
+
+class DemandSpec(Section):
+    """A use of water, served from the release of one or more reservoirs."""
+
+    sources: Names = Field(alias="from")
+    """The reservoir or reservoirs that it draws on."""
+    amount: Series
+    """A volume per period, or a rate."""
+    shortage: PenaltySpec = PenaltySpec(exponent=2, relative=True)
+    """The cost of falling short. Default: the square of the share that is missing."""
+    consumed: Quantity = True
+    """True takes the water from the river, false leaves it there, and a share takes that part."""
+    conduits: dict[str, Series] = Field(default_factory=dict)
+    """By reservoir, the most that can be delivered from it."""
+    turbine: SupplyTurbineSpec | None = None
+    """A plant that the supply passes through."""
+
+
+class RewardsSpec(Section):
+    """The terms of a period's reward, beside the demands' shortages. Costs are written positive."""
+
+    energy: Tiers = None
+    """The price of the whole system's energy."""
+    energy_target: TargetSpec | None = None
+    """The cost of generating less than a target."""
+    release: dict[str, Tiers] = Field(default_factory=dict)
+    """By reservoir, the benefit per volume released."""
+    supply: dict[str, Tiers] = Field(default_factory=dict)
+    """By demand, the benefit per volume supplied."""
+    level: dict[str, BandSpec] = Field(default_factory=dict)
+    """By reservoir, targets for its level."""
+    storage: dict[str, BandSpec] = Field(default_factory=dict)
+    """By reservoir, targets for its storage."""
+    flood: dict[str, Tiers] = Field(default_factory=dict)
+    """By reservoir, the damage by its whole outflow: tiers, or a target not to be passed."""
+    spill: dict[str, Tiers] = Field(default_factory=dict)
+    """By reservoir, the cost per volume spilled."""
+    conveyance: dict[str, dict[str, Tiers]] = Field(default_factory=dict)
+    """By demand and then by reservoir, the cost per volume delivered."""
+
+
+class PatternSpec(Section):
+    """One set of inflows that a period may bring."""
+
+    total: Series = None
+    """The inflow to the whole system, divided by `shares`."""
+    inflow: dict[str, Series] = Field(default_factory=dict)
+    """By reservoir, in place of a total."""
+    probability: Odds = None
+    """The chance of this pattern: one series, or one for each state."""
+    next: Odds = None
+    """By state, the chance of each following state. One set of chances serves all states."""
+
+
+class InitialSpec(Section):
+    """What is known of the first period."""
+
+    state: Odds = None
+    """Its state, or the chance of each."""
+    pattern: str | None = None
+    """Its pattern. Without one, the first pattern is drawn like the others."""
+
+
+class MarkovSpec(Section):
+    """Inflow patterns whose odds depend on a hydrological state."""
+
+    model: Literal["markov"]
+    states: list[str] = Field(default_factory=list, max_length=100)
+    """Their names. Without any, periods are independent."""
+    initial: InitialSpec = InitialSpec()
+    """The first period."""
+    shares: dict[str, Quantity] = Field(default_factory=dict)
+    """By reservoir, its part of each pattern's total."""
+    patterns: dict[str, PatternSpec] = Field(default_factory=dict)
+    """By name."""
+
+
+class FileSpec(Section):
+    """A table of numbers. Every key but `file` is needed only where the file leaves it open."""
+
+    file: Names = None
+    """A CSV, text or spreadsheet file, relative to the YAML file; several are joined in order."""
+    unit: str | None = None
+    """Of the numbers: an amount per row, or a rate. Default: the problem's own unit."""
+    sheet: str | None = None
+    """The sheet of a workbook."""
+    encoding: str | None = None
+    """Such as cp1250."""
+    separator: str | None = None
+    """comma, semicolon, tab, bar, space or one character."""
+    decimal: Literal[".", ",", "point", "comma"] | None = None
+    """The decimal mark."""
+    dates: Literal["day-first", "month-first", "year-first"] | None = None
+    """The order of a date such as 01/02/03."""
+    year_label: Literal["start", "end"] | None = None
+    """Whether a water year is named for the calendar year of its start or of its end."""
+    start: str | None = None
+    """The first date of a file that has none, or whose years have two digits."""
+    step: Step | None = None
+    """The length of a row. Default: what the dates show, or else the problem's step."""
+    where: dict[str, str] = Field(default_factory=dict)
+    """Keep only the rows in which these columns have these values."""
+    missing: Names = None
+    """More marks or numbers that stand for a gap."""
+    gaps: Literal["refuse", "interpolate", "seasonal", "zero"] = "refuse"
+    """Fill gaps along a straight line, with the mean of that time of year, or with 0."""
+    repeats: Literal["refuse", "first", "last", "mean"] = "refuse"
+    """What to keep of a date that is given twice."""
+    negative: Literal["refuse", "clip"] = "refuse"
+    """Clip reads a flow below zero as zero."""
+    spread: bool = False
+    """Let rows longer than the step be divided evenly."""
+
+
+class ColumnSpec(FileSpec):
+    """One column of a file. Under `columns`, absent keys are those of the record."""
+
+    column: Column = None
+    """Its heading, or its position counted from 1. A file with one column of numbers needs none."""
+    scale: Quantity = 1
+    """A factor on its numbers."""
+
+
+class RecordSpec(FileSpec):
+    """Observed inflows."""
+
+    model: Literal["record"] = "record"
+    columns: dict[str, Column] = Field(default_factory=dict)
+    """By reservoir: a column, a column with keys of its own, or a list of them to be summed."""
+    values: dict[str, Series] = Field(default_factory=dict)
+    """By reservoir, the inflows themselves, in place of a file."""
+    forecast: Column = None
+    """A column that holds, for each period, the forecast known at its start."""
+    range: Range = None
+    """The part of the file to use, as [first, last] years, months or dates."""
+    train: Range = None
+    """The part that methods learn from. Default: all that comes before `test`, or the whole."""
+    test: Range = None
+    """The part that policies are judged on. Default: all that follows `train`, or the whole."""
+
+
+class SiteSpec(Section):
+    """The statistics of one reservoir's inflow, by period."""
+
+    mean: Series
+    """A volume per period, or a rate."""
+    deviation: Series = None
+    """The standard deviation."""
+    cv: Series = None
+    """The deviation as a share of the mean, in its place."""
+    skew: Series = 0
+    """The coefficient of skewness."""
+    lag1: Series = 0
+    """The correlation with the period before."""
+    higher_lags: list[Series] = Field(default_factory=list, max_length=29)
+    """The correlations with two, three and more periods before."""
+
+
+class ParSpec(Section):
+    """A periodic autoregression: stated by `sites`, or fitted to the record under `fit`."""
+
+    model: Literal["par"]
+    sites: dict[str, SiteSpec] = Field(default_factory=dict)
+    """By reservoir."""
+    correlation: Odds = 0
+    """Between sites within a period: one series for all pairs, or `{a: {b: series}}`."""
+    fit: RecordSpec | None = None
+    """A record whose training part gives the statistics."""
+    order: int = Field(default=1, ge=1, le=30)
+    """The number of lags to fit."""
+
+
+class EvaluationSpec(Section):
+    """The futures that judge a policy. A record is always replayed as it is."""
+
+    scenarios: int | None = Field(default=None, ge=1, le=MAX_SCENARIOS)
+    """How many to draw. Stating it forces a sample even where all could be listed."""
+    years: int | None = Field(default=None, ge=1, le=MAX_YEARS)
+    """The length of each, under a cyclic horizon."""
+    exact_limit: int = Field(default=20_000, ge=0, le=MAX_SCENARIOS)
+    """Markov futures are all listed if there are at most this many."""
+
+
+class ProblemSpec(Section):
+    """A system of reservoirs."""
+
+    format: int = FORMAT
+    """The version of this file format."""
+    name: str | None = Field(default=None, min_length=1, max_length=200)
+    """Default: the file's name."""
+    description: str = ""
+    """Free text."""
+    units: UnitsSpec = UnitsSpec()
+    """The units of bare numbers."""
+    time: TimeSpec
+    """Periods and horizon."""
+    inflow_known: bool = True
+    """Whether a period's inflow is seen before its release is chosen."""
+    reservoirs: dict[str, ReservoirSpec] = Field(default_factory=dict)
+    """By name, in any order."""
+    demands: dict[str, DemandSpec] = Field(default_factory=dict)
+    """By name."""
+    allocation: Literal["penalty", "linear", "quadratic"] = "penalty"
+    """Share scarce water to minimise the stated penalties, by falling weight, or least squares."""
+    rewards: RewardsSpec = RewardsSpec()
+    """What operation earns and costs."""
+    goal: Annotated[Any, _form("goal", "string", "object")] = None
+    """What is sought, chosen by its key `kind`. Default: the greatest expected reward."""
+    inflows: SkipValidation[MarkovSpec | RecordSpec | ParSpec]
+    """The inflow model, chosen by its key `model`."""
+    evaluation: EvaluationSpec = EvaluationSpec()
+    """How policies are judged."""
+
+
+class ConfigSpec(Section):
+    """An experiment: a problem, methods, and values to sweep."""
+
+    format: int = FORMAT
+    """The version of this file format."""
+    description: str = ""
+    """Free text."""
+    problem: Annotated[Any, _form("file name or problem", "string", "object")]
+    """A problem file, relative to this one, or the problem itself."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the problem, by dotted key."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    """Fixes every random draw."""
+    methods: Annotated[Any, _form("methods", "object", "array", "string")] = None
+    """By name, each with its options; or a list of names."""
+    sweep: dict[str, list[Any]] = Field(default_factory=dict)
+    """By dotted key under `problem.` or `methods.`, or `seed`: the values that `reso run` tries."""
