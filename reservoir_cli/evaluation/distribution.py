@@ -1,0 +1,53 @@
+"""Quantiles of weighted values that arrive in batches."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+
+_EXACT_UP_TO = 250_000
+_BITS = 14  # kept beyond that size: about four significant figures
+
+
+class Distribution:
+    """Exact while it is small; beyond that, close values are merged so that memory stays flat."""
+
+    def __init__(self) -> None:
+        self._values: list[Floats] = []
+        self._weights: list[Floats] = []
+        self._pending = 0
+
+    def add(self, values: Floats, weight: Floats) -> None:
+        """`values` is (n, ...) and `weight` (n,)."""
+        self._values.append(values.ravel())
+        self._weights.append(np.repeat(weight, values[0].size))
+        self._pending += values.size
+        if self._pending > _EXACT_UP_TO:
+            fraction, exponent = np.frexp(np.concatenate(self._values))
+            rounded = np.ldexp(np.rint(np.ldexp(fraction, _BITS)), exponent - _BITS)
+            distinct, index = np.unique(rounded, return_inverse=True)
+            self._weights = [np.bincount(index, np.concatenate(self._weights)).astype(float)]
+            self._values, self._pending = [distinct], 0
+
+    def _sorted(self) -> tuple[Floats, Floats]:
+        values, weights = np.concatenate(self._values), np.concatenate(self._weights)
+        order = np.argsort(values, kind="stable")
+        return values[order], np.cumsum(weights[order]) / weights.sum()
+
+    def quantiles(self, *shares: float) -> list[float]:
+        """For each share, the least value that so much of the weight does not exceed."""
+        values, below = self._sorted()
+        index = np.searchsorted(below, np.array(shares) - 1e-9)
+        return [float(value) for value in values[np.minimum(index, len(values) - 1)]]
+
+    def cvar(self, share: float) -> float:
+        """The mean of the worst `share` of the weight."""
+        values, below = self._sorted()
+        return float((np.diff(np.minimum(below, share), prepend=0.0) * values).sum() / share)
+
+    def summary(self) -> dict[str, float]:
+        names = ("min", "q05", "q25", "median", "q75", "q95")
+        found = dict(zip(names, self.quantiles(0, 0.05, 0.25, 0.5, 0.75, 0.95), strict=True))
+        top = max(float(values.max()) for values in self._values)
+        return found | {"max": top, "cvar05": self.cvar(0.05)}

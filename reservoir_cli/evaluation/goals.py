@@ -1,0 +1,31 @@
+"""Measuring a goal other than the expected reward."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any, Protocol
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.evaluation.policy import Policy
+from reservoir_cli.evaluation.trace import Trace
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Futures
+
+# By kind, the module that measures it. Each has meter(problem, policy, futures) -> Meter.
+METERS: dict[str, str] = {}
+
+
+class Meter(Protocol):
+    def add(self, trace: Trace) -> Floats:
+        """(n,): the goal's measure in each scenario of a batch."""
+
+    def finish(
+        self, mean: float, error: float | None
+    ) -> tuple[float, float | None, dict[str, Any]]:
+        """From the mean of those measures and its error: the value, its error, and more metrics."""
+
+
+def goal_meter(problem: Problem, policy: Policy, futures: Futures) -> Meter:
+    assert problem.goal is not None
+    meter: Meter = import_module(METERS[problem.goal.kind]).meter(problem, policy, futures)
+    return meter

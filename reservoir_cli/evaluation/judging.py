@@ -1,0 +1,82 @@
+"""A policy's value on a whole set of futures."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.evaluation.goals import goal_meter
+from reservoir_cli.evaluation.metrics import BROKEN, Metrics
+from reservoir_cli.evaluation.policy import Policy
+from reservoir_cli.evaluation.simulator import Simulator
+from reservoir_cli.evaluation.trace import Trace
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Futures
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    value: float
+    std_error: float | None  # None where one drawn scenario cannot tell
+    total: Floats  # (scenarios,)
+    weight: Floats
+    kind: str
+    inflows: str  # a hash: equal for two evaluations on the same futures
+    metrics: dict[str, Any]
+    first_violation: str | None
+
+
+def standard_error(values: Floats, weight: Floats, kind: str) -> float | None:
+    """Of the weighted mean. Listing every future, or replaying the one record, leaves none."""
+    if kind == "exact" or (kind == "record" and len(values) == 1):
+        return 0.0
+    if len(values) == 1:
+        return None
+    spread = np.sum(weight * (values - np.sum(weight * values)) ** 2)
+    return float(np.sqrt(spread / (len(values) - 1)))
+
+
+def evaluate(
+    problem: Problem,
+    policy: Policy,
+    futures: Futures,
+    keep: Callable[[Trace, int], None] = lambda trace, first: None,
+) -> Evaluation:
+    """Simulate a batch at a time. `keep` gets each trace with the index of its first scenario."""
+    simulator, metrics = Simulator(problem), Metrics(problem, futures.timeline)
+    meter = None if problem.goal is None else goal_meter(problem, policy, futures)
+    total, weight = np.empty((2, futures.count))
+    inflows, first, violation = hashlib.sha256(), 0, None
+    for scenarios in futures.batches(problem.size):
+        trace = simulator.run(policy, scenarios)
+        metrics.add(trace)
+        if meter is not None:
+            trace.total[:] = meter.add(trace)
+        keep(trace, first)
+        inflows.update(trace.scenarios.inflow.data)
+        violation = violation or _first_violation(problem, trace, first, futures.count)
+        total[first : first + len(scenarios)] = trace.total
+        weight[first : first + len(scenarios)] = scenarios.weight
+        first += len(scenarios)
+    inflows.update(weight.data)
+    value, error = float(np.sum(weight * total)) + 0.0, standard_error(total, weight, futures.kind)
+    measured = metrics.summary()
+    if meter is not None:
+        value, error, measured["goal"] = meter.finish(value, error)
+    digest = inflows.hexdigest()[:16]
+    return Evaluation(value, error, total, weight, futures.kind, digest, measured, violation)
+
+
+def _first_violation(problem: Problem, trace: Trace, first: int, count: int) -> str | None:
+    broken = np.argwhere(trace.flows.violation > BROKEN * problem.volume_scale)
+    if not len(broken):
+        return None
+    n, t, i = broken[0]
+    amount = f"{trace.flows.violation[n, t, i]:.6g} {problem.units.volume}".strip()
+    scenario = f" of scenario {first + n + 1}" if count > 1 else ""
+    return f"by {amount} at '{problem.names[i]}' in {trace.scenarios.name_period(n, t)}{scenario}"

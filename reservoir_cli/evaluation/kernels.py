@@ -1,0 +1,81 @@
+"""The simulator's compiled loop."""
+
+from __future__ import annotations
+
+from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.compiled import leaf
+from reservoir_cli.evaluation.trace import Flows
+from reservoir_cli.model.packing import Physics, Work
+from reservoir_cli.model.physics import step, supplied
+from reservoir_cli.model.rewards import system_energy, term_reward
+from reservoir_cli.references import refer
+
+
+@leaf
+def follow(
+    physics: Physics,
+    work: Work,
+    rows: Ints,
+    inflow: Floats,
+    initial: Floats,
+    release: Floats,
+    storage: Floats,
+    supply: Floats,
+    out: Flows,
+    earned: Floats,
+    discount: float,
+    first: int,
+    last: int,
+    begin: int,
+    end: int,
+) -> None:
+    """Follow targets in scenarios `first` to `last` and periods `begin` to `end`.
+
+    Targets are (n, end - begin, ...), or of length 1 along an axis on which they do not vary.
+    Each scenario's discounted reward is added to `earned`.
+    """
+    physics, work, out = refer(physics), refer(work), refer(out)
+    for n in range(first, last):
+        weight, total = discount**begin, 0.0
+        for t in range(begin, end):
+            row = rows[min(n, len(rows) - 1), t]
+            for k in range(supply.shape[2]):
+                work.draws[k].limit = supply[n, t - begin, k]
+            start = out.storage[n, t - 1] if t else initial[min(n, len(initial) - 1)]
+            step(
+                physics,
+                work,
+                row,
+                start,
+                inflow[n, t],
+                release[min(n, len(release) - 1), min(t - begin, release.shape[1] - 1)],
+                storage[min(n, len(storage) - 1), min(t - begin, storage.shape[1] - 1)],
+            )
+            for i in range(initial.shape[1]):
+                flows = work.flows[i]
+                out.storage[n, t, i] = flows.end
+                out.release[n, t, i], out.spill[n, t, i] = flows.release, flows.spill
+            for i in range(out.arrival.shape[2]):
+                out.arrival[n, t, i] = work.flows[i].arrival
+            for i in range(out.turbine.shape[2]):
+                out.turbine[n, t, i], out.energy[n, t, i] = (
+                    work.flows[i].turbine,
+                    work.flows[i].energy,
+                )
+            for i in range(out.evaporation.shape[2]):
+                out.evaporation[n, t, i] = work.flows[i].evaporation
+            for i in range(out.leakage.shape[2]):
+                out.leakage[n, t, i] = work.flows[i].leakage
+            for i in range(out.violation.shape[2]):
+                out.violation[n, t, i] = work.flows[i].violation
+            for d in range(out.supply.shape[2]):
+                out.supply[n, t, d] = supplied(physics, work, d)
+            for k in range(out.draw.shape[2]):
+                out.draw[n, t, k] = work.draws[k].taken
+            if out.system_energy.shape[2]:
+                out.system_energy[n, t, 0] = system_energy(physics, work, row)
+            for k in range(out.reward.shape[2]):
+                out.reward[n, t, k] = term_reward(physics, work, row, k)
+                total += weight * out.reward[n, t, k]
+            weight *= discount
+        earned[n] += total

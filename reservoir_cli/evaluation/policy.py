@@ -1,0 +1,80 @@
+"""What a policy sees, and what it answers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from reservoir_cli.arrays import Floats, Ints, Labelled
+from reservoir_cli.model.scenarios import Scenarios
+
+
+@dataclass(frozen=True)
+class Observation:
+    """All that may be known at the start of a period, in each of n scenarios."""
+
+    period: int  # counted from the start of the simulation
+    season: int
+    row: Ints  # (n,) of the problem's tables
+    storage: Floats  # (n, reservoirs)
+    inflow: Floats | None  # (n, reservoirs); None unless the problem's inflow is known
+    past_inflow: Floats  # (n, periods so far, reservoirs)
+    past_season: Ints  # (periods so far,)
+    state: Ints | None = None  # (n,) under Markov inflows
+    pattern: Ints | None = None  # (n,) under Markov inflows that are known
+    past_state: Ints | None = None  # (n, periods so far)
+    past_pattern: Ints | None = None
+    forecast: Floats | None = None  # (n,) if the record has forecasts
+
+    def __len__(self) -> int:
+        return len(self.storage)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Targets, which the simulator makes feasible. Arrays are (n, reservoirs) or broadcast to it.
+
+    A reservoir follows its end `storage` where that is given and not NaN, and else its `release`.
+    A storage target reacts to the period's inflow, so it needs that inflow to be known.
+    """
+
+    release: Floats | None = None
+    storage: Floats | None = None
+    supply: Floats | None = None  # (n, links): the most that each demand may draw from each source
+
+
+class Policy(ABC):
+    """Plain arrays that decide for a batch of scenarios at once."""
+
+    clairvoyant: bool = False  # it looks at future inflows, and so is a yardstick and no rule
+
+    @abstractmethod
+    def decide(self, seen: Observation) -> Decision:
+        """The targets for one period."""
+
+    @abstractmethod
+    def arrays(self) -> Mapping[str, NDArray[Any] | Labelled]:
+        """All that the method's `restore` needs, beside the problem and the options."""
+
+    def plan(self, scenarios: Scenarios) -> Decision | None:
+        """Optionally, the targets of every period at once: (n, T, reservoirs).
+
+        This spares a compiled rule one Python call per period. Unless the policy is clairvoyant,
+        it must give just what `decide` would.
+        """
+        return None
+
+    def water_values(self, seen: Observation) -> Floats | None:
+        """Optionally (n, reservoirs): what one more unit adds if held at the period's end.
+
+        `seen.storage` stands for the storage at that end.
+        """
+        return None
+
+    def table(self) -> Mapping[str, NDArray[Any]] | None:
+        """Optionally the policy as named columns, if it is no function of storage and season."""
+        return None

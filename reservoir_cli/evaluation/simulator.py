@@ -1,0 +1,154 @@
+"""Running a policy through scenarios. Every value that reso reports is measured here."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints, packed
+from reservoir_cli.errors import ResoError
+from reservoir_cli.evaluation.kernels import follow
+from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.evaluation.trace import Flows, Trace, new_flows
+from reservoir_cli.model.calendar import Timeline
+from reservoir_cli.model.packing import new_work, pack
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.threads import spread
+
+_SECONDS_PER_NODE = 2e-8
+
+
+class Simulator:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.physics = pack(problem)
+        self._initial = problem.initial[None]
+        self._absent = np.full((1, 1, problem.size), np.nan)
+
+    def run(self, policy: Policy, scenarios: Scenarios) -> Trace:
+        problem = self.problem
+        count, length, _ = scenarios.inflow.shape
+        scenarios = _contiguous(scenarios)
+        trace = Trace(
+            scenarios, new_flows(problem, count, length), np.zeros(count), np.zeros(count)
+        )
+        if (plan := policy.plan(scenarios)) is not None:
+            self._follow(policy, plan, trace, 0, length)
+        else:
+            rows = scenarios.rows
+            for t in range(length):
+                decision = policy.decide(self._observe(trace, rows, t))
+                self._follow(policy, decision, trace, t, None)
+        if not problem.time.cyclic:
+            odds = np.ones((count, 1)) if scenarios.final_state is None else scenarios.final_state
+            worth = problem.terminal_values(trace.flows.storage[:, -1], odds.shape[1])
+            trace.terminal[:] = problem.time.discount**length * (odds * worth).sum(axis=1)
+            trace.total[:] += trace.terminal
+        return trace
+
+    def once(self, policy: Policy, seen: Observation, inflow: Floats) -> Flows:
+        """One period from the situations seen, under these inflows (n, reservoirs)."""
+        count = len(seen)
+        line = Timeline(np.array([seen.season]), seen.row[:, None], np.array([-1]))
+        scenarios = _contiguous(Scenarios(line, inflow[:, None], np.full(count, 1 / count)))
+        trace = Trace(scenarios, new_flows(self.problem, count, 1), *np.zeros((2, count)))
+        self._follow(
+            policy, policy.decide(seen), trace, 0, None, np.array(seen.storage, float, order="C")
+        )
+        return trace.flows
+
+    def _observe(self, trace: Trace, rows: Ints, t: int) -> Observation:
+        """Copies and slices that end at the present, so that nothing later can be seen."""
+        future, known = trace.scenarios, self.problem.inflow_known
+        state, pattern, forecast = future.state, future.pattern, future.forecast
+        storage = (
+            trace.flows.storage[:, t - 1].copy() if t else np.tile(self._initial, (len(rows), 1))
+        )
+        return Observation(
+            t,
+            int(future.timeline.season[t]),
+            rows[:, t].copy(),
+            storage,
+            future.inflow[:, t].copy() if known else None,
+            future.inflow[:, :t],
+            future.timeline.season[:t],
+            None if state is None else state[:, t].copy(),
+            None if pattern is None or not known else pattern[:, t].copy(),
+            None if state is None else state[:, :t],
+            None if pattern is None else pattern[:, :t],
+            None if forecast is None else forecast[:, t].copy(),
+        )
+
+    def _follow(
+        self,
+        policy: Policy,
+        decision: Decision,
+        trace: Trace,
+        begin: int,
+        end: int | None,
+        initial: Floats | None = None,
+    ) -> None:
+        """Apply a plan up to period `end`, or with no `end` the decision of one period."""
+        problem, scenarios = self.problem, trace.scenarios
+        count, periods = len(scenarios), 1 if end is None else end - begin
+
+        def shaped(target: Floats, width: int, whole: bool = False) -> Floats:
+            array = np.asarray(target, float)
+            if end is None and array.ndim == 2:
+                array = array[:, None]
+            array = array.reshape((1,) * (3 - array.ndim) + array.shape)
+            full = (count, periods, width)
+            if array.ndim > 3 or any(
+                n not in (1, m) for n, m in zip(array.shape, full, strict=True)
+            ):
+                raise ResoError(f"the policy gave targets of shape {np.shape(target)}")
+            shape = full if whole else (*array.shape[:2], width)
+            return packed(array if array.shape == shape else np.broadcast_to(array, shape))
+
+        release, storage = (
+            self._absent if target is None else shaped(target, problem.size)
+            for target in (decision.release, decision.storage)
+        )
+        supply: Floats = np.empty((0, 0, 0))
+        if decision.supply is not None:
+            supply = shaped(np.maximum(decision.supply, 0), len(problem.links), whole=True)
+        self._check(policy, release, storage)
+        rows, inflow = scenarios.timeline.row, scenarios.inflow
+
+        def part(first: int, last: int) -> None:
+            follow(
+                self.physics,
+                new_work(self.physics),
+                rows,
+                inflow,
+                self._initial if initial is None else initial,
+                release,
+                storage,
+                supply,
+                trace.flows,
+                trace.total,
+                problem.time.discount,
+                first,
+                last,
+                begin,
+                begin + periods,
+            )
+
+        spread(part, count, count * periods * problem.size * _SECONDS_PER_NODE)
+
+    def _check(self, policy: Policy, release: Floats, storage: Floats) -> None:
+        problem = self.problem
+        if storage is self._absent and not np.isnan(release.min()):
+            return
+        by_release = np.isnan(storage[..., problem.storing])
+        if (by_release & np.isnan(release[..., problem.storing])).any():
+            raise ResoError("the policy left a reservoir without a target")
+        if not (problem.inflow_known or policy.clairvoyant or by_release.all()):
+            raise ResoError("the policy set a storage target, which needs the inflow to be known")
+
+
+def _contiguous(scenarios: Scenarios) -> Scenarios:
+    line = replace(scenarios.timeline, row=packed(scenarios.timeline.row))
+    return replace(scenarios, timeline=line, inflow=packed(scenarios.inflow))

@@ -1,0 +1,93 @@
+"""What a method declares. Built-in and third-party methods are alike."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_cli.arrays import Labelled
+from reservoir_cli.evaluation.policy import Policy
+from reservoir_cli.inflows.streams import METHOD, stream
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.spec.checking import Section
+
+
+class Options(Section):
+    """A method's options: subclass it with typed fields that have defaults and docstrings."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Whether a method can take a problem. Nothing may be ignored without a word here."""
+
+    refusal: str | None = None  # why not, as a sentence
+    approximations: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The cost of solving, to within a small factor."""
+
+    seconds: float  # on one core
+    bytes: float
+    size: str = ""  # what makes it so, as "14,641 states"
+
+
+@dataclass(frozen=True)
+class Context:
+    """A method's only way to the outside."""
+
+    seed: int = 0
+    progress: Callable[[str, int, int], None] = lambda task, done, total: None
+    notice: Callable[[str], None] = lambda text: None
+
+    def random(self, index: int = 0) -> np.random.Generator:
+        """A stream that the seed fixes, apart from those that draw inflows."""
+        return stream(self.seed, METHOD, index)
+
+
+# optimal: no policy is better. grid: none that stays on the storage grid is. bound: it looks ahead,
+# and no policy is better on any scenario.
+Claim = Literal["optimal", "grid", "bound"]
+
+
+@dataclass(frozen=True)
+class Solution:
+    policy: Policy
+    details: dict[str, Any] = field(default_factory=dict)  # plain numbers, text and lists
+    diagnostics: Mapping[str, NDArray[Any] | Labelled] = field(default_factory=dict)
+    bound: float | None = None  # no policy has a higher expected value
+    claim: Claim | None = None
+
+
+Chosen = TypeVar("Chosen", bound=Options)
+
+
+class Method(ABC, Generic[Chosen]):
+    """A way to find a policy. It reads no files, writes none, and prints nothing."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    options: type[Chosen]
+    goals: ClassVar[tuple[str, ...]] = ("reward",)  # the kinds of goal that it can pursue
+
+    @abstractmethod
+    def fit(self, problem: Problem, options: Chosen) -> Fit: ...
+
+    @abstractmethod
+    def estimate(self, problem: Problem, options: Chosen) -> Estimate:
+        """Called only if the method fits. It must be quick however large the problem."""
+
+    @abstractmethod
+    def solve(self, problem: Problem, options: Chosen, context: Context) -> Solution: ...
+
+    @abstractmethod
+    def restore(
+        self, problem: Problem, options: Chosen, arrays: Mapping[str, NDArray[Any]]
+    ) -> Policy:
+        """The policy whose `arrays()` these are."""

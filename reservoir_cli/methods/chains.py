@@ -1,0 +1,123 @@
+"""The Markov model that a method plans on: the problem's own, or one fitted to its inflows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from reservoir_cli.arrays import Ints, Labelled
+from reservoir_cli.evaluation.policy import Observation
+from reservoir_cli.inflows.fitting import fit_markov
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.inflows.record import Record
+from reservoir_cli.methods.base import Context, Options
+from reservoir_cli.model.problem import Problem
+
+TRAINING_YEARS = 1000
+_FEWEST_PER_CLASS = 5
+
+
+class ChainOptions(Options):
+    classes: int = Field(default=5, ge=1, le=50)
+    """Inflow classes in each period, where a Markov model has to be fitted."""
+    points: int = Field(default=5, ge=1, le=50)
+    """Inflows that stand for the spread within each class."""
+
+
+def record_years(problem: Problem) -> int | None:
+    """How many samples of each season there are to fit to; None if there is no end of them."""
+    if not isinstance(problem.inflows, Record):
+        return None
+    span, time = problem.inflows.train, problem.time
+    return len(span) // time.periods if time.cyclic else len(span.window_starts(time))
+
+
+def is_certain(problem: Problem) -> bool:
+    """Whether the one future to be learnt from is also the one to be judged on."""
+    record = problem.inflows
+    if not isinstance(record, Record) or problem.time.cyclic or record_years(problem) != 1:
+        return False
+    return np.array_equal(record.train.inflow, record.test.inflow, equal_nan=True)
+
+
+def is_exact(problem: Problem) -> bool:
+    return isinstance(problem.inflows, Markov) or is_certain(problem)
+
+
+def chain_shape(problem: Problem, options: ChainOptions) -> tuple[int, int, int]:
+    """At most so many states, patterns, and pairs of them that differ in what follows."""
+    if isinstance(chain := problem.inflows, Markov):
+        states, patterns = len(chain.states), len(chain.patterns)
+        return states, patterns, states * patterns
+    years = record_years(problem) or TRAINING_YEARS
+    years *= 15 if problem.time.step == "day" and problem.time.cyclic else 1
+    states = min(options.classes, years)
+    patterns = states * min(options.points, -(-years // states))
+    return states, patterns, patterns
+
+
+def chain_note(problem: Problem, options: ChainOptions) -> tuple[str, ...]:
+    if is_exact(problem):
+        return ()
+    states, patterns, _ = chain_shape(problem, options)
+    return (
+        f"plans on a fitted Markov model of {states} inflow "
+        f"classes and {patterns} inflows a period",
+    )
+
+
+def make_chain(problem: Problem, options: ChainOptions, context: Context) -> Markov:
+    if isinstance(problem.inflows, Markov):
+        return problem.inflows
+    years = record_years(problem)
+    if (
+        years is not None
+        and years < _FEWEST_PER_CLASS * options.classes
+        and not is_certain(problem)
+    ):
+        context.notice(
+            f"{years} years of record are few for {options.classes} inflow classes, so the fitted "
+            f"odds are rough; try --option classes={max(1, years // _FEWEST_PER_CLASS)}"
+        )
+    training = problem.inflows.training(context.seed, TRAINING_YEARS)
+    return fit_markov(problem.time, training, options.classes, options.points)
+
+
+def chain_arrays(problem: Problem, chain: Markov) -> dict[str, Labelled]:
+    """What a policy must store of its chain: nothing, unless that was fitted."""
+    if chain.class_edges is None:
+        return {}
+    unit = problem.units.volume
+    return {
+        "class_edges": Labelled(chain.class_edges, ("season", "class_edge"), unit),
+        "pattern_inflow": Labelled(chain.inflow, ("season", "pattern", "reservoir"), unit),
+        "pattern_probability": Labelled(chain.probability, ("season", "state", "pattern")),
+    }
+
+
+def restore_chain(problem: Problem, arrays: Mapping[str, NDArray[Any]]) -> Markov:
+    if isinstance(problem.inflows, Markov):
+        return problem.inflows
+    parts = (arrays[name] for name in ("class_edges", "pattern_inflow", "pattern_probability"))
+    return Markov.of_classes(problem.time, *parts)
+
+
+def state_seen(chain: Markov, seen: Observation) -> Ints:
+    """(n,): the hydrological state at the start of the period."""
+    if seen.state is not None:
+        return seen.state
+    if chain.class_edges is None or not len(seen.past_season):
+        return np.full(len(seen), chain.initial_state.argmax())
+    return chain.classify(int(seen.past_season[-1]), seen.past_inflow[:, -1])
+
+
+def pattern_seen(chain: Markov, seen: Observation) -> Ints:
+    """(n,): the period's pattern; under a fitted chain, one of the inflow's own class."""
+    if seen.pattern is not None:
+        return seen.pattern
+    assert seen.inflow is not None
+    return chain.nearest_pattern(seen.season, seen.inflow)

@@ -1,0 +1,1 @@
+"""Stochastic dynamic programming on a lattice of storages: shared by `full` and `aggregate`."""

@@ -1,0 +1,191 @@
+"""`foresight`: the best operation of each evaluation scenario, had its inflows been known."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from reservoir_cli.arrays import Floats, Labelled, fingerprint
+from reservoir_cli.errors import UnfitError
+from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Options, Solution
+from reservoir_cli.methods.programming.convexity import curved_losses, non_concave_parts
+from reservoir_cli.methods.programming.optimise import is_convex, optimise
+from reservoir_cli.methods.programming.tree import Targets, Tree
+from reservoir_cli.methods.sop import StandardPolicy
+from reservoir_cli.model.packing import pack
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.rewards import is_reached
+from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.threads import each, thread_count
+
+_CELLS = 1500  # short scenarios share a programme of about this many periods times reservoirs
+
+
+class ForesightOptions(Options):
+    max_rounds: int = Field(default=40, ge=1)
+    """The most linear programmes spent on a scenario of a problem that is not convex."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Arrays are (scenarios, periods, ...)."""
+
+    release: Floats
+    storage: Floats
+    supply: Floats
+    water_value: Floats
+    value: float  # weighted over the scenarios
+    bound: float  # NaN unless the problem is convex
+
+
+def find_schedule(
+    problem: Problem,
+    scenarios: Scenarios,
+    max_rounds: int,
+    advance: Callable[[int], None] = lambda count: None,
+) -> Schedule:
+    physics, (count, length, size) = pack(problem), scenarios.inflow.shape
+    standard = None if is_convex(problem) else StandardPolicy(problem).plan(scenarios).release
+    together = max(1, _CELLS // (length * size))
+
+    def solve(first: int) -> tuple[Any, ...]:
+        part = scenarios.take(slice(first, first + together))
+        tree, starts = Tree.of_scenarios(problem, part), ()
+        if standard is not None:
+            release = standard[first : first + together].reshape(-1, size)
+            free = np.full((len(release), len(problem.links)), np.inf)
+            starts = (Targets(release, np.full(release.shape, np.nan), free),)  # type: ignore[assignment]
+        best = optimise(
+            problem,
+            physics,
+            tree,
+            lambda node: part.name_period(*divmod(node, length)),
+            starts,
+            max_rounds,
+        )
+        targets, earned = best.course.targets, best.course.earned.reshape(len(part), -1).sum(axis=1)
+        # One programme has one optimum, so its excess is charged at the greatest weight.
+        excess = (
+            np.nan if best.bound is None else max(best.bound - earned.sum(), 0) * part.weight.max()
+        )
+        return (
+            targets.release,
+            targets.storage,
+            targets.supply,
+            best.water_values,
+            np.sum(part.weight * earned),
+            excess,
+        )
+
+    parts, firsts, wave = [], range(0, count, together), 2 * thread_count()
+    for k in range(0, len(firsts), wave):
+        parts += each(solve, firsts[k : k + wave])
+        advance(min(count, (k + wave) * together))
+    *tables, values, excesses = zip(*parts, strict=True)
+    release, storage, supply, prices = (
+        np.concatenate(table).reshape(count, length, table[0].shape[1]) for table in tables
+    )
+    return Schedule(
+        release, storage, supply, prices, float(sum(values)), float(sum(values) + sum(excesses))
+    )
+
+
+class ForesightPolicy(Policy):
+    """The schedules that it has found. On other scenarios it finds new ones."""
+
+    clairvoyant = True
+
+    def __init__(self, problem: Problem, max_rounds: int, known: dict[str, Schedule]) -> None:
+        self.problem, self.max_rounds, self.known = problem, max_rounds, known
+
+    def decide(self, seen: Observation) -> Decision:
+        raise UnfitError("foresight needs all future inflows, so it gives no rule for one period")
+
+    def plan(self, scenarios: Scenarios) -> Decision:
+        schedule = self.known.get(_key(scenarios)) or find_schedule(
+            self.problem, scenarios, self.max_rounds
+        )
+        return Decision(schedule.release, schedule.storage, schedule.supply)
+
+    def _joined(self, part: str) -> Floats:
+        return np.concatenate([getattr(schedule, part) for schedule in self.known.values()])
+
+    def table(self) -> dict[str, NDArray[Any]]:
+        release, prices = self._joined("release"), self._joined("water_value")
+        scenario, period = np.indices(release.shape[:2]).reshape(2, -1) + 1
+        columns: dict[str, NDArray[Any]] = {"scenario": scenario, "period": period}
+        for i in self.problem.listed:
+            columns[f"release: {self.problem.names[i]}"] = release[..., i].ravel()
+            columns[f"water value: {self.problem.names[i]}"] = prices[..., i].ravel()
+        return columns
+
+    def arrays(self) -> dict[str, Labelled]:
+        units, dims = self.problem.units, ("scenario", "period", "reservoir")
+        return {
+            "release": Labelled(self._joined("release"), dims, units.volume),
+            "storage": Labelled(self._joined("storage"), dims, units.volume),
+            "supply": Labelled(self._joined("supply"), (*dims[:2], "link"), units.volume),
+            "water_value": Labelled(self._joined("water_value"), dims, units.price),
+        }
+
+
+def _key(scenarios: Scenarios) -> str:
+    return fingerprint(scenarios.inflow, scenarios.timeline.row, scenarios.weight)
+
+
+class Foresight(Method[ForesightOptions]):
+    name = "foresight"
+    summary = "The optimum with every inflow known in advance: a bound where the problem is convex"
+    options = ForesightOptions
+
+    def fit(self, problem: Problem, options: ForesightOptions) -> Fit:
+        parts = non_concave_parts(problem) + curved_losses(problem)
+        return Fit(
+            approximations=tuple(
+                f"gives the best found and no bound, since {part}" for part in parts[:1]
+            )
+        )
+
+    def estimate(self, problem: Problem, options: ForesightOptions) -> Estimate:
+        futures = problem.inflows.evaluation(problem.sampling, 0)
+        cells = len(futures.timeline) * (problem.size + len(problem.links))
+        rounds = 1 if is_convex(problem) else options.max_rounds / 3
+        seconds = futures.count * rounds * 3e-5 * cells * max(1, cells / 1e4) ** 0.3
+        size = f"{futures.count:,} scenarios of {len(futures.timeline):,} periods"
+        return Estimate(seconds, cells * (8000 + 64 * futures.count), size)
+
+    def solve(self, problem: Problem, options: ForesightOptions, context: Context) -> Solution:
+        futures = problem.inflows.evaluation(problem.sampling, context.seed)
+        known: dict[str, Schedule] = {}
+        done = 0
+        context.progress("scenarios", 0, futures.count)
+        for scenarios in futures.batches(problem.size):
+            known[_key(scenarios)] = find_schedule(
+                problem,
+                scenarios,
+                options.max_rounds,
+                lambda count, done=done: context.progress("scenarios", done + count, futures.count),  # type: ignore[misc]
+            )
+            done += len(scenarios)
+        policy = ForesightPolicy(problem, options.max_rounds, known)
+        value, bound = (
+            sum(getattr(s, part) for s in known.values()) for part in ("value", "bound")
+        )
+        if np.isnan(bound):
+            return Solution(policy)
+        return Solution(
+            policy, bound=bound, claim="bound" if is_reached(problem, value, bound) else None
+        )
+
+    def restore(
+        self, problem: Problem, options: ForesightOptions, arrays: Mapping[str, NDArray[Any]]
+    ) -> Policy:
+        parts = (arrays[name] for name in ("release", "storage", "supply", "water_value"))
+        # Filed under no scenarios' key: it is there to be exported, and a replay solves afresh.
+        return ForesightPolicy(problem, options.max_rounds, {"": Schedule(*parts, np.nan, np.nan)})  # type: ignore[call-arg, arg-type]

@@ -1,0 +1,181 @@
+"""`lp`: one linear programme over the whole scenario tree, exact where the problem is concave."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_cli.arrays import Floats, Ints, Labelled
+from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
+from reservoir_cli.methods.chains import (
+    ChainOptions,
+    chain_arrays,
+    chain_note,
+    chain_shape,
+    is_exact,
+    make_chain,
+    pattern_seen,
+    restore_chain,
+    state_seen,
+)
+from reservoir_cli.methods.programming.convexity import curved_losses, non_concave_parts
+from reservoir_cli.methods.programming.optimise import optimise
+from reservoir_cli.methods.programming.tree import Targets, Tree
+from reservoir_cli.model.packing import pack
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.rewards import is_reached
+from reservoir_cli.model.scenarios import Scenarios
+
+
+class TreePolicy(Policy):
+    """Targets for each node of the tree. The history so far tells the node."""
+
+    def __init__(self, problem: Problem, chain: Markov, targets: Targets, values: Floats) -> None:
+        self.problem, self.chain, self.targets, self.values = problem, chain, targets, values
+        self.layers = chain.tree()
+        self.first = np.cumsum([0] + [len(layer.weight) for layer in self.layers])
+
+    def _child(self, t: int, parent: Ints, state: Ints, pattern: Ints) -> Ints:
+        """Within period t. A history that the tree lacks takes the likest branch that it has."""
+        layer, chain = self.layers[t], self.chain
+        first, last = np.searchsorted(layer.parent, [parent, parent + 1])
+        own = np.minimum(first[:, None] + np.arange((last - first).max()), last[:, None] - 1)
+        gaps = np.square(chain.inflow[t][:, None] - chain.inflow[t]).sum(axis=2)
+        unlike = gaps[pattern[:, None], layer.pattern[own]] / (gaps.max() or 1.0)
+        unlike += 1e-9 * (
+            2 * (layer.pattern[own] != pattern[:, None]) + (layer.state[own] != state[:, None])
+        )
+        return np.asarray(own[np.arange(len(own)), unlike.argmin(axis=1)])
+
+    def _nodes(self, state: Ints, pattern: Ints) -> Ints:
+        """(n, periods) from histories of the same shape."""
+        nodes, node = np.empty(state.shape, np.int64), np.full(len(state), -1)
+        for t in range(state.shape[1]):
+            node = self._child(t, node, state[:, t], pattern[:, t])
+            nodes[:, t] = self.first[t] + node
+        return nodes
+
+    def _node(self, seen: Observation) -> Ints:
+        chain, state, pattern = self.chain, seen.past_state, seen.past_pattern
+        if state is None or pattern is None:
+            state, pattern = _label(chain, seen.past_inflow)
+        now = (state_seen(chain, seen), pattern_seen(chain, seen))
+        return self._nodes(np.column_stack([state, now[0]]), np.column_stack([pattern, now[1]]))[
+            :, -1
+        ]
+
+    def _decision(self, node: Ints) -> Decision:
+        targets = self.targets
+        # Draws that were planned for other inflows than the actual ones would only hold back.
+        supply = targets.supply[node] if is_exact(self.problem) else None
+        return Decision(targets.release[node], targets.storage[node], supply)
+
+    def decide(self, seen: Observation) -> Decision:
+        return self._decision(self._node(seen))
+
+    def plan(self, scenarios: Scenarios) -> Decision:
+        if scenarios.state is None or scenarios.pattern is None:
+            return self._decision(self._nodes(*_label(self.chain, scenarios.inflow)))
+        return self._decision(self._nodes(scenarios.state, scenarios.pattern))
+
+    def table(self) -> dict[str, NDArray[Any]]:
+        tree, chain = Tree.of_layers(self.chain, self.layers), self.chain
+        state, pattern, weight = (
+            np.concatenate([getattr(layer, part) for layer in self.layers])
+            for part in ("state", "pattern", "weight")
+        )
+        columns = {
+            "node": np.arange(len(tree)) + 1,
+            "parent": tree.parent + 1,
+            "period": tree.period + 1,
+            "state": np.array(chain.states)[state],
+            "pattern": np.array(chain.patterns)[pattern],
+            "probability": weight,
+        }
+        for i in self.problem.listed:
+            name = self.problem.names[i]
+            columns[f"release: {name}"] = self.targets.release[:, i]
+            columns[f"water value: {name}"] = self.values[:, i]
+        return columns
+
+    def arrays(self) -> dict[str, Labelled]:
+        units, targets = self.problem.units, self.targets
+        return chain_arrays(self.problem, self.chain) | {
+            "release": Labelled(targets.release, ("node", "reservoir"), units.volume),
+            "storage": Labelled(targets.storage, ("node", "reservoir"), units.volume),
+            "supply": Labelled(targets.supply, ("node", "link"), units.volume),
+            "water_value": Labelled(self.values, ("node", "reservoir"), units.price),
+        }
+
+
+def _label(chain: Markov, inflow: Floats) -> tuple[Ints, Ints]:
+    """The states and patterns (n, periods) of a fitted chain along observed inflows."""
+    state = np.full(inflow.shape[:2], chain.initial_state.argmax())
+    pattern = np.zeros(inflow.shape[:2], np.int64)
+    for t in range(inflow.shape[1]):
+        pattern[:, t] = chain.nearest_pattern(t, inflow[:, t])
+        state[:, t + 1 : t + 2] = chain.classify(t, inflow[:, t])[:, None]
+    return state, pattern
+
+
+class TreeLP(Method[ChainOptions]):
+    name = "lp"
+    summary = "The exact optimum of a concave problem, by one LP over a short scenario tree"
+    options = ChainOptions
+
+    def fit(self, problem: Problem, options: ChainOptions) -> Fit:
+        if problem.time.cyclic:
+            return Fit("a cyclic horizon has no finite scenario tree")
+        if not problem.inflow_known:
+            return Fit(
+                "a release fixed before the inflow is cut short in a drought, which is not linear"
+            )
+        if parts := non_concave_parts(problem):
+            return Fit(f"the problem is not concave: {parts[0]}")
+        notes = tuple(f"linearises, since {part}" for part in curved_losses(problem)[:1])
+        return Fit(approximations=chain_note(problem, options) + notes)
+
+    def estimate(self, problem: Problem, options: ChainOptions) -> Estimate:
+        if isinstance(problem.inflows, Markov):
+            nodes = float(problem.inflows.tree_sizes().sum())
+        else:
+            branches = chain_shape(problem, options)[1]
+            depth = np.arange(1, problem.time.periods + 1)
+            nodes = float(np.exp(np.minimum(depth * np.log(branches), 400)).sum())
+        cells = min(nodes, 1e150) * (problem.size + len(problem.links) + 1)
+        rounds = 10 if curved_losses(problem) else 1
+        count = f"{nodes:,.0f}" if nodes < 1e15 else f"over 1e{np.log10(nodes):.0f}"
+        return Estimate(
+            rounds * 4e-6 * cells**1.3, 6000 * cells, f"a scenario tree of {count} nodes"
+        )
+
+    def solve(self, problem: Problem, options: ChainOptions, context: Context) -> Solution:
+        chain = make_chain(problem, options, context)
+        tree = Tree.of_layers(chain, chain.tree())
+        context.progress("linear programme", 0, 1)
+        best = optimise(
+            problem, pack(problem), tree, lambda node: f"period {tree.period[node] + 1}"
+        )
+        details = {"nodes": len(tree), "estimate": best.course.value}
+        policy = TreePolicy(problem, chain, best.course.targets, best.water_values)
+        if best.bound is None or not is_exact(problem):
+            return Solution(policy, details)
+        reached = is_reached(problem, best.course.value, best.bound)
+        if not reached:
+            context.notice(
+                "the programme spills early or idles a turbine, "
+                "which the simulator does not allow; "
+                "its optimum is a bound that this policy does not reach"
+            )
+        return Solution(policy, details, bound=best.bound, claim="optimal" if reached else None)
+
+    def restore(
+        self, problem: Problem, options: ChainOptions, arrays: Mapping[str, NDArray[Any]]
+    ) -> Policy:
+        targets = Targets(arrays["release"], arrays["storage"], arrays["supply"])
+        return TreePolicy(problem, restore_chain(problem, arrays), targets, arrays["water_value"])

@@ -1,0 +1,1 @@
+"""The problem as a linear or convex programme: all that `lp` and `foresight` share."""

@@ -1,0 +1,120 @@
+"""`sop`: the standard operating policy. It meets every demand whenever the water is there."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_cli.arrays import Floats, Ints, packed
+from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Options, Solution
+from reservoir_cli.methods.sop_kernels import Calls, run_standard
+from reservoir_cli.model.packing import new_work, pack, usable_release
+from reservoir_cli.model.problem import LEAVES, Penalty, Problem, Quantity
+from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.threads import spread
+
+
+def _calls(problem: Problem) -> Calls:
+    """For each demand, the reservoirs that can help it, the nearest first."""
+    helpers: list[tuple[int, int]] = []
+    first = [0]
+    for demand in problem.demands:
+        found = [(source, source) for source in demand.sources]
+        for node, source in found:  # grows as it goes, a step upstream at a time
+            found += [
+                (i, source)
+                for i, reservoir in enumerate(problem.reservoirs)
+                if reservoir.to == node and (i, source) not in found
+            ]
+        helpers += [pair for pair in found if problem.reservoirs[pair[0]].stores]
+        first.append(len(helpers))
+    target, running = np.zeros(problem.time.rows), np.zeros((problem.time.rows, problem.size))
+    for term in problem.terms:
+        if term.quantity == Quantity.ENERGY and isinstance(term.function, Penalty):
+            target = np.array(term.function.target)
+    paid = {term.index for term in problem.terms if term.quantity == Quantity.RELEASE}
+    for i in problem.storing:
+        node = i  # a reservoir without a plant runs the first one below it
+        while (
+            not problem.reservoirs[node].turbine and (to := problem.reservoirs[node].to) != LEAVES
+        ):
+            if problem.reservoirs[to].stores:
+                break
+            node = to
+        if i in paid:
+            running[:, i] = usable_release(problem, i)
+        elif turbine := problem.reservoirs[node].turbine:
+            running[:, i] = turbine.capacity
+    always = not problem.demands and not target.any()
+    return Calls(
+        np.array(first), np.array(helpers, np.int64).reshape(-1, 2), running, target, always
+    )
+
+
+class StandardPolicy(Policy):
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.physics, self.calls = problem, pack(problem), _calls(problem)
+
+    def _run(self, rows: Ints, storage: Floats, inflow: Floats) -> Floats:
+        release = np.empty(inflow.shape)
+        rows, inflow = packed(rows), packed(inflow)
+
+        def part(first: int, last: int) -> None:
+            run_standard(
+                self.physics,
+                new_work(self.physics),
+                self.calls,
+                rows,
+                storage,
+                inflow,
+                self.problem.inflow_known,
+                np.zeros((3, self.problem.size + 8)),
+                release,
+                first,
+                last,
+            )
+
+        spread(part, len(inflow), inflow.size * 2e-8)
+        return release
+
+    def decide(self, seen: Observation) -> Decision:
+        inflow = np.zeros(seen.storage.shape) if seen.inflow is None else seen.inflow
+        return Decision(self._run(seen.row[:, None], seen.storage, inflow[:, None])[:, 0])
+
+    def plan(self, scenarios: Scenarios) -> Decision:
+        initial = np.tile(self.problem.initial, (len(scenarios), 1))
+        return Decision(self._run(scenarios.timeline.row, initial, scenarios.inflow))
+
+    def arrays(self) -> dict[str, Floats]:
+        return {}
+
+
+class StandardOperation(Method[Options]):
+    name = "sop"
+    summary = "The standard operating policy: meet the demand whenever possible; a baseline"
+    options = Options
+
+    def fit(self, problem: Problem, options: Options) -> Fit:
+        notes = []
+        if not problem.demands:
+            notes.append(
+                "has no demand to meet, so it meets the energy target or runs every plant flat out"
+            )
+        if any(reservoir.required.any() for reservoir in problem.reservoirs):
+            notes.append("does not save water ahead for a required storage")
+        return Fit(approximations=tuple(notes))
+
+    def estimate(self, problem: Problem, options: Options) -> Estimate:
+        return Estimate(0.0, 0.0)
+
+    def solve(self, problem: Problem, options: Options, context: Context) -> Solution:
+        return Solution(StandardPolicy(problem))
+
+    def restore(
+        self, problem: Problem, options: Options, arrays: Mapping[str, NDArray[Any]]
+    ) -> Policy:
+        return StandardPolicy(problem)
