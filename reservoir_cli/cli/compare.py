@@ -1,0 +1,40 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from reservoir_cli.cli import flags
+from reservoir_cli.cli.terminal import print_tables, warn
+
+
+def compare(
+    results: Annotated[
+        list[Path], typer.Argument(metavar="RESULT...", help="Result files, or folders of them.")
+    ],
+    paper: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Set them beside a paper's printed tables.")
+    ] = None,
+    reference: Annotated[
+        str | None,
+        typer.Option(
+            metavar="METHOD",
+            help="Measure gaps from this method. Default: the best exact value or bound.",
+        ),
+    ] = None,
+    form: flags.TableFormat = flags.Format.table,
+    output: flags.TextOutput = None,
+) -> None:
+    """Set results side by side, problem by problem."""
+    from reservoir_cli.methods.registry import normal_name
+    from reservoir_cli.reporting import comparison
+
+    found = comparison.gather(results, warn)
+    if paper is not None:
+        from reservoir_cli.reporting.papers import paper_tables
+
+        tables = paper_tables(paper, found)
+    else:
+        tables = comparison.compare(found, warn, reference and normal_name(reference))
+    print_tables(tables, form, output)

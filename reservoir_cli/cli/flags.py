@@ -1,0 +1,78 @@
+"""The flags that several commands share."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from reservoir_cli.experiments.config import Config
+
+
+class Format(StrEnum):
+    table = "table"
+    markdown = "markdown"
+    csv = "csv"
+    json = "json"
+    latex = "latex"
+
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A problem or a config, in YAML.")]
+ResultFile = Annotated[Path, typer.Argument(metavar="RESULT", help="A result, in HDF5.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="DOTTED.KEY=VALUE", help="Change a key of the problem; repeatable."
+    ),
+]
+Seed = Annotated[
+    int | None,
+    typer.Option(
+        min=0, max=2**63 - 1, metavar="N", show_default=False, help="Fix the random draws."
+    ),
+]
+Threads = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="Default: one for each core.")
+]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")
+]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No progress and no notices.")]
+TextOutput = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="PATH", help="Default: standard output.")
+]
+TableFormat = Annotated[
+    Format, typer.Option("--format", case_sensitive=False, help="How tables are written.")
+]
+ResultOutput = Annotated[
+    Path | None,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="PATH",
+        help="The result file, or a folder for it. Default: results/.",
+    ),
+]
+
+
+def assignments(words: list[str] | None, flag: str) -> dict[str, Any]:
+    from reservoir_cli.spec.document import parse_assignment
+
+    return dict(parse_assignment(word, flag) for word in words or [])
+
+
+def read_config(file: Path, settings: list[str] | None) -> Config:
+    from reservoir_cli.experiments.config import load_config
+
+    return load_config(file).with_settings(assignments(settings, "--set"))
+
+
+def result_path(output: Path | None, *parts: str) -> Path:
+    from reservoir_cli.experiments.runner import file_stem
+
+    output = output or Path("results")
+    is_folder = output.is_dir() or output == Path("results")
+    return output / f"{file_stem(*parts)}.h5" if is_folder else output

@@ -1,0 +1,68 @@
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from reservoir_cli.cli import flags
+from reservoir_cli.cli.terminal import note
+from reservoir_cli.errors import InputError
+from reservoir_cli.reporting.escaping import visible
+
+
+def init(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[FOLDER]", help="Where the project goes.")
+    ] = Path(),
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Copy a shipped example. Default: folsom.")
+    ] = None,
+    inflows: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from your own inflow file.")
+    ] = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="Its column of flows.")] = None,
+    unit: Annotated[
+        str | None,
+        typer.Option("--unit", metavar="UNIT", help="Of its flows, as cfs, m3/s or TAF."),
+    ] = None,
+    capacity: Annotated[
+        str | None, typer.Option(metavar="VOLUME", help="Of the reservoir, as '120 hm3'.")
+    ] = None,
+    demand: Annotated[
+        str | None, typer.Option(metavar="FLOW", help="To be met, as '2.5 m3/s'.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="DOTTED.KEY=VALUE",
+            help="A key under inflows or time, as inflows.gaps=interpolate.",
+        ),
+    ] = None,
+    list_examples: Annotated[
+        bool, typer.Option("--list", help="List the shipped examples.")
+    ] = False,
+) -> None:
+    """Start a commented project, from an example or from your own inflow file."""
+    from reservoir_cli.experiments import projects
+
+    if list_examples:
+        for name, description in projects.examples().items():
+            print(f"{name:<20}{description}")
+        return
+    if inflows is None:
+        if column or unit or capacity or demand or settings:
+            raise InputError("--column, --unit, --capacity, --demand and --set need --inflows FILE")
+        files = projects.from_example(example or "folsom")
+    elif example is not None:
+        raise InputError("start from --example or from --inflows, not both")
+    else:
+        changes = flags.assignments(settings, "--set")
+        files = projects.from_record(folder, inflows, column, unit, capacity, demand, changes, note)
+    written = projects.write_project(folder, files)
+    for path in written:
+        print(visible(f"wrote {path}"))
+    start = next(path for path in written if path.parent.name == "configs")
+    print(visible(f"next: reso solve {shlex.quote(str(start))}"))

@@ -1,0 +1,112 @@
+"""The `reso` command. Nothing heavy is imported until a command runs."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from types import FrameType
+from typing import Annotated
+
+import typer
+
+from reservoir_cli.cli import (
+    compare,
+    export,
+    inflows,
+    init,
+    methods,
+    show,
+    simulate,
+    solve,
+    validate,
+)
+from reservoir_cli.cli.terminal import say
+from reservoir_cli.errors import ResoError
+from reservoir_cli.version import __version__
+
+app = typer.Typer(
+    help="Decide how to operate reservoirs. Start with: reso init --example l17",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    init.init,
+    validate.validate,
+    methods.methods,
+    solve.solve,
+    compare.compare,
+    show.show,
+    simulate.simulate,
+    inflows.inflows,
+    export.export,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"reso {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+    debug: Annotated[
+        bool, typer.Option("--debug", help="Show tracebacks; valid anywhere on the line.")
+    ] = False,
+) -> None:
+    pass
+
+
+class _Stopped(BaseException):
+    """A signal, raised so that drafts are removed on the way out."""
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once
+    raise _Stopped(number)
+
+
+def main() -> None:
+    arguments = [word for word in sys.argv[1:] if word != "--debug"]
+    debug = len(arguments) < len(sys.argv) - 1
+    # Our own threads use the cores, and a BLAS pool would only slow the start.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    try:
+        app(arguments, prog_name="reso")
+    except _Stopped as stopped:
+        say("interrupted")
+        os._exit(128 + stopped.args[0])  # without waiting for a solver's thread
+    except Exception as error:
+        if debug:
+            import traceback
+
+            traceback.print_exc()
+        if isinstance(error, ResoError):
+            say(f"error: {error}")
+        elif isinstance(error, MemoryError):
+            say("error: the job is too large for this machine's memory")
+            sys.exit(4)
+        elif isinstance(error, OSError):
+            say(
+                f"error: {error.strerror or error}"
+                + (f": {error.filename}" if error.filename else "")
+            )
+        else:
+            say(f"error: unexpected {type(error).__name__}: {error} (--debug shows where)")
+        sys.exit(getattr(error, "exit_code", 1))

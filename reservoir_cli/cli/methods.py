@@ -1,0 +1,82 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from reservoir_cli.cli import flags
+from reservoir_cli.cli.terminal import print_tables
+from reservoir_cli.errors import ResoError
+
+
+def methods(
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="A problem or config, to see what fits it."),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option("--method", "-m", metavar="NAME", help="List this method's options."),
+    ] = None,
+    settings: flags.Settings = None,
+    form: flags.TableFormat = flags.Format.table,
+    json: flags.Json = False,
+) -> None:
+    """List the methods, their options, or which of them fit a problem."""
+    from reservoir_cli.methods.registry import find_method, method_names
+    from reservoir_cli.reporting.reference import keys_table
+    from reservoir_cli.reporting.tables import Column, Table
+
+    if method is not None:
+        found = find_method(method)
+        table = keys_table(f"{found.name}: {found.summary}", found.options, "option")
+    elif file is None:
+        rows = []
+        for name in method_names():
+            try:
+                rows.append({"method": name, "summary": find_method(name).summary})
+            except ResoError as error:
+                rows.append({"method": name, "summary": str(error)})
+        notes = [
+            "`reso methods FILE` says which fit a problem, and "
+            "`reso methods -m NAME` lists options."
+        ]
+        table = Table("", [Column("method", "method"), Column("summary", "summary")], rows, notes)
+    else:
+        table = _fits(file, settings)
+    print_tables([table], "json" if json else form)
+
+
+def _fits(file: Path, settings: list[str] | None) -> Any:
+    from reservoir_cli.experiments.config import check_options
+    from reservoir_cli.experiments.suitability import amount_of_memory, duration, survey
+    from reservoir_cli.methods.registry import find_method
+    from reservoir_cli.reporting.summaries import one_line
+    from reservoir_cli.reporting.tables import Column, Table
+    from reservoir_cli.threads import thread_count
+
+    config = flags.read_config(file, settings)
+    checked = {
+        name: check_options(find_method(name), options) for name, options in config.methods.items()
+    }
+    problem = config.define(*(fault for _, faults in checked.values() for fault in faults)).problem
+    rows = []
+    for verdict in survey(problem, {name: options for name, (options, _) in checked.items()}):
+        row: dict[str, Any] = {"method": verdict.method, "fits": verdict.refusal is None}
+        row["remarks"] = verdict.refusal or "; ".join(verdict.approximations)
+        if verdict.refusal is None and verdict.estimate is not None:
+            row |= {
+                "seconds": verdict.estimate.seconds / thread_count(),
+                "bytes": verdict.estimate.bytes,
+            }
+        rows.append(row)
+    columns = [
+        Column("method", "method"),
+        Column("fits", "fits"),
+        Column("seconds", "time", duration),
+        Column("bytes", "memory", amount_of_memory),
+        Column("remarks", "remarks"),
+    ]
+    rows.sort(key=lambda row: not row["fits"])
+    return Table(f"{problem.name}: {one_line(problem)}", columns, rows)

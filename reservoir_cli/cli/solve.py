@@ -1,0 +1,66 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from reservoir_cli.cli import flags
+from reservoir_cli.cli.terminal import Display, print_json, print_tables
+
+if TYPE_CHECKING:
+    from reservoir_cli.store.reader import Result
+
+
+def solve(
+    file: flags.File,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            "--method",
+            "-m",
+            metavar="NAME",
+            help="See `reso methods`. Default: the config's first.",
+        ),
+    ] = None,
+    output: flags.ResultOutput = None,
+    option: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Set an option of the method; repeatable."),
+    ] = None,
+    settings: flags.Settings = None,
+    seed: flags.Seed = None,
+    threads: flags.Threads = None,
+    max_hours: Annotated[
+        float, typer.Option(min=0, metavar="HOURS", help="Refuse a job estimated to take longer.")
+    ] = 4.0,
+    json: flags.Json = False,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Find a policy, simulate it, and write an HDF5 result."""
+    from reservoir_cli.experiments.runner import run
+    from reservoir_cli.reporting.summaries import one_line
+    from reservoir_cli.threads import set_threads
+
+    set_threads(threads)
+    config = flags.read_config(file, settings)
+    name = method or config.default_method
+    job = config.job(name, flags.assignments(option, "--option"), seed)
+    problem = job.definition.problem
+    with Display(quiet) as display:
+        display.status(f"solving {problem.name} by {job.method.name}: {one_line(problem)}")
+        if method is None and len(config.methods) > 1:
+            display.notice(f"{name} is the config's first method; choose another with --method")
+        if config.sweep:
+            display.notice("the config's sweep is left aside; `reso run` does it all")
+        path = flags.result_path(output, problem.name, job.method.name)
+        result = run(job, path, display, max_hours)
+    announce(result, json)
+
+
+def announce(result: Result, json: bool) -> None:
+    from reservoir_cli.reporting.summaries import as_json, headline
+
+    if json:
+        print_json(as_json(result))
+    else:
+        print_tables([headline(result)])

@@ -1,0 +1,119 @@
+"""Figures go to standard output; messages and progress go to standard error."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import shutil
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from reservoir_cli.atomic import replacing
+from reservoir_cli.errors import InputError
+from reservoir_cli.reporting.escaping import visible
+
+if TYPE_CHECKING:
+    from reservoir_cli.reporting.tables import Table
+
+_LINE_EVERY = 5.0  # seconds between progress lines off a terminal
+
+
+def say(text: str) -> None:
+    print("\n".join(map(visible, text.split("\n"))), file=sys.stderr, flush=True)
+
+
+def note(text: str) -> None:
+    say(f"note: {text}")
+
+
+def warn(text: str) -> None:
+    say(f"warning: {text}")
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_tables(tables: Sequence[Table], form: str = "table", output: Path | None = None) -> None:
+    from reservoir_cli.reporting.tables import render
+
+    width = (
+        min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() and not output else 100
+    )
+    with text_output(output) as stream:
+        stream.write(render(tables, form, width))
+
+
+@contextlib.contextmanager
+def text_output(path: Path | None) -> Iterator[IO[str]]:
+    """Standard output, or a file that appears whole."""
+    if path is None or str(path) in ("-", "/dev/stdout"):
+        yield sys.stdout
+        return
+    if path.is_file() and path.suffix.casefold() in (".h5", ".hdf5", ".xlsx"):
+        raise InputError(f"{path} would be overwritten with text; choose another name")
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        yield stream
+
+
+class Display:
+    """Shows a run: a bar on a terminal, and plain lines off one."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self.quiet, self._told_compiling = quiet, False
+        self._bar: Any = None
+        self._task, self._last = "", time.monotonic()
+
+    def __enter__(self) -> Display:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def status(self, text: str) -> None:
+        if not self.quiet:
+            say(text)
+
+    def notice(self, text: str) -> None:
+        self.status(f"note: {text}")
+
+    def compiling(self) -> None:
+        if not self._told_compiling:
+            self._told_compiling = True
+            self.notice(
+                "compiling kernels for this machine, which may take 20 s; later runs reuse them"
+            )
+
+    def progress(self, task: str, done: int, total: int) -> None:
+        if self.quiet:
+            return
+        if sys.stderr.isatty() or self._bar is not None:
+            self._draw(task, done, total)
+        elif time.monotonic() - self._last >= _LINE_EVERY and done < total:
+            self._last = time.monotonic()
+            say(f"{task}: {done / max(total, 1):.0%}")
+        self._task = task
+
+    def _draw(self, task: str, done: int, total: int) -> None:
+        if self._bar is None:
+            from rich import progress
+            from rich.console import Console
+
+            self._bar = progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.TimeElapsedColumn(),
+                console=Console(file=sys.stderr),
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._bar.start()
+            self._bar.add_task("")
+        if task != self._task:
+            self._bar.reset(self._bar.task_ids[0], description=visible(task))
+        self._bar.update(self._bar.task_ids[0], completed=done, total=total)

@@ -1,0 +1,180 @@
+"""A stored policy, run again on other inflows."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from reservoir_cli.errors import FaultError, InputError
+from reservoir_cli.experiments.clock import clock_without_compiling
+from reservoir_cli.experiments.runner import Listener, Notices, Silent, judge_into, with_evaluation
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Futures, Scenarios
+from reservoir_cli.spec import document as documents
+from reservoir_cli.spec.document import Document, find_key, fold
+from reservoir_cli.spec.problem import Definition, define_replay
+from reservoir_cli.store.reader import Result
+from reservoir_cli.store.writer import writing
+from reservoir_cli.version import __version__
+
+
+def _section(data: Any, key: str) -> Any:
+    return data.get(find_key(data, key)) if isinstance(data, dict) else None
+
+
+def _with(document: Document, settings: Mapping[str, Any]) -> Document:
+    for key, value in settings.items():
+        if fold(key.partition(".")[0]) not in ("inflows", "evaluation"):
+            raise InputError(f"--set {key}: a replay can change only inflows and evaluation")
+        document = document.with_value(key, value, ("--set", None))
+    return document
+
+
+def _from_yaml(problem: Problem, file: Path, settings: Mapping[str, Any]) -> Definition:
+    document = documents.load(file)
+    data = {
+        key: found for key in ("inflows", "evaluation") if (found := _section(document.data, key))
+    }
+    if "inflows" not in data:
+        raise InputError(f"{file} has no inflows section")
+    volume = _section(_section(document.data, "units"), "volume")
+    if volume and str(volume).casefold() != problem.units.volume.casefold():
+        raise InputError(
+            f"{file} is in {volume}, and the policy in {problem.units.volume or 'no unit'}"
+        )
+    return define_replay(problem, _with(replace(document, data=data), settings))
+
+
+def _from_series(result: Result, file: Path, settings: Mapping[str, Any]) -> Definition:
+    """A file laid out like the problem's own record, or else headed by the reservoirs' names."""
+    problem, own = result.problem, _section(result.definition.document.data, "inflows")
+    own = _section(own, "fit") or own
+
+    def read(**keys: Any) -> Definition:
+        given = {key: value for key, value in keys.items() if value}
+        data = {"inflows": {"model": "record", "file": str(file), **given}}
+        return define_replay(problem, _with(Document(data, "--inflows", Path()), settings))
+
+    def without_file(column: Any) -> Any:
+        if isinstance(column, dict):
+            return {key: value for key, value in column.items() if fold(key) != "file"}
+        return [without_file(part) for part in column] if isinstance(column, list) else column
+
+    columns, unit = _section(own, "columns"), _section(own, "unit")
+    stated = {fold(key).split(".")[1] for key in settings if fold(key).startswith("inflows.")}
+    if "columns" in stated or not columns:
+        return read(unit=unit)
+    try:
+        alike = {name: without_file(column) for name, column in columns.items()}
+        return read(columns=alike, unit=unit, forecast=without_file(_section(own, "forecast")))
+    except FaultError as error:
+        if not any(fault.reason.startswith("no column") for fault in error.faults):
+            raise
+        first = error
+    names = [name for name, site in zip(problem.names, problem.inflows.sites, strict=True) if site]
+    try:  # as `reso inflows --csv` writes them, in the problem's own unit
+        return read(columns={name: name for name in names})
+    except FaultError as error:
+        if not any(fault.reason.startswith("no column") for fault in error.faults):
+            raise
+    same_unit = not unit or str(unit).casefold() == problem.units.volume.casefold()
+    if len(names) > 1 or not (same_unit or "unit" in stated):
+        raise InputError(
+            f"{first}\nName its columns and unit with --column RESERVOIR=COLUMN and --unit."
+        )
+    return read(columns={names[0]: None})
+
+
+def replay_futures(base: Problem, problem: Problem, seed: int) -> Futures:
+    """The new futures, with the states and patterns that the policy's own inflow model has."""
+    futures, old, new = (
+        problem.inflows.evaluation(problem.sampling, seed),
+        base.inflows,
+        problem.inflows,
+    )
+    labels = [(m.states, m.patterns) for m in (old, new) if isinstance(m, Markov)]
+    if len(labels) == 2 and labels[0] == labels[1]:
+        return futures
+
+    def batch(first: int, last: int) -> Scenarios:
+        scenarios = replace(futures.batch(first, last), state=None, pattern=None, final_state=None)
+        return old.label(scenarios) if isinstance(old, Markov) else scenarios
+
+    return replace(futures, batch=batch)
+
+
+def replay(
+    result: Result,
+    output: Path,
+    inflows: Path | None = None,
+    settings: Mapping[str, Any] = {},
+    seed: int | None = None,
+    listener: Listener | None = None,
+) -> Result:
+    if output.exists() and output.samefile(result.path):
+        raise InputError(f"{output} is the result being replayed; choose another name")
+    listener, summary, base = listener or Silent(), result.summary, result.problem
+    notices, policy = Notices(listener), result.policy()
+    if inflows is None:
+        judged, label = result.judged, summary.replay
+        if settings:
+            if any(fold(key).startswith("inflows") for key in settings):
+                raise InputError(
+                    "--column, --unit and --set inflows describe a file; add --inflows FILE"
+                )
+            stored = judged.document if label else Document({}, "--set", Path())
+            judged = define_replay(base, _with(stored, settings), judged.tables if label else {})
+    elif inflows.suffix.casefold() in (".yaml", ".yml"):
+        judged, label = _from_yaml(base, inflows, settings), inflows.name
+    else:
+        judged, label = _from_series(result, inflows, settings), inflows.name
+    problem, seed = judged.problem, summary.seed if seed is None else seed
+    problem_hash = summary.problem_hash
+    if inflows is not None:
+        notices.add(*judged.notices)
+        if isinstance(base.inflows, Markov) and not isinstance(problem.inflows, Markov):
+            notices.add(
+                "the policy knows only its own inflow patterns, so each period takes the nearest"
+            )
+        if dry := [
+            n
+            for n, a, b in zip(base.names, base.inflows.sites, problem.inflows.sites, strict=True)
+            if a and not b
+        ]:
+            notices.add(
+                f"{', '.join(dry)} had an inflow when the policy was found, and now has none"
+            )
+    with clock_without_compiling(listener.compiling), writing(output, problem) as writer:
+        writer.definition(result.definition)
+        if judged is not result.definition:
+            writer.definition(judged, "replay")
+        writer.arrays("policy", policy.arrays())
+        writer.arrays("diagnostics", result.labelled("diagnostics"))
+        found = judge_into(
+            writer, problem, policy, replay_futures(base, problem, seed), listener, notices
+        )
+        changes: dict[str, Any] = {}
+        if found.inflows != summary.inflows_hash:  # what was proved of the old futures is void
+            changes = {"claim": None, "bound": None}
+            changes["details"] = {k: v for k, v in summary.details.items() if k != "bound"}
+        if inflows is not None:
+            joined = result.definition.fingerprint + found.inflows
+            problem_hash = hashlib.sha256(joined.encode()).hexdigest()[:16]
+        writer.summary(
+            with_evaluation(
+                summary,
+                found,
+                notices,
+                seed=seed,
+                replay=label,
+                problem_hash=problem_hash,
+                run_hash="",
+                package_version=__version__,
+                **changes,
+            )
+        )
+    return Result(output)

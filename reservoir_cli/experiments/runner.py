@@ -1,0 +1,179 @@
+"""One run: check, solve, simulate, store."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+from reservoir_cli.errors import ResoError
+from reservoir_cli.evaluation.judging import Evaluation, evaluate
+from reservoir_cli.evaluation.policy import Policy
+from reservoir_cli.evaluation.trace import Trace
+from reservoir_cli.experiments.clock import clock_without_compiling
+from reservoir_cli.experiments.config import Job
+from reservoir_cli.experiments.feasibility import require_feasible
+from reservoir_cli.experiments.suitability import MAX_HOURS, require_fit
+from reservoir_cli.methods.base import Context
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Futures
+from reservoir_cli.store.reader import Result
+from reservoir_cli.store.summary import Summary, plain
+from reservoir_cli.store.writer import Writer, writing
+from reservoir_cli.version import __version__
+
+
+class Listener(Protocol):
+    """Hears how a run is going."""
+
+    def progress(self, task: str, done: int, total: int) -> None: ...
+
+    def notice(self, text: str) -> None: ...
+
+    def compiling(self) -> None: ...
+
+
+class Silent:
+    def progress(self, task: str, done: int, total: int) -> None:
+        pass
+
+    def notice(self, text: str) -> None:
+        pass
+
+    def compiling(self) -> None:
+        pass
+
+
+class Notices(list[str]):
+    """Passes notices on once, and keeps them for the result."""
+
+    def __init__(self, listener: Listener) -> None:
+        self.listener = listener
+
+    def add(self, *texts: str) -> None:
+        for text in texts:
+            if text not in self:
+                self.append(text)
+                self.listener.notice(text)
+
+
+def file_stem(*parts: str) -> str:
+    """A safe file name from users' words."""
+    stem = "-".join(re.sub(r"[^\w.]+", "-", part).strip("-.") or "unnamed" for part in parts)
+    return stem.encode()[:150].decode(errors="ignore")
+
+
+def run_hash(job: Job) -> str:
+    """Changes with anything that could change the result."""
+    problem = job.definition.problem
+    parts = [
+        __version__,
+        job.definition.fingerprint,
+        problem.name,
+        asdict(problem.sampling),
+        job.method.name,
+        job.options.model_dump(mode="json"),
+        job.seed,
+        job.sweep,
+    ]
+    return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:16]
+
+
+def run(
+    job: Job, output: Path, listener: Listener | None = None, max_hours: float = MAX_HOURS
+) -> Result:
+    listener = listener or Silent()
+    problem, method, notices = job.definition.problem, job.method, Notices(listener)
+    notices.add(*job.definition.notices)
+    verdict = require_fit(problem, method, job.options, max_hours)
+    notices.add(*(f"{method.name} {note}" for note in verdict.approximations))
+    # The file is opened first, so that a bad path costs no solving.
+    with clock_without_compiling(listener.compiling) as clock, writing(output, problem) as writer:
+        futures = problem.inflows.evaluation(problem.sampling, job.seed)
+        require_feasible(problem, futures)
+        started = clock.now()
+        solution = method.solve(
+            problem, job.options, Context(job.seed, listener.progress, notices.add)
+        )
+        seconds = clock.now() - started
+        writer.definition(job.definition)
+        writer.arrays("policy", solution.policy.arrays())
+        writer.arrays("diagnostics", solution.diagnostics)
+        found = judge_into(writer, problem, solution.policy, futures, listener, notices)
+        goal = problem.goal
+        details = solution.details | ({} if solution.bound is None else {"bound": solution.bound})
+        summary = Summary(
+            problem.name,
+            method.name,
+            0.0,
+            None,
+            0,
+            seconds,
+            {},
+            details,
+            job.options.model_dump(mode="json"),
+            job.seed,
+            "",
+            job.definition.fingerprint,
+            "",
+            __version__,
+            asdict(problem.units),
+            goal.kind if goal else "reward",
+            goal.maximise if goal else True,
+            solution.claim,
+            solution.bound,
+            solution.policy.clairvoyant,
+            None,
+            job.sweep,
+            run_hash(job),
+        )
+        writer.summary(with_evaluation(summary, found, notices))
+    return Result(output)
+
+
+def with_evaluation(
+    summary: Summary, found: Evaluation, notices: list[str], **changes: Any
+) -> Summary:
+    return replace(
+        summary,
+        value=found.value,
+        std_error=found.std_error,
+        scenarios=len(found.total),
+        metrics=found.metrics,
+        evaluation=found.kind,
+        inflows_hash=found.inflows,
+        notices=list(notices),
+        **changes,
+    )
+
+
+def judge_into(
+    writer: Writer,
+    problem: Problem,
+    policy: Policy,
+    futures: Futures,
+    listener: Listener,
+    notices: Notices,
+) -> Evaluation:
+    """Simulate, streaming the traces into the file."""
+
+    def keep(trace: Trace, first: int) -> None:
+        writer.add_trace(trace, first)
+        listener.progress("simulating", first + len(trace.total), futures.count)
+
+    writer.begin_trace(futures)
+    listener.progress("simulating", 0, futures.count)
+    found = evaluate(problem, policy, futures, keep)
+    if not abs(found.value) < float("inf"):
+        raise ResoError("the rewards overflow; scale the weights or the units down")
+    if found.first_violation is not None:
+        notices.add(
+            f"this policy misses a hard limit, first {found.first_violation}; its value is not "
+            "comparable with that of a policy which keeps them all"
+        )
+    if (clipped := found.metrics.get("clipped_share", 0)) > 0:
+        notices.add(f"{clipped:.2%} of the generated flows fell below zero and were raised to it")
+    return found

@@ -1,0 +1,269 @@
+"""Results side by side, each against the best reference among them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.errors import InputError, suggest
+from reservoir_cli.reporting.tables import Column, Table, figure, percent, rough, seconds, share
+from reservoir_cli.store.reader import Result
+
+_TIE = 1e-9
+_ROLES = {"optimal": "the exact optimum", "bound": "a bound", "grid": "the optimum on its grid"}
+
+
+def gather(paths: Iterable[Path], complain: Callable[[str], None]) -> list[Result]:
+    """The results in files and folders. One that cannot be read is named and passed over."""
+    files: dict[Path, Path] = {}
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path} does not exist; name results that `reso solve` wrote")
+        for file in sorted(path.rglob("*.h5")) if path.is_dir() else [path]:
+            files.setdefault(file.resolve(), file)
+    results, errors = [], []
+    for file in files.values():
+        try:
+            results.append(Result(file))
+        except InputError as error:
+            errors.append(str(error))
+    if not results:
+        raise InputError("\n".join(errors[:20]) or "there are no .h5 results to compare")
+    for text in errors:
+        complain(f"{text} (skipped)")
+    return results
+
+
+@dataclass(frozen=True)
+class Paired:
+    """One result against another on the same futures. Differences are better when positive."""
+
+    difference: float  # of the values
+    interval: float | None  # half the width of its 95% confidence interval
+    worst: float | None  # in percent of the reference on that future
+    best: float | None
+    chance: float  # of doing strictly better
+
+
+def pair(result: Result, reference: Result) -> Paired | None:
+    """None unless they were judged on the same futures."""
+    if result.summary.inflows_hash != reference.summary.inflows_hash:
+        return None
+    sign = 1 if result.summary.maximise else -1
+    theirs, weight = reference.trace("total"), reference.trace("weight")
+    change = sign * (result.trace("total") - theirs)
+    tie = _TIE * np.abs(theirs).max()
+    change[np.abs(change) <= tie] = 0.0
+    relative = 100 * change / np.abs(theirs) if (np.abs(theirs) > tie).all() else None
+    interval = None
+    if result.summary.evaluation != "exact" and len(change) > 1:
+        from scipy.special import stdtrit
+
+        spread = np.sum(weight * (change - np.sum(weight * change)) ** 2) / (len(change) - 1)
+        interval = float(stdtrit(len(change) - 1, 0.975) * np.sqrt(spread))
+    return Paired(
+        sign * (result.value - reference.value),
+        interval,
+        None if relative is None else float(relative.min()),
+        None if relative is None else float(relative.max()),
+        float(weight[change > 0].sum()),
+    )
+
+
+def gap(value: float, reference: float, maximise: bool = True) -> float | None:
+    """In percent; below zero when worse."""
+    if reference == 0:
+        return 0.0 if value == 0 else None
+    return (100 if maximise else -100) * (value - reference) / abs(reference) + 0.0
+
+
+def choose_reference(results: Sequence[Result], method: str | None = None) -> tuple[Result, str]:
+    """An exact optimum; else the tightest bound; else a grid's optimum; else the best value."""
+
+    def merit(result: Result) -> float:
+        return result.value if result.summary.maximise else -result.value
+
+    if named := [r for r in results if r.summary.method == method]:
+        return max(named, key=merit), "as asked"
+    for claim, role in _ROLES.items():
+        if found := [r for r in results if r.summary.claim == claim]:
+            return (min if claim == "bound" else max)(found, key=merit), role
+    sound = [r for r in results if not r.metrics.get("violation")] or results
+    return max(sound, key=merit), "the best here, with no proof that it is optimal"
+
+
+def _settings(results: Sequence[Result]) -> list[str | None]:
+    """For each result, what tells it from the others of its method."""
+    described = [r.summary.options | {"seed": r.summary.seed} for r in results]
+    seen: dict[tuple[str, str], set[str]] = {}
+    for result, settings in zip(results, described, strict=True):
+        for key, value in settings.items():
+            seen.setdefault((result.summary.method, key), set()).add(json.dumps(value))
+    return [
+        ", ".join(
+            f"{key}={written(value)}"
+            for key, value in settings.items()
+            if len(seen[r.summary.method, key]) > 1
+        )
+        or None
+        for r, settings in zip(results, described, strict=True)
+    ]
+
+
+def written(value: Any) -> str:
+    return value if isinstance(value, str) else "default" if value is None else json.dumps(value)
+
+
+def problem_sweep(result: Result) -> dict[str, Any]:
+    swept = result.summary.sweep.items()
+    return {key[8:]: value for key, value in swept if key.casefold().startswith("problem.")}
+
+
+def group(results: Sequence[Result]) -> list[list[Result]]:
+    """By problem, and by seed where a seed was swept and drew other inflows."""
+    groups: dict[tuple[str, str], list[Result]] = {}
+    for result in results:
+        summary = result.summary
+        own_futures = summary.inflows_hash if "seed" in summary.sweep else ""
+        groups.setdefault((summary.problem_hash, own_futures), []).append(result)
+
+    def place(members: list[Result]) -> tuple[Any, ...]:
+        values = [*problem_sweep(members[0]).values(), members[0].summary.seed]
+        keys = [(0, v, "") if isinstance(v, int | float) else (1, 0, written(v)) for v in values]
+        return members[0].summary.problem, members[0].summary.replay or "", keys
+
+    return sorted(groups.values(), key=place)
+
+
+def title_of(result: Result) -> str:
+    summary = result.summary
+    swept = [f"{key}={written(value)}" for key, value in problem_sweep(result).items()]
+    swept += (
+        [f"seed={summary.seed}"]
+        if "seed" in summary.sweep and summary.evaluation == "sample"
+        else []
+    )
+    name = summary.problem + (f" on {summary.replay}" if summary.replay else "")
+    return name + (f" ({', '.join(swept)})" if swept else "")
+
+
+def futures_of(result: Result) -> str:
+    summary, count = result.summary, result.summary.scenarios
+    periods = f"{summary.metrics['periods']:,} period" + "s" * (summary.metrics["periods"] > 1)
+    if summary.evaluation == "record":
+        return f"{count:,} windows of the record" if count > 1 else f"the record of {periods}"
+    if summary.evaluation == "exact":
+        return f"all {count:,} futures" if count > 1 else "the one future"
+    return f"{count:,} sampled future{'s' * (count > 1)} of {periods}"
+
+
+def compare(
+    results: Sequence[Result], complain: Callable[[str], None], method: str | None = None
+) -> list[Table]:
+    methods = sorted({result.summary.method for result in results})
+    if method is not None and method not in methods:
+        raise InputError(f"no result is by '{method}'; {suggest(method, methods)}")
+    groups = group(results)
+    titles = [title_of(members[0]) for members in groups]
+    for title in {title for title in titles if titles.count(title) > 1}:
+        complain(f"results named '{title}' differ in their problem or inflows, and are shown apart")
+    return [
+        _table(title, members, complain, method)
+        for title, members in zip(titles, groups, strict=True)
+    ]
+
+
+def _table(
+    title: str, results: list[Result], complain: Callable[[str], None], method: str | None
+) -> Table:
+    reference, role = choose_reference(results, method)
+    maximise, base, name = reference.summary.maximise, reference.value, reference.summary.method
+    notes = [f"Gaps are to {name}, {role}; below zero is worse."] if len(results) > 1 else []
+    # A method may prove a bound that its own policy does not reach.
+    bounds = [r for r in results if r.summary.bound is not None and r.summary.claim is None]
+    if bounds and method is None and reference.summary.claim != "optimal":
+        tightest = (min if maximise else max)(bounds, key=lambda r: r.summary.bound or 0.0)
+        proved = tightest.summary.bound or 0.0
+        if reference.summary.claim != "bound" or (proved < base) == maximise:
+            base = proved
+            notes = [
+                f"Gaps are to the bound {figure(base)} that {tightest.summary.method} "
+                "proved; below zero is worse."
+            ]
+            notes += [f"Worst, best and beats are against {name}."] * (len(results) > 1)
+    rows = []
+    for result, settings in zip(results, _settings(results), strict=True):
+        summary, metrics = result.summary, result.metrics
+        row = {
+            "problem": summary.problem,
+            "method": summary.method,
+            "settings": settings,
+            "value": result.value,
+            "std_error": summary.std_error,
+            "gap_percent": gap(result.value, base, maximise) if notes else None,
+            "reference": name,
+            "scenarios": summary.scenarios,
+            "sweep": summary.sweep or None,
+            "end_storage": metrics["end_storage"],
+            "time_reliability": metrics.get("time_reliability"),
+            "violation": metrics.get("violation") or None,
+            "solve_seconds": summary.solve_seconds,
+            "result": str(result.path),
+        }
+        try:
+            paired = None if result is reference else pair(result, reference)
+        except InputError as error:
+            complain(str(error))
+            paired = None
+        if summary.inflows_hash != reference.summary.inflows_hash:
+            complain(
+                f"{result.path} and {reference.path} were judged on different inflows, so their "
+                "gap holds sampling error; solve both with one seed and evaluation"
+            )
+        if paired is not None:
+            if paired.interval is not None and base:
+                row["gap_interval_percent"] = 100 * paired.interval / abs(base)
+            if summary.scenarios > 1:
+                row |= {"worst_percent": paired.worst, "best_percent": paired.best}
+                row["beats_reference"] = paired.chance
+        rows.append(row)
+    rows.sort(key=lambda row: -row["value"] if maximise else row["value"])
+    if any("beats_reference" in row for row in rows):
+        notes.append(
+            "Worst and best are over single futures; beats is the chance of doing better on one."
+        )
+    if ahead := sorted({r.summary.method for r in results if r.summary.clairvoyant}):
+        notes.append(f"{' and '.join(ahead)} knew the inflows in advance, which no operator can.")
+    if any(row["violation"] for row in rows):
+        notes.append("A policy that misses hard limits is not comparable with one that keeps them.")
+    return Table(f"{title}, on {futures_of(reference)}", _columns(reference), rows, notes)
+
+
+def _columns(reference: Result) -> list[Column]:
+    units = reference.summary.units
+    volume = f" ({units['volume']})" if units["volume"] else ""
+    return [
+        Column("problem"),
+        Column("sweep"),
+        Column("method", "method"),
+        Column("settings", "settings"),
+        Column("value", "value" if reference.summary.goal == "reward" else reference.summary.goal),
+        Column("std_error", "std. error" if reference.summary.std_error else None, rough),
+        Column("reference"),
+        Column("gap_percent", "gap", percent),
+        Column("gap_interval_percent", "95% interval", lambda half: f"±{half:.2f}%"),
+        Column("worst_percent", "worst", percent),
+        Column("best_percent", "best", percent),
+        Column("beats_reference", "beats", share),
+        Column("time_reliability", "reliability", share),
+        Column("end_storage", f"end storage{volume}"),
+        Column("violation", f"limits missed{volume}"),
+        Column("solve_seconds", "time", seconds),
+        Column("scenarios"),
+        Column("result"),
+    ]

@@ -1,0 +1,125 @@
+"""A result's traces, policy and water values as CSV."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.errors import InputError, UnfitError
+from reservoir_cli.reporting.escaping import for_spreadsheet
+from reservoir_cli.reporting.probing import probe
+from reservoir_cli.reporting.summaries import with_unit
+from reservoir_cli.store.reader import Result
+
+Columns = Mapping[str, NDArray[Any]]
+_ROWS_AT_ONCE = 20_000
+_PARTS = {
+    "reservoir": (
+        "inflow",
+        "arrival",
+        "release",
+        "spill",
+        "turbine",
+        "energy",
+        "evaporation",
+        "leakage",
+        "violation",
+        "storage",
+    ),
+    "demand": ("supply", "shortage"),
+    "link": ("draw",),
+    "term": ("reward",),
+}
+
+
+def write_csv(blocks: Iterable[Columns], stream: IO[str]) -> None:
+    writer = csv.writer(stream, lineterminator="\n")
+    for number, block in enumerate(blocks):
+        if number == 0:
+            writer.writerow(map(for_spreadsheet, block))
+        for first in range(0, len(next(iter(block.values()))), _ROWS_AT_ONCE):
+            cells = (_cells(column[first : first + _ROWS_AT_ONCE]) for column in block.values())
+            writer.writerows(zip(*cells, strict=True))
+
+
+def _cells(column: NDArray[Any]) -> list[Any]:
+    if column.dtype.kind == "f":
+        return ["" if value != value else f"{value + 0.0:.12g}" for value in column.tolist()]
+    if column.dtype.kind == "M":
+        return list(np.datetime_as_string(column))
+    return [for_spreadsheet(cell) if isinstance(cell, str) else cell for cell in column.tolist()]
+
+
+def trace_blocks(result: Result, scenario: int | None = None) -> Iterator[Columns]:
+    """A row for each scenario and period. Storage is that at the period's end."""
+    summary, stored = result.summary, result.trace_names()
+    if scenario is not None and not 1 <= scenario <= summary.scenarios:
+        raise InputError(f"--scenario must be from 1 to {summary.scenarios:,}")
+    length = summary.metrics["periods"]
+    first, last = (0, summary.scenarios) if scenario is None else (scenario - 1, scenario)
+    units = {"energy": summary.units["energy"], "reward": summary.units["money"]}
+    labels = {dim: result.trace(dim) for dim in _PARTS if dim in stored}
+    dates = result.trace("date").astype("datetime64[D]") if "date" in stored else None
+    together = max(1, _ROWS_AT_ONCE // length)
+    for start in range(first, last, together):
+        own = slice(start, min(start + together, last))
+        count = own.stop - own.start
+        block = {"scenario": np.repeat(np.arange(own.start, own.stop) + 1, length)}
+        if summary.scenarios > 1:
+            block["weight"] = np.repeat(result.trace("weight", own), length)
+        if "start" in stored:
+            block["start"] = np.repeat(result.trace("start", own).astype("datetime64[D]"), length)
+        block["period"] = np.tile(np.arange(1, length + 1), count)
+        if dates is not None:
+            block["date"] = np.tile(dates, count)
+        for dim, names in labels.items():
+            arrays = {part: result.trace(part, own) for part in _PARTS[dim] if part in stored}
+            for (k, name), (part, values) in itertools.product(enumerate(names), arrays.items()):
+                unit = units.get(part, summary.units["volume"])
+                block[with_unit(f"{part}: {name}", unit)] = values[..., k].ravel()
+        yield block
+
+
+def policy_blocks(result: Result, levels: int, water_values: bool) -> Iterator[Columns]:
+    """The policy's own table if it has one; else its answers over a grid of situations."""
+    policy, problem, units = result.policy(), result.problem, result.problem.units
+    if (table := policy.table()) is not None:
+        dropped = "release: " if water_values else "water value: "
+        if water_values and not any(name.startswith("water value: ") for name in table):
+            raise UnfitError(f"{result.summary.method} gives no water values")
+        yield {name: column for name, column in table.items() if not name.startswith(dropped)}
+        return
+    names = problem.names
+    stores = [i for i in problem.listed if problem.reservoirs[i].stores]
+
+    def by_reservoir(part: str, values: Floats, which: list[int], unit: str) -> Columns:
+        return {with_unit(f"{part}: {names[i]}", unit): values[:, i] for i in which}
+
+    for found in probe(problem, policy, levels):
+        seen = found.seen
+        block: dict[str, NDArray[Any]] = {"period": np.full(len(seen), seen.season + 1)}
+        if problem.time.step in ("day", "week", "month"):
+            block["season"] = np.full(len(seen), problem.time.season_name(seen.season))
+        block |= found.labels
+        if seen.inflow is not None:
+            sites = [i for i in problem.listed if problem.inflows.sites[i]]
+            block |= by_reservoir("inflow", seen.inflow, sites, units.volume)
+        if water_values:
+            if (values := policy.water_values(seen)) is None:
+                raise UnfitError(
+                    f"{result.summary.method} gives no water values; full and aggregate do"
+                )
+            block |= by_reservoir("end storage", seen.storage, stores, units.volume)
+            block |= by_reservoir("water value", values, stores, units.price)
+        else:
+            outflow, end = found.act()
+            block |= by_reservoir("storage", seen.storage, stores, units.volume)
+            block |= by_reservoir("outflow", outflow, stores, units.volume)
+            block |= by_reservoir("end storage", end, stores, units.volume)
+        yield block

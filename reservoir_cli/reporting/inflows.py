@@ -1,0 +1,90 @@
+"""Inflows as a table of statistics, or as columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_cli.inflows.fitting import statistics
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.inflows.record import Span
+from reservoir_cli.model.calendar import COMMON_YEAR
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.reporting.summaries import with_unit
+from reservoir_cli.reporting.tables import Column, Table, figure, rough
+
+
+def _sites(problem: Problem) -> list[int]:
+    return [i for i in problem.listed if problem.inflows.sites[i]]
+
+
+def span_columns(problem: Problem, span: Span, first: int = 0) -> dict[str, NDArray[Any]]:
+    """The date on which each period starts, and each site's inflow. Unused gaps are left out."""
+    kept = ~np.isnan(span.inflow).any(axis=1)
+    key = "period" if span.edges is None else "date"
+    while key in problem.names:
+        key += "_"
+    when = first + np.arange(len(span)) + 1 if span.edges is None else span.edges[:-1]
+    return {key: when[kept]} | {problem.names[i]: span.inflow[kept, i] for i in _sites(problem)}
+
+
+def scenario_columns(problem: Problem, scenarios: Scenarios) -> Iterator[dict[str, NDArray[Any]]]:
+    """Generated horizons follow each other, in successive years."""
+    time = problem.time
+    years = -(-time.periods // (time.per_year or 1))
+    for n, inflow in enumerate(scenarios.inflow):
+        edges = scenarios.timeline.edges
+        if not time.cyclic and time.step:
+            edges = time.edges((time.year or COMMON_YEAR) + n * years)
+        yield span_columns(problem, Span(inflow, edges), n * time.periods)
+
+
+def statistics_tables(problem: Problem, scenarios: Scenarios, title: str) -> list[Table]:
+    time, sites, unit = problem.time, problem.inflows.sites, problem.units.volume
+    found = statistics(time, scenarios, sites)
+    season, order = scenarios.timeline.season, np.cumsum(sites) - 1
+    columns = [Column("season", "period"), Column("mean", with_unit("mean", unit), rough)]
+    columns += [Column(key, key, rough) for key in ("deviation", "least", "most")]
+    columns += [
+        Column(key, name, "{:.2f}".format) for key, name in (("skew", "skew"), ("lag1", "lag 1"))
+    ]
+    shown = range(0, time.periods, 1 if time.periods <= 60 else -(-time.periods // 25))
+    tables = []
+    for i in _sites(problem):
+        k, flow = order[i], scenarios.inflow[..., i]
+        rows = [
+            {
+                "season": time.season_name(p),
+                "mean": found.mean[p, k],
+                "deviation": found.deviation[p, k],
+                "least": flow[:, season == p].min(),
+                "most": flow[:, season == p].max(),
+                "skew": found.skew[p, k],
+                "lag1": found.autocorrelation[p, k, 0],
+            }
+            for p in shown
+        ]
+        span = "year" if time.cyclic and time.step else "cycle" if time.cyclic else "horizon"
+        notes = [f"Mean of a {span}: {figure(found.mean[:, k].sum())} {unit}".strip() + "."]
+        notes += [f"One period in {shown.step} is shown."] * (shown.step > 1)
+        tables.append(Table(f"{problem.names[i]}: {title}", columns, rows, [" ".join(notes)]))
+    return tables
+
+
+def pattern_table(problem: Problem, chain: Markov) -> Table:
+    columns = [Column("season", "period"), Column("pattern", "pattern")]
+    columns += [Column("total", with_unit("total inflow", problem.units.volume))]
+    columns += [
+        Column(f"odds {s}", f"chance if {name}", rough) for s, name in enumerate(chain.states)
+    ]
+    rows = [
+        {"season": problem.time.season_name(t), "pattern": name, "total": chain.inflow[t, j].sum()}
+        | {f"odds {s}": odds for s, odds in enumerate(chain.probability[t, :, j])}
+        for t in range(problem.time.periods)
+        for j, name in enumerate(chain.patterns)
+    ]
+    return Table(f"{problem.name}: Markov inflow patterns", columns, rows)

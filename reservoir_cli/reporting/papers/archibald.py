@@ -1,0 +1,86 @@
+"""Tables 2 and 3 of Archibald, McKinnon and Thomas (1997)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from reservoir_cli.reporting.comparison import choose_reference, gap, group, pair, title_of
+from reservoir_cli.reporting.tables import Column, Table, percent, seconds
+from reservoir_cli.store.reader import Result
+
+_EXACT = [
+    Column("problem", "problem"),
+    Column("method", "method"),
+    Column("value", "expected value"),
+    Column("printed_value", "printed"),
+    Column("off_percent", "ours against printed", "{:+.4f}%".format),
+    Column("solve_seconds", "time", seconds),
+]
+_GAPS = [Column("problem", "problem"), Column("method", "method"), Column("reference", "against")]
+for _key, _heading in (("gap", "expected"), ("worst", "worst"), ("best", "best")):
+    _GAPS += [
+        Column(f"{_key}_percent", _heading, percent),
+        Column(f"printed_{_key}", "printed", "{:+.1f}%".format),
+    ]
+_GAPS += [
+    Column("beats_reference", "beats", "{:.2f}".format),
+    Column("printed_beats", "printed", "{:.2f}".format),
+    Column("solve_seconds", "time", seconds),
+]
+
+
+def tables(results: Sequence[Result], printed: dict[str, Any]) -> list[Table]:
+    exact, gaps, notes = [], [], []
+    ours = [r for r in results if r.summary.problem in printed["problems"] and not r.summary.replay]
+    order = list(printed["problems"])
+    for members in sorted(group(ours), key=lambda members: order.index(members[0].summary.problem)):
+        name, figures = title_of(members[0]), printed["problems"][members[0].summary.problem]
+        reference, _ = choose_reference(members)
+        is_exact = reference.summary.claim in ("optimal", "grid")
+        notes += [figures["note"]] if "note" in figures else []
+        if is_exact:
+            value = figures.get("value")
+            exact.append(
+                {
+                    "problem": name,
+                    "method": reference.summary.method,
+                    "value": reference.value,
+                    "printed_value": value,
+                    "off_percent": value and gap(reference.value, figures.get("read_as", value)),
+                    "solve_seconds": reference.summary.solve_seconds,
+                }
+            )
+        bounds = [r.summary.bound for r in members if r.summary.bound is not None]
+        base = reference.value if is_exact else min(bounds, default=None)
+        for result in members:
+            if is_exact and result is reference:
+                continue
+            row = {"problem": name, "method": result.summary.method, "value": result.value}
+            row["solve_seconds"] = result.summary.solve_seconds
+            if base is not None:
+                row["reference"] = reference.summary.method if is_exact else "a bound"
+                row["gap_percent"] = gap(result.value, base)
+            if is_exact and (paired := pair(result, reference)):
+                row |= {
+                    "worst_percent": paired.worst,
+                    "best_percent": paired.best,
+                    "beats_reference": paired.chance,
+                }
+            if result.summary.method == "aggregate":
+                row |= {
+                    f"printed_{key}": figures.get(key) for key in ("gap", "worst", "best", "beats")
+                }
+            gaps.append(row)
+    notes = list(dict.fromkeys([printed["note"], *notes]))
+    found = [
+        Table("Archibald et al. (1997), Tables 2 and 3: exact values", _EXACT, exact),
+        Table(
+            "Archibald et al. (1997), Tables 2 and 3: differences from them",
+            [*_GAPS, Column("value")],
+            gaps,
+            [printed["extremes"]],
+        ),
+    ]
+    found[0 if exact else 1].notes += notes
+    return found

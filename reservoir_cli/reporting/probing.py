@@ -1,0 +1,77 @@
+"""Asking any policy what it would do, over a grid of storages and typical inflows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.evaluation.policy import Observation, Policy
+from reservoir_cli.evaluation.simulator import Simulator
+from reservoir_cli.inflows.fitting import fit_markov
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.model.problem import Problem
+
+_MOST_STATES = 2000
+_WETNESS = ("very dry", "dry", "normal", "wet", "very wet")
+
+
+@dataclass(frozen=True)
+class Probe:
+    seen: Observation
+    labels: dict[str, NDArray[Any]]
+    simulator: Simulator
+    policy: Policy
+    inflow: Floats  # what then comes, whether it was seen or not
+
+    def act(self) -> tuple[Floats, Floats]:
+        """Outflows and end storages, once the simulator has made the targets feasible."""
+        flows = self.simulator.once(self.policy, self.seen, self.inflow)
+        return (flows.release + flows.spill)[:, 0], flows.storage[:, 0]
+
+
+def storage_grid(problem: Problem, levels: int) -> Floats:
+    """(n, reservoirs): every combination of levels if there are few, and else all equally full."""
+    low, high = np.array([reservoir.span for reservoir in problem.reservoirs]).T
+    count, line = len(problem.storing), np.linspace(0, 1, levels)
+    if not count or levels**count > _MOST_STATES:
+        return np.asarray(low + line[: levels if count else 1, None] * (high - low))
+    fill = np.zeros((levels**count, problem.size))
+    fill[:, problem.storing] = line[np.indices([levels] * count).reshape(count, -1).T]
+    return np.asarray(low + fill * (high - low))
+
+
+def probe(problem: Problem, policy: Policy, levels: int) -> Iterator[Probe]:
+    """For each season. Without Markov inflows, the past year is as wet as the present period."""
+    time, grid, simulator = problem.time, storage_grid(problem, levels), Simulator(problem)
+    native = problem.inflows if isinstance(problem.inflows, Markov) else None
+    chain = native or fit_markov(time, problem.inflows.training(0, 200), len(_WETNESS), 1)
+    states, patterns = len(chain.states) if native else 1, len(chain.patterns)
+    state, pattern, place = np.indices((states, patterns, len(grid))).reshape(3, -1)
+    labels = {"state": np.array(chain.states)[state], "pattern": np.array(chain.patterns)[pattern]}
+    if not native:
+        labels = {
+            "wetness": np.array(_WETNESS if patterns == len(_WETNESS) else chain.states)[pattern]
+        }
+    for t in range(time.periods):
+        past = np.arange(t - time.periods, t) % time.periods if time.cyclic else np.arange(t)
+        inflow, history = (
+            chain.inflow[t, pattern],
+            chain.inflow[past[-60:]][:, pattern].swapaxes(0, 1),
+        )
+        seen = Observation(
+            t + time.periods * time.cyclic,
+            t,
+            np.full(len(place), t),
+            grid[place],
+            inflow if problem.inflow_known else None,
+            history,
+            past[-60:],
+            state if native else None,
+            pattern if native and problem.inflow_known else None,
+        )
+        yield Probe(seen, labels, simulator, policy, inflow)

@@ -1,0 +1,211 @@
+"""A result or a problem, summed up for a reader."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from reservoir_cli.reporting.comparison import futures_of, gap, title_of, written
+from reservoir_cli.reporting.tables import Column, Table, figure, percent, rough, seconds, share
+from reservoir_cli.store.reader import Result
+
+if TYPE_CHECKING:
+    from reservoir_cli.model.problem import Problem
+
+CLAIMS = {
+    "optimal": "no policy has a higher expected value",
+    "grid": "the best of all policies that stay on this storage grid",
+    "bound": "a bound: no policy can do better on these inflows",
+}
+
+
+def as_json(result: Result) -> dict[str, Any]:
+    """The object that `--json` prints."""
+    summary = result.summary
+    names = ("problem", "method", "value", "std_error", "scenarios", "solve_seconds")
+    return {name: getattr(summary, name) for name in names} | {
+        "result": str(result.path),
+        "metrics": summary.metrics,
+        "details": summary.details,
+    }
+
+
+def facts(title: str, pairs: dict[str, Any]) -> Table:
+    rows = [
+        {"name": f"  {name}", "value": value} for name, value in pairs.items() if value is not None
+    ]
+    return Table(title, [Column("name", ""), Column("value", "")], rows)
+
+
+def with_unit(heading: str, unit: str) -> str:
+    return f"{heading} ({unit})" if unit else heading
+
+
+def _said(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_said(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(_said, value))
+    return (
+        figure(value)
+        if isinstance(value, int | float) and not isinstance(value, bool)
+        else written(value)
+    )
+
+
+def headline(result: Result) -> Table:
+    summary, metrics, units = result.summary, result.metrics, result.summary.units
+
+    def amount(name: str, kind: str) -> str | None:
+        return None if name not in metrics else f"{figure(metrics[name])} {units[kind]}".strip()
+
+    value = f"{figure(summary.value)} {units['money'] if summary.goal == 'reward' else ''}".strip()
+    if summary.std_error:
+        value += f" ± {rough(summary.std_error)} (standard error)"
+    standing = CLAIMS.get(summary.claim or "")
+    if standing is None and summary.bound is not None:
+        distance = gap(summary.value, summary.bound, summary.maximise)
+        standing = (
+            f"{'' if distance is None else percent(distance) + ' from '}the "
+            f"bound {figure(summary.bound)}"
+        )
+    reliability = None
+    if "time_reliability" in metrics:
+        kinds = (("annual", "years"), ("time", "periods"), ("volume", "volume"))
+        reliability = ", ".join(
+            f"{share(metrics[f'{k}_reliability'])} of {what}" for k, what in kinds
+        )
+    return facts(
+        f"{title_of(result)} by {summary.method}, on {futures_of(result)}",
+        {
+            "value" if summary.goal == "reward" else summary.goal: value,
+            "standing": standing,
+            **{
+                key.replace("_", " "): _said(item)
+                for key, item in metrics.get("goal", {}).items()
+                if item is not None
+            },
+            "demand met in": reliability,
+            "energy": amount("energy", "energy"),
+            "spill": amount("spill", "volume"),
+            "end storage": amount("end_storage", "volume"),
+            "solved in": seconds(summary.solve_seconds),
+            "result": str(result.path),
+        },
+    )
+
+
+def result_tables(result: Result) -> list[Table]:
+    summary, metrics = result.summary, result.metrics
+    volume, energy = summary.units["volume"], summary.units["energy"]
+    options = {key: value for key, value in summary.options.items() if value not in (None, {}, [])}
+    details = {
+        key.replace("_", " "): f"{len(value)} entries (see --json)"
+        if isinstance(value, dict | list) and len(value) > 20
+        else _said(value)
+        for key, value in summary.details.items()
+    }
+    run = {"options": _said(options) or None, "seed": str(summary.seed), **details}
+    tables = [headline(result), facts("Method", run | {"reso": summary.package_version})]
+    if metrics["demands"]:
+        columns = [
+            Column("name", "demand"),
+            Column("annual_reliability", "years met", share),
+            Column("time_reliability", "periods met", share),
+            Column("volume_reliability", "volume met", share),
+            Column("resilience", "resilience", rough),
+            Column("vulnerability", "vulnerability", rough),
+            Column("shortage", with_unit("shortage", volume)),
+        ]
+        rows = [{"name": name, **row} for name, row in metrics["demands"].items()]
+        tables.append(Table("Demands", columns, rows))
+    parts = (
+        "inflow",
+        "release",
+        "spill",
+        "evaporation",
+        "leakage",
+        "energy",
+        "mean_storage",
+        "end_storage",
+    )
+    columns = [
+        Column("name", "reservoir"),
+        *(Column(part, part.replace("_", " ")) for part in parts),
+    ]
+    rows = [{"name": name, **row} for name, row in metrics["reservoirs"].items()]
+    note = "Flows are expected totals over a scenario" + (f", in {volume}" if volume else "") + "."
+    if "energy" in metrics:
+        note += (
+            " Firm energy, reached in 95% of periods: "
+            f"{figure(metrics['firm_energy'])} {energy}".rstrip()
+            + "."
+        )
+    tables.append(Table("Reservoirs", columns, rows, [note]))
+    rows = [{"name": name, "value": value} for name, value in metrics["terms"].items()]
+    if rows:
+        tables.append(
+            Table("Reward", [Column("name", "term"), Column("value", "expected total")], rows)
+        )
+    spreads = [("a scenario", metrics["reward"])] * (summary.scenarios > 1)
+    spreads += [("a year", metrics["annual_reward"])] if "annual_reward" in metrics else []
+    if spreads:
+        names = {
+            "min": "least",
+            "cvar05": "CVaR 5%",
+            "q05": "5%",
+            "median": "median",
+            "q95": "95%",
+            "max": "most",
+        }
+        columns = [Column("name", "reward of"), *(Column(key, name) for key, name in names.items())]
+        tables.append(Table("Spread", columns, [{"name": name, **row} for name, row in spreads]))
+    if summary.notices:
+        tables.append(Table("Notices", [], [], [f"- {notice}" for notice in summary.notices]))
+    return tables
+
+
+def one_line(problem: Problem) -> str:
+    time, stores = problem.time, len(problem.storing)
+    counts = (
+        ("reservoir", stores),
+        ("run-of-river node", problem.size - stores),
+        ("demand", len(problem.demands)),
+    )
+    parts = [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts if count]
+    periods = f"{time.periods} {time.step or 'period'}{'s' * (time.periods != 1)}"
+    parts += [
+        f"a cycle of {periods}" if time.cyclic else periods,
+        f"{problem.inflows.model} inflows",
+    ]
+    return ", ".join(parts)
+
+
+def problem_tables(problem: Problem) -> list[Table]:
+    names, volume = problem.names, problem.units.volume
+    rows = []
+    for i in problem.listed:
+        reservoir = problem.reservoirs[i]
+        to, spill_to = ("leaves" if k < 0 else names[k] for k in (reservoir.to, reservoir.spill_to))
+        served = [demand.name for demand in problem.demands if i in demand.sources]
+        rows.append(
+            {
+                "name": reservoir.name,
+                "capacity": reservoir.capacity,
+                "initial": reservoir.initial,
+                "to": to,
+                "spill_to": spill_to if spill_to != to else None,
+                "turbine": "yes" if reservoir.turbine else None,
+                "serves": ", ".join(served) or None,
+            }
+        )
+    columns = [
+        Column("name", "reservoir"),
+        Column("capacity", with_unit("capacity", volume)),
+        Column("initial", "initial"),
+        Column("to", "to"),
+        Column("spill_to", "spill to"),
+        Column("turbine", "turbine"),
+        Column("serves", "serves"),
+    ]
+    notes = [f"Reward terms: {', '.join(term.name for term in problem.terms) or 'none'}."]
+    return [Table(f"{problem.name}: {one_line(problem)}", columns, rows, notes)]

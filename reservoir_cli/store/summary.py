@@ -1,0 +1,56 @@
+"""The figures of a result, which can be read without its arrays."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+FORMAT_NAME, FORMAT_VERSION = "reso result", 1
+
+
+@dataclass(frozen=True)
+class Summary:
+    problem: str
+    method: str
+    value: float
+    std_error: float | None
+    scenarios: int
+    solve_seconds: float
+    metrics: dict[str, Any]
+    details: dict[str, Any]
+    options: dict[str, Any]
+    seed: int
+    evaluation: str  # exact, sample or record
+    problem_hash: str
+    inflows_hash: str
+    package_version: str
+    units: dict[str, str]
+    goal: str = "reward"
+    maximise: bool = True
+    claim: str | None = None
+    bound: float | None = None
+    clairvoyant: bool = False
+    replay: str | None = None  # what it was replayed on, if not its own problem's inflows
+    sweep: dict[str, Any] = field(default_factory=dict)
+    run_hash: str = ""
+    notices: list[str] = field(default_factory=list)
+
+    def to_json(self) -> str:
+        return json.dumps(plain(asdict(self)))
+
+
+def plain(value: Any) -> Any:
+    """As JSON can hold it; a number that is not finite becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if value is None or isinstance(value, str | int | float) else str(value)
