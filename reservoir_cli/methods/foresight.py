@@ -15,7 +15,7 @@ from reservoir_cli.errors import UnfitError
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Options, Solution
 from reservoir_cli.methods.programming.convexity import curved_losses, non_concave_parts
-from reservoir_cli.methods.programming.optimise import is_convex, optimise
+from reservoir_cli.methods.programming.optimise import Best, is_convex, optimise
 from reservoir_cli.methods.programming.tree import Targets, Tree
 from reservoir_cli.methods.sop import StandardPolicy
 from reservoir_cli.model.packing import pack
@@ -54,45 +54,41 @@ def find_schedule(
     standard = None if is_convex(problem) else StandardPolicy(problem).plan(scenarios).release
     together = max(1, _CELLS // (length * size))
 
-    def solve(first: int) -> tuple[Any, ...]:
+    def solve(first: int) -> Best:
         part = scenarios.take(slice(first, first + together))
-        tree, starts = Tree.of_scenarios(problem, part), ()
+        starts: tuple[Targets, ...] = ()
         if standard is not None:
             release = standard[first : first + together].reshape(-1, size)
             free = np.full((len(release), len(problem.links)), np.inf)
-            starts = (Targets(release, np.full(release.shape, np.nan), free),)  # type: ignore[assignment]
-        best = optimise(
-            problem,
-            physics,
-            tree,
-            lambda node: part.name_period(*divmod(node, length)),
-            starts,
-            max_rounds,
-        )
-        targets, earned = best.course.targets, best.course.earned.reshape(len(part), -1).sum(axis=1)
-        # One programme has one optimum, so its excess is charged at the greatest weight.
-        excess = (
-            np.nan if best.bound is None else max(best.bound - earned.sum(), 0) * part.weight.max()
-        )
-        return (
-            targets.release,
-            targets.storage,
-            targets.supply,
-            best.water_values,
-            np.sum(part.weight * earned),
-            excess,
-        )
+            starts = (Targets(release, np.full(release.shape, np.nan), free),)
 
-    parts, firsts, wave = [], range(0, count, together), 2 * thread_count()
+        def name(node: int) -> str:
+            return part.name_period(*divmod(node, length))
+
+        tree = Tree.of_scenarios(problem, part)
+        return optimise(problem, physics, tree, name, starts, max_rounds)
+
+    found: list[Best] = []
+    firsts, wave = range(0, count, together), 2 * thread_count()
     for k in range(0, len(firsts), wave):
-        parts += each(solve, firsts[k : k + wave])
+        found += each(solve, firsts[k : k + wave])
         advance(min(count, (k + wave) * together))
-    *tables, values, excesses = zip(*parts, strict=True)
-    release, storage, supply, prices = (
-        np.concatenate(table).reshape(count, length, table[0].shape[1]) for table in tables
-    )
+
+    def joined(parts: list[Floats]) -> Floats:
+        return np.concatenate(parts).reshape(count, length, *parts[0].shape[1:])
+
+    def expected(parts: list[Floats]) -> float:
+        return float(np.sum(scenarios.weight * joined(parts).sum(axis=1)))
+
+    targets = [best.course.targets for best in found]
+    bounds = [best.bound_by_node for best in found if best.bound_by_node is not None]
     return Schedule(
-        release, storage, supply, prices, float(sum(values)), float(sum(values) + sum(excesses))
+        joined([part.release for part in targets]),
+        joined([part.storage for part in targets]),
+        joined([part.supply for part in targets]),
+        joined([best.water_values for best in found]),
+        expected([best.course.earned for best in found]),
+        expected(bounds) if bounds else np.nan,
     )
 
 
@@ -164,14 +160,13 @@ class Foresight(Method[ForesightOptions]):
         futures = problem.inflows.evaluation(problem.sampling, context.seed)
         known: dict[str, Schedule] = {}
         done = 0
-        context.progress("scenarios", 0, futures.count)
+
+        def advance(count: int) -> None:
+            context.progress("scenarios", done + count, futures.count)
+
+        advance(0)
         for scenarios in futures.batches(problem.size):
-            known[_key(scenarios)] = find_schedule(
-                problem,
-                scenarios,
-                options.max_rounds,
-                lambda count, done=done: context.progress("scenarios", done + count, futures.count),  # type: ignore[misc]
-            )
+            known[_key(scenarios)] = find_schedule(problem, scenarios, options.max_rounds, advance)
             done += len(scenarios)
         policy = ForesightPolicy(problem, options.max_rounds, known)
         value, bound = (
@@ -186,6 +181,7 @@ class Foresight(Method[ForesightOptions]):
     def restore(
         self, problem: Problem, options: ForesightOptions, arrays: Mapping[str, NDArray[Any]]
     ) -> Policy:
-        parts = (arrays[name] for name in ("release", "storage", "supply", "water_value"))
+        release, storage, supply = arrays["release"], arrays["storage"], arrays["supply"]
+        stored = Schedule(release, storage, supply, arrays["water_value"], np.nan, np.nan)
         # Filed under no scenarios' key: it is there to be exported, and a replay solves afresh.
-        return ForesightPolicy(problem, options.max_rounds, {"": Schedule(*parts, np.nan, np.nan)})  # type: ignore[call-arg, arg-type]
+        return ForesightPolicy(problem, options.max_rounds, {"": stored})

@@ -27,6 +27,7 @@ class Best:
     bound: float | None  # the programme's optimum, if the problem is convex
     water_values: Floats  # (nodes, reservoirs): of one more unit of inflow, in that period's money
     rounds: int = 1
+    bound_by_node: Floats | None = None
 
 
 def is_convex(problem: Problem) -> bool:
@@ -49,7 +50,8 @@ def optimise(
         check_feasible(problem, physics, tree, name)
         raise InfeasibleError("the hard limits cannot all be kept, if only by a rounding error")
     course = _carry_out(stage, physics, optimum)
-    return Best(course, optimum.objective, _water_values(stage, optimum))
+    parts = stage.programme.by_node(optimum.values)
+    return Best(course, optimum.objective, _water_values(stage, optimum), 1, parts)
 
 
 def _merit(problem: Problem, tree: Tree, course: Course) -> float:

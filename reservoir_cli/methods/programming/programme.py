@@ -75,7 +75,7 @@ class Programme:
         self._rows: list[Floats] = []  # low, high
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._gains: list[tuple[Ints, Floats]] = []
-        self._offset = 0.0
+        self._offset = np.zeros(size)
 
     def _full(self, *parts: ArrayLike) -> Floats:
         return np.array([np.broadcast_to(part, self.size) for part in parts], float)
@@ -109,7 +109,15 @@ class Programme:
 
     def earn(self, expression: Linear) -> None:
         self._gains += [(columns, self._full(c)[0]) for c, columns in expression.terms]
-        self._offset += float(self._full(expression.constant).sum())
+        self._offset += self._full(expression.constant)[0]
+
+    def by_node(self, solution: Floats) -> Floats:
+        """(size,): each node's part of the objective."""
+        total = self._offset + sum(gain * solution[columns] for columns, gain in self._gains)
+        for block, values in zip(self._columns, solution.reshape(-1, self.size), strict=True):
+            if block[3].any():
+                total -= block[3] * values ** block[4]
+        return np.asarray(total)
 
     def scaled(self) -> Scaled:
         from scipy import sparse
@@ -143,7 +151,7 @@ class Programme:
             unit,
             row_unit,
             worth,
-            self._offset,
+            float(self._offset.sum()),
         )
 
 
