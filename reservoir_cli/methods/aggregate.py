@@ -69,7 +69,8 @@ class AggregatePolicy(Policy):
 
     def decide(self, seen: Observation) -> Decision:
         planner, t = self.planner, seen.season
-        release, case = np.zeros(seen.storage.shape), planner.case(seen)
+        release: Floats = np.zeros(seen.storage.shape)
+        case = planner.case(seen)
         is_first = t == 0 and not planner.problem.time.cyclic
         for sub in self.subproblems:
             lattice = sub.stage.lattice
@@ -83,6 +84,10 @@ class AggregatePolicy(Policy):
             else:
                 at = coordinates(lattice, seen.storage)
                 release[:, sub.focus] = interpolate(lattice, sub.releases[t], case, at)
+        if not planner.grid and len(self.subproblems) > 1:
+            # Each subproblem may count on the others to meet a shared demand, and then none does.
+            for sub in self.subproblems:
+                release = planner.respond(sub.stage, sub.values[t], seen, release)
         return Decision(release)
 
     def water_values(self, seen: Observation) -> Floats:

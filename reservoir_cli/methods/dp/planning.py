@@ -178,6 +178,15 @@ class Planner:
             )
         return best[back], Decision(release[back], end[back])
 
+    def respond(self, stage: Stage, values: Floats, seen: Observation, release: Floats) -> Floats:
+        """The releases, with the focus's made the best reply to the others'."""
+        assert isinstance(stage, SearchStage)
+        outcomes, case = self.seasons[seen.season], self.case(seen)
+        futures = outcomes.futures(values)
+        return stage.decide(seen.row, seen.storage, seen.inflow, outcomes, futures, case, release)[
+            1
+        ]
+
     def opening(self) -> tuple[Floats, Observation]:
         """Each way that the first period can be, with its probability."""
         chain, known = self.chain, self.problem.inflow_known

@@ -91,7 +91,9 @@ class SearchStage:
         self.is_last = last_users(problem)
         self.blind = not problem.inflow_known
         axes = len(lattice.levels)
-        self.rules = Rules(breach_cost(problem), releases_between(problem, axes), self.blind, False)
+        self.rules = Rules(
+            breach_cost(problem), releases_between(problem, axes), self.blind, False, -1
+        )
         groups = [np.flatnonzero(lattice.axis == a).tolist() for a in range(axes)]
         self.seconds = seconds_per_search(problem, groups, lattice.levels.tolist(), 5)
 
@@ -175,10 +177,12 @@ class SearchStage:
         outcomes: Outcomes,
         futures: Floats,
         case: Ints,
+        given: Floats | None = None,
     ) -> tuple[Floats, Floats]:
         """From any storages (n, nodes): the best value and its releases.
 
-        `case` is each one's outcome or, where the inflow is not known, its state.
+        `case` is each one's outcome or, where the inflow is not known, its state. With releases
+        `given`, only the focus's is improved.
         """
         if inflow is None:
             parts: tuple[Any, ...] = self._blind_cases(outcomes)
@@ -186,6 +190,9 @@ class SearchStage:
         else:
             flows, odds, outcome, nominal = self._known_cases(inflow, case)
         best, chosen = np.empty(len(storage)), np.empty(storage.shape)
+        rules = self.rules._replace(polish=True)
+        if given is not None and self.focus is not None:
+            chosen[:], rules = given, rules._replace(only=self.focus)
 
         def part(first: int, last: int) -> None:
             own = slice(first, last)
@@ -196,7 +203,7 @@ class SearchStage:
                 rows[own],
                 self.lattice,
                 self._scratch(),
-                self.rules._replace(polish=True),
+                rules,
                 storage[own],
                 flows[own],
                 odds[own],

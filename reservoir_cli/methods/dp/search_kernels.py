@@ -51,6 +51,7 @@ class Rules(NamedTuple):
     between: int  # releases to try between none and the useful one, where levels are too coarse
     blind: bool  # the inflow is not known
     polish: bool  # refine the best candidate by a pattern search
+    only: int  # unless -1: refine this reservoir's release alone, beside the others' as given
 
 
 @helper
@@ -227,7 +228,7 @@ def search(
     nodes, axes = len(start), len(lattice.levels)
     release, storage, count, tried = scratch.release, scratch.storage, scratch.listed, scratch.tried
     best = -np.inf
-    for trial in range(len(case.nominal)):
+    for trial in range(len(case.nominal) if rules.only < 0 else 0):
         inflow = case.nominal[trial]
         depth, walked, fresh = 0, 0, True  # nodes before `walked` are up to date
         while depth >= 0:
@@ -289,9 +290,7 @@ def search(
             tried[depth] += 1
             walked, depth, fresh = min(walked, i), depth + 1, True
     if rules.polish:
-        best = _polish(
-            physics, spare, row, lattice, scratch, rules.penalty, start, case, futures, chosen, best
-        )
+        best = _polish(physics, spare, row, lattice, scratch, rules, start, case, futures, chosen)
     return best
 
 
@@ -302,22 +301,24 @@ def _polish(
     row: int,
     lattice: Lattice,
     scratch: Scratch,
-    penalty: float,
+    rules: Rules,
     start: Floats,
     case: Case,
     futures: Floats,
     chosen: Floats,
-    best: float,
 ) -> float:
-    trial = scratch.trial
+    trial, penalty = scratch.trial, rules.penalty
     for i in range(len(start)):
         trial[i] = chosen[i]
-    share = 1.0
+    best, share = (
+        _expected(physics, work, row, lattice, scratch, penalty, start, case, futures),
+        1.0,
+    )
     for _ in range(120):
         moved = False
         for a in range(len(lattice.levels)):
             i = lattice.first[a]
-            for way in range(2 if lattice.alone[a] else 0):
+            for way in range(2 if lattice.alone[a] and rules.only in (-1, i) else 0):
                 trial[i] = max(chosen[i] + (2 * way - 1) * share * lattice.spacing[i], 0.0)
                 value = _expected(
                     physics, work, row, lattice, scratch, penalty, start, case, futures

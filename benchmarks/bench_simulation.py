@@ -1,0 +1,95 @@
+"""The simulator against pywr, and what it costs to store an ensemble."""
+
+from __future__ import annotations
+
+import contextlib
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.harness import Row, build, fastest, in_child, timed
+from benchmarks.peers import pywr_two_reservoirs, two_reservoirs
+from reservoir_cli.evaluation.simulator import Simulator
+from reservoir_cli.experiments import runner
+from reservoir_cli.experiments.config import Config
+from reservoir_cli.methods.sop import StandardPolicy
+from reservoir_cli.spec.document import Document
+from reservoir_cli.store.writer import Writer, writing
+
+
+def _against_pywr(what: str, members: int, years: int) -> Row:
+    problem = build(two_reservoirs(members, years))
+    scenarios = problem.inflows.evaluation(problem.sampling, 0).all()
+    simulator, policy = Simulator(problem), StandardPolicy(problem)
+    theirs, storage = min(
+        (pywr_two_reservoirs(scenarios.inflow) for _ in range(2)), key=lambda r: r[0]
+    )
+    np.testing.assert_allclose(simulator.run(policy, scenarios).flows.storage, storage, atol=1e-6)
+    ours, steps = fastest(lambda: simulator.run(policy, scenarios), 15), members * years * 12
+    rates = (f"{steps / seconds:,.0f} steps/s" for seconds in (ours, theirs))
+    return Row(f"Simulating {what}, against pywr", next(rates), next(rates), theirs / ours, 100)
+
+
+def store_ensemble(members: int) -> list[float]:
+    """Seconds for a whole run of `sop`, and for the part spent opening, writing and closing."""
+    document = Document(two_reservoirs(members, 50), "benchmark", Path())
+    job, spent = Config(Path(), document).job("sop"), [0.0]
+
+    def counted(function: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            started = time.perf_counter()
+            found = function(*arguments)
+            spent[0] += time.perf_counter() - started
+            return found
+
+        return call
+
+    @contextlib.contextmanager
+    def counted_writing(*arguments: Any) -> Iterator[Writer]:
+        context = writing(*arguments)
+        writer = counted(context.__enter__)()
+        for name in ("definition", "arrays", "begin_trace", "add_trace", "summary"):
+            setattr(writer, name, counted(getattr(writer, name)))
+        yield writer
+        counted(context.__exit__)(None, None, None)
+
+    runs = []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(runner, "writing", counted_writing),
+    ):
+        for number in range(4):
+            spent[0], started = 0.0, time.perf_counter()
+            runner.run(job, Path(folder, f"{number}.h5"))
+            runs.append([time.perf_counter() - started, spent[0]])
+    return min(runs[1:])
+
+
+def measure() -> Iterator[Row]:
+    yield _against_pywr("one series of 1,000 years", 1, 1000)
+    yield _against_pywr("1,000 members of 600 months", 1000, 50)
+    store_ensemble(1)  # so that no child's memory holds a compiler
+    ((whole, storing), peak), ((larger, _), larger_peak) = (
+        in_child(store_ensemble, n) for n in (1000, 10_000)
+    )
+    yield Row(
+        "Storing 1,000 members: share of the run",
+        timed(storing),
+        timed(whole),
+        storing / whole,
+        at_most=0.2,
+    )
+    what = "10,000 members against 1,000"
+    yield Row(f"{what}: time", timed(larger), timed(whole), larger / whole, at_most=11)
+    yield Row(
+        f"{what}: memory",
+        f"{larger_peak:.0f} MB",
+        f"{peak:.0f} MB",
+        larger_peak / peak,
+        at_most=1.2,
+    )
