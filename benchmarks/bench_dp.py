@@ -1,4 +1,4 @@
-"""`full` and `aggregate` against the plain recursion, their growth, and their use of SIMD."""
+"""full and aggregate against the plain recursion, their growth, and their use of SIMD."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def _full() -> Row:
     policy: Any = solve().policy
     np.testing.assert_allclose(policy.values[0], found[0], rtol=1e-12)
     ours = fastest(solve, 15)
-    return Row("`full` on H04, against plain", timed(ours), timed(plain), plain / ours, at_least=60)
+    return Row("full on H04, against plain", timed(ours), timed(plain), plain / ours, at_least=60)
 
 
 def _aggregate() -> Row:
@@ -38,7 +38,7 @@ def _aggregate() -> Row:
     for sub, expected in zip(policy.subproblems, subproblems(), strict=True):
         np.testing.assert_allclose(sub.values[0], expected, rtol=1e-12)
     ours, plain = fastest(solve, 15), fastest(subproblems, 3, False)
-    return Row("`aggregate` on L17, against plain", timed(ours), timed(plain), plain / ours, 8)
+    return Row("aggregate on L17, against plain", timed(ours), timed(plain), plain / ours, 8)
 
 
 def time_chained(copies: int) -> float:
@@ -47,10 +47,10 @@ def time_chained(copies: int) -> float:
 
 def _growth() -> Iterator[Row]:
     (small, _), (large, peak) = in_child(time_chained, 1), in_child(time_chained, 10)
-    what = "`aggregate`, 170 reservoirs against 17"
+    what = "aggregate, 170 reservoirs against 17"
     yield Row(f"{what}: time", timed(large), timed(small), large / small, at_most=100)
     yield Row(
-        "`aggregate`, 170 reservoirs: memory", f"{peak:.0f} MB", "1 GB", peak / 1000, at_most=1
+        "aggregate, 170 reservoirs: memory", f"{peak:.0f} MB", "1 GB", peak / 1000, at_most=1
     )
 
 

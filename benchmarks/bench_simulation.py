@@ -36,7 +36,7 @@ def _against_pywr(what: str, members: int, years: int) -> Row:
 
 
 def store_ensemble(members: int) -> list[float]:
-    """Seconds for a whole run of `sop`, and for the part spent opening, writing and closing."""
+    """Seconds for a whole run of `sop`, and for the part in which it waits for the file."""
     document = Document(two_reservoirs(members, 50), "benchmark", Path())
     job, spent = Config(Path(), document).job("sop"), [0.0]
 

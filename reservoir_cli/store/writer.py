@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import re
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -21,6 +23,7 @@ from reservoir_cli.model.scenarios import Futures
 from reservoir_cli.spec.problem import Definition
 from reservoir_cli.store.summary import FORMAT_NAME, FORMAT_VERSION, Summary
 
+_BATCHES_AHEAD = 1
 _LAST_AXIS = {"supply": "demand", "shortage": "demand", "draw": "link", "reward": "term"}
 
 
@@ -73,8 +76,12 @@ class _Group:
 
 
 class Writer:
-    def __init__(self, file: h5py.File, problem: Problem) -> None:
-        self.file, self.problem = file, problem
+    """Traces are written on a thread of their own, while the next batch is simulated."""
+
+    def __init__(self, file: h5py.File, problem: Problem, stream: IO[bytes]) -> None:
+        self.file, self.problem, self._stream = file, problem, stream
+        self._thread = ThreadPoolExecutor(1)
+        self._pending: list[Future[None]] = []
         self.labels = coordinates(problem)
         self._datasets: dict[str, h5py.Dataset] = {}
 
@@ -119,6 +126,14 @@ class Writer:
 
     def add_trace(self, trace: Trace, first: int) -> None:
         """Write a batch of scenarios, from number `first` on."""
+        self._wait(_BATCHES_AHEAD)
+        self._pending.append(self._thread.submit(self._write_trace, trace, first))
+
+    def _wait(self, ahead: int = 0) -> None:
+        while len(self._pending) > ahead:
+            self._pending.pop(0).result()
+
+    def _write_trace(self, trace: Trace, first: int) -> None:
         scenarios, units = trace.scenarios, self.problem.units
         parts: dict[str, Any] = {"inflow": scenarios.inflow, **trace.flows._asdict()}
         parts["shortage"] = np.maximum(trace.demand(self.problem) - trace.flows.supply, 0)
@@ -143,8 +158,11 @@ class Writer:
                 shape, unit = (self.count, *values.shape[1:]), unit_of.get(name, units.volume)
                 self._datasets[name] = self.trace.create(name, shape, values.dtype, dims, unit)
             self._datasets[name][first : first + len(values)] = values
+        if hasattr(os, "posix_fadvise"):  # starts the disk now, so that the last sync is short
+            os.posix_fadvise(self._stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def summary(self, summary: Summary) -> None:
+        self._wait()
         self.file["summary"] = summary.to_json()
         attrs = self.file.attrs
         attrs["format"], attrs["format_version"] = FORMAT_NAME, FORMAT_VERSION
@@ -184,4 +202,8 @@ def writing(path: Path, problem: Problem) -> Iterator[Writer]:
     check_target(path)
     # Through a Python file, a full disk is an ordinary exception that the library survives.
     with replacing(path) as draft, draft.open("r+b") as stream, h5py.File(stream, "w") as file:
-        yield Writer(file, problem)
+        writer = Writer(file, problem, stream)
+        try:
+            yield writer
+        finally:
+            writer._thread.shutdown(cancel_futures=True)
