@@ -1,6 +1,6 @@
 """A periodic autoregression for several sites, with skew and cross-correlation.
 
-Each site's flow in each season has a Pearson III (shifted gamma) distribution with the stated
+Each site's flow in each season has a distribution (see `marginals.py`) with the stated
 mean, deviation and skew. The flows are images of normal scores, and the scores follow the
 autoregression. That mapping weakens correlation, so the scores' correlations are raised until the
 flows' are the stated ones (the Nataf construction). Unlike skewed innovations, this keeps every
@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats
+from reservoir_cli.inflows.marginals import bisect, standard_quantiles
 from reservoir_cli.inflows.streams import EVALUATION, TRAINING, stream
 from reservoir_cli.model.calendar import Time, Timeline
 from reservoir_cli.model.scenarios import Futures, Sampling, Scenarios
@@ -98,21 +99,6 @@ class Par:
         return Scenarios(line, inflow, np.full(last - first, 1 / count), clipped=clipped)
 
 
-def _standard_quantiles(skew: Floats, score: Floats) -> Floats:
-    """(..., points): Pearson III variates of mean 0 and deviation 1 at the given normal scores."""
-    from scipy.special import gammainccinv, gammaincinv, ndtr
-
-    distinct, index = np.unique(skew, return_inverse=True)
-    size = np.maximum(np.abs(distinct), 1e-3)[:, None]
-    shape, tail, lower = 4 / size**2, ndtr(-np.abs(score)), score < 0
-    gamma = np.empty((len(distinct), len(score)))
-    gamma[:, lower] = gammaincinv(shape, tail[lower])
-    gamma[:, ~lower] = gammainccinv(shape, tail[~lower])
-    table = (gamma - shape) * size / 2
-    table = np.where(distinct[:, None] < 0, -table[:, ::-1], table)
-    return np.where(np.abs(distinct[:, None]) < 1e-3, score, table)[index.reshape(skew.shape)]
-
-
 def _hermite(table: Floats, score: Floats) -> Floats:
     """(..., terms): the expansion of each tabulated function in orthonormal Hermite polynomials."""
     weight = np.exp(-0.5 * score**2)
@@ -126,15 +112,13 @@ def _hermite(table: Floats, score: Floats) -> Floats:
 def _score_correlation(target: Floats, first: Floats, second: Floats) -> Floats:
     """The scores' correlation that gives the flows `target`, or the nearest that they can have."""
     series = np.moveaxis(first * second, -1, 0)
-    low, high = np.full(target.shape, -1.0), np.ones(target.shape)
-    for _ in range(40):
-        middle = 0.5 * (low + high)
-        reached = middle * np.polynomial.polynomial.polyval(middle, series, tensor=False)
-        low, high = (
-            np.where(reached < target, middle, low),
-            np.where(reached < target, high, middle),
+
+    def reaches(rho: Floats) -> Bools:
+        return np.asarray(
+            rho * np.polynomial.polynomial.polyval(rho, series, tensor=False) >= target
         )
-    return 0.5 * (low + high)
+
+    return bisect(reaches, np.full(target.shape, -1.0), np.ones(target.shape))
 
 
 def _root(covariance: Floats) -> Floats:
@@ -150,7 +134,8 @@ def _prepare(statistics: Statistics, cyclic: bool) -> _Process:
     from reservoir_cli.inflows.kernels import SCORE_RANGE
 
     score = np.linspace(-SCORE_RANGE, SCORE_RANGE, _POINTS)
-    standard = _standard_quantiles(statistics.skew, score)
+    variation = statistics.deviation / np.maximum(statistics.mean, 1e-30)
+    standard = standard_quantiles(variation, statistics.skew, score)
     quantiles = statistics.mean[..., None] + statistics.deviation[..., None] * standard
     terms = _hermite(standard, score)
     seasons, sites, order = statistics.autocorrelation.shape
