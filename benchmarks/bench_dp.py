@@ -49,9 +49,7 @@ def _growth() -> Iterator[Row]:
     (small, _), (large, peak) = in_child(time_chained, 1), in_child(time_chained, 10)
     what = "aggregate, 170 reservoirs against 17"
     yield Row(f"{what}: time", timed(large), timed(small), large / small, at_most=100)
-    yield Row(
-        "aggregate, 170 reservoirs: memory", f"{peak:.0f} MB", "1 GB", peak / 1000, at_most=1
-    )
+    yield Row("aggregate, 170 reservoirs: memory", f"{peak:.0f} MB", "1 GB", peak / 1000, at_most=1)
 
 
 def _simd() -> Row:

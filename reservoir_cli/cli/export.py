@@ -32,7 +32,8 @@ def export(
     output: flags.TextOutput = None,
 ) -> None:
     """Write a result's trace, policy or water values as CSV."""
-    from reservoir_cli.reporting.exports import policy_blocks, trace_blocks, write_csv
+    from reservoir_cli.reporting.columns import write_csv
+    from reservoir_cli.reporting.exports import policy_blocks, trace_blocks
     from reservoir_cli.store.reader import Result
 
     result = Result(file)

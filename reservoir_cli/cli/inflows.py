@@ -39,7 +39,7 @@ def inflows(
     from reservoir_cli.inflows.markov import Markov
     from reservoir_cli.inflows.record import Record
     from reservoir_cli.reporting import inflows as views
-    from reservoir_cli.reporting.exports import write_csv
+    from reservoir_cli.reporting.columns import write_csv
 
     config = flags.read_config(file, settings)
     definition = config.define()

@@ -54,7 +54,8 @@ def statistics(
     auto, cross = np.zeros((time.periods, count, order)), np.zeros((time.periods, count, count))
     for p, periods in enumerate(_pools(time, scenarios.timeline.season, pooled)):
         sample = flow[:, periods].reshape(-1, count)
-        n = len(sample)
+        if not (n := len(sample)):
+            continue
         mean[p], varies = sample.mean(axis=0), np.ptp(sample, axis=0) > 0
         if n > 2:
             deviation[p] = np.where(varies, sample.std(axis=0, ddof=1), 0.0)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Dates, Floats, Ints
+from reservoir_cli.errors import UnfitError
 from reservoir_cli.model.calendar import Time, Timeline
 from reservoir_cli.model.scenarios import Futures, Sampling, Scenarios
 
@@ -74,4 +75,9 @@ class Record:
         return Futures.of("record", self.test.scenarios(self.time))
 
     def training(self, seed: int, years: int) -> Scenarios:
+        if len(self.train) < self.time.periods:
+            raise UnfitError(
+                f"the record has {len(self.train)} periods to learn from, less than one cycle of "
+                f"{self.time.periods}; sop and foresight need none"
+            )
         return self.train.scenarios(self.time)

@@ -18,6 +18,12 @@ from reservoir_cli.model.scenarios import Scenarios
 from reservoir_cli.threads import spread
 
 
+def _is_for_power(problem: Problem) -> bool:
+    """Whether no water is saved for anyone: there is no demand, or only flows left in the river."""
+    is_paid = any(term.quantity in (Quantity.ENERGY, Quantity.RELEASE) for term in problem.terms)
+    return not problem.demands or (is_paid and not any(d.consumed for d in problem.demands))
+
+
 def _calls(problem: Problem) -> Calls:
     """For each demand, the reservoirs that can help it, the nearest first."""
     helpers: list[tuple[int, int]] = []
@@ -49,7 +55,7 @@ def _calls(problem: Problem) -> Calls:
             running[:, i] = usable_release(problem, i)
         elif turbine := problem.reservoirs[node].turbine:
             running[:, i] = turbine.capacity
-    always = not problem.demands and not target.any()
+    always = _is_for_power(problem) and not target.any()
     return Calls(
         np.array(first), np.array(helpers, np.int64).reshape(-1, 2), running, target, always
     )
@@ -100,9 +106,10 @@ class StandardOperation(Method[Options]):
 
     def fit(self, problem: Problem, options: Options) -> Fit:
         notes = []
-        if not problem.demands:
+        if _is_for_power(problem):
             notes.append(
-                "has no demand to meet, so it meets the energy target or runs every plant flat out"
+                "has no use to save water for, so it meets the energy "
+                "target or runs every plant flat out"
             )
         if any(reservoir.required.any() for reservoir in problem.reservoirs):
             notes.append("does not save water ahead for a required storage")

@@ -146,7 +146,7 @@ def run_standard(
             seen, release = inflow[n, t] if known else nothing, releases[n, t]
             for i in range(nodes):
                 wanted = called_for(physics, work, row, i, seen)
-                release[i] = calls.running[row, i] if calls.always_run else wanted
+                release[i] = max(calls.running[row, i], wanted) if calls.always_run else wanted
                 advance(physics, work, row, i, start[i], seen, release[i], np.nan)
             for d in range(len(physics.demands)):
                 if _shortage(physics, work, row, d) > 0.0:

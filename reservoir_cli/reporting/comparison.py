@@ -11,7 +11,16 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.errors import InputError, suggest
-from reservoir_cli.reporting.tables import Column, Table, figure, percent, rough, seconds, share
+from reservoir_cli.reporting.tables import (
+    Column,
+    Table,
+    figure,
+    percent,
+    precise,
+    rough,
+    seconds,
+    share,
+)
 from reservoir_cli.store.reader import Result
 
 _TIE = 1e-9
@@ -252,7 +261,11 @@ def _columns(reference: Result) -> list[Column]:
         Column("sweep"),
         Column("method", "method"),
         Column("settings", "settings"),
-        Column("value", "value" if reference.summary.goal == "reward" else reference.summary.goal),
+        Column(
+            "value",
+            "value" if reference.summary.goal == "reward" else reference.summary.goal,
+            precise,
+        ),
         Column("std_error", "std. error" if reference.summary.std_error else None, rough),
         Column("reference"),
         Column("gap_percent", "gap", percent),

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import csv
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
-from typing import IO, Any
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import InputError, UnfitError
-from reservoir_cli.reporting.escaping import for_spreadsheet
+from reservoir_cli.reporting.columns import ROWS_AT_ONCE, Columns
 from reservoir_cli.reporting.probing import probe
 from reservoir_cli.reporting.summaries import with_unit
 from reservoir_cli.store.reader import Result
 
-Columns = Mapping[str, NDArray[Any]]
-_ROWS_AT_ONCE = 20_000
 _PARTS = {
     "reservoir": (
         "inflow",
@@ -38,24 +35,6 @@ _PARTS = {
 }
 
 
-def write_csv(blocks: Iterable[Columns], stream: IO[str]) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    for number, block in enumerate(blocks):
-        if number == 0:
-            writer.writerow(map(for_spreadsheet, block))
-        for first in range(0, len(next(iter(block.values()))), _ROWS_AT_ONCE):
-            cells = (_cells(column[first : first + _ROWS_AT_ONCE]) for column in block.values())
-            writer.writerows(zip(*cells, strict=True))
-
-
-def _cells(column: NDArray[Any]) -> list[Any]:
-    if column.dtype.kind == "f":
-        return ["" if value != value else f"{value + 0.0:.12g}" for value in column.tolist()]
-    if column.dtype.kind == "M":
-        return list(np.datetime_as_string(column))
-    return [for_spreadsheet(cell) if isinstance(cell, str) else cell for cell in column.tolist()]
-
-
 def trace_blocks(result: Result, scenario: int | None = None) -> Iterator[Columns]:
     """A row for each scenario and period. Storage is that at the period's end."""
     summary, stored = result.summary, result.trace_names()
@@ -66,7 +45,7 @@ def trace_blocks(result: Result, scenario: int | None = None) -> Iterator[Column
     units = {"energy": summary.units["energy"], "reward": summary.units["money"]}
     labels = {dim: result.trace(dim) for dim in _PARTS if dim in stored}
     dates = result.trace("date").astype("datetime64[D]") if "date" in stored else None
-    together = max(1, _ROWS_AT_ONCE // length)
+    together = max(1, ROWS_AT_ONCE // length)
     for start in range(first, last, together):
         own = slice(start, min(start + together, last))
         count = own.stop - own.start

@@ -67,6 +67,7 @@ def statistics_tables(problem: Problem, scenarios: Scenarios, title: str) -> lis
                 "lag1": found.autocorrelation[p, k, 0],
             }
             for p in shown
+            if p in season
         ]
         span = "year" if time.cyclic and time.step else "cycle" if time.cyclic else "horizon"
         notes = [f"Mean of a {span}: {figure(found.mean[:, k].sum())} {unit}".strip() + "."]

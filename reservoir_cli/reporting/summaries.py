@@ -5,7 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from reservoir_cli.reporting.comparison import futures_of, gap, title_of, written
-from reservoir_cli.reporting.tables import Column, Table, figure, percent, rough, seconds, share
+from reservoir_cli.reporting.tables import (
+    Column,
+    Table,
+    figure,
+    percent,
+    precise,
+    rough,
+    seconds,
+    share,
+)
 from reservoir_cli.store.reader import Result
 
 if TYPE_CHECKING:
@@ -58,7 +67,7 @@ def headline(result: Result) -> Table:
     def amount(name: str, kind: str) -> str | None:
         return None if name not in metrics else f"{figure(metrics[name])} {units[kind]}".strip()
 
-    value = f"{figure(summary.value)} {units['money'] if summary.goal == 'reward' else ''}".strip()
+    value = f"{precise(summary.value)} {units['money'] if summary.goal == 'reward' else ''}".strip()
     if summary.std_error:
         value += f" ± {rough(summary.std_error)} (standard error)"
     standing = CLAIMS.get(summary.claim or "")

@@ -16,14 +16,18 @@ from reservoir_cli.reporting.escaping import for_latex, for_markdown, for_spread
 FORMATS = ("table", "markdown", "csv", "json", "latex")
 
 
-def figure(value: float) -> str:
-    """About six significant digits, and whole numbers in full."""
+def figure(value: float, digits: int = 6) -> str:
+    """So many significant digits, and whole numbers in full."""
     size = abs(value)
     if size >= 1e15 or 0 < size < 1e-4:
         return f"{value:.4g}"
-    decimals = max(0, 5 - math.floor(math.log10(size))) if size else 0
+    decimals = max(0, digits - 1 - math.floor(math.log10(size))) if size else 0
     text = f"{value + 0.0:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def precise(value: float) -> str:
+    return figure(value, 7)
 
 
 def rough(value: float) -> str:

@@ -157,7 +157,10 @@ def _read_group(values: Values, group: list[_Gauge], ranges: dict[str, Any]) -> 
     for end, first, last in ends:
         if first < last:
             days_lost = (last - first) / np.timedelta64(1, "D")
-            notice = f"the part {time.step} at its {end} ({days_lost:g} days) is dropped"
+            notice = (
+                f"the part {time.step} at its {end} ({days_lost:g} "
+                f"day{'s' * int(days_lost != 1)}) is dropped"
+            )
             report.notices.append(f"{series.label}: {notice}")
     return _Flows(regrid(amounts, series.edges, edges), edges)
 

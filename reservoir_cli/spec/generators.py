@@ -76,7 +76,7 @@ def _fitted(values: Values, spec: ParSpec, names: list[str]) -> Par | None:
     record = build_record(values, spec.fit, names, (*_KEY, "fit"))
     if record is None or not _is_small(values, int(record.sites.sum()), spec.order):
         return None
-    training = record.training(0, 0)
+    training = record.train.scenarios(values.time)
     if training.inflow[..., 0].size < 3 * values.time.periods:
         values.report.add(
             (*_KEY, "fit"), "has under three years, too few to fit; use a longer record"

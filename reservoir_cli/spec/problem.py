@@ -13,7 +13,8 @@ import numpy as np
 
 from reservoir_cli.arrays import fingerprint
 from reservoir_cli.errors import suggest
-from reservoir_cli.model.calendar import PER_YEAR, Time
+from reservoir_cli.inflows.record import Record
+from reservoir_cli.model.calendar import MONTHS, PER_YEAR, Time, from_date
 from reservoir_cli.model.problem import Problem, Units
 from reservoir_cli.model.scenarios import InflowModel, Sampling
 from reservoir_cli.series.dates import parse_date
@@ -94,6 +95,8 @@ def define(document: Document, tables: dict[str, Arrays] | None = None) -> Defin
     values = Values(report, _time(report, spec.time), _units(report, spec.units), files)
     routes = find_routes(report, spec.reservoirs)
     names = list(routes)
+    if tables is None and (start := _start_of_record(values, spec, names)):
+        return define(document.with_value("time.start", start, (document.file, None)))
     with np.errstate(invalid="ignore", over="ignore"):  # a faulty number travels on as NaN
         inflows = _inflows(values, spec.inflows, names)
         states = getattr(inflows, "states", ())
@@ -139,11 +142,28 @@ def define_replay(
         problem = replace(problem, sampling=Sampling(**spec.model_dump()))
     if "inflows" in document.data:
         with np.errstate(invalid="ignore", over="ignore"):
-            inflows = _inflows(values, document.data["inflows"], base.names, learns=False)
+            inflows = _inflows(values, document.data["inflows"], base.names)
         problem = problem if inflows is None else replace(problem, inflows=inflows)
     _check_length(report, problem)
     report.finish()
     return Definition(problem, document, files.tables, tuple(dict.fromkeys(report.notices)))
+
+
+def _start_of_record(values: Values, spec: schema.ProblemSpec, names: list[str]) -> str | None:
+    """A finite horizon with no stated start begins where its record does."""
+    time = values.time
+    if time.cyclic or time.step is None or values.report.faults or spec.time.start is not None:
+        return None
+    if not isinstance(spec.inflows, dict) or not find_key(spec.inflows, "file"):
+        return None
+    # The record is read as a repeating year, and its faults are left to the real reading.
+    aside = Report(values.report.document)
+    year = Time(PER_YEAR[time.step], True, step=time.step)
+    record = _inflows(Values(aside, year, values.units, Files(aside)), spec.inflows, names)
+    if not isinstance(record, Record) or record.whole.edges is None:
+        return None
+    _, month, day = from_date(record.whole.edges[:1])
+    return f"{min(day[0], 28) if month[0] == 2 else day[0]} {MONTHS[month[0] - 1]}"
 
 
 def _misspelt(report: Report) -> bool:
@@ -164,7 +184,8 @@ def _units(report: Report, spec: schema.UnitsSpec) -> Units:
 
 def _time(report: Report, spec: schema.TimeSpec | None) -> Time:
     spec = spec or schema.TimeSpec()
-    cyclic, per_year = spec.horizon == "cyclic", PER_YEAR.get(spec.step or "")
+    per_year = PER_YEAR.get(spec.step or "")
+    cyclic = spec.horizon == "cyclic" if spec.horizon else bool(per_year and not spec.periods)
     periods = spec.periods or per_year
     if periods is None and report.is_sound("time"):
         report.add(("time", "periods"), "is required without a step; add it, or set step: month")
@@ -192,7 +213,7 @@ def _time(report: Report, spec: schema.TimeSpec | None) -> Time:
     return Time(periods or 1, cyclic, spec.discount, spec.step, month, day, year)
 
 
-def _inflows(values: Values, raw: Any, names: list[str], learns: bool = True) -> InflowModel | None:
+def _inflows(values: Values, raw: Any, names: list[str]) -> InflowModel | None:
     report, key = values.report, ("inflows",)
     if not isinstance(raw, dict):
         report.add(key, f"must be a mapping with a model, not {describe(raw)}")
@@ -203,7 +224,7 @@ def _inflows(values: Values, raw: Any, names: list[str], learns: bool = True) ->
         report.add((*key, "model"), f"{reason}; {suggest(str(model), _MODELS)}")
         return None
     section, build = _MODELS[fold(str(model))]
-    extra = (key, learns) if build is build_record else ()
+    extra = (key,) if build is build_record else ()
     built: InflowModel | None = build(values, report.check(section, raw, key), names, *extra)
     return built
 

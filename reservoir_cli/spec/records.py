@@ -9,7 +9,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Dates
 from reservoir_cli.inflows.record import Record, Span
-from reservoir_cli.model.calendar import COMMON_YEAR, consecutive_edges, to_date
+from reservoir_cli.model.calendar import COMMON_YEAR, MONTHS, consecutive_edges, to_date
 from reservoir_cli.series.dates import parse_date
 from reservoir_cli.series.resampling import lengths_in_days
 from reservoir_cli.spec.document import Key
@@ -22,10 +22,7 @@ from reservoir_cli.spec.values import Values
 Bounds = tuple[Any, Any]
 
 
-def build_record(
-    values: Values, spec: RecordSpec, names: list[str], key: Key, learns: bool = True
-) -> Record | None:
-    """Unless something `learns` from it, a record may be shorter than a year."""
+def build_record(values: Values, spec: RecordSpec, names: list[str], key: Key) -> Record | None:
     report, time = values.report, values.time
     if not names or not report.is_sound("time") or not report.is_sound(*key):
         return None
@@ -58,18 +55,15 @@ def build_record(
         test = (first, train[0])
     parts = {"train": whole.cut(*train), "test": whole.cut(*test)}
     for part, span in parts.items():
-        fits = len(span) >= (time.periods if (part == "train" and learns) or not time.cyclic else 1)
-        if not fits or not (time.cyclic or len(span.window_starts(time))):
+        if not len(span) or not (time.cyclic or len(span.window_starts(time))):
             what = f"its {part} part" if cuts else "the record"
-            need = (
-                "a whole year"
-                if time.cyclic
-                else f"{time.periods} periods from the horizon's start"
+            reason = f"{what} has {len(span)} periods, and no whole horizon of {time.periods}"
+            reason += (
+                f" that begins on {time.day} {MONTHS[time.month - 1].title()}" if time.step else ""
             )
             if report.is_sound(*key):
                 report.add(
-                    (*key, part) if cuts else key,
-                    f"{what} has {len(span)} periods, and needs {need}",
+                    (*key, part) if cuts else key, reason if len(span) else f"{what} is empty"
                 )
             return None
     return Record(time, arrays["sites"].astype(bool), whole.cut(first, last), **parts)

@@ -49,12 +49,13 @@ class TimeSpec(Section):
 
     step: Step | None = None
     """The length of a period; absent for abstract periods."""
-    horizon: Literal["finite", "cyclic"] = "finite"
-    """A fixed number of periods, or a year that repeats."""
+    horizon: Literal["finite", "cyclic"] | None = None
+    """A fixed number of periods, or a year that repeats. Default: finite if `periods` is given."""
     periods: int | None = Field(default=None, ge=1, le=MAX_PERIODS)
     """The length of the horizon or of an abstract cycle. With a step it defaults to one year."""
     start: str | None = None
-    """A month, a day (`1 April`) or a date. It begins the water year and every list by period."""
+    """A month, a day (`1 April`) or a date. It begins the water year and every list by period.
+    Default: 1 January or, for a finite horizon on a record, the record's first day."""
     discount: float = Field(default=1.0, gt=0, le=1)
     """The worth of the next period's reward, per unit."""
 

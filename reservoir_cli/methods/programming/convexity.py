@@ -44,9 +44,12 @@ def is_concave(problem: Problem, term: Term) -> bool:
 
 def non_concave_parts(problem: Problem) -> list[str]:
     parts = []
+    rewarded = any(term.quantity == Quantity.ENERGY for term in problem.terms)
     for reservoir in problem.reservoirs:
         name, turbine = f"'{reservoir.name}'", reservoir.turbine
-        if has_head_effect(reservoir):
+        # Energy that earns nothing matters only where a rating decides which way water goes.
+        steers = turbine and turbine.max_energy is not None and reservoir.to != reservoir.spill_to
+        if has_head_effect(reservoir) and (rewarded or steers):
             parts.append(f"the head varies at {name}")
         if turbine and turbine.power and not turbine.power.is_concave:
             parts.append(f"the power curve of {name} is not concave")
