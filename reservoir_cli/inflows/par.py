@@ -9,12 +9,13 @@ marginal exact however strong the persistence.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats
+from reservoir_cli.inflows.forecasts import Forecasts
 from reservoir_cli.inflows.marginals import bisect, standard_quantiles
 from reservoir_cli.inflows.streams import EVALUATION, TRAINING, stream
 from reservoir_cli.model.calendar import Time, Timeline
@@ -23,6 +24,7 @@ from reservoir_cli.model.scenarios import Futures, Sampling, Scenarios
 SAMPLED_HORIZONS = 2000
 SAMPLED_RUNS, SAMPLED_YEARS = 20, 50
 _POINTS, _HERMITE_TERMS = 1025, 20
+_CLIMATE_PERIODS = 200_000  # drawn once, for the mean and spread of what is forecast
 
 
 @dataclass(frozen=True)
@@ -49,14 +51,17 @@ class Par:
     time: Time
     sites: Bools
     statistics: Statistics
+    forecasts: Forecasts | None = None
+    in_sample: bool = False
     model = "par"
 
     def evaluation(self, sampling: Sampling, seed: int) -> Futures:
         line = self.time.timeline(sampling.years or SAMPLED_YEARS)
         runs = 1 if sampling.years else SAMPLED_RUNS
         count = sampling.scenarios or (runs if self.time.cyclic else SAMPLED_HORIZONS)
+        purpose = TRAINING if self.in_sample else EVALUATION
         return Futures(
-            "sample", count, line, lambda a, b: self._draw(line, seed, EVALUATION, a, b, count)
+            "sample", count, line, lambda a, b: self._draw(line, seed, purpose, a, b, count)
         )
 
     def training(self, seed: int, years: int) -> Scenarios:
@@ -66,6 +71,12 @@ class Par:
     @cached_property
     def _process(self) -> _Process:
         return _prepare(self.statistics, self.time.cyclic)
+
+    @cached_property
+    def _climate(self) -> Floats:
+        assert self.forecasts is not None
+        years = min(max(_CLIMATE_PERIODS // self.time.periods, 100), 5000)
+        return self.forecasts.climate(replace(self, forecasts=None).training(0, years))
 
     def _draw(
         self, line: Timeline, seed: int, purpose: int, first: int, last: int, count: int
@@ -96,7 +107,13 @@ class Par:
             np.flatnonzero(self.sites),
             inflow,
         )
-        return Scenarios(line, inflow, np.full(last - first, 1 / count), clipped=clipped)
+        drawn = Scenarios(line, inflow, np.full(last - first, 1 / count), clipped=clipped)
+        if self.forecasts is None:
+            return drawn
+        # Errors have streams of their own, so that the flows are the same with and without them.
+        streams = (stream(seed, purpose, n).spawn(1)[0] for n in range(first, last))
+        errors = np.array([random.standard_normal(len(line)) for random in streams])
+        return replace(drawn, forecast=self.forecasts.issue(drawn, self._climate, errors))
 
 
 def _hermite(table: Floats, score: Floats) -> Floats:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats
 from reservoir_cli.inflows.fitting import fit_par
+from reservoir_cli.inflows.forecasts import Forecasts
 from reservoir_cli.inflows.par import Par, Statistics
+from reservoir_cli.model.calendar import Time, from_date
+from reservoir_cli.series.dates import month_named
 from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.patterns import is_series
-from reservoir_cli.spec.quantities import CORRELATION, FACTOR, FLOW, Kind
+from reservoir_cli.spec.quantities import CORRELATION, FACTOR, FLOW, SHARE, Kind
 from reservoir_cli.spec.records import build_record
-from reservoir_cli.spec.schema import ParSpec
+from reservoir_cli.spec.schema import ForecastSpec, ParSpec
 from reservoir_cli.spec.values import Values
 
 MAX_SCORES = 300  # sites times lags
@@ -22,6 +26,40 @@ _SKEW = Kind(low=-30, high=30)
 
 
 def build_par(values: Values, spec: ParSpec, names: list[str]) -> Par | None:
+    model, forecasts = _flows(values, spec, names), _forecasts(values, spec.forecast)
+    return model and replace(model, forecasts=forecasts, in_sample=spec.in_sample)
+
+
+def season_ends(time: Time, end: object) -> Bools:
+    """(periods,): where a season closes, from a month's name or a period's number."""
+    ends, text = np.zeros(time.periods, bool), str(end).strip()
+    has_months = time.step in ("day", "week", "month")
+    if text.isdecimal() and len(text) < 10 and 1 <= int(text) <= time.periods:
+        ends[int(text) - 1] = True
+    elif has_months and not text.isdecimal() and (month := month_named(text)):
+        edges = time.nominal_edges
+        within = from_date(edges[:-1] + np.diff(edges) // 2)[1] == month
+        ends = within & ~np.append(within[1:], time.cyclic and within[0])
+    if not ends.any():
+        month_or = "a month within the horizon or " * has_months
+        raise ValueError(f"must be {month_or}a period from 1 to {time.periods}, not '{text[:60]}'")
+    return ends
+
+
+def _forecasts(values: Values, spec: ForecastSpec | None) -> Forecasts | None:
+    time, key = values.time, (*_KEY, "forecast")
+    if spec is None or not values.report.is_sound(*key) or not values.report.is_sound("time"):
+        return None
+    correlation = values.series(spec.correlation, SHARE, (*key, "correlation"))[: time.periods]
+    try:
+        ends = season_ends(time, time.periods if spec.season_end is None else spec.season_end)
+    except ValueError as error:
+        values.report.add((*key, "season_end"), str(error))
+        return None
+    return Forecasts(correlation, ends)
+
+
+def _flows(values: Values, spec: ParSpec, names: list[str]) -> Par | None:
     report, seasons = values.report, values.time.periods
     if bool(spec.sites) == (spec.fit is not None):
         if report.is_sound(*_KEY):

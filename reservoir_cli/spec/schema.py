@@ -318,6 +318,15 @@ class SiteSpec(Section):
     """The correlations with two, three and more periods before."""
 
 
+class ForecastSpec(Section):
+    """Synthetic forecasts of the whole system's inflow from each period to the end of a season."""
+
+    correlation: Series
+    """Of the forecast with the inflow that then comes; 0 in periods that have no forecast."""
+    season_end: Quantity = None
+    """The season's last month, or the number of its last period. Default: the last period."""
+
+
 class ParSpec(Section):
     """A periodic autoregression: stated by `sites`, or fitted to the record under `fit`."""
 
@@ -330,6 +339,10 @@ class ParSpec(Section):
     """A record whose training part gives the statistics."""
     order: int = Field(default=1, ge=1, le=30)
     """The number of lags to fit."""
+    forecast: ForecastSpec | None = None
+    """Forecasts that are drawn with the inflows, to find what forecasts would be worth."""
+    in_sample: bool = False
+    """Begin the evaluation with the very flows that methods learn from, which flatters them."""
 
 
 class EvaluationSpec(Section):
