@@ -27,7 +27,7 @@ def _pools(time: Time, season: Ints, pooled: bool) -> list[Ints]:
     return pools
 
 
-def _at_mean_length(time: Time, scenarios: Scenarios) -> Floats:
+def at_mean_length(time: Time, scenarios: Scenarios) -> Floats:
     if time.step is None:
         return scenarios.inflow
     days = time.row_days
@@ -48,7 +48,7 @@ def statistics(
     time: Time, scenarios: Scenarios, sites: Bools, order: int = 1, pooled: bool = False
 ) -> Statistics:
     """Sample statistics by season. `pooled` smooths those of days and weeks."""
-    flow = _at_mean_length(time, scenarios)[..., sites]
+    flow = at_mean_length(time, scenarios)[..., sites]
     count = int(sites.sum())
     mean, deviation, skew = np.zeros((3, time.periods, count))
     auto, cross = np.zeros((time.periods, count, order)), np.zeros((time.periods, count, count))
@@ -96,7 +96,7 @@ def fit_markov(time: Time, scenarios: Scenarios, classes: int, points: int) -> M
     Each season's totals are cut into `classes` of equal frequency. Each class keeps its spread as
     `points` patterns, the means of equal slices of it, so the season's mean is kept as well.
     """
-    flow = _at_mean_length(time, scenarios)
+    flow = at_mean_length(time, scenarios)
     total, season = flow.sum(axis=-1), scenarios.timeline.season
     pools = _pools(time, season, pooled=time.cyclic and time.step == "day")
     fewest = min(len(periods) for periods in pools) * len(scenarios)

@@ -30,3 +30,11 @@ def called_for(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -
         gone += consumed
         at = physics.nodes[at].reach
     return needed
+
+
+@inlined
+def controlled(physics: Physics, work: Work, row: int, i: int) -> float:
+    """The release target that repeats what node `i` has just done."""
+    flows = work.flows[i]
+    over_weir = physics.nodes[i].spillway != NONE and flows.release < physics.limits[row, i].usable
+    return flows.release + (0.0 if over_weir else flows.spill)

@@ -14,7 +14,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.compiled import helper, inlined, leaf
 from reservoir_cli.methods.dp.lattice import Lattice
-from reservoir_cli.model.needs import called_for
+from reservoir_cli.model.needs import called_for, controlled
 from reservoir_cli.model.packing import NONE, Physics, Work
 from reservoir_cli.model.physics import advance, arriving, end_storage, violation
 from reservoir_cli.model.rewards import reward
@@ -202,14 +202,6 @@ def _list_ends(
     return count
 
 
-@inlined
-def _controlled(physics: Physics, work: Work, row: int, i: int) -> float:
-    """The release target that repeats what node `i` has just done."""
-    flows = work.flows[i]
-    over_weir = physics.nodes[i].spillway != NONE and flows.release < physics.limits[row, i].usable
-    return flows.release + (0.0 if over_weir else flows.spill)
-
-
 @helper
 def search(
     physics: Physics,
@@ -237,7 +229,7 @@ def search(
                 walked, depth, fresh = nodes, depth - 1, False
                 if rules.blind:
                     for i in range(nodes):
-                        scratch.trial[i] = _controlled(physics, work, row, i)
+                        scratch.trial[i] = controlled(physics, work, row, i)
                     value = _expected(
                         physics, spare, row, lattice, scratch, rules.penalty, start, case, futures
                     )
@@ -254,7 +246,7 @@ def search(
                 if value - 1e-13 * abs(value) > best:  # of equals, the first keeps most water
                     best = value
                     for i in range(nodes):
-                        chosen[i] = _controlled(physics, work, row, i)
+                        chosen[i] = controlled(physics, work, row, i)
                 continue
             i, levels = lattice.first[depth], lattice.levels[depth]
             if fresh:
