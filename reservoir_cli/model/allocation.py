@@ -4,6 +4,8 @@ The users at a node compete with those further down the same *reach*: the run of
 storage below it. Tributaries along the reach serve their users first, since they cannot be kept.
 Shares minimise the sum of weight * shortage ** exponent. Linear users are filled by falling
 weight; the others are cut until their marginal penalties are equal.
+
+One price of water settles that, unless a return flow links two places that are both short.
 """
 
 from __future__ import annotations
@@ -11,10 +13,11 @@ from __future__ import annotations
 import numpy as np
 
 from reservoir_cli.arrays import Records
-from reservoir_cli.compiled import helper
+from reservoir_cli.compiled import helper, inlined
+from reservoir_cli.model.return_flows import aim_with_returns, claim
 
 
-@helper
+@inlined
 def share_at(user: Records, price: float) -> float:
     """What a user takes when water is worth `price`."""
     if user.weight <= 0.0:
@@ -28,28 +31,20 @@ def share_at(user: Records, price: float) -> float:
 
 
 @helper
-def _claim(user: Records, place: int) -> float:
-    """The share of a user's supply that is missing from the river at `place`."""
-    if user.place > place:
-        return 0.0
-    return 1.0 if user.place == place else user.consumed
-
-
-@helper
 def _taken(users: Records, count: int, place: int, price: float) -> float:
     total = 0.0
     for u in range(count):
-        total += _claim(users[u], place) * share_at(users[u], price)
+        total += claim(users[u], place) * share_at(users[u], price)
     return total
 
 
 @helper
-def _clearing_price(users: Records, count: int, place: int, water: float) -> float:
-    """The lowest price at which the users down to `place` take no more than `water`."""
-    low, high = 0.0, np.inf
-    taken_low = _taken(users, count, place, 0.0)
+def _clearing_price(users: Records, count: int, place: int, low: float) -> float:
+    """The lowest price, from `low` up, at which the users leave `place` enough water."""
+    water, high = users[place].slack, np.inf
+    taken_low = _taken(users, count, place, low)
     if taken_low <= water:
-        return 0.0
+        return low
     # Bracket the price between two at which some user starts or stops taking.
     taken_high, curved = 0.0, False
     for u in range(count):
@@ -71,7 +66,7 @@ def _clearing_price(users: Records, count: int, place: int, water: float) -> flo
         return low
     for u in range(count):  # just below `high`, the linear users of that weight take their fill
         if users[u].exponent == 1.0 and users[u].weight == high:
-            taken_high += _claim(users[u], place) * users[u].wanted
+            taken_high += claim(users[u], place) * users[u].wanted
     if taken_high >= water:
         return high
     if not curved:
@@ -86,35 +81,77 @@ def _clearing_price(users: Records, count: int, place: int, water: float) -> flo
 
 
 @helper
+def _is_short(users: Records, count: int, place: int) -> bool:
+    wanted = 0.0
+    for u in range(count):
+        wanted += claim(users[u], place) * users[u].wanted
+    return wanted > users[place].slack
+
+
+@helper
+def _has_one_price(users: Records, count: int, places: int) -> bool:
+    """Whether a unit that any user takes is a unit less at each short place, or matters at none."""
+    for u in range(count):
+        user = users[u]
+        is_linked = user.place < places - 1 and user.consumed < 1.0 and user.wanted > 0.0
+        if is_linked and (user.consumed > 0.0 or _is_short(users, count, user.place)):
+            return False
+    return True
+
+
+@helper
 def allocate(users: Records, count: int, places: int) -> None:
     """Set the `share` of the first `count` users; those of the users at place 0 are final.
 
-    On entry `users[p].slack` is all the water that has joined the reach by place p.
+    Users are in order of place. On entry `users[p].slack` is all the water that has joined the
+    reach by place p.
     """
-    price = 0.0
-    for place in range(places):  # water upstream can serve any place, so it is worth the most
-        price = max(price, _clearing_price(users, count, place, users[place].slack))
+    consumes = False
+    for u in range(count):
+        users[u].share, users[u].done = users[u].wanted, False
+        consumes |= users[u].place == 0 and users[u].consumed > 0.0
+    if not consumes:  # nothing done here is felt below
+        places = 1
+    while places > 0 and not _is_short(users, count, places - 1):
+        places -= 1
+    while count > 0 and users[count - 1].place >= places:
+        count -= 1
+    if _has_one_price(users, count, places):
+        price = 0.0
+        for place in range(places - 1, -1, -1):  # water upstream can serve any place
+            price = _clearing_price(users, count, place, price)
+        for u in range(count):
+            users[u].aim = share_at(users[u], price)
+    else:
+        aim_with_returns(users, count, places)
     for u in range(count):
         users[u].share = 0.0
-        users[u].done = False
-    for u in range(count):
-        _give(users, u, places, share_at(users[u], price))
-    for _ in range(count):  # what is left goes by falling weight, then in order
+    for in_full in (True, False):  # so that rounding falls on those who are short anyway
+        for u in range(count):
+            if (users[u].aim == users[u].wanted) == in_full:
+                _give(users, u, places, users[u].aim)
+    for _ in range(count):  # what is left goes by falling rank, then in order
         best = -1
         for u in range(count):
-            if not users[u].done and (best < 0 or users[u].weight > users[best].weight):
+            if not users[u].done and (best < 0 or _rank(users[u]) > _rank(users[best])):
                 best = u
         users[best].done = True
         _give(users, best, places, users[best].wanted - users[best].share)
+
+
+@inlined
+def _rank(user: Records) -> float:
+    """Only a linear user can be left wanting water that is worth its price."""
+    return user.weight if user.exponent == 1.0 else 0.0
 
 
 @helper
 def _give(users: Records, u: int, places: int, amount: float) -> None:
     user = users[u]
     for place in range(user.place, places):
-        if _claim(user, place) > 0.0:
-            amount = min(amount, users[place].slack / _claim(user, place))
+        if claim(user, place) > 0.0:
+            amount = min(amount, users[place].slack / claim(user, place))
     if amount > 0.0:
         user.share += amount
         for place in range(user.place, places):
-            users[place].slack -= amount * _claim(user, place)
+            users[place].slack -= amount * claim(user, place)

@@ -36,7 +36,13 @@ FLOWS = _record(
     "end arrival release spill turbine energy evaporation leakage passed diverted violation"
 )
 DRAW = _record("limit taken total")  # `total` adds what the demand drew from earlier sources
-USER = _record("unmet wanted weight exponent consumed share slack", "place link", "done")
+# Record p also holds the figures of place p: `slack`, and those from `room` on.
+USER = _record(
+    "unmet wanted weight exponent consumed share slack "
+    "aim most floor ceiling give move room price ratio change",
+    "place link",
+    "done",
+)
 
 
 class Physics(NamedTuple):
