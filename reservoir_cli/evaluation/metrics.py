@@ -10,6 +10,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.compiled import kernel
 from reservoir_cli.evaluation.distribution import Distribution
+from reservoir_cli.evaluation.objectives import describe, unweighted
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.model.calendar import Timeline
 from reservoir_cli.model.problem import Problem
@@ -84,6 +85,7 @@ class Metrics:
             flows.reward if problem.time.discount == 1 else flows.reward * discounts[:, None]
         )
         sums["terms"] += _weighted(weight, discounted)
+        sums["objectives"] += unweighted(problem, trace)
         sums["terminal"] += float(np.sum(weight * trace.terminal))
         sums["clipped"] += trace.scenarios.clipped
         self.totals.add(trace.total, weight)
@@ -132,6 +134,7 @@ class Metrics:
         }
         if any(reservoir.terminal_value for reservoir in problem.reservoirs):
             found["terms"]["terminal value"] = sums["terminal"]
+        found["objectives"] = describe(problem, sums["objectives"], found["end_storage"])
         found["demands"] = {
             demand.name: self._reliability(sums["failures"][d])
             for d, demand in enumerate(problem.demands)
