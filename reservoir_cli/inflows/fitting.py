@@ -14,7 +14,7 @@ from reservoir_cli.model.scenarios import Scenarios
 _POOLED = {"day": 7, "week": 1}
 
 
-def _pools(time: Time, season: Ints, pooled: bool) -> list[Ints]:
+def season_pools(time: Time, season: Ints, pooled: bool) -> list[Ints]:
     """For each season, the periods that stand for it."""
     reach = _POOLED.get(time.step or "", 0) if pooled else 0
     order = np.argsort(season, kind="stable")
@@ -52,7 +52,7 @@ def statistics(
     count = int(sites.sum())
     mean, deviation, skew = np.zeros((3, time.periods, count))
     auto, cross = np.zeros((time.periods, count, order)), np.zeros((time.periods, count, count))
-    for p, periods in enumerate(_pools(time, scenarios.timeline.season, pooled)):
+    for p, periods in enumerate(season_pools(time, scenarios.timeline.season, pooled)):
         sample = flow[:, periods].reshape(-1, count)
         if not (n := len(sample)):
             continue
@@ -98,7 +98,7 @@ def fit_markov(time: Time, scenarios: Scenarios, classes: int, points: int) -> M
     """
     flow = at_mean_length(time, scenarios)
     total, season = flow.sum(axis=-1), scenarios.timeline.season
-    pools = _pools(time, season, pooled=time.cyclic and time.step == "day")
+    pools = season_pools(time, season, pooled=time.cyclic and time.step == "day")
     fewest = min(len(periods) for periods in pools) * len(scenarios)
     classes = max(1, min(classes, fewest))
     points = max(1, min(points, -(-fewest // classes)))
@@ -121,7 +121,7 @@ def fit_markov(time: Time, scenarios: Scenarios, classes: int, points: int) -> M
     share = frequency.sum(axis=-1)
     within = frequency / np.maximum(share, 1e-300)[..., None]
     probability = np.zeros((time.periods, classes, classes, points))
-    for p, periods in enumerate(_pools(time, season, pooled=time.cyclic)):
+    for p, periods in enumerate(season_pools(time, season, pooled=time.cyclic)):
         later = periods[periods > 0]
         # One imagined observation of the season's own odds keeps every row a distribution.
         counts = np.tile(share[p], (classes, 1))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 from reservoir_cli.arrays import Floats
-from reservoir_cli.compiled import inlined
+from reservoir_cli.compiled import helper, inlined
 from reservoir_cli.model.packing import NONE, Physics, Work
 from reservoir_cli.model.physics import arriving, drawn_before
 
@@ -38,3 +40,17 @@ def controlled(physics: Physics, work: Work, row: int, i: int) -> float:
     flows = work.flows[i]
     over_weir = physics.nodes[i].spillway != NONE and flows.release < physics.limits[row, i].usable
     return flows.release + (0.0 if over_weir else flows.spill)
+
+
+@helper
+def useful_release(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
+    """The most that the demands below and the next turbine have a use for."""
+    at, turbine = i, physics.limits[row, i].turbine
+    while (
+        turbine == 0.0
+        and physics.nodes[at].to != NONE
+        and not physics.nodes[physics.nodes[at].to].stores
+    ):
+        at = physics.nodes[at].to
+        turbine = physics.limits[row, at].turbine
+    return max(called_for(physics, work, row, i, inflow), turbine if turbine < math.inf else 0.0)

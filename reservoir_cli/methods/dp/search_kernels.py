@@ -14,8 +14,8 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.compiled import helper, inlined, leaf
 from reservoir_cli.methods.dp.lattice import Lattice
-from reservoir_cli.model.needs import called_for, controlled
-from reservoir_cli.model.packing import NONE, Physics, Work
+from reservoir_cli.model.needs import called_for, controlled, useful_release
+from reservoir_cli.model.packing import Physics, Work
 from reservoir_cli.model.physics import advance, arriving, end_storage, violation
 from reservoir_cli.model.rewards import reward
 from reservoir_cli.references import refer
@@ -69,22 +69,8 @@ def _walk(
     for i in range(first, last):
         target = release[i]
         if target == _MEET_USES:
-            target = _useful(physics, work, row, i, inflow)
+            target = useful_release(physics, work, row, i, inflow)
         advance(physics, work, row, i, start[i], inflow, target, storage[i])
-
-
-@helper
-def _useful(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
-    """The most that the demands below and the next turbine have a use for."""
-    at, turbine = i, physics.limits[row, i].turbine
-    while (
-        turbine == 0.0
-        and physics.nodes[at].to != NONE
-        and not physics.nodes[physics.nodes[at].to].stores
-    ):
-        at = physics.nodes[at].to
-        turbine = physics.limits[row, at].turbine
-    return max(called_for(physics, work, row, i, inflow), turbine if turbine < np.inf else 0.0)
 
 
 @inlined
@@ -171,7 +157,7 @@ def _list_ends(
     """The end storages that reservoir `i` should try, the fullest first."""
     water = start + inflow[i] + arriving(physics, work, i, i)
     base, spacing = lattice.base[i], lattice.spacing[i]
-    useful, close = _useful(physics, work, row, i, inflow), 1e-9 * spacing
+    useful, close = useful_release(physics, work, row, i, inflow), 1e-9 * spacing
     top = bottom = 0.0
     count = 0
     steps = between if spacing * between > useful else 0
