@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from reservoir_cli.model.problem import Problem
 
 Stage = GridStage | SearchStage
 _DAMP_AFTER = 20
+
+
+class Bellman(Protocol):
+    def step(
+        self, season: int, outcomes: Outcomes, values: Floats, threaded: bool = True
+    ) -> tuple[Floats, Floats | None]:
+        """The values at a period's start, from those at its end."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +45,21 @@ def recurse(
 ) -> Recursion:
     """Without `progress` it keeps to the calling thread, so that recursions can run side by
     side."""
-    periods = len(seasons)
     last = terminal_table(problem, stage.lattice, len(seasons[0].index))
+    return recurse_from(last, problem, stage, seasons, tolerance, max_sweeps, progress)
+
+
+def recurse_from(
+    last: Floats,
+    problem: Problem,
+    stage: Bellman,
+    seasons: list[Outcomes],
+    tolerance: float,
+    max_sweeps: int,
+    progress: Callable[[int, int], None] | None = None,
+) -> Recursion:
+    """The same on any grid, from the values `last` at the end of the horizon."""
+    periods = len(seasons)
     values = np.empty((periods, *last.shape))
     releases: list[Floats | None] = [None] * periods
 
