@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from importlib import import_module
 from typing import Any, Protocol
 
@@ -22,7 +23,23 @@ class Meter(Protocol):
     def finish(
         self, mean: float, error: float | None
     ) -> tuple[float, float | None, dict[str, Any]]:
-        """From the mean of those measures and its error: the value, its error, and more metrics."""
+        """From the mean of those measures and its error: the value, its error, and more metrics.
+
+        Text under the key `notice` is told to the user, and is no metric.
+        """
+
+
+class Reframing(Policy):
+    """A policy that comes with its own form of the problem, as when it has chosen the demand."""
+
+    problem: Problem
+
+
+def as_operated(problem: Problem, policy: Policy) -> Problem:
+    """The problem that a policy is to be simulated on, under the given one's inflows."""
+    if not isinstance(policy, Reframing):
+        return problem
+    return replace(policy.problem, inflows=problem.inflows, sampling=problem.sampling)
 
 
 def goal_meter(problem: Problem, policy: Policy, futures: Futures) -> Meter:

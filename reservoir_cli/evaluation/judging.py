@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.evaluation.goals import goal_meter
+from reservoir_cli.evaluation.goals import as_operated, goal_meter
 from reservoir_cli.evaluation.metrics import BROKEN, Metrics
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.simulator import Simulator
@@ -29,6 +29,7 @@ class Evaluation:
     inflows: str  # a hash: equal for two evaluations on the same futures
     metrics: dict[str, Any]
     first_violation: str | None
+    notice: str | None = None  # from the goal's meter
 
 
 def standard_error(values: Floats, weight: Floats, kind: str) -> float | None:
@@ -48,6 +49,7 @@ def evaluate(
     keep: Callable[[Trace, int], None] = lambda trace, first: None,
 ) -> Evaluation:
     """Simulate a batch at a time. `keep` gets each trace with the index of its first scenario."""
+    problem = as_operated(problem, policy)
     simulator, metrics = Simulator(problem), Metrics(problem, futures.timeline)
     meter = None if problem.goal is None else goal_meter(problem, policy, futures)
     total, weight = np.empty((2, futures.count))
@@ -68,8 +70,11 @@ def evaluate(
     measured = metrics.summary()
     if meter is not None:
         value, error, measured["goal"] = meter.finish(value, error)
+    notice = measured.get("goal", {}).pop("notice", None)
     digest = inflows.hexdigest()[:16]
-    return Evaluation(value, error, total, weight, futures.kind, digest, measured, violation)
+    return Evaluation(
+        value, error, total, weight, futures.kind, digest, measured, violation, notice
+    )
 
 
 def _first_violation(problem: Problem, trace: Trace, first: int, count: int) -> str | None:

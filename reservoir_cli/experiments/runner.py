@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from reservoir_cli.errors import ResoError
+from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.evaluation.judging import Evaluation, evaluate
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.trace import Trace
@@ -164,6 +165,7 @@ def judge_into(
         writer.add_trace(trace, first)
         listener.progress("simulating", first + len(trace.total), futures.count)
 
+    writer.describe(as_operated(problem, policy))
     writer.begin_trace(futures)
     listener.progress("simulating", 0, futures.count)
     found = evaluate(problem, policy, futures, keep)
@@ -174,6 +176,8 @@ def judge_into(
             f"this policy misses a hard limit, first {found.first_violation}; its value is not "
             "comparable with that of a policy which keeps them all"
         )
+    if found.notice is not None:
+        notices.add(found.notice)
     if (clipped := found.metrics.get("clipped_share", 0)) > 0:
         notices.add(f"{clipped:.2%} of the generated flows fell below zero and were raised to it")
     return found

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import InputError, UnfitError
+from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.reporting.columns import ROWS_AT_ONCE, Columns
 from reservoir_cli.reporting.probing import probe
 from reservoir_cli.reporting.summaries import with_unit
@@ -67,7 +68,8 @@ def trace_blocks(result: Result, scenario: int | None = None) -> Iterator[Column
 
 def policy_blocks(result: Result, levels: int, water_values: bool) -> Iterator[Columns]:
     """The policy's own table if it has one; else its answers over a grid of situations."""
-    policy, problem, units = result.policy(), result.problem, result.problem.units
+    policy, units = result.policy(), result.problem.units
+    problem = as_operated(result.problem, policy)
     if (table := policy.table()) is not None:
         dropped = "release: " if water_values else "water value: "
         if water_values and not any(name.startswith("water value: ") for name in table):

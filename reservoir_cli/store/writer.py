@@ -108,6 +108,10 @@ class Writer:
         for dataset, array in written:
             group.label(dataset, array.dims, array.unit)
 
+    def describe(self, problem: Problem) -> None:
+        """Name the problem that what follows belongs to."""
+        self.problem, self.labels = problem, coordinates(problem)
+
     def begin_trace(self, futures: Futures) -> None:
         self.count, line = futures.count, futures.timeline
         self.trace = _Group(self.file.create_group("trace"), self.labels)
