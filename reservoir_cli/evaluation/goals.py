@@ -13,7 +13,9 @@ from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Futures
 
 # By kind, the module that measures it. Each has meter(problem, policy, futures) -> Meter.
-METERS: dict[str, str] = {}
+METERS: dict[str, str] = {
+    **dict.fromkeys(("yield", "cost", "firm-energy"), "reservoir_cli.evaluation.yields")
+}
 
 
 class Meter(Protocol):

@@ -13,7 +13,9 @@ from reservoir_cli.spec.values import Values
 
 # By kind, the module that reads it. Each has SECTIONS, its schema by kind, and
 # build(values, spec, reservoirs, demands) -> Goal | None.
-READERS: dict[str, str] = {}
+READERS: dict[str, str] = {
+    **dict.fromkeys(("yield", "cost", "firm-energy"), "reservoir_cli.spec.yields")
+}
 
 
 def build_goal(

@@ -1,0 +1,115 @@
+"""The goals of Koutsoyiannis and Economou (2003): reliable yield, least cost, firm energy.
+
+Under the first and the last, a method chooses an annual *target* as well as an operation.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.model.calendar import Time, Timeline
+from reservoir_cli.model.problem import Goal, Penalty, Problem, Quantity, Term
+
+Basis = Literal["years", "periods"]
+_DAYS_IN_YEAR = 365.25
+
+
+@dataclass(frozen=True)
+class Reliable(Goal):
+    """Every demand is to be met in full in a share of the years, or of the periods."""
+
+    reliability: float
+    basis: Basis
+
+    def trials(self, line: Timeline) -> Ints:
+        """(T,): the year or period that each period is counted in; -1 for none."""
+        if self.basis == "periods":
+            return np.arange(len(line))
+        # A horizon shorter than a year counts as one.
+        return line.year if line.year.max() >= 0 else np.zeros(len(line), np.int64)
+
+
+@dataclass(frozen=True)
+class ReliableYield(Reliable):
+    kind = "yield"
+    demands: tuple[int, ...]  # these are scaled by one factor, and the others stay as stated
+    measure: Literal["release", "target"] = "release"
+
+
+@dataclass(frozen=True)
+class LeastCost(Reliable):
+    kind = "cost"
+    maximise = False
+
+
+@dataclass(frozen=True)
+class FirmEnergy(Goal):
+    kind = "firm-energy"
+    firm_price: float
+    secondary_price: float
+    keep_storage: bool = True
+    target: float = 0.0  # a year
+
+
+KINDS = (ReliableYield.kind, LeastCost.kind, FirmEnergy.kind)
+
+
+def has_target(problem: Problem) -> bool:
+    return isinstance(problem.goal, ReliableYield | FirmEnergy)
+
+
+def periods_in_year(time: Time) -> float:
+    """Without a calendar, the cycle or the horizon stands for the year."""
+    return _DAYS_IN_YEAR if time.step == "day" else time.per_year or time.periods
+
+
+def years_in(time: Time, line: Timeline) -> float:
+    if time.step == "week" and line.edges is not None:  # a record's weeks may all have seven days
+        return float((line.edges[-1] - line.edges[0]).astype(int)) / _DAYS_IN_YEAR
+    return len(line) / periods_in_year(time)
+
+
+def annual(time: Time, by_row: Floats) -> float:
+    """A mean year's total."""
+    return float(by_row[: time.periods].mean() * periods_in_year(time))
+
+
+def target_of(problem: Problem) -> float:
+    goal = problem.goal
+    if isinstance(goal, FirmEnergy):
+        return goal.target
+    assert isinstance(goal, ReliableYield)
+    return sum(annual(problem.time, problem.demands[d].amount) for d in goal.demands)
+
+
+def is_shortage(term: Term) -> bool:
+    return term.quantity == Quantity.SUPPLY and isinstance(term.function, Penalty)
+
+
+def is_energy_target(term: Term) -> bool:
+    return term.quantity == Quantity.ENERGY and isinstance(term.function, Penalty)
+
+
+def with_target(problem: Problem, target: float) -> Problem:
+    """The problem whose demands, or whose energy target, come to `target` a year."""
+    goal, time = problem.goal, problem.time
+    if isinstance(goal, FirmEnergy):
+        each = np.full(time.rows, target / periods_in_year(time))
+        aim = Term("energy target", Quantity.ENERGY, 0, Penalty(each, 0 * each, 1.0, False))
+        others = (term for term in problem.terms if not is_energy_target(term))
+        return replace(problem, goal=replace(goal, target=target), terms=(aim, *others))
+    assert isinstance(goal, ReliableYield)
+    factor, demands, terms = target / target_of(problem), list(problem.demands), []
+    for d in goal.demands:  # a shortage of the same share costs the same
+        weight = demands[d].weight / factor ** demands[d].exponent
+        demands[d] = replace(demands[d], amount=demands[d].amount * factor, weight=weight)
+    for term in problem.terms:
+        if is_shortage(term):
+            own = demands[term.index]
+            term = replace(term, function=Penalty(own.amount, own.weight, own.exponent, False))
+        terms.append(term)
+    return replace(problem, demands=tuple(demands), terms=tuple(terms))
