@@ -9,22 +9,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Ints, packed
+from reservoir_cli.evaluation.goals import Reframing
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Options, Solution
 from reservoir_cli.methods.sop_kernels import Calls, run_standard
+from reservoir_cli.methods.targets import tune_policy
+from reservoir_cli.methods.training import TrainingOptions, training_futures, warn_if_short
 from reservoir_cli.model.packing import new_work, pack, usable_release
 from reservoir_cli.model.problem import LEAVES, Penalty, Problem, Quantity
 from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.model.yields import KINDS, has_target, target_of, with_target
 from reservoir_cli.threads import spread
 
 
 def _is_for_power(problem: Problem) -> bool:
     """Whether no water is saved for anyone: there is no demand, or only flows left in the river."""
     is_paid = any(term.quantity in (Quantity.ENERGY, Quantity.RELEASE) for term in problem.terms)
+    is_paid &= problem.goal is None
     return not problem.demands or (is_paid and not any(d.consumed for d in problem.demands))
 
 
-def _calls(problem: Problem) -> Calls:
+def calls_of(problem: Problem) -> Calls:
     """For each demand, the reservoirs that can help it, the nearest first."""
     helpers: list[tuple[int, int]] = []
     first = [0]
@@ -61,9 +66,9 @@ def _calls(problem: Problem) -> Calls:
     )
 
 
-class StandardPolicy(Policy):
+class StandardPolicy(Reframing):
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.physics, self.calls = problem, pack(problem), _calls(problem)
+        self.problem, self.physics, self.calls = problem, pack(problem), calls_of(problem)
 
     def _run(self, rows: Ints, storage: Floats, inflow: Floats) -> Floats:
         release = np.empty(inflow.shape)
@@ -96,13 +101,14 @@ class StandardPolicy(Policy):
         return Decision(self._run(scenarios.timeline.row, initial, scenarios.inflow))
 
     def arrays(self) -> dict[str, Floats]:
-        return {}
+        return {"target": np.array(target_of(self.problem))} if has_target(self.problem) else {}
 
 
 class StandardOperation(Method[Options]):
     name = "sop"
     summary = "The standard operating policy: meet the demand whenever possible; a baseline"
     options = Options
+    goals = ("reward", *KINDS)
 
     def fit(self, problem: Problem, options: Options) -> Fit:
         notes = []
@@ -116,12 +122,22 @@ class StandardOperation(Method[Options]):
         return Fit(approximations=tuple(notes))
 
     def estimate(self, problem: Problem, options: Options) -> Estimate:
-        return Estimate(0.0, 0.0)
+        if not has_target(problem):
+            return Estimate(0.0, 0.0)
+        futures = training_futures(problem, TrainingOptions(), Context())
+        cells = futures.count * len(futures.timeline) * problem.size
+        return Estimate(2e-5 * cells, 200.0 * cells)
 
     def solve(self, problem: Problem, options: Options, context: Context) -> Solution:
+        if has_target(problem):
+            futures = training_futures(problem, TrainingOptions(), context)
+            warn_if_short(problem, futures, context)
+            problem = with_target(problem, tune_policy(problem, StandardPolicy, futures.all()))
         return Solution(StandardPolicy(problem))
 
     def restore(
         self, problem: Problem, options: Options, arrays: Mapping[str, NDArray[Any]]
     ) -> Policy:
+        if has_target(problem):
+            problem = with_target(problem, float(arrays["target"]))
         return StandardPolicy(problem)

@@ -24,7 +24,7 @@ class Calls(NamedTuple):
 
 
 @helper
-def _rewalk(
+def rewalk(
     physics: Physics,
     work: Work,
     row: int,
@@ -38,14 +38,14 @@ def _rewalk(
 
 
 @inlined
-def _shortage(physics: Physics, work: Work, row: int, d: int) -> float:
+def shortage(physics: Physics, work: Work, row: int, d: int) -> float:
     amount = physics.needs[row, d].amount
     short = amount - supplied(physics, work, d)
     return short if short > 1e-11 * amount else 0.0
 
 
 @helper
-def _call_upstream(
+def call_upstream(
     physics: Physics,
     work: Work,
     calls: Calls,
@@ -59,7 +59,7 @@ def _call_upstream(
     """Ask each helper in turn for what is missing, and keep only the water that arrives."""
     for h in range(calls.first[d], calls.first[d + 1]):
         helper_node, source = calls.helpers[h, 0], calls.helpers[h, 1]
-        extra = _shortage(physics, work, row, d)
+        extra = shortage(physics, work, row, d)
         if extra == 0.0:
             return
         extra = min(extra, work.flows[helper_node].end - physics.limits[row, helper_node].low)
@@ -78,7 +78,7 @@ def _call_upstream(
             while i != source:
                 i = physics.nodes[i].to
                 release[i] = saved[i] + extra * (physics.nodes[i].stores and i != source)
-            _rewalk(physics, work, row, helper_node, start, inflow, release)
+            rewalk(physics, work, row, helper_node, start, inflow, release)
             gained = -before
             for other in range(len(physics.demands)):
                 gained += supplied(physics, work, other)
@@ -108,7 +108,7 @@ def _run_plants(
         share = high if attempt in (0, 45) else 0.5 * (low + high)
         for i in range(len(release)):
             release[i] = max(saved[i], share * min(calls.running[row, i], water))
-        _rewalk(physics, work, row, 0, start, inflow, release)
+        rewalk(physics, work, row, 0, start, inflow, release)
         if system_energy(physics, work, row) >= calls.energy_target[row]:
             high = share
         elif attempt == 0:
@@ -149,12 +149,12 @@ def run_standard(
                 release[i] = max(calls.running[row, i], wanted) if calls.always_run else wanted
                 advance(physics, work, row, i, start[i], seen, release[i], np.nan)
             for d in range(len(physics.demands)):
-                if _shortage(physics, work, row, d) > 0.0:
-                    _call_upstream(physics, work, calls, row, d, start, seen, release, saved)
+                if shortage(physics, work, row, d) > 0.0:
+                    call_upstream(physics, work, calls, row, d, start, seen, release, saved)
             target = calls.energy_target[row]
             if target > 0.0 and system_energy(physics, work, row) < target:
                 _run_plants(physics, work, calls, row, start, seen, release, saved)
             if not known:
-                _rewalk(physics, work, row, 0, start, inflow[n, t], release)
+                rewalk(physics, work, row, 0, start, inflow[n, t], release)
             for i in range(nodes):
                 start[i] = work.flows[i].end

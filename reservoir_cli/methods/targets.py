@@ -1,0 +1,109 @@
+"""The best annual target of a given way of operating: a search in one dimension."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.errors import InfeasibleError
+from reservoir_cli.evaluation.judging import evaluate
+from reservoir_cli.evaluation.metrics import BROKEN
+from reservoir_cli.evaluation.policy import Policy
+from reservoir_cli.evaluation.yields import ROUNDING
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Futures, Scenarios
+from reservoir_cli.model.yields import FirmEnergy, Reliable, ReliableYield, with_target, years_in
+
+# From targets to their values, and how far each misses the goal's constraint.
+Outcome = Callable[[Floats], tuple[Floats, Floats]]
+_LEAST, _PRECISION = 1e-9, 1e-10
+
+
+def target_ceiling(problem: Problem, scenarios: Scenarios) -> float:
+    """A year's supply or energy if no water were ever lost: where a search begins."""
+    water = scenarios.weight @ scenarios.inflow.sum(axis=1) + problem.initial
+    worth = np.ones(problem.size)
+    if isinstance(problem.goal, FirmEnergy):
+        rates = np.zeros(problem.size)
+        for i, reservoir in enumerate(problem.reservoirs):
+            if turbine := reservoir.turbine:
+                steepest = 1.0 if turbine.power is None else turbine.power.slope.max()
+                rates[i] = turbine.productivity.y.max() * steepest
+        worth = problem.reaches @ rates + sum(demand.productivity for demand in problem.demands)
+    return float(water @ worth) / years_in(problem.time, scenarios.timeline) or 1.0
+
+
+def best_target(
+    problem: Problem, outcome: Outcome, ceiling: float, near: float | None = None
+) -> float:
+    if isinstance(problem.goal, ReliableYield):
+        return _largest_kept(outcome, ceiling, near)
+    return _most_valuable(outcome, ceiling, near)
+
+
+def _largest_kept(outcome: Outcome, ceiling: float, near: float | None) -> float:
+    def is_kept(target: float) -> bool:
+        return not outcome(np.array([target]))[1][0]
+
+    low, high = _LEAST * ceiling, ceiling
+    if near is not None and is_kept(near):
+        low, high = near, 1.001 * near
+    for _ in range(60):  # a low reliability, or water that is used twice, can pass the ceiling
+        if not is_kept(high):
+            break
+        low, high = high, 2 * high
+    while high - low > _PRECISION * high:
+        middle = 0.5 * (low + high)
+        low, high = (middle, high) if is_kept(middle) else (low, middle)
+    # A step back from the very edge, which another order of rounding could fall over.
+    return low * (1 - 10 * _PRECISION)
+
+
+def _most_valuable(outcome: Outcome, ceiling: float, near: float | None) -> float:
+    """The benefit drops at each period that is missed, so ever finer grids are tried."""
+    best, reach = (0.5 * ceiling, 0.5 * ceiling) if near is None else (near, 0.02 * near)
+    for points in (41, 21, *[9] * 9):
+        targets = np.maximum(best + reach * np.linspace(-1, 1, points), _LEAST * ceiling)
+        value, excess = outcome(targets)
+        best, reach = float(targets[np.lexsort((-value, excess))[0]]), 2 * reach / (points - 1)
+    return best
+
+
+def unreliable(problem: Problem, reached: float, by: str) -> InfeasibleError:
+    goal = problem.goal
+    assert isinstance(goal, Reliable)
+    even = "even with no yield, " if isinstance(goal, ReliableYield) else ""
+    return InfeasibleError(
+        f"infeasible: {even}{by} meets the demands in {reached:.2%} of {goal.basis}, short of "
+        f"{goal.reliability:.2%}; lower the demands or goal.reliability (see `reso yield`)"
+    )
+
+
+def tune_policy(
+    problem: Problem, policy_for: Callable[[Problem], Policy], scenarios: Scenarios
+) -> float:
+    """The best target of any policy that follows the problem's own, by the simulator."""
+    goal, futures = problem.goal, Futures.of("exact", scenarios)
+    ceiling = target_ceiling(problem, scenarios)
+
+    def judged(target: float) -> tuple[float, float, float]:
+        aimed = with_target(problem, target)
+        found = evaluate(aimed, policy_for(aimed), futures)
+        measures = found.metrics["goal"]
+        if isinstance(goal, FirmEnergy):
+            excess = goal.keep_storage * (-measures["storage_gain"] / problem.volume_scale - BROKEN)
+        else:
+            excess = measures["required_reliability"] - ROUNDING - measures["reliability"]
+        return found.value, max(excess, 0.0), found.metrics.get("violation", 0.0)
+
+    _, excess, unavoidable = judged(_LEAST * ceiling)
+    if excess and isinstance(goal, Reliable):
+        raise unreliable(problem, goal.reliability - excess, "this policy")
+
+    def outcome(targets: Floats) -> tuple[Floats, Floats]:
+        value, excess, missed = np.array([judged(target) for target in targets]).T
+        return value, excess + np.maximum(missed - unavoidable * (1 + 1e-6), 0)
+
+    return best_target(problem, outcome, ceiling)
