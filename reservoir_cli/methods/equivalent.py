@@ -1,0 +1,184 @@
+"""`equivalent`: the system merged into one reservoir. It is a yardstick, and operates nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.evaluation.policy import Policy
+from reservoir_cli.evaluation.trace import has_hard_limits
+from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
+from reservoir_cli.methods.programming.convexity import has_linear_losses
+from reservoir_cli.methods.pso.method import Parametric, PsoOptions, SearchOptions
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.problem import LEAVES, Problem, Quantity, Reservoir, Turbine
+from reservoir_cli.model.yields import FirmEnergy, ReliableYield
+
+NAME = "equivalent reservoir"
+
+
+def _summed(stores: Sequence[Reservoir], parts: Sequence[Curve | None]) -> Curve | None:
+    """The sum of curves of storage, as a curve of the total when all are equally full."""
+    given = [(r.capacity, curve) for r, curve in zip(stores, parts, strict=True) if curve]
+    if not given:
+        return None
+    fill = np.concatenate([[0.0, 1.0], *(curve.x.ravel() / size for size, curve in given)])
+    fill = np.unique(np.clip(fill, 0, 1).round(12))
+    rows = range(max(len(curve.x) for _, curve in given))
+    values = [sum(curve(fill * size, row) for size, curve in given) for row in rows]
+    return Curve.through(fill * sum(r.capacity for r in stores), np.array(values))
+
+
+def _total(nodes: Sequence[Reservoir], part: str) -> Floats:
+    return np.asarray(np.sum([getattr(node, part) for node in nodes], axis=0))
+
+
+def _values_energy(problem: Problem) -> bool:
+    paid = problem.goal is None and any(t.quantity == Quantity.ENERGY for t in problem.terms)
+    return paid or isinstance(problem.goal, FirmEnergy)
+
+
+def _merged_turbine(stores: Sequence[Reservoir]) -> Turbine | None:
+    """Each plant takes a share of the flow in proportion to its reservoir's capacity."""
+    plants = [r.turbine for r in stores if r.turbine]
+    if len(stores) == 1 or not plants:
+        return plants[0] if plants else None
+    whole = sum(r.capacity for r in stores)
+    parts = [
+        r.turbine.productivity.scaled(r.capacity / whole) if r.turbine else None for r in stores
+    ]
+    productivity, ratings = _summed(stores, parts), [plant.max_energy for plant in plants]
+    assert productivity is not None
+    return Turbine(
+        np.sum([plant.capacity for plant in plants], axis=0),
+        productivity,
+        float(np.mean([plant.head_weight for plant in plants])),
+        max_energy=None if any(r is None for r in ratings) else np.sum(np.array(ratings), axis=0),
+    )
+
+
+def _merged_reservoir(problem: Problem) -> Reservoir:
+    stores = [r for r in problem.reservoirs if r.stores] or problem.reservoirs[-1:]
+    outlets = [r for r in problem.reservoirs if r.to == LEAVES]
+    drawn = [problem.reservoirs[i] for i in sorted({source for source, _ in problem.links})]
+    depths = [r.evaporation for r in stores if r.evaporation is not None]
+    lakes = [None if r.evaporation is None else r.area for r in stores]
+    areas = [float(lake.y.max()) + 1e-300 for lake in lakes if lake]
+    return Reservoir(
+        NAME,
+        float(_total(stores, "capacity")),
+        float(_total(stores, "initial")),
+        LEAVES,
+        LEAVES,
+        _total(stores, "low"),
+        _total(stores, "high"),
+        _total(stores, "required"),
+        _total(outlets, "release_min"),
+        _total(list({r.name: r for r in (*outlets, *drawn)}.values()), "release_max"),
+        any(r.can_spill for r in outlets),
+        _merged_turbine(stores) if _values_energy(problem) else None,
+        None,
+        _summed(stores, lakes),
+        np.average(depths, axis=0, weights=areas) if depths else None,
+        _summed(stores, [r.leakage for r in stores]),
+        _summed(stores, [r.spillway for r in stores]),
+        _summed(stores, [r.terminal_value for r in stores]),
+    )
+
+
+def merged(problem: Problem) -> Problem:
+    """The last node holds all the storage. The others only pass their inflows on to it, so the
+    problem's inflows serve as they are."""
+    if problem.size == 1:
+        return problem
+    last, nothing = problem.size - 1, np.zeros(problem.time.rows)
+    limits = (nothing, nothing, nothing, nothing, nothing + np.inf)
+    gauges = [Reservoir(name, 0.0, 0.0, last, last, *limits) for name in problem.names[:-1]]
+    demands = tuple(
+        replace(demand, sources=(last,), conduits=(np.sum(demand.conduits, axis=0),))
+        for demand in problem.demands
+    )
+    kept = (Quantity.SUPPLY, Quantity.ENERGY) if _values_energy(problem) else (Quantity.SUPPLY,)
+    return replace(
+        problem,
+        reservoirs=(*gauges, _merged_reservoir(problem)),
+        demands=demands,
+        terms=tuple(term for term in problem.terms if term.quantity in kept),
+        listed=tuple(range(problem.size)),
+    )
+
+
+def why_no_bound(problem: Problem) -> str | None:
+    """None if no rule that meets the demands whenever it can has a higher yield."""
+    stores = [r for r in problem.reservoirs if r.stores]
+    if not isinstance(problem.goal, ReliableYield):
+        return "only a yield is bounded by it"
+    if problem.size == 1:
+        return None
+    shares = [np.zeros(1) if r.leakage is None else r.leakage.slope[:, 0] for r in stores]
+    alike = all(np.allclose(share, shares[0], rtol=1e-9, atol=0) for share in shares)
+    if not alike or not all(map(has_linear_losses, stores)):
+        return "the reservoirs do not all lose one share of their storage"
+    if any(demand.consumed < 1 for demand in problem.demands):
+        return "the real system may use the same water twice"
+    if has_hard_limits(problem):
+        return "hard limits hold for each reservoir alone"
+    limits = [r.release_max for r in problem.reservoirs]
+    limits += [conduit for demand in problem.demands for conduit in demand.conduits]
+    reach = all(
+        problem.reaches[problem.storing][:, d.sources].any(axis=1).all() for d in problem.demands
+    )
+    if problem.goal.reliability < 1 and (not reach or np.isfinite(limits).any()):
+        return "the real system can fail with water in store, and so save it for a later year"
+    return None
+
+
+def _as_pso(options: SearchOptions) -> PsoOptions:
+    return PsoOptions(**options.model_dump(), seasons=1)
+
+
+class Equivalent(Method[SearchOptions]):
+    name = "equivalent"
+    summary = "The system merged into one reservoir: a yardstick, and often a bound on the yield"
+    options = SearchOptions
+    goals = ("reward", ReliableYield.kind, FirmEnergy.kind)
+
+    def fit(self, problem: Problem, options: SearchOptions) -> Fit:
+        if problem.size == 1:
+            return Parametric().fit(problem, _as_pso(options))
+        local = [t for t in problem.terms if t.quantity not in (Quantity.SUPPLY, Quantity.ENERGY)]
+        if local and problem.goal is None:
+            return Fit(f"the term '{local[0].name}' depends on which reservoir the water is in")
+        for i, node in enumerate(problem.reservoirs if _values_energy(problem) else ()):
+            if node.turbine and (not node.stores or problem.reaches[problem.storing, i].sum() > 1):
+                return Fit(
+                    f"the plant at '{node.name}' is not fed by its own reservoir alone, so stored "
+                    "water has no one productivity"
+                )
+            if node.turbine and (node.turbine.power or node.turbine.tailwater):
+                return Fit(f"the productivity at '{node.name}' depends on that plant's own flow")
+        reason = why_no_bound(problem)
+        standing = "its yield bounds that of any rule which meets the demands whenever it can"
+        note = "simulates one merged reservoir in place of the system; "
+        return Fit(
+            approximations=(note + (f"it is no bound, since {reason}" if reason else standing),)
+        )
+
+    def estimate(self, problem: Problem, options: SearchOptions) -> Estimate:
+        return Parametric().estimate(merged(problem), _as_pso(options))
+
+    def solve(self, problem: Problem, options: SearchOptions, context: Context) -> Solution:
+        solution = Parametric().solve(merged(problem), _as_pso(options), context)
+        return replace(
+            solution, details={"bounds_rules": not why_no_bound(problem), **solution.details}
+        )
+
+    def restore(
+        self, problem: Problem, options: SearchOptions, arrays: Mapping[str, NDArray[Any]]
+    ) -> Policy:
+        return Parametric().restore(merged(problem), _as_pso(options), arrays)

@@ -1,0 +1,1 @@
+"""Parameterisation, simulation, optimisation (Koutsoyiannis and Economou 2003)."""
