@@ -14,6 +14,13 @@ from reservoir_cli.arrays import Floats, Labelled, fingerprint
 from reservoir_cli.errors import UnfitError
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Options, Solution
+from reservoir_cli.methods.foresight_goals import (
+    GoalSchedule,
+    Limits,
+    estimate_goal,
+    fit_goal,
+    solve_goal,
+)
 from reservoir_cli.methods.programming.convexity import curved_losses, non_concave_parts
 from reservoir_cli.methods.programming.optimise import Best, is_convex, optimise
 from reservoir_cli.methods.programming.tree import Targets, Tree
@@ -22,6 +29,7 @@ from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.rewards import is_reached
 from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.model.yields import KINDS
 from reservoir_cli.threads import each, thread_count
 
 _CELLS = 1500  # short scenarios share a programme of about this many periods times reservoirs
@@ -30,6 +38,14 @@ _CELLS = 1500  # short scenarios share a programme of about this many periods ti
 class ForesightOptions(Options):
     max_rounds: int = Field(default=40, ge=1)
     """The most linear programmes spent on a scenario of a problem that is not convex."""
+    withhold: bool = True
+    """Under a reliability, let it supply less than a rule would where it fails anyway."""
+    max_nodes: int = Field(default=200, ge=0, le=10**9)
+    """The most branches spent on choosing which years fail; 0 keeps those of the rule."""
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.withhold, self.max_rounds, self.max_nodes)
 
 
 @dataclass(frozen=True)
@@ -139,8 +155,11 @@ class Foresight(Method[ForesightOptions]):
     name = "foresight"
     summary = "The optimum with every inflow known in advance: a bound where the problem is convex"
     options = ForesightOptions
+    goals = ("reward", *KINDS)
 
     def fit(self, problem: Problem, options: ForesightOptions) -> Fit:
+        if problem.goal is not None:
+            return fit_goal(problem, options.limits)
         parts = non_concave_parts(problem) + curved_losses(problem)
         return Fit(
             approximations=tuple(
@@ -149,6 +168,8 @@ class Foresight(Method[ForesightOptions]):
         )
 
     def estimate(self, problem: Problem, options: ForesightOptions) -> Estimate:
+        if problem.goal is not None:
+            return estimate_goal(problem, options.limits)
         futures = problem.inflows.evaluation(problem.sampling, 0)
         cells = len(futures.timeline) * (problem.size + len(problem.links))
         rounds = 1 if is_convex(problem) else options.max_rounds / 3
@@ -157,6 +178,8 @@ class Foresight(Method[ForesightOptions]):
         return Estimate(seconds, cells * (8000 + 64 * futures.count), size)
 
     def solve(self, problem: Problem, options: ForesightOptions, context: Context) -> Solution:
+        if problem.goal is not None:
+            return solve_goal(problem, options.limits, context)
         futures = problem.inflows.evaluation(problem.sampling, context.seed)
         known: dict[str, Schedule] = {}
         done = 0
@@ -181,6 +204,8 @@ class Foresight(Method[ForesightOptions]):
     def restore(
         self, problem: Problem, options: ForesightOptions, arrays: Mapping[str, NDArray[Any]]
     ) -> Policy:
+        if problem.goal is not None:
+            return GoalSchedule(problem, options.limits, arrays)
         release, storage, supply = arrays["release"], arrays["storage"], arrays["supply"]
         stored = Schedule(release, storage, supply, arrays["water_value"], np.nan, np.nan)
         # Filed under no scenarios' key: it is there to be exported, and a replay solves afresh.
