@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from reservoir_cli.cli import flags
-from reservoir_cli.cli.terminal import print_json, print_tables
+from reservoir_cli.cli.terminal import note, print_json, print_tables
 from reservoir_cli.errors import InputError
 from reservoir_cli.reporting.escaping import visible
 
@@ -27,6 +27,8 @@ def show(
 
     if file.suffix.casefold() in (".yaml", ".yml"):
         definition = flags.read_config(file, None).define()
+        for notice in definition.notices:
+            note(notice)
         if yaml:
             print(definition.document.text(), end="")
         else:

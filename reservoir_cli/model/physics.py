@@ -178,7 +178,8 @@ def _lose(
     lost, there = evaporation - rain + leakage + overflow, max(leaving - rain, 0.0)
     share = there / lost if lost > there else 1.0  # losses never exceed the water that is there
     flows.evaporation, flows.leakage = rain + share * (evaporation - rain), share * leakage
-    return max(there - share * lost, 0.0), share * overflow
+    outflow = there - share * lost
+    return outflow if outflow > 1e-13 * (there + flows.end) else 0.0, share * overflow
 
 
 @helper

@@ -46,6 +46,7 @@ class Sheet:
     separator: str | None  # None in a workbook
     name: str = ""
     guessed_encoding: str | None = None
+    notices: tuple[str, ...] = ()
 
 
 def read_sheets(file: Path, options: FileOptions) -> list[Sheet]:

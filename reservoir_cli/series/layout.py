@@ -312,7 +312,7 @@ def _with_times(table: Table, stamps: list[Stamp], scheme: _Scheme, options: Fil
             keys = " or ".join(f"dates: {order}" for order in rivals)
             reason = f"'{written(differ[0])}' can be read in more than one way; say {keys}"
             raise refuse(label, table.rows[differ[0]].line, reason)
-    notices = []
+    notices = list(table.sheet.notices)
     if reading.short_years and near is None:
         first = reading.times.min().astype("datetime64[Y]")
         notices.append(f"{label}: years have two digits; the first is taken as {first} (see start)")
@@ -328,10 +328,16 @@ def _undated(sheet: Sheet, sample: list[Row], width: int, wanted: set[str]) -> T
     numeric = _numeric(sample, width)
     plain = [row for row in sheet.rows if not row.is_comment]
 
+    def is_text(row: Row) -> bool:
+        """A title such as "Gauge, 1234", which is shorter than the table's rows."""
+        return len(row.cells) < width and not numbers.is_number(row.cells[0])
+
     def is_data(row: Row) -> bool:
         cells = [row.cell(column) for column in numeric]
         if any(cell.casefold() in wanted for cell in cells) and row is plain[0]:
             return False
+        if len(cells) > 1:
+            return 2 * sum(map(numbers.is_number, cells)) >= len(cells) and not is_text(row)
         return any(cells) and all(numbers.is_number(c) or numbers.is_missing(c) for c in cells)
 
     data = [k for k, row in enumerate(plain) if is_data(row)]
@@ -342,8 +348,11 @@ def _undated(sheet: Sheet, sample: list[Row], width: int, wanted: set[str]) -> T
     first, last = data[0], data[-1]
     # A mistyped first or last value must be reported, not taken for a heading or a footer.
     mistyped = re.compile(r"[-+.,]?\d\S{0,15}")
-    while first > 0 and mistyped.fullmatch(cell := plain[first - 1].cell(numeric[0])):
-        if cell.casefold() in wanted:
+    worded = re.compile(r"[^\W\d]+ [\d.,]+|-?inf\w*", re.IGNORECASE)
+    while first > 0:
+        cell = plain[first - 1].cell(numeric[0])
+        is_below_heading = first > 1 and width == 1 and worded.fullmatch(cell)
+        if cell.casefold() in wanted or not (mistyped.fullmatch(cell) or is_below_heading):
             break
         first -= 1
     while last + 1 < len(plain) and mistyped.fullmatch(plain[last + 1].cell(numeric[0])):
@@ -366,7 +375,7 @@ def _counted(table: Table, sample: list[Row], width: int) -> Table:
                     reason = f"the count in column {numeric[0] + 1} skips or repeats here"
                     raise refuse(sheet.label, row.line, reason)
             return replace(table, rows=rows[::direction], keys=frozenset(numeric[:1]))
-    _check_no_hole(sheet, rows, width)
+    _check_no_hole(sheet, [row for row in table.headings[-1:] if not row.is_comment] + rows, width)
     return table
 
 

@@ -17,11 +17,12 @@ _MISSING = re.compile(
     r"|null|none|nil|nr|m|missing|no ?data|#.*[!?]|#n/?[av]",
     re.IGNORECASE,
 )
+_PLAIN = str.maketrans("\u2212０１２３４５６７８９．，－", "-0123456789.,-")
 _SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9998, -9999, -9999.9, -99999, -999999)
 
 
 def _tidy(cell: str) -> str:
-    return _GROUPING.sub("", cell.replace("\u2212", "-"))
+    return _GROUPING.sub("", cell.translate(_PLAIN))
 
 
 def is_number(cell: str) -> bool:

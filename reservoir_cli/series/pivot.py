@@ -12,6 +12,7 @@ from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.text import refuse
 
 _YEAR = re.compile(r"(?:WY ?)?(\d{1,6})(?:\.0)?(?:[-/](\d\d|\d{4}))?", re.IGNORECASE)
+_NAMES_YEARS = re.compile(r"year|\byr\b|\bwy\b|jahr|a[nñ]o\b|ann[eé]e", re.IGNORECASE)
 _HEADINGS_WITHIN = 200
 PIVOTED = "year-by-month table"
 
@@ -47,7 +48,7 @@ def _month_columns(row: Row) -> dict[int, int] | None:
     if len(row.cells) < 12:
         return None
     named = {c: month for c, cell in enumerate(row.cells[:40]) if (month := month_named(cell))}
-    if _is_year(list(named.values())):
+    if sorted(named.values()) == list(range(1, 13)):
         return named
     if not numbers.is_number(row.cells[0]):
         counted = {c: int(cell) for c, cell in enumerate(row.cells) if re.fullmatch(r"\d\d?", cell)}
@@ -58,10 +59,13 @@ def _month_columns(row: Row) -> dict[int, int] | None:
 
 def _by_year(sheet: Sheet, top: int, months: dict[int, int], options: FileOptions) -> Sheet:
     heading = sheet.rows[top]
-    if min(months) == 0:  # the column of years has no heading
-        months = {column + 1: month for column, month in months.items()}
     body = [row for row in sheet.rows[top + 1 :] if not row.is_comment]
-    candidates = range(min(months) - 1, -1, -1)
+    if min(months) == 0 and not any(map(_NAMES_YEARS.search, heading.cells)):  # it has no heading
+        months = {column + 1: month for column, month in months.items()}
+    candidates = [c for c, cell in enumerate(heading.cells) if _NAMES_YEARS.search(cell)]
+    candidates = (
+        [c for c in candidates if c < min(months)] or list(range(min(months))) or candidates
+    )
     column = max(
         candidates, key=lambda c: len({r.cell(c) for r in body if _YEAR.fullmatch(r.cell(c))})
     )
@@ -76,7 +80,9 @@ def _by_year(sheet: Sheet, top: int, months: dict[int, int], options: FileOption
         cells += [(row.line, row.cell(column), month, row.cell(c)) for c, month in months.items()]
     if not cells:
         raise refuse(sheet.label, heading.line, "no row below these months begins with a year")
-    return _long(sheet, cells, months[min(months)], " ".join(heading.cells[: min(months)]), options)
+    order = list(months.values())
+    first_month = order[0] if _is_year(order) else order[-1] if _is_year(order[::-1]) else 1
+    return _long(sheet, cells, first_month, heading.cell(column), options)
 
 
 def _long(
@@ -104,6 +110,10 @@ def _long(
     dated.sort(key=lambda entry: entry[:2])
     # The first and last years are often begun or left part-way.
     filled = [k for k, entry in enumerate(dated) if entry[3]] or [0]
-    dated = dated[min(filled[0], 11) : max(filled[-1] + 1, len(dated) - 11)]
-    rows = [Row(line, [f"{year:04}-{month:02}", value]) for year, month, line, value in dated]
-    return replace(sheet, rows=[Row(0, ["date", PIVOTED]), *rows])
+    kept = dated[min(filled[0], 11) : max(filled[-1] + 1, len(dated) - 11)]
+    rows = [Row(line, [f"{year:04}-{month:02}", value]) for year, month, line, value in kept]
+    notices = sheet.notices
+    if len(kept) < len(dated):
+        span = f"{rows[0].cells[0]} to {rows[-1].cells[0]}"
+        notices += (f"{sheet.label}: the table has empty months at an end, so it covers {span}",)
+    return replace(sheet, rows=[Row(0, ["date", PIVOTED]), *rows], notices=notices)

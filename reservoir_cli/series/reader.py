@@ -53,6 +53,7 @@ def open_table(
     for sheet in read_sheets(file, options):
         try:
             table = choosing.select_rows(find_table(sheet, options, wanted, month), options.where)
+            choosing.check_widths(table)
             for choice in choices:
                 choosing.find_column(table, choice)
             tables.append(table)
@@ -72,7 +73,6 @@ def open_table(
 def _numbers(
     table: Table, choices: Sequence[Choice], options: FileOptions
 ) -> tuple[list[int], Floats]:
-    choosing.check_widths(table)
     columns = [choosing.find_column(table, choice) for choice in choices]
     decimal = choosing.decimal_mark(table, columns, options)
     read = [choosing.read_column(table, column, decimal, options) for column in columns]

@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Signs that Western text sets beside letters: a run of these is no foreign word.
+_STRAY = re.compile("[\udc80-\udcff]")
 _FOREIGN_WORD = re.compile(r"[\xc0-\xff]{3}|[\x80-\xff]{4}")
 
 
@@ -46,7 +46,14 @@ def decode(data: bytes, file: Path, encoding: str | None = None) -> tuple[str, s
             data.decode("utf-8")
             encoding = "utf-8"
         except UnicodeDecodeError:
-            encoding = guessed = _code_page(data)
+            loose = data.decode("utf-8", "surrogateescape")
+            strays = len(_STRAY.findall(loose))
+            if len(loose) - len(loose.encode("ascii", "ignore")) > 2 * strays:
+                # UTF-8, into which a few bytes of Western text were pasted.
+                data = _STRAY.sub(lambda match: chr(ord(match[0]) - 0xDC00), loose).encode()
+                encoding = "utf-8"
+            else:
+                encoding = guessed = _code_page(data)
     try:
         text = data.decode(encoding)
     except LookupError:

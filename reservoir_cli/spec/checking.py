@@ -95,6 +95,9 @@ class Report:
         self.faults: list[Fault] = list(document.faults)
         self.notices: list[str] = []
         self._faulty: set[Key] = set()
+        if guess := document.guessed_encoding:
+            remedy = "if a name looks wrong, save it as UTF-8"
+            self.notices.append(f"{document.file}: is not UTF-8 and was read as {guess}; {remedy}")
 
     def add(self, key: Key, reason: str) -> None:
         """Note a fault, unless it only follows from one at this key or above it."""

@@ -48,6 +48,7 @@ class Document:
     places: dict[Key, tuple[str, int | None]] = field(default_factory=dict)
     faults: tuple[Fault, ...] = ()  # that did not stop the reading
     prefix: Key = ()  # where this document lies in its file
+    guessed_encoding: str | None = None
 
     def fault(self, key: Key, reason: str) -> Fault:
         """A fault at `key`, or at the nearest enclosing key that the file has."""
@@ -266,12 +267,12 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: str) -> FaultErr
 
 
 def load(file: Path) -> Document:
-    text, _ = decode(read_bytes(file, MAX_BYTES), file)
+    text, guessed = decode(read_bytes(file, MAX_BYTES), file)
     document = parse(text, str(file), file.parent)
     if not isinstance(document.data, dict):
         what = "is empty" if document.data is None else "is not a problem or a config"
         raise refuse(file, None, f"{what}; `reso init` writes one to start from")
-    return document
+    return replace(document, guessed_encoding=guessed)
 
 
 def parse_assignment(text: str, flag: str) -> tuple[str, Any]:
