@@ -3,18 +3,30 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import glob
 import os
 import secrets
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from reservoir_cli.errors import InputError
+from reservoir_cli.errors import InputError, ResoError
 
 if sys.platform != "win32":
     import fcntl
+
+
+_drafts: set[Path] = set()
+
+
+def discard_drafts() -> None:
+    """For a process that is about to end without unwinding."""
+    for draft in list(_drafts):
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 def try_lock(file: IO[Any], wait: bool = False) -> bool:
@@ -34,7 +46,9 @@ def _remove_abandoned(path: Path) -> None:
     """The drafts that killed writers of this file have left."""
     for draft in path.parent.glob(f".{glob.escape(path.name[:200])}.*.part"):
         with contextlib.suppress(OSError), draft.open("rb") as file:
-            if draft.stat().st_size and try_lock(file):
+            # A draft that is new and empty may not have been locked yet.
+            status = draft.stat()
+            if (status.st_size or time.time() - status.st_mtime > 10) and try_lock(file):
                 draft.unlink()
 
 
@@ -53,7 +67,9 @@ def replacing(path: Path) -> Iterator[Path]:
         _remove_abandoned(path)
         guard = draft.open("xb")
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+        kind = ResoError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+        raise kind(f"cannot write {path}: {error.strerror}") from None
+    _drafts.add(draft)
     try:
         with guard:
             try_lock(guard)
@@ -62,5 +78,10 @@ def replacing(path: Path) -> Iterator[Path]:
             if sys.platform == "win32":
                 guard.close()
             draft.replace(path)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise ResoError(f"cannot write {path}: {error.strerror}") from error
     finally:
         draft.unlink(missing_ok=True)
+        _drafts.discard(draft)

@@ -8,6 +8,7 @@ read-only install works too.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -18,6 +19,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
+
+from reservoir_cli.atomic import try_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -77,12 +81,26 @@ def _stamp(file: Path) -> str:
     return digest.hexdigest()[:16]
 
 
+def _one_process_at_a_time(build: Callable[..., Any], lock: Path) -> Callable[..., Any]:
+    """Two workers that start on an empty cache would both compile, and could cross their
+    entries."""
+
+    def locked(*arguments: Any) -> Any:
+        with global_compiler_lock, contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError):
+                try_lock(stack.enter_context(lock.open("ab")), wait=True)
+            return build(*arguments)
+
+    return locked
+
+
 def _compile(function: Function, **options: Any) -> Function:
     root = cache_root()
     saved = numba.config.CACHE_DIR
     if root is not None:
         # Numba reads this setting once, while it decorates.
-        numba.config.CACHE_DIR = str(root / _stamp(Path(function.__code__.co_filename)))
+        folder = root / _stamp(Path(function.__code__.co_filename))
+        numba.config.CACHE_DIR = str(folder)
     try:
         decorate = numba.njit(
             cache=root is not None,
@@ -98,6 +116,10 @@ def _compile(function: Function, **options: Any) -> Function:
         # Numba would compile a callee once more for each constant that is passed to it.
         compiled.get_call_template = lambda given, named: find(
             tuple(map(numba.types.unliteral, given)), named
+        )
+    if root is not None and hasattr(compiled, "compile"):
+        compiled.compile = _one_process_at_a_time(
+            compiled.compile, folder / f"{function.__name__}.lock"
         )
     return cast(Function, compiled)
 

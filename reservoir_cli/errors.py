@@ -80,3 +80,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return "there are none to choose from"
     more = f" and {len(choices) - 20} more" if len(choices) > 20 else ""
     return f"choose from {', '.join(choices[:20])}{more}"
+
+
+def explain(error: BaseException) -> tuple[str, int]:
+    """Any failure as a message and an exit code."""
+    if isinstance(error, ResoError):
+        return str(error), error.exit_code
+    if isinstance(error, MemoryError):
+        return "the job is too large for this machine's memory", UnfitError.exit_code
+    if isinstance(error, OSError):
+        return f"{error.strerror or error}" + (f": {error.filename}" if error.filename else ""), 1
+    return f"unexpected {type(error).__name__}: {error} (--debug shows where)", 1

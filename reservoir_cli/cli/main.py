@@ -10,19 +10,21 @@ from typing import Annotated
 
 import typer
 
+from reservoir_cli.atomic import discard_drafts
 from reservoir_cli.cli import (
     compare,
     export,
     inflows,
     init,
     methods,
+    run,
     show,
     simulate,
     solve,
     validate,
 )
-from reservoir_cli.cli.terminal import say
-from reservoir_cli.errors import ResoError
+from reservoir_cli.cli.terminal import DEBUG, say
+from reservoir_cli.errors import explain
 from reservoir_cli.version import __version__
 
 app = typer.Typer(
@@ -37,6 +39,7 @@ for command in (
     validate.validate,
     methods.methods,
     solve.solve,
+    run.run,
     compare.compare,
     show.show,
     simulate.simulate,
@@ -78,7 +81,7 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 def main() -> None:
     arguments = [word for word in sys.argv[1:] if word != "--debug"]
-    debug = len(arguments) < len(sys.argv) - 1
+    (DEBUG.set if len(arguments) < len(sys.argv) - 1 else DEBUG.clear)()
     # Our own threads use the cores, and a BLAS pool would only slow the start.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
@@ -90,23 +93,14 @@ def main() -> None:
     try:
         app(arguments, prog_name="reso")
     except _Stopped as stopped:
+        discard_drafts()
         say("interrupted")
         os._exit(128 + stopped.args[0])  # without waiting for a solver's thread
     except Exception as error:
-        if debug:
+        if DEBUG.is_set():
             import traceback
 
             traceback.print_exc()
-        if isinstance(error, ResoError):
-            say(f"error: {error}")
-        elif isinstance(error, MemoryError):
-            say("error: the job is too large for this machine's memory")
-            sys.exit(4)
-        elif isinstance(error, OSError):
-            say(
-                f"error: {error.strerror or error}"
-                + (f": {error.filename}" if error.filename else "")
-            )
-        else:
-            say(f"error: unexpected {type(error).__name__}: {error} (--debug shows where)")
-        sys.exit(getattr(error, "exit_code", 1))
+        message, code = explain(error)
+        say(f"error: {message}")
+        sys.exit(code)

@@ -30,9 +30,7 @@ def solve(
     settings: flags.Settings = None,
     seed: flags.Seed = None,
     threads: flags.Threads = None,
-    max_hours: Annotated[
-        float, typer.Option(min=0, metavar="HOURS", help="Refuse a job estimated to take longer.")
-    ] = 4.0,
+    max_hours: flags.MaxHours = flags.MAX_HOURS,
     json: flags.Json = False,
     quiet: flags.Quiet = False,
 ) -> None:

@@ -6,6 +6,7 @@ import contextlib
 import json
 import shutil
 import sys
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ from reservoir_cli.reporting.escaping import visible
 if TYPE_CHECKING:
     from reservoir_cli.reporting.tables import Table
 
+DEBUG = threading.Event()  # set by --debug
 _LINE_EVERY = 5.0  # seconds between progress lines off a terminal
 
 

@@ -28,7 +28,8 @@ class Clock:
         self._waiting, self._since, self._paused = 0, 0.0, 0.0
 
     def now(self) -> float:
-        return time.perf_counter() - self._paused
+        with self._lock:
+            return (self._since if self._waiting else time.perf_counter()) - self._paused
 
     def _pause(self) -> None:
         with self._lock:

@@ -74,6 +74,8 @@ def run_hash(job: Job) -> str:
         __version__,
         job.definition.fingerprint,
         problem.name,
+        problem.listed,
+        getattr(problem.inflows, "patterns", ()),  # their order steers the draws
         asdict(problem.sampling),
         job.method.name,
         job.options.model_dump(mode="json"),

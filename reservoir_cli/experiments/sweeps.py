@@ -11,6 +11,7 @@ from typing import Any
 from reservoir_cli.errors import Fault, FaultError, suggest
 from reservoir_cli.experiments.config import Config, Job, check_options
 from reservoir_cli.methods.registry import find_method, normal_name
+from reservoir_cli.spec.files import Memo
 from reservoir_cli.spec.problem import Definition, define
 
 MAX_RUNS = 20_000
@@ -53,10 +54,20 @@ def _axes(config: Config, faults: list[Fault]) -> list[_Axis]:
 
 
 def expand(config: Config, default_method: str | None = None) -> list[Job]:
-    """Every job of a config, each one checked. A method's own axis multiplies only its runs."""
+    """Every job of a config; raises with all its faults if it has any."""
+    jobs, faults = sound_jobs(config, default_method)
+    if faults:
+        raise FaultError(faults)
+    return jobs
+
+
+def sound_jobs(config: Config, default_method: str | None = None) -> tuple[list[Job], list[Fault]]:
+    """The jobs that no fault touches, and the faults. A method's axis multiplies only its runs."""
     faults = list(config.faults)
     axes = _axes(config, faults)
-    methods = list(config.methods) or ([default_method] if default_method else [])
+    # A faulty method costs only its own runs; any other fault here could change them all.
+    is_sound = all(fault.key.casefold().startswith("methods.") for fault in faults)
+    methods = list(config.methods) or ([default_method] if default_method and not faults else [])
     shared = [axis for axis in axes if axis.part == "problem"]
     own = {name: [axis for axis in axes if axis.part in (name, "seed")] for name in methods}
     per_point = sum(math.prod(len(axis.values) for axis in own[name]) for name in methods)
@@ -77,20 +88,18 @@ def expand(config: Config, default_method: str | None = None) -> list[Job]:
                     options = options.with_value(axis.path, value, axis.origin)
             checked, found = check_options(method, options)
             faults += found
-            variants.append((method, checked, seed, {axis.key: value for axis, value in point}))
+            if is_sound and not found:
+                variants.append((method, checked, seed, {axis.key: value for axis, value in point}))
     jobs = []
+    memo: Memo = {}
     for point in _points(shared):
-        if (definition := _define(config, point, faults)) is not None:
+        if (definition := _define(config, point, faults, memo)) is not None:
             swept = {axis.key: value for axis, value in point}
             jobs += [
                 Job(definition, method, options, seed, swept | more)
                 for method, options, seed, more in variants
             ]
-        if len(set(faults)) > FaultError.SHOWN:
-            break
-    if faults:
-        raise FaultError(faults)
-    return jobs
+    return jobs, list(dict.fromkeys(faults))
 
 
 def _points(axes: list[_Axis]) -> list[list[tuple[_Axis, Any]]]:
@@ -99,13 +108,13 @@ def _points(axes: list[_Axis]) -> list[list[tuple[_Axis, Any]]]:
 
 
 def _define(
-    config: Config, point: list[tuple[_Axis, Any]], faults: list[Fault]
+    config: Config, point: list[tuple[_Axis, Any]], faults: list[Fault], memo: Memo
 ) -> Definition | None:
     try:
         document = config.problem
         for axis, value in point:
             document = document.with_value(axis.path, value, axis.origin)
-        return define(document)
+        return define(document, memo=memo)
     except FaultError as error:
         faults += error.faults
         return None

@@ -241,7 +241,8 @@ def _table(
                 row |= {"worst_percent": paired.worst, "best_percent": paired.best}
                 row["beats_reference"] = paired.chance
         rows.append(row)
-    rows.sort(key=lambda row: -row["value"] if maximise else row["value"])
+    sign = -1 if maximise else 1
+    rows.sort(key=lambda row: (sign * row["value"], row["result"] != str(reference.path)))
     if any("beats_reference" in row for row in rows):
         notes.append(
             "Worst and best are over single futures; beats is the chance of doing better on one."

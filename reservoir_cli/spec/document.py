@@ -7,6 +7,7 @@ octal and a date stays as it was typed. Keys are always text.
 from __future__ import annotations
 
 import copy
+import functools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -30,6 +31,7 @@ _WORDS = {
 }  # fmt: skip
 
 
+@functools.lru_cache(maxsize=2**16)
 def fold(key: str | int) -> str:
     """A key of the format, whatever its letter case and joints."""
     return re.sub(r"[-\s]+", "_", str(key).strip().casefold())
@@ -48,16 +50,32 @@ class Document:
     places: dict[Key, tuple[str, int | None]] = field(default_factory=dict)
     faults: tuple[Fault, ...] = ()  # that did not stop the reading
     prefix: Key = ()  # where this document lies in its file
+    changed: tuple[tuple[Key, tuple[str, int | None]], ...] = ()  # keys set from elsewhere
     guessed_encoding: str | None = None
 
     def fault(self, key: Key, reason: str) -> Fault:
         """A fault at `key`, or at the nearest enclosing key that the file has."""
         whole = (*self.prefix, *key)
         folded = tuple(map(fold, whole))
+        for start, origin in reversed(self.changed):
+            if folded[: len(start)] == start:
+                return Fault(*origin, dotted(whole), reason)
         for size in range(len(whole), -1, -1):
             if place := self.places.get(whole[:size]) or self.places.get(folded[:size]):
                 return Fault(*place, dotted(whole), reason)
         return Fault(self.file, None, dotted(whole), reason)
+
+    def at(self, key: Key) -> Any:
+        """The value at `key`, or None."""
+        data = self.data
+        for part in key:
+            if isinstance(data, dict) and find_key(data, str(part)) is not None:
+                data = data[find_key(data, str(part))]
+            elif isinstance(data, list) and isinstance(part, int) and part < len(data):
+                data = data[part]
+            else:
+                return None
+        return data
 
     def part(self, key: str) -> Document:
         data = self.data[find_key(self.data, key)]
@@ -65,13 +83,12 @@ class Document:
 
     def with_value(self, path: str, value: Any, origin: tuple[str, int | None]) -> Document:
         """A copy in which the dotted `path` holds `value`; its faults are laid at `origin`."""
-        data = copy.deepcopy(self.data)
+        data = copy.copy(self.data)
         key = _assign(data, path, value, origin)
         whole = tuple(map(fold, (*self.prefix, *key)))
         size = len(whole)
-        places = {k: v for k, v in self.places.items() if tuple(map(fold, k[:size])) != whole}
-        first_new = next(n for n in range(1, size + 1) if whole[:n] not in places)
-        return replace(self, data=data, places=places | {whole[:first_new]: origin})
+        new = next((n for n in range(1, size) if whole[:n] not in self.places), size)
+        return replace(self, data=data, changed=(*self.changed, (whole[:new], origin)))
 
     def text(self) -> str:
         return dump(self.data)
@@ -127,7 +144,8 @@ def _assign(data: Any, path: str, value: Any, origin: tuple[str, int | None]) ->
         else:
             inner = data[step] if isinstance(data, list) else data.get(step)
             if not isinstance(inner, dict | list):
-                data[step] = {}
+                inner = {}
+            data[step] = copy.copy(inner)  # only what lies on the path is copied
             data = data[step]
     return tuple(key)
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from reservoir_cli.errors import FaultError, closest
+from reservoir_cli.errors import Fault, FaultError, closest
 from reservoir_cli.series.dates import parse_date
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.spec.checking import Report, describe
@@ -23,28 +23,56 @@ Arrays = dict[str, NDArray[Any]]
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 
 
+# What has been read for a sweep's other points, with its notices and faults.
+Memo = dict[str, tuple[Arrays | None, list[str], list[Fault]]]
+
+
 class Files:
-    def __init__(self, report: Report, stored: dict[str, Arrays] | None = None) -> None:
-        self.report = report
+    def __init__(
+        self, report: Report, stored: dict[str, Arrays] | None = None, memo: Memo | None = None
+    ) -> None:
+        self.report, self.memo = report, {} if memo is None else memo
         self.sealed = stored is not None
         self.tables = dict(stored or {})
 
     def get(self, key: Key, read: Callable[[], Arrays | None]) -> Arrays | None:
         """The arrays for `key`; None after a fault."""
-        name = dotted(key)
-        if name not in self.tables:
-            if self.sealed:
-                self.report.add(key, "names a file whose numbers are not stored here")
-                return None
+        name, report = dotted(key), self.report
+        if name in self.tables:
+            return self.tables[name]
+        if self.sealed:
+            report.add(key, "names a file whose numbers are not stored here")
+            return None
+        request = self._request(key)
+        if request in self.memo:
+            arrays, notices, faults = self.memo[request]
+            report.notices += notices
+            report.faults += faults
+        else:
+            before, arrays = (len(report.notices), len(report.faults)), None
             try:
                 arrays = read()
             except FaultError as error:
-                self.report.faults += error.faults
-                return None
-            if arrays is None:
-                return None
+                report.faults += error.faults
+            if arrays is not None or len(report.faults) > before[1]:
+                self.memo[request] = arrays, report.notices[before[0] :], report.faults[before[1] :]
+        if arrays is not None:
             self.tables[name] = arrays
-        return self.tables[name]
+        return arrays
+
+    def _request(self, key: Key) -> str:
+        """All of the document that can bear on what is read for `key`."""
+        at = self.report.document.at
+        nodes = at(("reservoirs",))
+        routes = (
+            [
+                (name, at(("reservoirs", name, "to")), at(("reservoirs", name, "spill_to")))
+                for name in nodes
+            ]
+            if isinstance(nodes, dict)
+            else None
+        )
+        return repr((key, at(key), at(("time",)), at(("units",)), routes))
 
     def paths(self, spec: FileSpec, key: Key) -> list[Path]:
         """The files that a spec names; none if any is missing."""

@@ -22,7 +22,7 @@ from reservoir_cli.series.units import UnitError, check_kind
 from reservoir_cli.spec import schema
 from reservoir_cli.spec.checking import Report, describe
 from reservoir_cli.spec.document import Document, find_key, fold
-from reservoir_cli.spec.files import Arrays, Files
+from reservoir_cli.spec.files import Arrays, Files, Memo
 from reservoir_cli.spec.generators import build_par
 from reservoir_cli.spec.goals import build_goal
 from reservoir_cli.spec.network import build_reservoirs, find_routes
@@ -63,7 +63,12 @@ class Definition:
 def _canonical(data: Any) -> Any:
     """Without the names of files, whose numbers are hashed instead."""
     if isinstance(data, dict):
-        return {fold(key): _canonical(value) for key, value in data.items() if fold(key) != "file"}
+        named = {
+            key: value
+            for key, value in data.items()
+            if isinstance(value, dict) or fold(key) != "file"
+        }
+        return {key: _canonical(value) for key, value in named.items()}
     if isinstance(data, list):
         return [_canonical(item) for item in data]
     return float(data) if isinstance(data, int) else data
@@ -78,7 +83,9 @@ def check_format(report: Report) -> None:
         report.finish()
 
 
-def define(document: Document, tables: dict[str, Arrays] | None = None) -> Definition:
+def define(
+    document: Document, tables: dict[str, Arrays] | None = None, memo: Memo | None = None
+) -> Definition:
     """Check a document and build its problem. With stored `tables`, no file is opened."""
     report = Report(document)
     check_format(report)
@@ -91,12 +98,12 @@ def define(document: Document, tables: dict[str, Arrays] | None = None) -> Defin
             report.add((part,), "has an entry without a name; give it one")
     if not spec.reservoirs and not _misspelt(report):
         report.add(("reservoirs",), "is required; add at least one reservoir")
-    files = Files(report, tables)
+    files = Files(report, tables, memo)
     values = Values(report, _time(report, spec.time), _units(report, spec.units), files)
     routes = find_routes(report, spec.reservoirs)
     names = list(routes)
     if tables is None and (start := _start_of_record(values, spec, names)):
-        return define(document.with_value("time.start", start, (document.file, None)))
+        return define(document.with_value("time.start", start, (document.file, None)), memo=memo)
     with np.errstate(invalid="ignore", over="ignore"):  # a faulty number travels on as NaN
         inflows = _inflows(values, spec.inflows, names)
         states = getattr(inflows, "states", ())
