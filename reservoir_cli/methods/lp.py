@@ -23,7 +23,11 @@ from reservoir_cli.methods.chains import (
     restore_chain,
     state_seen,
 )
-from reservoir_cli.methods.programming.convexity import curved_losses, non_concave_parts
+from reservoir_cli.methods.programming.convexity import (
+    UNKNOWN_INFLOW,
+    curved_losses,
+    non_concave_parts,
+)
 from reservoir_cli.methods.programming.optimise import optimise
 from reservoir_cli.methods.programming.tree import Targets, Tree
 from reservoir_cli.model.packing import pack
@@ -132,9 +136,7 @@ class TreeLP(Method[ChainOptions]):
         if problem.time.cyclic:
             return Fit("a cyclic horizon has no finite scenario tree")
         if not problem.inflow_known:
-            return Fit(
-                "a release fixed before the inflow is cut short in a drought, which is not linear"
-            )
+            return Fit(UNKNOWN_INFLOW)
         if parts := non_concave_parts(problem):
             return Fit(f"the problem is not concave: {parts[0]}")
         notes = tuple(f"linearises, since {part}" for part in curved_losses(problem)[:1])

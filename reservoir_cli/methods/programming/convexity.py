@@ -8,6 +8,8 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import Penalty, Problem, Quantity, Reservoir, Term
 
+UNKNOWN_INFLOW = "a release fixed before the inflow is cut short in a drought, which is not linear"
+
 
 def has_head_effect(reservoir: Reservoir) -> bool:
     turbine = reservoir.turbine
@@ -77,4 +79,16 @@ def curved_losses(problem: Problem) -> list[str]:
         f"the losses of '{reservoir.name}' are not proportional to its storage"
         for reservoir in problem.reservoirs
         if not has_linear_losses(reservoir)
+    ]
+
+
+def curved_parts(problem: Problem) -> list[str]:
+    """What one period's programme cannot hold exactly even once the start storages are known."""
+    known = [
+        f"the head varies at '{r.name}'"
+        for r in problem.reservoirs
+        if r.turbine and not r.turbine.head_weight and r.turbine.tailwater is None
+    ]
+    return [
+        part for part in non_concave_parts(problem) + curved_losses(problem) if part not in known
     ]

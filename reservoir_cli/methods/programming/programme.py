@@ -119,7 +119,8 @@ class Programme:
                 total -= block[3] * values ** block[4]
         return np.asarray(total)
 
-    def scaled(self) -> Scaled:
+    def scaled(self, worth: float | None = None) -> Scaled:
+        """`worth` is the objective's unit: by default, the median cost."""
         from scipy import sparse
 
         low, high, unit, weight, exponent = np.hstack(self._columns)
@@ -134,7 +135,7 @@ class Programme:
             cost -= np.bincount(block, gain, len(cost))
         cost, weight = cost * unit, weight * unit**exponent
         sizes = np.abs(np.concatenate([cost, weight]))
-        worth = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+        worth = worth or (float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0)
         matrix = sparse.csc_array(
             (_tidy(values / row_unit[rows]), (rows, columns)), (len(row_low), len(low))
         )

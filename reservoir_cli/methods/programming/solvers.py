@@ -23,7 +23,7 @@ class Optimum:
 def solve(programme: Programme) -> Optimum | None:
     """None if it is infeasible."""
     scaled = programme.scaled()
-    found = interruptible(lambda: _conic(scaled) if scaled.weight.any() else _linear(scaled))
+    found = interruptible(lambda: _conic(scaled) if scaled.weight.any() else solve_linear(scaled))
     if found is None:
         return None
     x, duals = np.clip(found[0], scaled.low, scaled.high), found[1]
@@ -55,7 +55,7 @@ def highs_model(scaled: Scaled) -> Any:
     return highs
 
 
-def _linear(scaled: Scaled) -> tuple[Floats, Floats] | None:
+def solve_linear(scaled: Scaled) -> tuple[Floats, Floats] | None:
     from highspy import HighsModelStatus as Status
 
     highs = highs_model(scaled)
