@@ -1,0 +1,120 @@
+"""How long the passes go on: over a finite horizon, and round a cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.methods.base import Context
+from reservoir_cli.methods.sddp.cuts import Cuts
+from reservoir_cli.methods.sddp.passes import Passes, Path
+
+_FIRST_CHECK = 10
+_CHECK_GROWTH = 1.4
+_FIRST_CYCLES = 3
+_CYCLE_GROWTH = 1.35
+_ANCHORS = (0.0, 0.5, 1.0)  # shares of storage at which a cycle always has cuts
+
+
+@dataclass(frozen=True)
+class Limits:
+    iterations: int
+    cuts: int
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class Training:
+    estimates: Floats  # after each iteration: the value from the start, or the gain of a cycle
+    stopped: str  # gap, stall or limit
+    misses: bool = False  # the last paths missed a hard limit
+
+
+def train_finite(
+    passes: Passes, limits: Limits, context: Context, achieved: Callable[[], float] | None = None
+) -> Training:
+    """At checks that grow apart, stop if `achieved`, the policy's exact value, is within the
+    tolerance of the estimate; or if the estimate has all but stopped falling since the last."""
+    random, stopped = context.random(), "limit"
+    passes.backward(np.tile(passes.start, (len(passes.seasons), 1)))
+    paths: list[Path] = []
+    estimates: list[float] = []
+    check, checked = _FIRST_CHECK, 1
+    for done in range(1, limits.iterations + 1):
+        paths.append(passes.forward(random))
+        passes.backward(paths[-1].ends)
+        estimates.append(min([passes.start_value(), *estimates[-1:]]))
+        context.progress("iterations", done, limits.iterations)
+        if done % _FIRST_CHECK == 0 or done == limits.iterations:
+            _select(passes, np.array([path.ends for path in paths]), limits.cuts)
+        if done == check:
+            near = limits.tolerance * abs(estimates[-1]) + 1e-8 * passes.money
+            if achieved is not None and estimates[-1] - achieved() <= near:
+                stopped = "gap"
+                break
+            # Where the gap is known to be open, only a standstill is a reason to give up.
+            share = 1.0 if achieved is None else 0.01
+            if done > 2 * _FIRST_CHECK and estimates[checked - 1] - estimates[-1] <= share * near:
+                stopped = "stall"
+                break
+            check, checked = int(_CHECK_GROWTH * done), done
+    misses = any(path.misses for path in paths[len(paths) // 2 :])
+    return Training(np.array(estimates), stopped, misses)
+
+
+def _select(passes: Passes, visited: Floats, most: int) -> None:
+    for t, nodes in enumerate(passes.nodes[:-1]):
+        for node in nodes:
+            node.keep(node.cuts.select(visited[:, t], most))
+
+
+def cycles_tried(limits: Limits) -> list[int]:
+    """How many simulated cycles give trial storages in each sweep."""
+    growth = _CYCLE_GROWTH ** np.minimum(np.arange(limits.iterations), 100)
+    most = max(limits.cuts - len(_ANCHORS), 1)
+    return [min(round(_FIRST_CYCLES * factor), most) for factor in growth]
+
+
+def train_cyclic(passes: Passes, limits: Limits, context: Context) -> Training:
+    """Relative value iteration on cuts. Each sweep adds a cycle to the horizon, so its cuts replace
+    the last sweep's. It stops when, with all its cuts, a sweep hardly changes a cycle's gain."""
+    problem, random, last = passes.problem, context.random(), len(passes.seasons) - 1
+    low, high = np.array([r.span for r in problem.reservoirs])[problem.storing].T
+    anchors = low + np.array(_ANCHORS)[:, None] * (high - low)
+    trials = np.repeat(anchors[:, None], last + 1, axis=1)
+    sizes, path, stopped = cycles_tried(limits), None, "limit"
+    gains: list[float] = []
+    _sweep(passes, trials)
+    for sweep, size in enumerate(sizes):
+        context.progress("sweeps", sum(sizes[:sweep]), sum(sizes))
+        for _ in range(size + len(anchors) - len(trials)):
+            path = passes.forward(random, path)
+            trials = np.concatenate([trials, path.ends[None]])
+        gains.append(_sweep(passes, trials))
+        near = limits.tolerance * abs(gains[-1]) + 1e-8 * passes.money
+        if sweep > 1 and size == sizes[-1] and np.ptp(gains[-3:]) <= near:
+            stopped = "stall"
+            break
+    return Training(np.array(gains), stopped)
+
+
+def _sweep(passes: Passes, trials: Floats) -> float:
+    """Go back through one cycle, and return what it added to the values."""
+    last, gain = len(passes.seasons) - 1, 0.0
+    for t in (*reversed(range(last)), last):
+        at = trials[:, t]
+        nodes, found = passes.nodes[t], passes.cuts(t, at)
+        if t == last:  # only differences matter, and the level would grow without end
+            before = np.array([n.cuts.worth(at) if len(n.cuts) else 0 * at.sum(1) for n in nodes])
+            after = np.array([cuts.worth(at) for cuts in found])
+            own = slice(len(_ANCHORS) if len(at) > len(_ANCHORS) else 0, None)
+            gain = float(np.mean((after - before)[:, own]))
+            found = [Cuts(cuts.intercept - after.mean(), cuts.slope) for cuts in found]
+        for node, cuts in zip(nodes, found, strict=True):
+            stale, fresh = len(node.cuts), cuts.take(cuts.select(at, len(at)))
+            node.add(fresh)
+            node.keep(stale + np.arange(len(fresh)))
+    return gain

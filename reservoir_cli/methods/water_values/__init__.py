@@ -1,0 +1,1 @@
+"""`water-values`: the values of the aggregate subproblems, driving one joint decision."""
