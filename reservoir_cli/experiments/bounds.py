@@ -1,0 +1,157 @@
+"""The tightest bound that can be proved for a run, and how far its policy is from it.
+
+The programme over the whole scenario tree is the tightest. SDDP approaches the same figure from
+above where the tree is too large. Both need the problem's own Markov model: one that was fitted
+proves nothing about the inflows that it was fitted to. Perfect foresight needs no model at all.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.evaluation.judging import Evaluation, standard_error
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.methods.base import Context, Solution
+from reservoir_cli.methods.foresight import Foresight, ForesightOptions
+from reservoir_cli.methods.lp import TreeLP
+from reservoir_cli.methods.programming.envelopes import concave_rewards
+from reservoir_cli.methods.programming.optimise import is_convex
+from reservoir_cli.methods.programming.relaxation import Ranges, Relaxed
+from reservoir_cli.methods.programming.solvers import solve
+from reservoir_cli.methods.programming.tree import Tree
+from reservoir_cli.methods.sddp.method import SDDPOptions, limits_of
+from reservoir_cli.methods.sddp.passes import Passes, Risk
+from reservoir_cli.methods.sddp.training import train_finite
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Futures
+from reservoir_cli.threads import each, thread_count
+
+_PATIENCE = 30.0  # seconds on one core, for a bound that has a cheaper rival
+_CELLS = 1500  # short scenarios share a programme of about this many periods times reservoirs
+
+
+@dataclass(frozen=True)
+class Bound:
+    """No policy that keeps the hard limits has a higher expected value."""
+
+    value: float
+    source: str
+    by_scenario: Floats | None = None  # if it holds in each of the evaluation's scenarios
+
+    def details(self, found: Evaluation) -> dict[str, Any]:
+        """The gap is in percent, below zero when worse; its interval is half of a 95% one."""
+        from scipy.special import stdtrit
+
+        # Against foresight, the luck of a scenario cancels.
+        gaps = found.total - (self.value if self.by_scenario is None else self.by_scenario)
+        error = standard_error(gaps, found.weight, found.kind)
+        if error:
+            error *= float(stdtrit(len(gaps) - 1, 0.975))
+        scale = 100 / abs(self.value) if self.value else None
+        return {
+            "bound": self.value,
+            "bound_source": self.source,
+            "gap_percent": scale and scale * (found.value - self.value),
+            "gap_interval_percent": None if error is None else scale and scale * error,
+        }
+
+
+def _source(problem: Problem, name: str) -> str:
+    return name if is_convex(problem) else f"{name} on a concave relaxation"
+
+
+def _by_node(problem: Problem, tree: Tree) -> Floats | None:
+    """The parts of the relaxation's optimum; None if the hard limits cannot all be kept."""
+    programme = Relaxed(problem, tree, ranges=Ranges.along(problem, tree)).programme
+    optimum = solve(programme)
+    return None if optimum is None else programme.by_node(optimum.values)
+
+
+def tree_bound(problem: Problem, chain: Markov) -> Bound | None:
+    parts = _by_node(concave_rewards(problem), Tree.of_layers(chain, chain.tree()))
+    if parts is None:
+        return None
+    return Bound(float(parts.sum()), _source(problem, "the scenario tree"))
+
+
+def sddp_bound(problem: Problem, chain: Markov, context: Context) -> tuple[Bound | None, bool]:
+    """Also whether it had settled."""
+    passes = Passes(problem, chain, "bound", Risk())
+    training = train_finite(passes, limits_of(problem, SDDPOptions()), context)
+    if training.misses:  # the figure would hold penalties, which no policy's value does
+        return None, False
+    bound = Bound(float(training.estimates[-1]), _source(problem, "SDDP"))
+    return bound, training.stopped != "limit"
+
+
+def foresight_bound(problem: Problem, futures: Futures, context: Context) -> Bound | None:
+    concave, length = concave_rewards(problem), len(futures.timeline)
+    together = max(1, _CELLS // (length * problem.size))
+
+    def part(first: int) -> tuple[Floats, Floats] | None:
+        scenarios = futures.batch(first, min(first + together, futures.count))
+        parts = _by_node(concave, Tree.of_scenarios(problem, scenarios))
+        return None if parts is None else (parts.reshape(-1, length).sum(axis=1), scenarios.weight)
+
+    found, firsts, wave = [], range(0, futures.count, together), 2 * thread_count()
+    for k in range(0, len(firsts), wave):
+        context.progress("bound", firsts[k], futures.count)
+        found += each(part, firsts[k : k + wave])
+        if None in found:
+            return None
+    best, weight = np.hstack([np.array(pair) for pair in found])
+    return Bound(float(np.sum(weight * best)), _source(problem, "perfect foresight"), best)
+
+
+def _candidates(
+    problem: Problem, solution: Solution, futures: Futures, context: Context, seconds: float
+) -> list[Bound | None]:
+    chain, found = problem.inflows, []
+    foresight = Foresight().estimate(problem, ForesightOptions(max_rounds=6)).seconds
+    if isinstance(chain, Markov) and not problem.time.cyclic and not solution.policy.clairvoyant:
+        if TreeLP().estimate(problem, TreeLP.options()).seconds < _PATIENCE:
+            return [tree_bound(problem, chain)]
+        if solution.bound is not None and solution.details.get("stopped_by") in ("gap", "stall"):
+            return []
+        bound, settled = sddp_bound(problem, chain, context)
+        if bound is not None and (settled or foresight > _PATIENCE):
+            return [bound]
+        found.append(bound)
+    if foresight / thread_count() > seconds:
+        context.notice(
+            "a bound by perfect foresight would take too long; "
+            "lower evaluation.scenarios or evaluation.years, or raise --max-hours"
+        )
+        return found
+    return [*found, foresight_bound(problem, futures, context)]
+
+
+def find_bound(
+    problem: Problem,
+    method: str,
+    solution: Solution,
+    futures: Futures,
+    found: Evaluation,
+    context: Context,
+    seconds: float = np.inf,
+) -> Bound | None:
+    """For a method's solution and its evaluation. Where there is none, a notice says why."""
+    if problem.goal is not None:
+        context.notice(f"no bound is known for the goal {problem.goal.kind}, only for reward")
+        return None
+    if found.first_violation is not None:
+        context.notice("no bound is given, since bounds hold for policies that keep all limits")
+        return None
+    bounds: list[Bound | None] = []
+    if solution.bound is not None:
+        by_scenario = found.total if solution.claim == "bound" else None
+        bounds.append(Bound(solution.bound, _source(problem, method), by_scenario))
+    if not bounds or solution.claim not in ("optimal", "bound"):
+        bounds += _candidates(problem, solution, futures, context, seconds)
+    if bounds and not any(bounds):
+        context.notice("no bound is given, since some future forces a hard limit to be missed")
+    return min(filter(None, bounds), key=lambda bound: bound.value, default=None)
