@@ -28,6 +28,9 @@ def solve(
         typer.Option(metavar="KEY=VALUE", help="Set an option of the method; repeatable."),
     ] = None,
     settings: flags.Settings = None,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Also prove a bound, and give the policy's gap to it.")
+    ] = False,
     seed: flags.Seed = None,
     threads: flags.Threads = None,
     max_hours: flags.MaxHours = flags.MAX_HOURS,
@@ -51,7 +54,7 @@ def solve(
         if config.sweep:
             display.notice("the config's sweep is left aside; `reso run` does it all")
         path = flags.result_path(output, problem.name, job.method.name)
-        result = run(job, path, display, max_hours)
+        result = run(job, path, display, max_hours, bound)
     announce(result, json)
 
 

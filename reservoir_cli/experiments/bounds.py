@@ -137,7 +137,7 @@ def find_bound(
     futures: Futures,
     found: Evaluation,
     context: Context,
-    seconds: float = np.inf,
+    max_hours: float = np.inf,
 ) -> Bound | None:
     """For a method's solution and its evaluation. Where there is none, a notice says why."""
     if problem.goal is not None:
@@ -151,7 +151,7 @@ def find_bound(
         by_scenario = found.total if solution.claim == "bound" else None
         bounds.append(Bound(solution.bound, _source(problem, method), by_scenario))
     if not bounds or solution.claim not in ("optimal", "bound"):
-        bounds += _candidates(problem, solution, futures, context, seconds)
+        bounds += _candidates(problem, solution, futures, context, 3600 * max_hours)
     if bounds and not any(bounds):
         context.notice("no bound is given, since some future forces a hard limit to be missed")
     return min(filter(None, bounds), key=lambda bound: bound.value, default=None)

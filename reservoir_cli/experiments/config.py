@@ -29,6 +29,7 @@ class Job:
     options: Options
     seed: int = 0
     sweep: dict[str, Any] = field(default_factory=dict)  # the swept values that made it
+    bound: bool = False  # prove a bound as well
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Config:
     seed: int = 0
     sweep: dict[str, tuple[list[Any], Origin]] = field(default_factory=dict)
     faults: tuple[Fault, ...] = ()  # kept so that they are reported with the problem's
+    bound: bool = False
 
     @property
     def default_method(self) -> str:
@@ -74,7 +76,8 @@ class Config:
     def job(self, name: str, options: Mapping[str, Any] = {}, seed: int | None = None) -> Job:
         method = find_method(name)
         checked, faults = check_options(method, self.options_of(name, options))
-        return Job(self.define(*faults), method, checked, self.seed if seed is None else seed)
+        seed = self.seed if seed is None else seed
+        return Job(self.define(*faults), method, checked, seed, bound=self.bound)
 
 
 def check_options(method: Method[Any], options: Document) -> tuple[Options, list[Fault]]:
@@ -120,7 +123,7 @@ def load_config(file: Path) -> Config:
         except FaultError as error:
             report.faults += error.faults
     sweep = {key: (values, origin("sweep", key)) for key, values in spec.sweep.items()}
-    return Config(file, problem, methods, spec.seed, sweep, tuple(report.faults))
+    return Config(file, problem, methods, spec.seed, sweep, tuple(report.faults), spec.bound)
 
 
 def _methods(report: Report, raw: Any) -> dict[str, Document]:

@@ -160,7 +160,8 @@ def replay(
         changes: dict[str, Any] = {}
         if found.inflows != summary.inflows_hash:  # what was proved of the old futures is void
             changes = {"claim": None, "bound": None}
-            changes["details"] = {k: v for k, v in summary.details.items() if k != "bound"}
+            stale = ("bound", "bound_source", "gap_percent", "gap_interval_percent")
+            changes["details"] = {k: v for k, v in summary.details.items() if k not in stale}
         if inflows is not None:
             joined = result.definition.fingerprint + found.inflows
             problem_hash = hashlib.sha256(joined.encode()).hexdigest()[:16]

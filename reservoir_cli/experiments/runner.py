@@ -81,14 +81,20 @@ def run_hash(job: Job) -> str:
         job.options.model_dump(mode="json"),
         job.seed,
         job.sweep,
+        *["bound"] * job.bound,
     ]
     return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:16]
 
 
 def run(
-    job: Job, output: Path, listener: Listener | None = None, max_hours: float = MAX_HOURS
+    job: Job,
+    output: Path,
+    listener: Listener | None = None,
+    max_hours: float = MAX_HOURS,
+    bound: bool = False,
 ) -> Result:
-    listener = listener or Silent()
+    """`bound`, here or in the job, adds the tightest bound that can be proved."""
+    listener, job = listener or Silent(), replace(job, bound=job.bound or bound)
     problem, method, notices = job.definition.problem, job.method, Notices(listener)
     notices.add(*job.definition.notices)
     verdict = require_fit(problem, method, job.options, max_hours)
@@ -97,10 +103,8 @@ def run(
     with clock_without_compiling(listener.compiling) as clock, writing(output, problem) as writer:
         futures = problem.inflows.evaluation(problem.sampling, job.seed)
         require_feasible(problem, futures)
-        started = clock.now()
-        solution = method.solve(
-            problem, job.options, Context(job.seed, listener.progress, notices.add)
-        )
+        started, context = clock.now(), Context(job.seed, listener.progress, notices.add)
+        solution = method.solve(problem, job.options, context)
         seconds = clock.now() - started
         writer.definition(job.definition)
         writer.arrays("policy", solution.policy.arrays())
@@ -108,6 +112,15 @@ def run(
         found = judge_into(writer, problem, solution.policy, futures, listener, notices)
         goal = problem.goal
         details = solution.details | ({} if solution.bound is None else {"bound": solution.bound})
+        if job.bound:
+            from reservoir_cli.experiments.bounds import find_bound
+
+            best = find_bound(problem, method.name, solution, futures, found, context, max_hours)
+            if best is not None:
+                solution, details = (
+                    replace(solution, bound=best.value),
+                    details | best.details(found),
+                )
         summary = Summary(
             problem.name,
             method.name,

@@ -96,7 +96,7 @@ def sound_jobs(config: Config, default_method: str | None = None) -> tuple[list[
         if (definition := _define(config, point, faults, memo)) is not None:
             swept = {axis.key: value for axis, value in point}
             jobs += [
-                Job(definition, method, options, seed, swept | more)
+                Job(definition, method, options, seed, swept | more, config.bound)
                 for method, options, seed, more in variants
             ]
     return jobs, list(dict.fromkeys(faults))

@@ -194,15 +194,16 @@ def _table(
     maximise, base, name = reference.summary.maximise, reference.value, reference.summary.method
     notes = [f"Gaps are to {name}, {role}; below zero is worse."] if len(results) > 1 else []
     # A method may prove a bound that its own policy does not reach.
-    bounds = [r for r in results if r.summary.bound is not None and r.summary.claim is None]
+    bounds = [r for r in results if r.summary.bound is not None and r.summary.claim != "bound"]
+    bounds = [r for r in bounds if r.summary.inflows_hash == reference.summary.inflows_hash]
     if bounds and method is None and reference.summary.claim != "optimal":
         tightest = (min if maximise else max)(bounds, key=lambda r: r.summary.bound or 0.0)
         proved = tightest.summary.bound or 0.0
         if reference.summary.claim != "bound" or (proved < base) == maximise:
             base = proved
+            source = tightest.summary.details.get("bound_source", tightest.summary.method)
             notes = [
-                f"Gaps are to the bound {figure(base)} that {tightest.summary.method} "
-                "proved; below zero is worse."
+                f"Gaps are to the bound {figure(base)} that {source} proved; below zero is worse."
             ]
             notes += [f"Worst, best and beats are against {name}."] * (len(results) > 1)
     rows = []

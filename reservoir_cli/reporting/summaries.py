@@ -61,6 +61,20 @@ def _said(value: Any) -> str:
     )
 
 
+def standing(result: Result) -> str | None:
+    """What is proved of a result's value."""
+    summary, claim = result.summary, CLAIMS.get(result.summary.claim or "")
+    if summary.bound is None or summary.claim in ("optimal", "bound"):
+        return claim
+    text = f"the bound {figure(summary.bound)}"
+    if source := summary.details.get("bound_source"):
+        text += f" by {source}"
+    if (distance := gap(summary.value, summary.bound, summary.maximise)) is not None:
+        half = summary.details.get("gap_interval_percent")
+        text = f"{percent(distance)}{f' ± {rough(half)}% (95%)' if half else ''} from {text}"
+    return text if claim is None else f"{claim}; {text}"
+
+
 def headline(result: Result) -> Table:
     summary, metrics, units = result.summary, result.metrics, result.summary.units
 
@@ -70,13 +84,6 @@ def headline(result: Result) -> Table:
     value = f"{precise(summary.value)} {units['money'] if summary.goal == 'reward' else ''}".strip()
     if summary.std_error:
         value += f" ± {rough(summary.std_error)} (standard error)"
-    standing = CLAIMS.get(summary.claim or "")
-    if standing is None and summary.bound is not None:
-        distance = gap(summary.value, summary.bound, summary.maximise)
-        standing = (
-            f"{'' if distance is None else percent(distance) + ' from '}the "
-            f"bound {figure(summary.bound)}"
-        )
     reliability = None
     if "time_reliability" in metrics:
         kinds = (("annual", "years"), ("time", "periods"), ("volume", "volume"))
@@ -87,7 +94,7 @@ def headline(result: Result) -> Table:
         f"{title_of(result)} by {summary.method}, on {futures_of(result)}",
         {
             "value" if summary.goal == "reward" else summary.goal: value,
-            "standing": standing,
+            "standing": standing(result),
             **{
                 key.replace("_", " "): _said(item)
                 for key, item in metrics.get("goal", {}).items()

@@ -400,6 +400,8 @@ class ConfigSpec(Section):
     """Changes to the problem, by dotted key."""
     seed: int = Field(default=0, ge=0, lt=2**63)
     """Fixes every random draw."""
+    bound: bool = False
+    """Give every run the tightest bound that can be proved, and its gap to it."""
     methods: Annotated[Any, _form("methods", "object", "array", "string")] = None
     """By name, each with its options; or a list of names."""
     sweep: dict[str, list[Any]] = Field(default_factory=dict)
