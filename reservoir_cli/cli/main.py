@@ -12,12 +12,15 @@ import typer
 
 from reservoir_cli.atomic import discard_drafts
 from reservoir_cli.cli import (
+    advise,
     compare,
     export,
     inflows,
     init,
     methods,
+    report,
     run,
+    schema,
     show,
     simulate,
     solve,
@@ -45,6 +48,9 @@ for command in (
     simulate.simulate,
     inflows.inflows,
     export.export,
+    report.report,
+    advise.advise,
+    schema.schema,
 ):
     app.command()(command)
 

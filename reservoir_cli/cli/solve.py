@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+import contextlib
+import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -47,7 +49,8 @@ def solve(
     name = method or config.default_method
     job = config.job(name, flags.assignments(option, "--option"), seed)
     problem = job.definition.problem
-    with Display(quiet) as display:
+    # Whatever a plugin prints is no part of our output.
+    with Display(quiet) as display, contextlib.redirect_stdout(sys.stderr):
         display.status(f"solving {problem.name} by {job.method.name}: {one_line(problem)}")
         if method is None and len(config.methods) > 1:
             display.notice(f"{name} is the config's first method; choose another with --method")

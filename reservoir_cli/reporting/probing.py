@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats
+from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.evaluation.policy import Observation, Policy
 from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.inflows.fitting import fit_markov
 from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Scenarios
 
 _MOST_STATES = 2000
 _WETNESS = ("very dry", "dry", "normal", "wet", "very wet")
@@ -46,23 +49,43 @@ def storage_grid(problem: Problem, levels: int) -> Floats:
 
 
 def probe(problem: Problem, policy: Policy, levels: int) -> Iterator[Probe]:
-    """For each season. Without Markov inflows, the past year is as wet as the present period."""
-    time, grid, simulator = problem.time, storage_grid(problem, levels), Simulator(problem)
+    """Every season, every state and pattern or wetness, and a grid of storages."""
+    return _probe(
+        problem, policy, storage_grid(problem, levels), range(problem.time.periods), False
+    )
+
+
+def probe_typical(
+    problem: Problem, policy: Policy, levels: int, seasons: Iterable[int]
+) -> Iterator[Probe]:
+    """The middle inflow of the likeliest first state, with all reservoirs equally full."""
+    low, high = np.array([reservoir.span for reservoir in problem.reservoirs]).T
+    return _probe(problem, policy, np.linspace(low, high, levels), seasons, True)
+
+
+def _probe(
+    problem: Problem, policy: Policy, grid: Floats, seasons: Iterable[int], typical: bool
+) -> Iterator[Probe]:
+    """Without Markov inflows, the past year is as wet as the present period."""
+    time, simulator = problem.time, Simulator(as_operated(problem, policy))
     native = problem.inflows if isinstance(problem.inflows, Markov) else None
-    chain = native or fit_markov(time, problem.inflows.training(0, 200), len(_WETNESS), 1)
+    chain = native or fit_markov(time, _examples(problem), len(_WETNESS), 1)
     states, patterns = len(chain.states) if native else 1, len(chain.patterns)
     state, pattern, place = np.indices((states, patterns, len(grid))).reshape(3, -1)
+    if typical:
+        middle = np.argsort(chain.inflow.sum(axis=(0, 2)))[(patterns - 1) // 2]
+        kept = (pattern == middle) & (state == (chain.initial_state.argmax() if native else 0))
+        state, pattern, place = state[kept], pattern[kept], place[kept]
     labels = {"state": np.array(chain.states)[state], "pattern": np.array(chain.patterns)[pattern]}
     if not native:
         labels = {
             "wetness": np.array(_WETNESS if patterns == len(_WETNESS) else chain.states)[pattern]
         }
-    for t in range(time.periods):
-        past = np.arange(t - time.periods, t) % time.periods if time.cyclic else np.arange(t)
-        inflow, history = (
-            chain.inflow[t, pattern],
-            chain.inflow[past[-60:]][:, pattern].swapaxes(0, 1),
-        )
+    for t in seasons:
+        past = (np.arange(t - time.periods, t) % time.periods if time.cyclic else np.arange(t))[
+            -60:
+        ]
+        inflow, history = chain.inflow[t, pattern], chain.inflow[past][:, pattern].swapaxes(0, 1)
         seen = Observation(
             t + time.periods * time.cyclic,
             t,
@@ -70,8 +93,18 @@ def probe(problem: Problem, policy: Policy, levels: int) -> Iterator[Probe]:
             grid[place],
             inflow if problem.inflow_known else None,
             history,
-            past[-60:],
+            past,
             state if native else None,
             pattern if native and problem.inflow_known else None,
         )
         yield Probe(seen, labels, simulator, policy, inflow)
+
+
+def _examples(problem: Problem) -> Scenarios:
+    """Inflows to take typical ones from. A record of under a year lends its mean to every
+    season."""
+    model, time = problem.inflows, problem.time
+    if isinstance(model, Record) and len(model.train) < time.periods:
+        mean = np.tile(model.train.inflow.mean(axis=0), (1, time.periods, 1))
+        return Scenarios(time.undated(time.periods), mean, np.ones(1))
+    return model.training(0, 200)

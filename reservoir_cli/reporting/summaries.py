@@ -225,3 +225,35 @@ def problem_tables(problem: Problem) -> list[Table]:
     ]
     notes = [f"Reward terms: {', '.join(term.name for term in problem.terms) or 'none'}."]
     return [Table(f"{problem.name}: {one_line(problem)}", columns, rows, notes)]
+
+
+def advice_tables(answer: dict[str, Any]) -> list[Table]:
+    units, days = answer["units"], answer["days"]
+    rows = [{"reservoir": name, **entry} for name, entry in answer["reservoirs"].items()]
+    parts = ("storage", "inflow", "release", "spill", "end_storage")
+    columns = [
+        Column("reservoir", "reservoir"),
+        *(Column(part, part.replace("_", " ")) for part in parts),
+    ]
+    if units["volume"] and days:
+        from reservoir_cli.series.units import factor
+
+        rate = "cfs" if "AF" in units["volume"].upper() else "m3/s"
+        for row in rows:
+            row["release_rate"] = row["release"] / days * factor(f"{units['volume']}/day", rate)
+        columns.insert(4, Column("release_rate", f"as {rate}", lambda value: figure(value, 4)))
+    columns += [Column("energy", with_unit("energy", units["energy"]))]
+    columns += [Column("water_value", "water value", lambda value: figure(value, 4))]
+    when = answer["season"] if answer["date"] is None else f"the period from {answer['date']}"
+    notes = (
+        [f"Volumes are in {units['volume']}, over {figure(days)} day{'s' * (days != 1)}."]
+        if units["volume"] and days
+        else []
+    )
+    if all(row["water_value"] is None for row in rows):
+        notes.append(f"{answer['method']} gives no water values.")
+    tables = [Table(f"{answer['problem']} by {answer['method']}, for {when}", columns, rows, notes)]
+    if answer["demands"]:
+        rows = [{"demand": name, **entry} for name, entry in answer["demands"].items()]
+        tables.append(Table("", [Column(key, key) for key in ("demand", "amount", "supply")], rows))
+    return tables

@@ -113,7 +113,7 @@ class Result:
                 name: Labelled(
                     np.asarray(data[()]),
                     tuple(dim.label for dim in data.dims) if data.ndim else (),
-                    "" if data.attrs["units"] == "1" else str(data.attrs["units"]),
+                    "" if (unit := str(data.attrs.get("units", ""))) == "1" else unit,
                 )
                 for name, data in datasets.items()
                 if not data.is_scale

@@ -1,0 +1,85 @@
+from __future__ import annotations
+
+import re
+from typing import Annotated, Any
+
+import typer
+
+from reservoir_cli.cli import flags
+from reservoir_cli.cli.terminal import note, print_json, print_tables
+from reservoir_cli.errors import InputError
+
+
+def _each(name: str, text: str) -> Any:
+    return typer.Option(
+        name, metavar="[NAME=]VALUE", help=f"{text} Repeat it, or separate reservoirs by commas."
+    )
+
+
+def advise(
+    file: flags.ResultFile,
+    date: Annotated[
+        str | None,
+        typer.Option("--date", metavar="DATE", help="Any day of the period. Default: today."),
+    ] = None,
+    period: Annotated[
+        int | None, typer.Option(metavar="N", help="Its number, in place of a date.")
+    ] = None,
+    storage: Annotated[
+        list[str] | None, _each("--storage", "Now: a volume, a percentage or a level.")
+    ] = None,
+    inflow: Annotated[
+        list[str] | None, _each("--inflow", "Over the period: a volume or a rate.")
+    ] = None,
+    previous_inflow: Annotated[
+        list[str] | None, _each("--previous-inflow", "Over the period before.")
+    ] = None,
+    state: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The hydrological state, under Markov inflows."),
+    ] = None,
+    pattern: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The Markov pattern, in place of --inflow.")
+    ] = None,
+    forecast: Annotated[
+        str | None,
+        typer.Option(metavar="VOLUME", help="The latest forecast, if the policy uses one."),
+    ] = None,
+    form: flags.TableFormat = flags.Format.table,
+    json: flags.Json = False,
+) -> None:
+    """From today's storages and inflow, give each release and water value."""
+    from reservoir_cli.experiments import advice
+    from reservoir_cli.reporting.summaries import advice_tables
+    from reservoir_cli.store.reader import Result
+    from reservoir_cli.store.summary import plain
+
+    question = advice.Question(
+        date,
+        period,
+        _readings("--storage", storage),
+        _readings("--inflow", inflow),
+        _readings("--previous-inflow", previous_inflow),
+        state,
+        pattern,
+        forecast,
+    )
+    answer = plain(advice.advise(Result(file), question))
+    for notice in answer["notices"]:
+        note(notice)
+    if json or form == "json":
+        print_json(answer)
+    else:
+        print_tables(advice_tables(answer), form)
+
+
+def _readings(flag: str, words: list[str] | None) -> dict[str | None, str]:
+    found: dict[str | None, str] = {}
+    for word in words or []:
+        # A comma parts two readings only where each side has its own equals sign.
+        for part in re.findall(r"[^=]*=[^=,]*(?=,[^=]*=)|[^=]*=.*|.+", word) or [""]:
+            name, _, value = part.removeprefix(",").rpartition("=")
+            if (name.strip() or None) in found:
+                raise InputError(f"{flag} gives {name or 'a value'} twice; keep one")
+            found[name.strip() or None] = value
+    return found

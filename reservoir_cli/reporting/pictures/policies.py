@@ -1,0 +1,95 @@
+"""A policy's releases and water values, as maps over the season and the storage."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.reporting.pictures import canvas
+from reservoir_cli.reporting.pictures.canvas import Picture, axis_title, label
+from reservoir_cli.reporting.pictures.operation import shown_reservoirs
+from reservoir_cli.reporting.probing import probe_typical
+from reservoir_cli.store.reader import Result
+
+_LEVELS, _MOST_SEASONS = 21, 73
+
+
+def policy_maps(name: str, result: Result) -> Iterator[Picture]:
+    if result.summary.clairvoyant:
+        return
+    policy, problem = result.policy(), result.problem
+    if policy.table() is not None or not len(problem.storing):
+        return
+    seasons = range(0, problem.time.periods, -(-problem.time.periods // _MOST_SEASONS))
+    probes = list(probe_typical(problem, policy, _LEVELS, seasons))
+    units, each = problem.units, problem.time.step or "period"
+    given = "Under a typical inflow" + (
+        ", with all reservoirs equally full." if len(problem.storing) > 1 else "."
+    )
+    outflow = np.array([found.act()[0] for found in probes])
+    title = axis_title("outflow", f"{units.volume or 'volume units'} a {each}")
+    yield _maps(
+        problem, seasons, outflow, "policy", f"What {name} releases", given, title, "start", "Blues"
+    )
+    values = [policy.water_values(found.seen) for found in probes]
+    if all(value is not None for value in values):
+        title = f"water value ({units.money or 'reward'} per {units.volume or 'volume unit'})"
+        caption = f"What one more unit is worth if it is kept. {given}"
+        yield _maps(
+            problem,
+            seasons,
+            np.array(values),
+            "water-values",
+            f"Water values under {name}",
+            caption,
+            label(title, 60),
+            "end",
+            "YlOrBr",
+        )
+
+
+def _maps(
+    problem: Problem,
+    seasons: range,
+    values: Floats,
+    name: str,
+    title: str,
+    caption: str,
+    scale: str,
+    when: str,
+    colours: str,
+) -> Picture:
+    """values is (seasons, levels, reservoirs)."""
+    shown, remark = shown_reservoirs(problem)
+    figure, axes = canvas.panels(len(shown))
+    fill = np.linspace(0, 1, _LEVELS)
+    edges = np.clip(np.append(fill, 1 + fill[1]) - fill[1] / 2, 0, 1)
+    for panel, i in zip(axes, shown, strict=True):
+        low, high = problem.reservoirs[i].span
+        own = np.nan_to_num(values[..., i].T)
+        # The price of breaking a limit would otherwise wash out all the rest.
+        least, most = np.quantile(own, (0.02, 0.98))
+        across = np.append(seasons, problem.time.periods) + 0.5
+        mesh = panel.pcolormesh(
+            across,
+            low + edges * (high - low),
+            own,
+            cmap=colours,
+            vmin=min(least, 0),
+            vmax=max(most, 1e-12),
+            rasterized=True,
+        )
+        bar = figure.colorbar(mesh, ax=panel, pad=0.02, label=scale if len(shown) == 1 else "")
+        canvas.number_axis(bar.ax.yaxis, 4)
+        panel.grid(False)
+        panel.set_title(label(problem.names[i]))
+        season = canvas.season_axis(panel, problem.time, len(shown) > 1)
+    up = axis_title(f"storage at the period's {when}", problem.units.volume, "volume units")
+    if len(shown) == 1:
+        axes[0].set(xlabel=season, ylabel=up)
+    else:
+        canvas.name_axes(figure, f"{season}; colour is {scale}", up)
+    return Picture(name, title, caption + remark, figure)

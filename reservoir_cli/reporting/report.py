@@ -1,0 +1,120 @@
+"""One self-contained page, from any results."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jinja2
+
+from reservoir_cli.reporting import comparison
+from reservoir_cli.reporting.escaping import visible
+from reservoir_cli.reporting.pareto import fronts
+from reservoir_cli.reporting.pictures import operation, standings
+from reservoir_cli.reporting.pictures.canvas import COLOURS, Picture, drawing
+from reservoir_cli.reporting.pictures.network import network
+from reservoir_cli.reporting.pictures.policies import policy_maps
+from reservoir_cli.reporting.pictures.workings import workings
+from reservoir_cli.reporting.summaries import one_line, result_tables
+from reservoir_cli.reporting.tables import Table
+from reservoir_cli.reporting.verdict import Verdict, verdict
+from reservoir_cli.store.reader import Result
+from reservoir_cli.version import __version__
+
+ILLUSTRATED_PROBLEMS, _MAPPED_POLICIES, _OVERLAID = 6, 2, 4
+
+
+@dataclass(frozen=True)
+class Image:
+    title: str
+    caption: str
+    source: str
+
+
+@dataclass
+class Section:
+    title: str
+    verdict: Verdict
+    table: Table
+    system: str = ""
+    images: list[Image] = field(default_factory=list)
+    details: list[tuple[str, list[Table]]] = field(default_factory=list)
+
+
+def _pictures(named: list[tuple[str, Result]]) -> Iterator[Picture | None]:
+    problem = named[0][1].judged.problem
+    yield network(problem)
+    yield standings.values(named)
+    samples = [operation.Sample.of(*pair) for pair in named[:_OVERLAID]]
+    if len(problem.storing):
+        yield operation.bands(problem, samples, "storage")
+    yield operation.history(problem, samples)
+    yield operation.bands(problem, samples, "outflow")
+    yield operation.durations(problem, samples)
+    mapped = 0
+    for name, result in named[: len(COLOURS)]:
+        maps = list(policy_maps(name, result)) if mapped < _MAPPED_POLICIES else []
+        mapped += bool(maps)
+        yield from maps
+    for name, result in named[: len(COLOURS)]:
+        yield from workings(name, result)
+
+
+def make_page(
+    results: Sequence[Result],
+    title: str | None,
+    complain: Callable[[str], None],
+    keep: Callable[[int, Picture], None] = lambda number, picture: None,
+) -> str:
+    """`keep` is handed each picture, with its number on the page."""
+    count = 0
+
+    def embed(picture: Picture) -> Image:
+        nonlocal count
+        count += 1
+        keep(count, picture)
+        # As an image, an SVG can run no script and cannot clash with another's ids.
+        data = base64.b64encode(picture.saved("svg")).decode()
+        return Image(picture.title, picture.caption, f"data:image/svg+xml;base64,{data}")
+
+    groups, sections = comparison.group(results), list[Section]()
+    with drawing():
+        for members, table in zip(groups, comparison.compare(results, complain), strict=True):
+            by_path = {str(result.path): result for result in members}
+            named = [
+                (
+                    row["method"] + (f" ({row['settings']})" if row["settings"] else ""),
+                    by_path[row["result"]],
+                )
+                for row in table.rows
+            ]
+            section = Section(comparison.title_of(members[0]), verdict(named), table)
+            if len(sections) < ILLUSTRATED_PROBLEMS:
+                section.system = one_line(members[0].judged.problem)
+                section.images = [embed(picture) for picture in _pictures(named) if picture]
+                section.details = [
+                    (name, result_tables(r)[1:]) for name, r in named[: len(COLOURS)]
+                ]
+            sections.append(section)
+        weighed = [r for r in results if r.metrics.get("objectives")]
+        found = (standings.pareto(front) for front in fronts(weighed)[:ILLUSTRATED_PROBLEMS])
+        trade_offs = [embed(picture) for picture in found if picture]
+
+    names = list(dict.fromkeys(result.summary.problem for result in results))
+    pages = jinja2.Environment(
+        autoescape=True,
+        finalize=lambda value: visible(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return pages.from_string(Path(__file__).with_name("report.html").read_text("utf-8")).render(
+        title=title or f"Operating {', '.join(names[:3])}{' and others' * (len(names) > 3)}",
+        sections=sections,
+        trade_offs=trade_offs,
+        illustrated=ILLUSTRATED_PROBLEMS,
+        overlaid=_OVERLAID,
+        version=__version__,
+    )

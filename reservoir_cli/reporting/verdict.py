@@ -1,0 +1,84 @@
+"""What a comparison comes to, in a few sentences and figures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from reservoir_cli.reporting.comparison import futures_of, gap
+from reservoir_cli.reporting.tables import figure, precise, share
+from reservoir_cli.store.reader import Result
+
+
+@dataclass(frozen=True)
+class Verdict:
+    text: str
+    figures: list[tuple[str, str]]  # a value, and what it is
+
+
+def verdict(named: Sequence[tuple[str, Result]]) -> Verdict:
+    """`named` is in order of merit."""
+    usable = [(n, r) for n, r in named if not r.summary.clairvoyant]
+    sound = [(n, r) for n, r in usable if not r.metrics.get("violation")]
+    name, best = (sound or usable or named)[0]
+    summary, metrics, units = best.summary, best.metrics, best.summary.units
+    if summary.clairvoyant:
+        said = [
+            f"{name} knew the inflows in advance, so it is a yardstick and no operating policy."
+        ]
+    else:
+        which = (
+            f"the best of the {len(usable)} policies here"
+            if len(usable) > 1
+            else "the one policy here"
+        )
+        said = [f"{name} is {which} that an operator could follow, judged on {futures_of(best)}."]
+    said += _distance(best, [result for _, result in named])
+    if not sound and usable:
+        said.append("It misses hard limits.")
+    baseline = next((r for _, r in usable if r.summary.method == "sop" and r is not best), None)
+    if baseline is not None and (gain := gap(best.value, baseline.value, summary.maximise)):
+        is_penalty = summary.goal == "reward" and baseline.value < 0 and best.value <= 0
+        change = "cuts the penalty" if is_penalty else "improves the value"
+        said.append(f"It {change} of the standard operating policy by {gain:.3g}%.")
+    what = "expected total reward" if summary.goal == "reward" else summary.goal.replace("-", " ")
+    figures = [(f"{precise(best.value)} {units['money'] * (summary.goal == 'reward')}", what)]
+    if "volume_reliability" in metrics:
+        figures.append((share(metrics["volume_reliability"]), "of the demand is supplied"))
+        figures.append((share(metrics["time_reliability"]), "of periods have no shortage"))
+    if "energy" in metrics:
+        figures.append(
+            (
+                f"{figure(metrics['energy'] / metrics['periods'], 4)} {units['energy']}",
+                "mean energy of a period",
+            )
+        )
+    if metrics["inflow"]:
+        figures.append(
+            (f"{figure(metrics['end_storage'], 4)} {units['volume']}", "in store at the end")
+        )
+    return Verdict(" ".join(said), figures)
+
+
+def _distance(best: Result, results: Sequence[Result]) -> list[str]:
+    summary = best.summary
+    if summary.claim == "optimal":
+        return ["It is proved optimal: no policy has a higher expected value."]
+    if summary.clairvoyant:
+        return []
+    proofs = [(r.summary.bound, r) for r in results if r.summary.bound is not None]
+    if not proofs:
+        if summary.claim == "grid":
+            return ["It is the best of all policies that stay on its storage grid."]
+        return [
+            "No bound is among these results, so its distance from the best possible is not known."
+        ]
+    bound, source = (min if summary.maximise else max)(proofs, key=lambda proof: proof[0])
+    distance = gap(best.value, bound, summary.maximise)
+    how_far = f"{figure(abs(best.value - bound))}" if distance is None else f"{abs(distance):.3g}%"
+    if source.summary.clairvoyant:
+        return [
+            f"Knowing every inflow in advance would give {precise(bound)}; it falls "
+            f"{how_far} short of that, and no policy can close all of that gap."
+        ]
+    return [f"No policy can do better than {precise(bound)}, and it is within {how_far} of that."]
