@@ -1,0 +1,172 @@
+"""The reservoirs as one storage, and the work of one period on its levels."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints, packed
+from reservoir_cli.errors import InputError, suggest
+from reservoir_cli.methods.ssdp.kernels import back_up, choose, tabulate
+from reservoir_cli.methods.ssdp.options import SamplingOptions
+from reservoir_cli.methods.ssdp.targets import SPECIAL_TARGETS, Pool, Scratch
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.packing import Physics, Work, new_work, pack
+from reservoir_cli.model.problem import LEAVES, Problem, Quantity
+from reservoir_cli.model.rewards import breach_cost, water_worth
+from reservoir_cli.threads import spread
+
+SECONDS_PER_BACKUP = 2e-9  # for each level, scenario, target and state
+
+
+def seconds_per_walk(problem: Problem) -> float:
+    lossy = sum(reservoir.is_lossy for reservoir in problem.reservoirs)
+    return 2e-8 + 1.5e-8 * (problem.size + len(problem.links)) + 6e-8 * lossy
+
+
+def sees_inflow(problem: Problem, options: SamplingOptions) -> bool:
+    return problem.inflow_known and options.use_inflow and options.target == "release"
+
+
+def main_reservoir(problem: Problem, options: SamplingOptions) -> int:
+    if options.main is None:
+        return int(np.argmax([np.ptp(reservoir.span) for reservoir in problem.reservoirs]))
+    names = [r.name for r in problem.reservoirs if np.ptp(r.span) > 0]
+    if options.main not in names:
+        raise InputError(
+            f"main: '{options.main}' is no reservoir with useful storage; "
+            + suggest(options.main, names)
+        )
+    return problem.names.index(options.main)
+
+
+def _useful_release(problem: Problem) -> Floats:
+    """(rows,): enough for the largest plant, and for all demands at once."""
+    reservoirs = problem.reservoirs
+    uses = [r.turbine.capacity for r in reservoirs if r.turbine]
+    needs = [demand.amount for demand in problem.demands] + [r.release_min for r in reservoirs]
+    useful = np.max([*uses, np.sum(needs, axis=0)], axis=0)
+    paid = any(term.quantity == Quantity.RELEASE for term in problem.terms)
+    return np.where(paid or not (uses or problem.demands), np.inf, useful)
+
+
+def _water_can_harm(problem: Problem) -> bool:
+    """Whether it may pay to make room, so that releases beyond the useful one matter."""
+    return any(not reservoir.can_spill for reservoir in problem.reservoirs) or any(
+        term.function.slope.min() < 0 if isinstance(term.function, Curve) else term.function.above
+        for term in problem.terms
+    )
+
+
+def target_shares(problem: Problem, options: SamplingOptions) -> tuple[Floats, Floats]:
+    """Targets up to the useful release, and beyond it."""
+    beyond = options.releases if _water_can_harm(problem) else 3
+    return np.linspace(0, 1, options.releases), (np.arange(1, beyond + 1) / beyond) ** 3
+
+
+def make_pool(problem: Problem, options: SamplingOptions) -> Pool:
+    main, seen = main_reservoir(problem, options), sees_inflow(problem, options)
+    base, full = np.array([reservoir.span for reservoir in problem.reservoirs]).T
+    span, feeds = full - base, np.zeros(problem.size)
+    feeds[main] = 1.0
+    for i in reversed(range(main)):
+        feeds[i] = (to := problem.reservoirs[i].to) != LEAVES and feeds[to]
+    by_storage = options.target == "storage"
+    return Pool(
+        main,
+        packed(base),
+        span,
+        feeds,
+        float(np.sum(feeds * span)) or problem.volume_scale,
+        float((options.levels - 1) / (span.sum() or np.inf)),
+        options.levels - 1.0,
+        _useful_release(problem),
+        *target_shares(problem, options),
+        breach_cost(problem),
+        1e-13 * water_worth(problem) * problem.volume_scale,
+        by_storage,
+        not seen and not by_storage and len(problem.storing) > 1,
+        40 if seen else 16,  # a try costs one walk if the inflow is seen, and else one a scenario
+    )
+
+
+class Stage:
+    def __init__(self, problem: Problem, options: SamplingOptions) -> None:
+        self.physics, self.pool = pack(problem), make_pool(problem, options)
+        self.seen = sees_inflow(problem, options)
+        self.storages = self.pool.base + np.linspace(0, 1, options.levels)[:, None] * self.pool.span
+        self.targets = len(self.pool.within) + SPECIAL_TARGETS + len(self.pool.beyond)
+        self._seconds = seconds_per_walk(problem)
+
+    def _tools(self) -> tuple[Physics, Work, Pool, Scratch]:
+        # Spare entries keep two threads' arrays off one cache line.
+        nodes = len(self.pool.base)
+        sizes = (nodes, nodes, self.targets)
+        scratch = Scratch(*(np.zeros(size + 16)[8 : 8 + size] for size in sizes))
+        return self.physics, new_work(self.physics), self.pool, scratch
+
+    def tabulate(self, season: int, inflow: Floats, weight: Floats) -> Floats:
+        """(2, levels, scenarios, targets): each period's reward, and the place at which it ends.
+
+        Neither depends on the hydrological state or on the values, so one table serves them all.
+        """
+        expected = inflow if self.seen else np.einsum("j,ji->i", weight, inflow)[None]
+        table = np.empty((2, len(self.storages), len(inflow), self.targets))
+
+        def part(first: int, last: int) -> None:
+            own = slice(first, last)
+            starts, (earned, place) = self.storages[own], table[:, own]
+            tabulate(*self._tools(), season, starts, expected, inflow, earned, place)
+
+        spread(part, len(self.storages), table[0].size * self._seconds)
+        return table
+
+    def back_up(self, table: Floats, odds: Floats, future: Floats, judged: Floats) -> Floats:
+        """Values (scenarios, levels, states) at the period's start; odds (states, scenarios)."""
+        odds = np.ones(odds.T.shape) if self.seen else packed(odds.T)
+        values = np.empty(future.shape)
+
+        def part(first: int, last: int) -> None:
+            total = np.empty((self.targets + 8, odds.shape[1]))
+            earned, place = table
+            tie = self.pool.tie
+            back_up(earned, place, odds, future, judged, self.seen, tie, total, values, first, last)
+
+        seconds = table[0].size * odds.shape[1] * SECONDS_PER_BACKUP
+        spread(part, len(self.storages), seconds if seconds > 2e-3 else 0.0)
+        return values
+
+    def choose(
+        self,
+        rows: Ints,
+        storage: Floats,
+        expected: Floats,
+        inflow: Floats,
+        belief: Floats,
+        odds: Floats,
+        future: Floats,
+    ) -> tuple[Floats, Floats]:
+        """The best release and storage targets from n storages."""
+        rows = packed(np.asarray(rows, np.int64))
+        storage, expected, belief = (
+            packed(np.asarray(part, float)) for part in (storage, expected, belief)
+        )
+        release, end = np.empty((2, *storage.shape))
+
+        def part(first: int, last: int) -> None:
+            own = slice(first, last)
+            choose(
+                *self._tools(),
+                rows[own],
+                storage[own],
+                expected[own],
+                inflow,
+                belief[own],
+                odds,
+                future,
+                release[own],
+                end[own],
+            )
+
+        walks = len(rows) * len(odds) * (self.targets + self.pool.refinements)
+        spread(part, len(rows), walks * self._seconds)
+        return release, end

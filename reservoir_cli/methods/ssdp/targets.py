@@ -1,0 +1,136 @@
+"""Targets for the reservoirs as one, and where the shared water balance takes them.
+
+A *target* is one number, the main reservoir's release. It fixes the fraction of their useful
+storage at which all reservoirs should end. A *place* is their total storage, counted in levels.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.compiled import helper
+from reservoir_cli.model.needs import called_for, controlled
+from reservoir_cli.model.packing import Physics, Work
+from reservoir_cli.model.physics import step, violation
+from reservoir_cli.model.rewards import reward
+
+SPECIAL_TARGETS = 2
+
+
+class Pool(NamedTuple):
+    """The reservoirs as one, and the targets that are tried."""
+
+    main: int
+    base: Floats  # (reservoirs,) the storage at a fraction of 0
+    span: Floats  # (reservoirs,) useful storage
+    feeds: Floats  # (reservoirs,) 1 at the main reservoir and wherever water flows into it
+    pooled: float  # the useful storage of those
+    per_volume: float  # levels
+    top: float  # the highest place
+    useful: Floats  # (rows,) the release beyond which no plant or demand gains
+    within: Floats  # targets as shares of the way to that release
+    beyond: Floats  # and of the way from it to all the water
+    penalty: float  # per unit by which a hard limit is broken
+    tie: float  # a gain that is only rounding
+    by_storage: bool  # steer to the storage that the target gives under the expected inflow
+    by_release: bool  # the followers, too, must name a release ahead of the inflow
+    refinements: int
+
+
+class Scratch(NamedTuple):
+    release: Floats  # (reservoirs,)
+    storage: Floats
+    targets: Floats
+
+
+@helper
+def walk(
+    physics: Physics,
+    work: Work,
+    pool: Pool,
+    scratch: Scratch,
+    row: int,
+    start: Floats,
+    inflow: Floats,
+) -> tuple[float, float]:
+    """Equations 2 and 4: the period's reward, and the place at which it ends."""
+    step(physics, work, row, start, inflow, scratch.release, scratch.storage)
+    held = 0.0
+    for i in range(len(start)):
+        held += work.flows[i].end - pool.base[i]
+    earned = reward(physics, work, row) - pool.penalty * violation(work)
+    return earned, min(max(held * pool.per_volume, 0.0), pool.top)
+
+
+@helper
+def list_targets(
+    physics: Physics,
+    work: Work,
+    pool: Pool,
+    scratch: Scratch,
+    row: int,
+    start: Floats,
+    expected: Floats,
+    inflow: Floats,
+) -> float:
+    """List the targets, the least first, and return the water that they draw on."""
+    main, limit = pool.main, physics.limits[row, pool.main]
+    for i in range(len(start)):
+        scratch.storage[i] = start[i]
+    walk(physics, work, pool, scratch, row, start, expected)
+    own = work.flows[main]
+    lost = own.evaporation + own.leakage
+    water = start[main] + expected[main] + own.arrival - lost - own.end
+    for i in range(len(start)):
+        water += pool.feeds[i] * (work.flows[i].end - pool.base[i])
+    wetter = drier = 0.0
+    for j in range(len(inflow)):
+        more = 0.0
+        for i in range(len(start)):
+            more += pool.feeds[i] * (inflow[j, i] - expected[i])
+        wetter, drier = max(wetter, more), max(drier, -more)
+
+    least, useful = limit.release_min, pool.useful[row]
+    most = min(limit.release_max, water + wetter + abs(lost))
+    if pool.by_storage:
+        least, useful = max(least - wetter, water - pool.pooled), useful + drier
+        most = min(limit.release_max + drier, water)
+    most = max(most, least)
+    useful = min(max(useful, least), most)
+    count = len(pool.within)
+    for c in range(count):
+        scratch.targets[c] = least + pool.within[c] * (useful - least)
+    scratch.targets[count] = min(max(called_for(physics, work, row, main, expected), least), most)
+    scratch.targets[count + 1] = min(max(limit.turbine, least), most)
+    for c in range(len(pool.beyond)):
+        scratch.targets[count + SPECIAL_TARGETS + c] = useful + pool.beyond[c] * (most - useful)
+    return water
+
+
+@helper
+def aim(
+    physics: Physics,
+    work: Work,
+    pool: Pool,
+    scratch: Scratch,
+    row: int,
+    start: Floats,
+    expected: Floats,
+    water: float,
+    target: float,
+) -> None:
+    """Give every reservoir its part of a target."""
+    fraction = min(max((water - target) / pool.pooled, 0.0), 1.0)
+    for i in range(len(start)):
+        scratch.release[i], scratch.storage[i] = 0.0, pool.base[i] + fraction * pool.span[i]
+    if pool.by_storage:
+        return
+    scratch.release[pool.main], scratch.storage[pool.main] = target, np.nan
+    if pool.by_release:
+        walk(physics, work, pool, scratch, row, start, expected)
+        for i in range(len(start)):
+            scratch.release[i], scratch.storage[i] = controlled(physics, work, row, i), np.nan
+        scratch.release[pool.main] = target
