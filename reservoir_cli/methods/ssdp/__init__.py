@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reservoir_cli.arrays import Floats, Labelled
+from reservoir_cli.arrays import Floats, Labelled, packed
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.inflows.par import Par
@@ -32,7 +32,7 @@ from reservoir_cli.methods.ssdp.outlook import (
     succession,
     wanted_kinds,
 )
-from reservoir_cli.methods.ssdp.policy import SamplingPolicy
+from reservoir_cli.methods.ssdp.policy import SamplingPolicy, Tables, restore_tables
 from reservoir_cli.methods.ssdp.recursion import KEPT_BYTES, Recursion
 from reservoir_cli.methods.ssdp.signals import AUTO, FORECAST, KINDS, NONE, Signals
 from reservoir_cli.methods.ssdp.stage import (
@@ -46,7 +46,7 @@ from reservoir_cli.methods.ssdp.stage import (
 from reservoir_cli.methods.ssdp.years import choose_sample, listed_futures, training_years
 from reservoir_cli.model.problem import Problem
 
-_TYPICAL_SWEEPS = 8
+_TYPICAL_SWEEPS = 12
 
 
 def _has_forecasts(problem: Problem) -> bool:
@@ -155,23 +155,18 @@ class SamplingDP(Method[SamplingOptions]):
         else:
             recursion.sweep(_terminal(problem, recursion, years.final_state()[sample.year]))
 
-        odds = outlook.odds.swapaxes(1, 2)
-        policy = SamplingPolicy(
-            problem, stage, outlook.states, recursion.ahead, odds, sample.inflow
+        if stage.seen:
+            tables = Tables.of_mean(problem, recursion.ahead)
+        else:
+            odds = packed(outlook.odds.swapaxes(1, 2))
+            tables = Tables(recursion.ahead, odds, sample.inflow, sample.weight)
+        return Solution(
+            SamplingPolicy(problem, stage, outlook.states, tables), details, diagnostics
         )
-        return Solution(policy, details, diagnostics)
 
     def restore(
         self, problem: Problem, options: SamplingOptions, arrays: Mapping[str, NDArray[Any]]
     ) -> Policy:
-        states = own_chain(problem, options) or Signals.restore(arrays)
-        stage, ahead = Stage(problem, options), arrays["value"]
-        parts = () if stage.seen else (arrays["scenario_probability"], arrays["scenario_inflow"])
-        odds, inflow = parts or (None, None)
-        policy = SamplingPolicy(problem, stage, states, ahead, odds, inflow)
-        # The kernels check no index.
-        periods, count, classes = policy.odds.shape
-        shapes = (periods, count, options.levels, classes), (periods, count, problem.size)
-        if ahead.shape != shapes[0] or (inflow is not None and inflow.shape != shapes[1]):
-            raise ValueError("its arrays do not fit each other")
-        return policy
+        stage, states = Stage(problem, options), own_chain(problem, options)
+        tables = restore_tables(problem, stage, arrays)
+        return SamplingPolicy(problem, stage, states or Signals.restore(arrays), tables)

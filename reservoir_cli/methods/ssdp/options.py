@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field
 
 from reservoir_cli.errors import suggest
 from reservoir_cli.methods.base import Options
@@ -13,12 +13,21 @@ from reservoir_cli.spec.schema import MAX_YEARS
 State = Literal["none", "flow", "forecast", "backcast", "auto"]
 
 
+def _known_states(value: Any) -> Any:
+    """One fault with a remedy, where the union would give one for each of its members."""
+    words = [str(word).casefold() for word in (value if isinstance(value, list) else [value])]
+    for word in words:
+        if word not in get_args(State):
+            raise ValueError(f"cannot be '{word[:60]}'; {suggest(word, get_args(State))}")
+    return words if isinstance(value, list) else words[0]
+
+
 class SamplingOptions(Options):
     levels: int = Field(default=51, ge=2, le=100_000)
     """Storage levels."""
     releases: int = Field(default=21, ge=2, le=10_000)
     """Evenly spaced targets that are tried in each state. The policy refines the best of them."""
-    state: State | list[State] = "auto"
+    state: Annotated[State | list[State], BeforeValidator(_known_states)] = "auto"
     """The hydrological state, or a list with one for each period: none; the last period's flow;
     the problem's forecast; or a backcast, which is a regression on past flows. auto takes the
     state of Markov inflows, and otherwise the forecast or the flow where they tell something."""
@@ -31,7 +40,7 @@ class SamplingOptions(Options):
     """The most scenarios. Of more years, similar ones are merged and their weights added."""
     years: int = Field(default=1000, ge=1, le=MAX_YEARS)
     """Years or horizons to draw where inflows are generated. A record gives all that it has."""
-    weights: list[float] | None = None
+    weights: list[Annotated[float, Field(gt=0, le=1e30)]] | None = None
     """The relative probability of each year that is learnt from. Default: all alike."""
     persistence: bool = False
     """Make a year like the last one likelier to follow it, as far as annual flows correlate."""
@@ -47,19 +56,3 @@ class SamplingOptions(Options):
     share."""
     max_sweeps: int = Field(default=200, ge=1)
     """The most years that a cyclic horizon is iterated."""
-
-    @field_validator("state", mode="before")
-    @classmethod
-    def _known_states(cls, value: Any) -> Any:
-        words = [str(word).casefold() for word in (value if isinstance(value, list) else [value])]
-        for word in words:
-            if word not in get_args(State):
-                raise ValueError(f"cannot be '{word[:60]}'; {suggest(word, get_args(State))}")
-        return words if isinstance(value, list) else words[0]
-
-    @field_validator("weights")
-    @classmethod
-    def _positive(cls, value: list[float] | None) -> list[float] | None:
-        if value is not None and not all(0 < weight < 1e30 for weight in value):
-            raise ValueError("must all be above 0")
-        return value

@@ -2,41 +2,48 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
-from reservoir_cli.arrays import Floats, Labelled, packed
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_cli.arrays import Floats, Labelled
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.methods.chains import pattern_seen, state_seen
 from reservoir_cli.methods.ssdp.odds import between
 from reservoir_cli.methods.ssdp.signals import Signals
-from reservoir_cli.methods.ssdp.stage import Stage
+from reservoir_cli.methods.ssdp.stage import Stage, mean_inflow
 from reservoir_cli.model.problem import Problem
 
 
-class SamplingPolicy(Policy):
+@dataclass(frozen=True)
+class Tables:
     """Where the inflow is seen, one mean future stands in place of the scenarios."""
 
+    value: Floats  # (periods, scenarios, levels, states) at the period's end, discounted
+    odds: Floats  # (periods, scenarios, states)
+    inflow: Floats  # (periods, scenarios, reservoirs); of no scenarios where it is seen
+    weight: Floats  # (scenarios,)
+
+    @classmethod
+    def of_mean(cls, problem: Problem, value: Floats) -> Tables:
+        periods, _, _, states = value.shape
+        nothing = np.empty((periods, 0, problem.size))
+        return cls(value, np.ones((periods, 1, states)), nothing, np.empty(0))
+
+
+class SamplingPolicy(Policy):
     def __init__(
-        self,
-        problem: Problem,
-        stage: Stage,
-        states: Signals | Markov,
-        ahead: Floats,
-        odds: Floats | None,
-        inflow: Floats | None,
+        self, problem: Problem, stage: Stage, states: Signals | Markov, tables: Tables
     ) -> None:
-        self.problem, self.stage, self.states = problem, stage, states
-        self.ahead = ahead  # (periods, scenarios, levels, states) at the period's end, discounted
-        periods, _, _, classes = ahead.shape
-        if stage.seen or odds is None or inflow is None:
-            odds, inflow = np.ones((periods, 1, classes)), np.empty((periods, 0, problem.size))
-        self.odds = packed(odds)  # (periods, scenarios, states)
-        self.inflow = packed(inflow)  # (periods, scenarios, reservoirs)
+        self.problem, self.stage, self.states, self.tables = problem, stage, states, tables
 
     def _belief(self, seen: Observation) -> Floats:
         """(n, states): the weights of this period's states or, with the inflow, of the next's."""
-        states, classes, t = self.states, self.ahead.shape[-1], seen.season
+        states, classes, t = self.states, self.tables.value.shape[-1], seen.season
         if isinstance(states, Markov):
             state = state_seen(states, seen)
             if self.stage.seen:
@@ -49,20 +56,20 @@ class SamplingPolicy(Policy):
         return between(score, classes)
 
     def decide(self, seen: Observation) -> Decision:
-        t, belief = seen.season, self._belief(seen)
-        expected = seen.inflow
+        t, tables, expected = seen.season, self.tables, seen.inflow
         if not self.stage.seen or expected is None:
-            by_state = np.einsum("jl,ji->li", self.odds[t], self.inflow[t])
-            expected = np.einsum("nl,li->ni", belief, by_state)
-        release, storage = self.stage.choose(
-            seen.row, seen.storage, expected, self.inflow[t], belief, self.odds[t], self.ahead[t]
+            # Followers that counted on the wetter inflow of a wet state would release into floods.
+            expected = np.tile(mean_inflow(tables.inflow[t], tables.weight), (len(seen), 1))
+        ahead = tables.odds[t], tables.value[t]
+        belief = self._belief(seen)
+        return Decision(
+            *self.stage.choose(seen.row, seen.storage, expected, tables.inflow[t], belief, *ahead)
         )
-        return Decision(release, storage)
 
     def water_values(self, seen: Observation) -> Floats:
         """The slope of the future over one level. All reservoirs share it, being one storage."""
         t, pool = seen.season, self.stage.pool
-        rise = np.diff(np.einsum("jl,jkl->lk", self.odds[t], self.ahead[t]), axis=1)
+        rise = np.diff(np.einsum("jl,jkl->lk", self.tables.odds[t], self.tables.value[t]), axis=1)
         place = (seen.storage - pool.base).sum(axis=1) * pool.per_volume
         slopes = np.array([np.interp(place - 0.5, np.arange(len(row)), row) for row in rise])
         found = np.full(seen.storage.shape, np.nan)
@@ -71,10 +78,26 @@ class SamplingPolicy(Policy):
         return found
 
     def arrays(self) -> dict[str, Labelled]:
-        units, first = self.problem.units, ("season", "scenario")
+        units, tables, first = self.problem.units, self.tables, ("season", "scenario")
         found = {} if isinstance(self.states, Markov) else self.states.arrays()
-        found["value"] = Labelled(self.ahead, (*first, "level", "state"), units.money)
+        found["value"] = Labelled(tables.value, (*first, "level", "state"), units.money)
         if not self.stage.seen:
-            found["scenario_probability"] = Labelled(self.odds, (*first, "state"))
-            found["scenario_inflow"] = Labelled(self.inflow, (*first, "reservoir"), units.volume)
+            found["scenario_probability"] = Labelled(tables.odds, (*first, "state"))
+            found["scenario_inflow"] = Labelled(tables.inflow, (*first, "reservoir"), units.volume)
+            found["scenario_weight"] = Labelled(tables.weight, ("scenario",))
         return found
+
+
+def restore_tables(problem: Problem, stage: Stage, arrays: Mapping[str, NDArray[Any]]) -> Tables:
+    if stage.seen:
+        tables = Tables.of_mean(problem, arrays["value"])
+    else:
+        parts = (arrays[f"scenario_{part}"] for part in ("probability", "inflow", "weight"))
+        tables = Tables(arrays["value"], *parts)
+    # The kernels check no index.
+    periods, (_, count, states) = problem.time.periods, tables.odds.shape
+    listed = 0 if stage.seen else count
+    shapes = (periods, count, len(stage.storages), states), (periods, listed, problem.size)
+    if (tables.value.shape, tables.inflow.shape) != shapes:
+        raise ValueError("its arrays do not fit each other")
+    return tables

@@ -27,6 +27,11 @@ def sees_inflow(problem: Problem, options: SamplingOptions) -> bool:
     return problem.inflow_known and options.use_inflow and options.target == "release"
 
 
+def mean_inflow(inflow: Floats, weight: Floats) -> Floats:
+    """(1, reservoirs), over the scenarios."""
+    return np.asarray(np.einsum("j,ji->i", weight, inflow)[None])
+
+
 def main_reservoir(problem: Problem, options: SamplingOptions) -> int:
     if options.main is None:
         return int(np.argmax([np.ptp(reservoir.span) for reservoir in problem.reservoirs]))
@@ -109,7 +114,7 @@ class Stage:
 
         Neither depends on the hydrological state or on the values, so one table serves them all.
         """
-        expected = inflow if self.seen else np.einsum("j,ji->i", weight, inflow)[None]
+        expected = inflow if self.seen else mean_inflow(inflow, weight)
         table = np.empty((2, len(self.storages), len(inflow), self.targets))
 
         def part(first: int, last: int) -> None:
