@@ -57,9 +57,12 @@ def judge(
     problem: Problem, method: Method[Any], options: Options, max_hours: float = MAX_HOURS
 ) -> Verdict:
     goal = problem.goal.kind if problem.goal else "reward"
+    aside: tuple[str, ...] = ()
     if goal not in method.goals:
-        wanted = " or ".join(method.goals)
-        return Verdict(method.name, f"it pursues the goal {wanted}, and this problem's is {goal}")
+        if not (problem.goal and problem.goal.beyond_reward and "reward" in method.goals):
+            reason = f"it pursues the goal {' or '.join(method.goals)}"
+            return Verdict(method.name, f"{reason}, and this problem's is {goal}")
+        aside = (f"leaves aside {problem.goal.beyond_reward}, though it is judged on them",)
     fit = method.fit(problem, options)
     if fit.refusal is not None:
         return Verdict(method.name, fit.refusal)
@@ -69,7 +72,7 @@ def judge(
         cost = f"about {duration(seconds)} and {amount_of_memory(estimate.bytes)}"
         limits = f"{max_hours:g} hours, {amount_of_memory(0.8 * memory_limit())}"
         refusal = f"too large: {estimate.size or 'it'} would take {cost} (limits: {limits})"
-    return Verdict(method.name, refusal, fit.approximations, estimate)
+    return Verdict(method.name, refusal, aside + fit.approximations, estimate)
 
 
 def survey(problem: Problem, options: dict[str, Options] | None = None) -> list[Verdict]:

@@ -137,6 +137,8 @@ class Goal:
 
     kind: ClassVar[str]
     maximise: ClassVar[bool] = True
+    # If its measure is the expected reward: what more it asks, which such methods leave aside.
+    beyond_reward: ClassVar[str | None] = None
 
 
 Allocation = Literal["penalty", "linear", "quadratic"]
