@@ -14,7 +14,8 @@ from reservoir_cli.model.scenarios import Futures
 
 # By kind, the module that measures it. Each has meter(problem, policy, futures) -> Meter.
 METERS: dict[str, str] = {
-    **dict.fromkeys(("yield", "cost", "firm-energy"), "reservoir_cli.evaluation.yields")
+    **dict.fromkeys(("yield", "cost", "firm-energy"), "reservoir_cli.evaluation.yields"),
+    "mean-variance": "reservoir_cli.evaluation.risk",
 }
 
 

@@ -14,7 +14,8 @@ from reservoir_cli.spec.values import Values
 # By kind, the module that reads it. Each has SECTIONS, its schema by kind, and
 # build(values, spec, reservoirs, demands) -> Goal | None.
 READERS: dict[str, str] = {
-    **dict.fromkeys(("yield", "cost", "firm-energy"), "reservoir_cli.spec.yields")
+    **dict.fromkeys(("yield", "cost", "firm-energy"), "reservoir_cli.spec.yields"),
+    "mean-variance": "reservoir_cli.spec.risk",
 }
 
 
