@@ -55,8 +55,8 @@ def solve(problem, name, seed=0, **options):
     """The method's solution, and the simulator's evaluation of it."""
     method = find_method(name)
     chosen = method.options(**options)
-    assert method.fit(problem, chosen).refusal is None
-    solution = method.solve(problem, chosen, Context(seed))
+    assert method.fit(method.posed(problem), chosen).refusal is None
+    solution = method.solve(method.posed(problem), chosen, Context(seed))
     return solution, evaluate(problem, solution.policy, futures(problem, seed))
 
 

@@ -42,7 +42,8 @@ def as_operated(problem: Problem, policy: Policy) -> Problem:
     """The problem that a policy is to be simulated on, under the given one's inflows."""
     if not isinstance(policy, Reframing):
         return problem
-    return replace(policy.problem, inflows=problem.inflows, sampling=problem.sampling)
+    goal = policy.problem.goal or problem.goal
+    return replace(policy.problem, inflows=problem.inflows, sampling=problem.sampling, goal=goal)
 
 
 def goal_meter(problem: Problem, policy: Policy, futures: Futures) -> Meter:

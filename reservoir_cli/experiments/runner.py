@@ -104,7 +104,7 @@ def run(
         futures = problem.inflows.evaluation(problem.sampling, job.seed)
         require_feasible(problem, futures)
         started, context = clock.now(), Context(job.seed, listener.progress, notices.add)
-        solution = method.solve(problem, job.options, context)
+        solution = method.solve(method.posed(problem), job.options, context)
         seconds = clock.now() - started
         writer.definition(job.definition)
         writer.arrays("policy", solution.policy.arrays())

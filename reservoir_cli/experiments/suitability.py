@@ -56,13 +56,14 @@ def amount_of_memory(count: float) -> str:
 def judge(
     problem: Problem, method: Method[Any], options: Options, max_hours: float = MAX_HOURS
 ) -> Verdict:
+    stated, problem = problem.goal, method.posed(problem)
     goal = problem.goal.kind if problem.goal else "reward"
-    aside: tuple[str, ...] = ()
     if goal not in method.goals:
-        if not (problem.goal and problem.goal.beyond_reward and "reward" in method.goals):
-            reason = f"it pursues the goal {' or '.join(method.goals)}"
-            return Verdict(method.name, f"{reason}, and this problem's is {goal}")
-        aside = (f"leaves aside {problem.goal.beyond_reward}, though it is judged on them",)
+        wanted = " or ".join(method.goals)
+        return Verdict(method.name, f"it pursues the goal {wanted}, and this problem's is {goal}")
+    aside: tuple[str, ...] = ()
+    if stated and not problem.goal:
+        aside = (f"leaves aside {stated.beyond_reward}, though it is judged on them",)
     fit = method.fit(problem, options)
     if fit.refusal is not None:
         return Verdict(method.name, fit.refusal)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 import numpy as np
@@ -75,6 +75,13 @@ class Method(ABC, Generic[Chosen]):
     summary: ClassVar[str]
     options: type[Chosen]
     goals: ClassVar[tuple[str, ...]] = ("reward",)  # the kinds of goal that it can pursue
+
+    def posed(self, problem: Problem) -> Problem:
+        """The problem as this method gets it: without a goal that it is only judged under."""
+        goal = problem.goal
+        if goal and goal.beyond_reward and goal.kind not in self.goals:
+            return replace(problem, goal=None)
+        return problem
 
     @abstractmethod
     def fit(self, problem: Problem, options: Chosen) -> Fit: ...

@@ -222,6 +222,7 @@ def _table(
             "end_storage": metrics["end_storage"],
             "time_reliability": metrics.get("time_reliability"),
             "violation": metrics.get("violation") or None,
+            **_risks(metrics.get("goal", {})),
             "solve_seconds": summary.solve_seconds,
             "result": str(result.path),
         }
@@ -255,6 +256,12 @@ def _table(
     return Table(f"{title}, on {futures_of(reference)}", _columns(reference), rows, notes)
 
 
+def _risks(goal: dict[str, Any]) -> dict[str, Any]:
+    """What the goal mean-variance measures beside the value."""
+    found = {key: goal[key] for key in ("cvar05", "chance_limits") if key in goal}
+    return found | ({"deviation": goal["deviation"]["achieved"]} if "cvar05" in goal else {})
+
+
 def _columns(reference: Result) -> list[Column]:
     units = reference.summary.units
     volume = f" ({units['volume']})" if units["volume"] else ""
@@ -269,6 +276,9 @@ def _columns(reference: Result) -> list[Column]:
             precise,
         ),
         Column("std_error", "std. error" if reference.summary.std_error else None, rough),
+        Column("deviation", "deviation", rough),
+        Column("cvar05", "CVaR 5%", rough),
+        Column("chance_limits", "chance limits"),
         Column("reference"),
         Column("gap_percent", "gap", percent),
         Column("gap_interval_percent", "95% interval", lambda half: f"±{half:.2f}%"),

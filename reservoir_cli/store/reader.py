@@ -174,7 +174,7 @@ class Result:
         )
         with self._intact("policy"):
             return method.restore(
-                problem, method.options.model_validate(self.summary.options), arrays
+                method.posed(problem), method.options.model_validate(self.summary.options), arrays
             )
 
     @contextlib.contextmanager
