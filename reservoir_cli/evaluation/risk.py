@@ -95,9 +95,11 @@ class RiskMeter:
             # A miss that two standard errors of the sample explain is not held against a policy.
             luck = 0.0 if listed else 2 * np.sqrt(required * (1 - required) / count)
             if achieved < required - luck - 1e-9:
-                missed.append(limit.name)
+                missed.append(f"'{limit.name}' holds with {achieved:.3f}, not {required:g}")
         if self.limits:
-            found["chance_limits"] = f"missed {', '.join(missed)}" if missed else "kept"
+            found["chance_limits"] = f"{len(missed)} missed" if missed else "kept"
+        if missed:
+            found["notice"] = f"this policy misses a chance limit: {'; '.join(missed)}"
         return mean, error, found
 
 

@@ -133,6 +133,17 @@ class Frontier:
             points += each(self.at_mean, means[first : first + together])
         return points
 
+    def following(self, release: Floats) -> Point | None:
+        """The model's view of given releases (periods, reservoirs), chance limits or not."""
+        region = self.limits.region
+        box = Box(region.box.low.copy(), region.box.high.copy())
+        for i in self.network.problem.storing:
+            target = self.network.nodes[i].target
+            step = (release[:, i] - target.centre) / target.weights[0]
+            box.low[target.columns[0]] = box.high[target.columns[0]] = step
+        y = Solver(self.moments, region.cones(box), risky=False).weighted(1, 0)
+        return None if y is None else self._point(y, np.nan)
+
     def schedule(self, y: Floats) -> Schedule:
         network, problem = self.network, self.network.problem
         release = np.column_stack([node.target.at(y) for node in network.nodes])

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from reservoir_cli.arrays import Floats, Labelled
 from reservoir_cli.errors import InfeasibleError
 from reservoir_cli.evaluation.risk import Promise
+from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.evaluation.trace import has_hard_limits
 from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.methods.chains import is_certain, record_years
@@ -19,7 +20,7 @@ from reservoir_cli.methods.risk.earnings import add_rewards
 from reservoir_cli.methods.risk.linear import Network, Reference, goal_of
 from reservoir_cli.methods.risk.options import RiskOptions
 from reservoir_cli.methods.risk.policy import OUTLOOK, Schedule
-from reservoir_cli.methods.risk.sample import draw, sample_size, stand_in
+from reservoir_cli.methods.risk.sample import Sample, draw, sample_size, stand_in
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.risk import MeanVariance
 
@@ -54,7 +55,10 @@ class RiskQP(Method[RiskOptions]):
             if has_hard_limits(problem) and not goal_of(problem).limits:
                 notes.append("keeps hard limits only as far as one schedule can in all futures")
         if goal_of(problem).straight_spillways and any(r.spillway for r in problem.reservoirs):
-            notes.append("takes a spillway as one line, which adds water below its crest")
+            notes.append(
+                "takes a spillway as one line, which adds water below its crest; for promises "
+                "that hold there, set goal.spillway to fitted"
+            )
         if parts := list(_outline(problem).approximated):
             more = f" and {len(parts) - 4} more parts" if len(parts) > 5 else ""
             shown = ", ".join(parts[:4] if more else parts)
@@ -81,12 +85,15 @@ class RiskQP(Method[RiskOptions]):
         from reservoir_cli.methods.risk.frontier import feasible_frontier
 
         sample = draw(problem, options.scenarios, context.seed)
-        _remark_on_sample(problem, options, len(sample.weight), sample.listed, context)
+        _remark_on_sample(problem, options, sample, context)
         frontier, rounds = feasible_frontier(problem, sample, options, context)
         points = frontier.trace(options.points, context)
         chosen, number, how = _choose(frontier, points, options)
         if frontier.safest is frontier.richest and problem.goal:
             context.notice("no schedule has less variance than the one with the greatest mean")
+        policy, *others = _schedules(frontier, [chosen, *points])
+        if frontier.safest is not frontier.richest and (problem.goal or chosen is not points[-1]):
+            _check_ends(problem, sample, others, context)
         details = {
             "chosen_by": how,
             "point": number,
@@ -98,7 +105,6 @@ class RiskQP(Method[RiskOptions]):
             "futures": len(sample.weight),
             "rounds": rounds,
         }
-        policy, *others = _schedules(frontier, [chosen, *points])
         details = {name: value for name, value in details.items() if value is not None}
         return Solution(policy, details, _diagnostics(problem, points, others))
 
@@ -116,11 +122,11 @@ def _outline(problem: Problem) -> Programme:
 
 
 def _remark_on_sample(
-    problem: Problem, options: RiskOptions, count: int, listed: bool, context: Context
+    problem: Problem, options: RiskOptions, sample: Sample, context: Context
 ) -> None:
-    if listed or is_certain(problem):
+    if sample.listed or is_certain(problem):
         return
-    remedy = "raise the option scenarios"
+    count, remedy = len(sample.weight), "raise the option scenarios"
     if record_years(problem) is not None:
         remedy = "fit a generator with `reso inflows --fit`"
     highest = max((limit.reliability for limit in goal_of(problem).limits), default=0.0)
@@ -130,6 +136,21 @@ def _remark_on_sample(
         context.notice(
             f"{count} futures can vouch for a reliability of {count / (count + 1):.3f} at most, "
             f"not {highest:g}; {remedy}"
+        )
+
+
+def _check_ends(
+    problem: Problem, sample: Sample, schedules: list[Schedule], context: Context
+) -> None:
+    """The model takes the scatter of the storage as given, though near a crest or a limit the
+    schedule changes it. That can outweigh all the variance that the frontier trades."""
+    simulator = Simulator(problem)
+    totals = np.column_stack([simulator.run(schedules[k], sample.scenarios).total for k in (0, -1)])
+    safest, richest = sample.deviation(totals - sample.mean(totals))
+    if safest > richest * (1 + 1e-6):
+        context.notice(
+            f"when simulated, the first point of the frontier has a deviation of {safest:.3g} and "
+            f"the last only {richest:.3g}: the linear model misjudges which is safer here"
         )
 
 

@@ -32,8 +32,8 @@ class RiskOptions(Options):
     @field_validator(*CHOICES)
     @classmethod
     def _one_choice(cls, value: float | None, info: ValidationInfo) -> float | None:
-        if value is None:
-            return None
+        if value is None or info.context:  # a second pass, after a fault, must not fail again
+            return value
         if others := [name for name in CHOICES if info.data.get(name) is not None]:
             raise ValueError(f"picks a point, and so does {others[0]}; keep one")
         if info.field_name == "point" and value > info.data.get("points", value):
