@@ -221,7 +221,7 @@ def test_a_chance_limit_by_hand(quantiles, release):
 def test_a_joint_window_holds_as_a_whole_and_two_sides_do_not(quantiles):
     window, inflows = (
         {"min": 50, "max": 58, "reliability": 0.8},
-        10 + 3 * norm.ppf(np.arange(1, 100) / 100),
+        10 + 3 * norm.ppf(np.arange(1, 300) / 300),
     )
     inside = []
     for joint in (False, True):
@@ -229,9 +229,9 @@ def test_a_joint_window_holds_as_a_whole_and_two_sides_do_not(quantiles):
         policy = plan(case, quantiles=quantiles, risk_aversion=0, points=2).policy
         end = 100 + inflows - policy.release[0, 0]
         inside.append(np.mean((end > 50 - 1e-4) & (end < 58 + 1e-4)))
-    assert inside[0] < 0.795
-    assert inside[1] == pytest.approx(0.8, abs=0.011)
-    assert policy.promise.reliability == pytest.approx([0.8], abs=0.009)
+    assert inside[0] < 0.79
+    assert inside[1] == pytest.approx(0.8, abs=2 / 299)  # a future at each edge
+    assert policy.promise.reliability == pytest.approx([0.8], abs=1 / 299)
 
 
 def highest(case, **options):
