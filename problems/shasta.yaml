@@ -28,7 +28,7 @@ goal:
   kind: mean-variance
   # The paper's line gives a negative spill below 3806, and its limits can be kept only with that
   # water. The simulator adds none, so what is achieved falls well short of what is promised.
-  # `spillway: fitted` gives promises that hold, under looser limits.
+  # `spillway: fitted` adds no water, and needs looser limits.
   spillway: line
   limits:
     shasta:

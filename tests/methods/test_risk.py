@@ -318,6 +318,26 @@ def test_a_shortage_is_spread_evenly():
     assert plan(case).policy.release[:, 0] == pytest.approx([7, 7, 7], abs=1e-3)
 
 
+def test_no_water_is_let_go_for_nothing_and_a_limit_that_overrules_is_told():
+    case, notices = (
+        problem("""
+        time: {periods: 3}
+        reservoirs: {a: {capacity: 100, initial: 80}}
+        demands: {town: {from: a, amount: 10}}
+        inflows:
+          model: markov
+          patterns:
+            dry: {inflow: {a: 0}, probability: 0.5}
+            wet: {inflow: {a: 50}, probability: 0.5}
+    """),
+        [],
+    )
+    release = plan(case, notices).policy.release[:, 0]
+    assert (release >= 10).all()
+    assert release == pytest.approx([10, 10, 10], abs=0.02)
+    assert "of futures a full or an empty reservoir" in notices[0]
+
+
 CASCADE = """
     time: {periods: 4, discount: 0.95}
     reservoirs:

@@ -119,6 +119,7 @@ class Programme:
         self.squares: list[Affine] = []  # each has a centre of 0
         # Variables (periods,), and the noise (futures, periods) that a unit of each adds.
         self.exposures: list[tuple[Ints, Floats]] = []
+        self.surplus: list[Affine] = []  # among equal rewards, the least of these is taken
         self.approximated: dict[str, None] = {}  # the parts that depend on the reference
 
     def variable(

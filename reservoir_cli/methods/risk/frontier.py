@@ -55,12 +55,12 @@ class Frontier:
         box, self.feasible, y = self.limits.strict(), True, None
         if (box.low <= box.high + 1e-12).all():
             try:
-                y = Solver(self.moments, region.cones(box), risky=False).weighted(1, 0)
+                y = Solver(self.moments, region.cones(box), risky=False).thrifty()
             except ResoError:  # on the very edge of feasibility the solver can tell neither way
                 y = None
         if y is None:
             box, self.feasible = self.limits.eased()
-            y = _solved(Solver(self.moments, region.cones(box), risky=False).weighted(1, 0))
+            y = _solved(Solver(self.moments, region.cones(box), risky=False).thrifty())
         self.greatest, self.box = y, self._pinned(box, y)
 
     def _pinned(self, box: Box, y: Floats) -> Box:
@@ -141,16 +141,23 @@ class Frontier:
             target = self.network.nodes[i].target
             step = (release[:, i] - target.centre) / target.weights[0]
             box.low[target.columns[0]] = box.high[target.columns[0]] = step
-        y = Solver(self.moments, region.cones(box), risky=False).weighted(1, 0)
+        y = Solver(self.moments, region.cones(box), risky=False).thrifty()
         return None if y is None else self._point(y, np.nan)
 
     def schedule(self, y: Floats) -> Schedule:
         network, problem = self.network, self.network.problem
         release = np.column_stack([node.target.at(y) for node in network.nodes])
         for i in problem.storing:  # an interior-point answer stops just short of its bounds
-            reservoir, flows = problem.reservoirs[i], release[:, i]
+            reservoir, flows, nil = (
+                problem.reservoirs[i],
+                release[:, i],
+                _NIL * network.nodes[i].unit,
+            )
             for bound in (reservoir.release_max[network.rows], reservoir.release_min[network.rows]):
-                np.copyto(flows, bound, where=np.abs(flows - bound) < _NIL * network.nodes[i].unit)
+                np.copyto(flows, bound, where=np.abs(flows - bound) < nil)
+            # A squared shortage is flat at the demand, so there it stops much shorter.
+            wanted = sum(d.amount[network.rows] for d in problem.demands if i in d.sources)
+            np.copyto(flows, wanted, where=(flows < wanted) & (flows > wanted - 30 * nil))
         supply = np.full((network.periods, len(problem.links)), np.inf)
         drawn = np.zeros(release.shape)
         for (i, _), draw in zip(problem.links, network.draws, strict=True):

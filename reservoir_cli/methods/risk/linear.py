@@ -20,6 +20,7 @@ from reservoir_cli.model.problem import LEAVES, Problem, Quantity
 from reservoir_cli.model.risk import MeanVariance
 
 _BLUR = 0.002  # of the capacity
+_OF_A_LAKE = (Quantity.STORAGE, Quantity.LEVEL, Quantity.OUTFLOW, Quantity.SPILL)
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Node:
     release: Affine  # the part of the target that is not called spill
     turbine: Affine | None = None
     bypass: Affine | None = None  # where a scheduled release can exceed the turbine's capacity
-    forced: Affine | None = None  # spill from a full reservoir, where the release has a maximum
+    forced: Affine | None = None  # spill from a full reservoir
     kept: Floats | float = 1.0  # the balance is: taken * end = kept * start + inflow - target
     taken: Floats | float = 1.0
 
@@ -131,12 +132,10 @@ class Network:
         leaving = (start * kept + water - end * taken - base).expected
 
         most, forced = reservoir.release_max[rows], self.nothing
-        is_capped = any(
-            limit.reservoir == i and np.isfinite(limit.high).any() for limit in self.goal.limits
-        )
-        # Spill from a full reservoir cannot be scheduled, so no chance limit may lean on it.
-        if reservoir.can_spill and np.isfinite(most).any() and not is_capped:
-            forced = programme.variable(np.maximum(leaving.centre - most, 0), unit, 0.0)
+        if self._may_overtop(i):
+            usual = np.maximum(leaving.centre - most, 0)
+            forced = programme.variable(usual, unit, 0.0)
+            programme.surplus.append(forced * ((1 - rows / self.periods / 2) / 2 / unit))  # late
         least = reservoir.release_min[rows]
         target = programme.variable(leaving.centre - forced.centre, unit, least, most)
         programme.zero.append(leaving - target - forced)
@@ -146,6 +145,19 @@ class Network:
         outflow = target + forced + overflow
         spilt = None if forced is self.nothing else forced
         return Node(unit, start, end, target, outflow, target, None, None, spilt, kept, taken)
+
+    def _may_overtop(self, i: int) -> bool:
+        """Whether the plan may count on spill from a full reservoir, which no schedule commands."""
+        problem, reservoir = self.problem, self.problem.reservoirs[i]
+        limits = [limit for limit in self.goal.limits if limit.reservoir == i]
+        if not reservoir.can_spill or any(np.isfinite(limit.high).any() for limit in limits):
+            return False
+        if np.isfinite(reservoir.release_max).any():
+            return True
+        # A schedule that released the mean surplus instead would empty the lake in a dry year.
+        is_last = reservoir.to == reservoir.spill_to == LEAVES
+        is_judged = any(term.index == i and term.quantity in _OF_A_LAKE for term in problem.terms)
+        return is_last and not is_judged and any(i in d.sources for d in problem.demands)
 
     def _junction(self, water: Affine, unit: float) -> Node:
         # A variable of its own takes limits, and keeps the rows of the nodes below it short.
@@ -183,6 +195,8 @@ class Network:
             for d, demand in enumerate(problem.demands)
             if i in demand.sources
         }
+        if problem.reservoirs[i].stores:
+            programme.surplus.append(node.target * (1 / node.unit))
         if not wanted:
             return self.nothing
         total, consumed = np.sum(list(wanted.values()), axis=0), self.nothing
@@ -197,6 +211,8 @@ class Network:
             draw = programme.variable(usual, min(node.unit, most.max()) or node.unit, least, most)
             draw = replace(draw, noise=there.noise * share)
             self.draws.append(draw)
+            if problem.reservoirs[i].stores:
+                programme.surplus.append(draw * (-1 / node.unit))
             self.supply[d] += draw
             left, consumed = left - draw, consumed + draw * problem.demands[d].consumed
         programme.positive.append(left)

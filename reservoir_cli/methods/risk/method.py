@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 from reservoir_cli.arrays import Floats, Labelled
 from reservoir_cli.errors import InfeasibleError
 from reservoir_cli.evaluation.risk import Promise
-from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.evaluation.trace import has_hard_limits
 from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
-from reservoir_cli.methods.chains import is_certain, record_years
+from reservoir_cli.methods.chains import is_certain
 from reservoir_cli.methods.risk.earnings import add_rewards
 from reservoir_cli.methods.risk.linear import Network, Reference, goal_of
 from reservoir_cli.methods.risk.options import RiskOptions
 from reservoir_cli.methods.risk.policy import OUTLOOK, Schedule
-from reservoir_cli.methods.risk.sample import Sample, draw, sample_size, stand_in
+from reservoir_cli.methods.risk.remarks import remark_on_ends, remark_on_limits, remark_on_sample
+from reservoir_cli.methods.risk.sample import draw, sample_size, stand_in
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.risk import MeanVariance
 
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from reservoir_cli.methods.risk.frontier import Frontier, Point
 
 _BAND = 0.95  # each edge of a storage band holds with this probability
-_FEW_YEARS = 10
 
 
 class RiskQP(Method[RiskOptions]):
@@ -56,8 +55,8 @@ class RiskQP(Method[RiskOptions]):
                 notes.append("keeps hard limits only as far as one schedule can in all futures")
         if goal_of(problem).straight_spillways and any(r.spillway for r in problem.reservoirs):
             notes.append(
-                "takes a spillway as one line, which adds water below its crest; for promises "
-                "that hold there, set goal.spillway to fitted"
+                "takes a spillway as one line, which adds water below its crest; to avoid "
+                "that, set goal.spillway to fitted"
             )
         if parts := list(_outline(problem).approximated):
             more = f" and {len(parts) - 4} more parts" if len(parts) > 5 else ""
@@ -85,15 +84,16 @@ class RiskQP(Method[RiskOptions]):
         from reservoir_cli.methods.risk.frontier import feasible_frontier
 
         sample = draw(problem, options.scenarios, context.seed)
-        _remark_on_sample(problem, options, sample, context)
+        remark_on_sample(problem, options, sample, context)
         frontier, rounds = feasible_frontier(problem, sample, options, context)
         points = frontier.trace(options.points, context)
         chosen, number, how = _choose(frontier, points, options)
         if frontier.safest is frontier.richest and problem.goal:
             context.notice("no schedule has less variance than the one with the greatest mean")
         policy, *others = _schedules(frontier, [chosen, *points])
+        remark_on_limits(frontier.network, chosen.y, context)
         if frontier.safest is not frontier.richest and (problem.goal or chosen is not points[-1]):
-            _check_ends(problem, sample, others, context)
+            remark_on_ends(problem, sample, others, context)
         details = {
             "chosen_by": how,
             "point": number,
@@ -119,39 +119,6 @@ def _outline(problem: Problem) -> Programme:
     network = Network(problem, stand_in(problem), Reference.at_rest(problem))
     add_rewards(network)
     return network.programme
-
-
-def _remark_on_sample(
-    problem: Problem, options: RiskOptions, sample: Sample, context: Context
-) -> None:
-    if sample.listed or is_certain(problem):
-        return
-    count, remedy = len(sample.weight), "raise the option scenarios"
-    if record_years(problem) is not None:
-        remedy = "fit a generator with `reso inflows --fit`"
-    highest = max((limit.reliability for limit in goal_of(problem).limits), default=0.0)
-    if count < _FEW_YEARS:
-        context.notice(f"a sample of {count} is small, so the variances are rough; {remedy}")
-    elif options.quantiles == "empirical" and highest > count / (count + 1):
-        context.notice(
-            f"{count} futures can vouch for a reliability of {count / (count + 1):.3f} at most, "
-            f"not {highest:g}; {remedy}"
-        )
-
-
-def _check_ends(
-    problem: Problem, sample: Sample, schedules: list[Schedule], context: Context
-) -> None:
-    """The model takes the scatter of the storage as given, though near a crest or a limit the
-    schedule changes it. That can outweigh all the variance that the frontier trades."""
-    simulator = Simulator(problem)
-    totals = np.column_stack([simulator.run(schedules[k], sample.scenarios).total for k in (0, -1)])
-    safest, richest = sample.deviation(totals - sample.mean(totals))
-    if safest > richest * (1 + 1e-6):
-        context.notice(
-            f"when simulated, the first point of the frontier has a deviation of {safest:.3g} and "
-            f"the last only {richest:.3g}: the linear model misjudges which is safer here"
-        )
 
 
 def knee(mean: Floats, deviation: Floats) -> int:

@@ -15,6 +15,7 @@ from reservoir_cli.methods.risk.algebra import Affine, Programme, stack
 from reservoir_cli.threads import interruptible
 
 _RANK = 1e-12  # directions with less than this share of the greatest variance are dropped
+_THRIFT = 1e-6  # the cost of a surplus release, beside the steepest gain
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,7 @@ class Moments:
         self.width, root = programme.width, np.sqrt(programme.sample.spread_weight)
         gains, centres = stack(programme.gains, self.width)
         self.level, self.gain = float(centres.sum()), gains.sum(axis=0)
+        self.surplus = stack(programme.surplus, self.width)[0].sum(axis=0)
         curvature = stack(programme.squares, self.width)[0]
         self.curvature = curvature[np.diff(curvature.indptr) > 0]
         self.noise = root * sum((gain.noise.sum(axis=1) for gain in programme.gains), 0.0)
@@ -171,10 +173,16 @@ class Solver:
     def weighted(self, on_mean: float, on_variance: float) -> Floats | None:
         """The best trade at these weights on the scaled mean and variance."""
         square, linear = (
-            on_mean * loss + on_variance * risk if on_variance else loss
+            on_mean * loss + on_variance * risk
             for loss, risk in zip(self.loss, self.risk, strict=True)
         )
         found = minimise(square, linear, self.within)
+        return None if found is None else found[0][: self.moments.width]
+
+    def thrifty(self) -> Floats | None:
+        """The greatest mean, with no water let go for nothing."""
+        square, linear = self.loss
+        found = minimise(square, linear + _THRIFT * self.moments.surplus @ self.pad, self.within)
         return None if found is None else found[0][: self.moments.width]
 
     def utility(self, aversion: float) -> Floats | None:
