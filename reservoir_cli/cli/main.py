@@ -25,6 +25,7 @@ from reservoir_cli.cli import (
     simulate,
     solve,
     validate,
+    yields,
 )
 from reservoir_cli.cli.terminal import DEBUG, say
 from reservoir_cli.errors import explain
@@ -53,6 +54,7 @@ for command in (
     schema.schema,
 ):
     app.command()(command)
+app.command("yield")(yields.yields)
 
 
 def _print_version(asked: bool) -> None:

@@ -40,7 +40,7 @@ class ForesightOptions(Options):
     """The most linear programmes spent on a scenario of a problem that is not convex."""
     withhold: bool = True
     """Under a reliability, let it supply less than a rule would where it fails anyway."""
-    max_nodes: int = Field(default=200, ge=0, le=10**9)
+    max_nodes: int = Field(default=2000, ge=0, le=10**9)
     """The most branches spent on choosing which years fail; 0 keeps those of the rule."""
 
     @property

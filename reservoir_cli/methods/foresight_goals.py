@@ -130,7 +130,7 @@ def estimate_goal(problem: Problem, limits: Limits) -> Estimate:
     if isinstance(problem.goal, FirmEnergy):
         rounds = limits.max_rounds
     seconds = rounds * 6e-5 * cells * max(1, cells / 2000) ** 0.6
-    seconds += 2e-3 * cells * (cells <= MOST_CELLS and limits.withhold)
+    seconds += 3e-3 * cells * (cells <= MOST_CELLS and limits.withhold)
     seconds += Parametric().estimate(problem, _RULE).seconds
     return Estimate(
         seconds, 12_000.0 * cells, f"one programme of {cells // problem.size:,} periods"

@@ -24,6 +24,18 @@ from reservoir_cli.model.yields import (
 )
 from reservoir_cli.threads import interruptible
 
+# The programme is long and its integers few, so branching is far cheaper than these aids to it.
+_PLAIN_BRANCHING: dict[str, float] = {
+    "mip_rel_gap": 1e-7,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+}
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -121,8 +133,8 @@ class Aiming:
         kinds = np.full(len(columns), highspy.HighsVarType.kInteger)
         highs.changeColsIntegrality(len(columns), columns, kinds)
         highs.setSolution(len(columns), columns, 1.0 * start[opens])
-        highs.setOptionValue("mip_max_nodes", max_nodes)
-        highs.setOptionValue("mip_rel_gap", 1e-7)
+        for name, value in (_PLAIN_BRANCHING | {"mip_max_nodes": max_nodes}).items():
+            highs.setOptionValue(name, value)
         interruptible(highs.run)
         if not highs.getSolution().value_valid:
             return None
