@@ -13,30 +13,17 @@ from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.compiled import helper, inlined, leaf
 from reservoir_cli.evaluation.metrics import SHORT
 from reservoir_cli.methods.pso.layout import Layout
+from reservoir_cli.methods.pso.sharing import Lines, Scratch, divide, survey
 from reservoir_cli.methods.sop_kernels import Calls, call_upstream, rewalk, shortage
 from reservoir_cli.model.needs import called_for
 from reservoir_cli.model.packing import Physics, Work
-from reservoir_cli.model.physics import advance, arriving, drains, supplied, violation
+from reservoir_cli.model.physics import advance, arriving, supplied, violation
 from reservoir_cli.model.rewards import reward, system_energy
 from reservoir_cli.references import refer
 
 TOTALS = np.dtype(
     [(name, "f8") for name in ("reward", "supply", "failed", "nearest", "energy", "firm", "missed")]
 )
-
-
-class Lines(NamedTuple):
-    """The first axis of each array but the first two is the rule."""
-
-    season: Ints  # (rows,) of the storage lines
-    hedging_season: Ints  # (rows,)
-    intercept: Floats  # (rules, seasons, reservoirs): the target is intercept + slope * storage
-    slope: Floats
-    factor: Floats  # (rules,) on the goal's target
-    floor: Floats  # (rules,) the share of the demand that is still asked for when empty
-    trigger: Floats  # (rules, hedging seasons) the water at hand below which demands are cut
-    guide: Floats  # the system storage above which more is let out
-    rate: Floats  # the share of that excess
 
 
 class Series(NamedTuple):
@@ -53,71 +40,6 @@ class Output(NamedTuple):
     end: Floats  # (rules, n, reservoirs)
     release: Floats  # (n, T, reservoirs) of the one rule; empty in a search
     limit: Floats  # (n, T, links)
-
-
-class Scratch(NamedTuple):
-    pools: Records  # POOL (reservoirs,)
-    start: Floats
-    release: Floats
-    saved: Floats
-    nothing: Floats
-
-
-@inlined
-def _survey(
-    physics: Physics, layout: Layout, scratch: Scratch, row: int, inflow: Floats
-) -> tuple[float, float, float]:
-    """Bound each end storage. Returns the system's water, and the sums of the two bounds."""
-    pools, water, lows, highs = scratch.pools, 0.0, 0.0, 0.0
-    for i in range(len(pools)):
-        node, limit, pool, start = physics.nodes[i], physics.limits[row, i], pools[i], scratch.start
-        pool.water = start[i] + inflow[i]
-        if node.lossy:
-            evaporation, leakage, overflow = drains(physics, row, i, start[i], start[i])
-            pool.water = max(pool.water - evaporation - leakage - overflow, 0.0)
-        pool.own, used, within_reach = 0.0, 0.0, pool.water
-        for k in range(node.first_link, node.last_link):
-            if layout.sole[k]:
-                amount = physics.needs[row, physics.links[k].demand].amount
-                pool.own += amount
-                used += amount * physics.links[k].consumed
-        for f in range(node.first_feeder, node.last_feeder):
-            if physics.nodes[physics.feeders[f]].to == i:
-                within_reach += pools[physics.feeders[f]].spare
-        pool.spare = max(within_reach - limit.low - used, 0.0)
-        least = min(limit.low, within_reach)
-        pool.high = max(min(within_reach - max(pool.own, limit.release_min), limit.high), least)
-        pool.low = min(max(pool.water - layout.most[row, i], least), pool.high)
-        water, lows, highs = water + pool.water, lows + pool.low, highs + pool.high
-    return water, lows, highs
-
-
-@inlined
-def _divide(lines: Lines, scratch: Scratch, rule: int, season: int, total: float) -> None:
-    """Equation 7 within the bounds: targets that pass theirs stay there, and the others share
-    the difference by their slopes. Each pass settles the side that is further out."""
-    pools = scratch.pools
-    for i in range(len(pools)):
-        pools[i].free = lines.slope[rule, season, i]
-        pools[i].aim = 0.0
-    for _ in range(len(pools)):
-        rest, slopes = total, 0.0
-        for i in range(len(pools)):
-            rest -= lines.intercept[rule, season, i] if pools[i].free else pools[i].aim
-            slopes += pools[i].free
-        beyond = under = 0.0
-        for i in range(len(pools)):
-            pool = pools[i]
-            if pool.free:
-                pool.aim = lines.intercept[rule, season, i] + pool.free * (rest / slopes)
-                beyond += max(pool.aim - pool.high, 0.0)
-                under += max(pool.low - pool.aim, 0.0)
-        if beyond + under == 0.0:
-            return
-        for i in range(len(pools)):
-            pool = pools[i]
-            if pool.free and (pool.aim >= pool.high if beyond > under else pool.aim <= pool.low):
-                pool.aim, pool.free = min(max(pool.aim, pool.low), pool.high), 0.0
 
 
 @inlined
@@ -218,22 +140,16 @@ def _operate(
         floor = lines.floor[rule]
         share = min(floor + (1 - floor) * at_hand / lines.trigger[rule, part], 1.0)
     leaving = _ask(physics, layout, row, factor, share)
-    water, lows, highs = _survey(physics, layout, scratch, row, seen)
+    water, lows, highs = survey(physics, layout, scratch, row, seen)
     total = water - leaving
     if layout.runs:
         total -= lines.rate[rule, part] * max(total - lines.guide[rule, part], 0.0)
     total = max(min(total, highs), lows)
     # The system's end storage is lowered until the energy target is just met: a guarded secant.
-    wanted, slope, enough, lacking, before, miss = (
-        firm * share,
-        layout.energy_rate,
-        lows,
-        0.0,
-        0.0,
-        0.0,
-    )
+    wanted, slope, enough = firm * share, layout.energy_rate, lows
+    lacking = before = miss = 0.0
     for attempt in range(60):
-        _divide(lines, scratch, rule, lines.season[row], total)
+        divide(layout, lines, scratch, rule, lines.season[row], total)
         _walk(physics, work, layout, scratch, row, seen)
         if wanted == 0.0:
             break

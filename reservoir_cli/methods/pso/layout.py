@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_cli.arrays import Bools, Floats, Records
+from reservoir_cli.arrays import Bools, Floats, Ints, Records
 from reservoir_cli.methods.sop import calls_of
 from reservoir_cli.model.packing import usable_release
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity
@@ -40,7 +40,7 @@ class Layout(NamedTuple):
     exponent: Floats  # (demands,)
     energy: Floats  # (rows,) the target
     energy_rate: float  # a first guess at the energy per volume
-    stores: int
+    stores: Ints
     scales_energy: bool
     runs: bool  # water may be let out for other ends than the demands
     known: bool
@@ -114,7 +114,7 @@ def layout_of(problem: Problem) -> Layout:
         np.array([demand.exponent for demand in demands], float),
         energy,
         float(max(rates, default=1.0)) or 1.0,
-        len(problem.storing),
+        problem.storing,
         isinstance(problem.goal, FirmEnergy),
         runs,
         problem.inflow_known,

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from reservoir_cli.arrays import Floats, Ints, Labelled, Records, packed
 from reservoir_cli.evaluation.goals import Reframing
 from reservoir_cli.evaluation.policy import Decision, Observation
-from reservoir_cli.methods.pso.kernels import TOTALS, Lines, Output, Scratch, Series, run_rules
+from reservoir_cli.methods.pso.kernels import TOTALS, Output, Series, run_rules
 from reservoir_cli.methods.pso.layout import POOL, layout_of
+from reservoir_cli.methods.pso.sharing import Lines, Scratch
 from reservoir_cli.methods.sop import calls_of
 from reservoir_cli.model.packing import new_work, pack
 from reservoir_cli.model.problem import Problem
@@ -108,12 +109,18 @@ class Machine:
         return out
 
     def _lines(self, rules: Rules) -> Lines:
-        by_row = self.problem.time.row_season
+        by_row, slope = (
+            self.problem.time.row_season,
+            np.maximum(rules.b, _LEAST_SLOPE) * self.stores,
+        )
+        slope /= np.maximum(slope.sum(axis=2, keepdims=True), _LEAST_SLOPE)
+        # Equation 7 is in active storage, and the kernel counts dead storage too.
+        intercept = self.dead + self.active - rules.a * self.active.sum() - slope * self.dead.sum()
         return Lines(
             rules.season[by_row],
             rules.hedging_season[by_row],
-            packed(self.dead + self.active - rules.a * self.active.sum()),
-            packed(np.maximum(rules.b, _LEAST_SLOPE) * self.stores),
+            packed(intercept),
+            packed(slope),
             *(
                 packed(x)
                 for x in (rules.target, rules.floor, rules.trigger, rules.guide, rules.rate)

@@ -1,0 +1,17 @@
+# Table 5 of Koutsoyiannis and Economou (2003). Every method is tuned and judged on one series.
+format: 1
+description: Least cost for irrigation, system NS, low variation
+problem: ../../../problems/twin-cost.yaml
+set:
+  name: cost-irrigation-ns-lv
+  evaluation.years: 50
+  goal.reliability: 94%
+  # 210 hm3 a year: about 90% of the reliable yield of this series.
+  demands.supply.amount: [0, 0, 0, 0, 0, 10.5, 21, 42, 48.3, 46.2, 31.5, 10.5]
+methods:
+  pso: {train_on: evaluation}
+  foresight: {}
+sweep:
+  methods.pso.form: [full, homogeneous]
+  methods.pso.seasons: [1, 2]
+  methods.foresight.withhold: [false, true]

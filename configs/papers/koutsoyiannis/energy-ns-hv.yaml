@@ -1,0 +1,15 @@
+# Table 6 of Koutsoyiannis and Economou (2003). Every method is tuned and judged on one series.
+format: 1
+description: Firm energy, system NS, high variation
+problem: ../../../problems/twin-energy.yaml
+set:
+  name: energy-ns-hv
+  evaluation.years: 16
+  inflows.sites.r1.cv: 0.7
+  inflows.sites.r2.cv: 0.7
+methods:
+  pso: {train_on: evaluation}
+  foresight: {}
+sweep:
+  methods.pso.form: [full, homogeneous]
+  methods.pso.seasons: [1, 2]

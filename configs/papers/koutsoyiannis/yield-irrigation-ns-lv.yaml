@@ -1,0 +1,16 @@
+# Table 4 of Koutsoyiannis and Economou (2003). Every method is tuned and judged on one series.
+format: 1
+description: Reliable yield for irrigation, system NS, low variation
+problem: ../../../problems/twin-yield.yaml
+set:
+  name: yield-irrigation-ns-lv
+  evaluation.years: 50
+  goal.reliability: 94%
+  demands.supply.amount: [0, 0, 0, 0, 0, 5, 10, 20, 23, 22, 15, 5]
+methods:
+  pso: {train_on: evaluation}
+  foresight: {}
+sweep:
+  methods.pso.form: [full, homogeneous]
+  methods.pso.seasons: [1, 2]
+  methods.foresight.withhold: [false, true]
