@@ -92,7 +92,7 @@ class ReliabilityMeter:
             trials = min(trials, reliability * (1 - reliability) * len(runs) / runs.var(ddof=1))
         elif self.goal.basis == "periods":  # with no failure to go by, trust whole years only
             trials = min(trials, max(self.years, 1.0) * self.futures.count)
-        return wilson(reliability, trials)
+        return wilson(reliability, float(trials))
 
     def finish(
         self, mean: float, error: float | None

@@ -19,6 +19,7 @@ from reservoir_cli.model.yields import FirmEnergy, Reliable, ReliableYield, with
 # From targets to their values, and how far each misses the goal's constraint.
 Outcome = Callable[[Floats], tuple[Floats, Floats]]
 _LEAST, _PRECISION = 1e-9, 1e-10
+_SLIGHT = 1e-3  # of the ceiling: next to nothing, yet well above the rounding of a full reservoir
 
 
 def target_ceiling(problem: Problem, scenarios: Scenarios) -> float:
@@ -74,7 +75,7 @@ def _most_valuable(outcome: Outcome, ceiling: float, near: float | None) -> floa
 def unreliable(problem: Problem, reached: float, by: str) -> InfeasibleError:
     goal = problem.goal
     assert isinstance(goal, Reliable)
-    even = "even with no yield, " if isinstance(goal, ReliableYield) else ""
+    even = "even at the slightest yield, " if isinstance(goal, ReliableYield) else ""
     return InfeasibleError(
         f"infeasible: {even}{by} meets the demands in {reached:.2%} of {goal.basis}, short of "
         f"{goal.reliability:.2%}; lower the demands or goal.reliability (see `reso yield`)"
@@ -98,7 +99,7 @@ def tune_policy(
             excess = measures["required_reliability"] - ROUNDING - measures["reliability"]
         return found.value, max(excess, 0.0), found.metrics.get("violation", 0.0)
 
-    _, excess, unavoidable = judged(_LEAST * ceiling)
+    _, excess, unavoidable = judged(_SLIGHT * ceiling)
     if excess and isinstance(goal, Reliable):
         raise unreliable(problem, goal.reliability - excess, "this policy")
 

@@ -31,6 +31,7 @@ from reservoir_cli.model.yields import (
 )
 
 _Period = Annotated[int, Field(ge=1)]
+_SHORT = 1000  # periods times reservoirs; a shorter series has many local optima, and costs little
 _LONG = 20_000  # periods; a longer series is smooth, so its search can stop sooner
 
 
@@ -41,8 +42,10 @@ class SearchOptions(TrainingOptions):
     """Equal parts of the year that hedge by their own parameters, if the goal is the reward."""
     population: int | None = Field(default=None, ge=5, le=10_000)
     """Rules in each generation. Default: six for each parameter, from 20 to 80."""
+    starts: int | None = Field(default=None, ge=1, le=1000)
+    """Separate searches, of which the best is kept. Default: 3 on a short series, or else 1."""
     generations: int = Field(default=300, ge=1)
-    """The most generations of differential evolution."""
+    """The most generations of differential evolution in a search."""
     tolerance: float = Field(default=1e-4, ge=0)
     """The search stops once many generations in a row have gained no more than this share."""
 
@@ -71,7 +74,8 @@ def space_of(problem: Problem, options: PsoOptions) -> Space:
 def effort_of(space: Space, options: SearchOptions, periods: int) -> Effort:
     population = options.population or min(max(6 * len(space), 20), 80)
     patience = (15 if periods > _LONG else 40) + len(space)
-    return Effort(population, options.generations, patience, options.tolerance)
+    starts = options.starts or (3 if periods * space.problem.size <= _SHORT else 1)
+    return Effort(starts, population, options.generations, patience, options.tolerance)
 
 
 def with_margin(problem: Problem, futures: Futures, confidence: float | None) -> Problem:
@@ -94,7 +98,7 @@ def find_rule(
     return Search(space, scenarios).run(
         effort,
         context.random(),
-        lambda done: context.progress("generations", done, effort.generations),
+        lambda done: context.progress("generations", done, effort.starts * effort.generations),
     )
 
 
@@ -134,7 +138,7 @@ class Parametric(Method[PsoOptions]):
         periods = futures.count * len(futures.timeline)
         effort, runs = effort_of(space, options, periods), 150.0 * space.aims
         generations = min(effort.generations, 3 * effort.patience + 4 * len(space))
-        generations *= len(space) > space.aims
+        generations *= effort.starts * (len(space) > space.aims)
         aims_at_energy = isinstance(problem.goal, FirmEnergy) or any(
             map(is_energy_target, problem.terms)
         )

@@ -30,7 +30,7 @@ def shares_at(point: Floats) -> Floats:
 
 def point_of(shares: Floats) -> Floats:
     left = np.cumsum(shares[::-1])[::-1]
-    kept = np.divide(left[1:], left[:-1], out=np.ones(len(left) - 1), where=left[:-1] > 0)
+    kept = np.divide(left[1:], left[:-1], out=np.ones_like(left[1:]), where=left[:-1] > 0)
     return np.asarray(1 - kept ** np.arange(len(kept), 0, -1))
 
 
@@ -120,7 +120,7 @@ class Space:
             shares(b),
             np.interp(target[:, 0], [0, 1], targets) if self.aims else np.ones(count),
             floor[:, 0] if self.hedges else np.ones(count),
-            by_part(trigger) * 1.5 * (active + inflow),
+            by_part(trigger) * 2 * (active + inflow),
             dead + (1.5 * by_part(guide) - 0.5) * active,
             by_part(rate) ** power,
         )

@@ -77,6 +77,7 @@ class Judge:
 
 @dataclass(frozen=True)
 class Effort:
+    starts: int
     population: int
     generations: int
     patience: int
@@ -139,8 +140,9 @@ class Search:
             self.targets = (low * first, min(1.3 * first if is_sound else np.inf, self.ceiling))
             place = float(np.interp(first, self.targets, [0, 1]))
             self.starts[:, sum(space.sizes[:2])] = place
-        if len(space) > space.aims:
-            point, history = self._evolve(effort, random, advance)
+        for start in range(effort.starts if len(space) > space.aims else 0):
+            point, more = self._evolve(effort, random, advance, start * effort.generations)
+            history = np.fmax.accumulate(np.append(history, more))
             rivals.append(rule := self.rules(point[None]))
             if space.aims:
                 rivals.append(self.aimed(rule, near=float(rule.target[0])))
@@ -149,7 +151,7 @@ class Search:
         return Found(rule, scores, history, self.evaluations)
 
     def _evolve(
-        self, effort: Effort, random: np.random.Generator, advance: Callable[[int], None]
+        self, effort: Effort, random: np.random.Generator, advance: Callable[[int], None], done: int
     ) -> tuple[Floats, Floats]:
         from scipy.optimize import differential_evolution
 
@@ -167,7 +169,7 @@ class Search:
         def is_settled(intermediate_result: Any) -> bool:
             least = float(intermediate_result.fun)
             best.append(-scale * np.tan(least) if least < 2 else np.nan)
-            advance(len(best))
+            advance(done + len(best))
             past = best[-1 - effort.patience] if len(best) > effort.patience else np.nan
             return bool(best[-1] - past <= effort.tolerance * abs(past))
 

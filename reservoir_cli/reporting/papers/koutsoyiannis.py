@@ -41,6 +41,11 @@ _COLUMNS = [
     Column("four_gap_percent", "gap of 4", percent),
 ]
 _RULES = "Numbers head the rules by their parameters, and the gap is to foresight."
+_REPLAYS = (
+    "A change below zero is for the worse. A target that is tuned to one short series is often too "
+    "high for another. An energy target then empties the reservoirs, and the lost head prolongs "
+    "the shortfall."
+)
 _WITHHOLDING = (
     "Foresight gives each month at least the rule's share of the demand. Withholding may give "
     "nothing in a year that fails anyway: the true optimum, which the paper calls artificial."
@@ -80,6 +85,7 @@ def _replay(name: str, result: Result, printed: dict[str, Any]) -> Row:
         "std_error": found.std_error,
         "change_percent": gap(found.value, result.value, result.summary.maximise),
         "reliability": found.metrics["goal"].get("reliability"),
+        "on_target": found.metrics["goal"].get("periods_on_target"),
         "required": found.metrics["goal"].get("required_reliability"),
     }
 
@@ -150,9 +156,10 @@ def tables(results: Sequence[Result], printed: dict[str, Any]) -> list[Table]:
         Column("change_percent", "change", percent),
         Column("reliability", "reliability", share),
         Column("required", "required", "{:.2%}".format),
+        Column("on_target", "months on target", share),
     ]
     title = f"{_PAPER}: the rule of 4 parameters on {printed['replay']['series']} fresh series"
-    found.append(Table(title, columns, replays, ["A change below zero is for the worse."]))
+    found.append(Table(title, columns, replays, [_REPLAYS]))
     columns = [Column(key, key) for key in ("claim", "printed", "ours")]
     columns.append(Column("ours_withholding", "against withholding"))
     notes = ["Gaps are to foresight unless another is named; below zero is worse.", printed["note"]]
