@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 
 class ResoError(Exception):
@@ -66,7 +67,7 @@ class FaultError(InputError):
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` is most likely a misspelling of."""
-    folded = {choice.casefold(): choice for choice in choices}
+    folded = {choice.casefold()[:100]: choice for choice in islice(choices, 2000)}
     match = difflib.get_close_matches(word.casefold()[:100], folded, n=1, cutoff=0.6)
     return folded[match[0]] if match else None
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,14 +34,13 @@ def calls_of(problem: Problem) -> Calls:
     """For each demand, the reservoirs that can help it, the nearest first."""
     helpers: list[tuple[int, int]] = []
     first = [0]
+    feeders: dict[int, list[int]] = defaultdict(list)
+    for i, reservoir in enumerate(problem.reservoirs):
+        feeders[reservoir.to].append(i)
     for demand in problem.demands:
         found = [(source, source) for source in demand.sources]
         for node, source in found:  # grows as it goes, a step upstream at a time
-            found += [
-                (i, source)
-                for i, reservoir in enumerate(problem.reservoirs)
-                if reservoir.to == node and (i, source) not in found
-            ]
+            found += [(i, source) for i in feeders[node]]
         helpers += [pair for pair in found if problem.reservoirs[pair[0]].stores]
         first.append(len(helpers))
     target, running = np.zeros(problem.time.rows), np.zeros((problem.time.rows, problem.size))

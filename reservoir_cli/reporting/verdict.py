@@ -79,6 +79,6 @@ def _distance(best: Result, results: Sequence[Result]) -> list[str]:
     if source.summary.clairvoyant:
         return [
             f"Knowing every inflow in advance would give {precise(bound)}; it falls "
-            f"{how_far} short of that, and no policy can close all of that gap."
+            f"{how_far} short of that, though not knowing has a price for any policy."
         ]
     return [f"No policy can do better than {precise(bound)}, and it is within {how_far} of that."]

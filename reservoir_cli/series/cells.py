@@ -20,7 +20,7 @@ from reservoir_cli.series.dates import month_named, parse_stamp
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.text import decode, read_bytes, refuse
 
-MAX_BYTES = 256 * 2**20
+MAX_BYTES, MAX_LINE = 128 * 2**20, 200_000
 MAX_SHEET_CELLS = 20_000_000
 SPACES = " "
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": SPACES}
@@ -55,6 +55,9 @@ def read_sheets(file: Path, options: FileOptions) -> list[Sheet]:
         return _read_workbook(data, file, options.sheet)
     text, guessed = decode(data, file, options.encoding)
     lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > MAX_LINE:
+        reason = f"this line is longer than the limit of {MAX_LINE:,} characters"
+        raise refuse(file, lines.index(longest) + 1, reason)
     separator = options.separator
     if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         separator, lines[0] = separator or stated[1], ""
@@ -94,9 +97,15 @@ def _cells(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(separator)
-    if "'" in line or "=" in line:  # spreadsheets' ways to keep a cell as text
-        cells = [re.sub(r"""^\s*(?:="(.*)"|'(.*?)'?)\s*$""", r"\1\2", cell) for cell in cells]
-    return [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in cells]
+    return [_unguarded(cell) for cell in cells] if "'" in line or "=" in line else cells
+
+
+def _unguarded(cell: str) -> str:
+    """Without the marks by which spreadsheets keep a cell as text."""
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1].strip()
+    return cell[1:].removesuffix("'").strip() if cell.startswith("'") else cell
 
 
 def _join_spaced(words: list[str]) -> list[str]:
@@ -192,8 +201,8 @@ def _read_workbook(data: bytes, file: Path, wanted: str | None) -> list[Sheet]:
 def _check_size(archive: zipfile.ZipFile, file: Path) -> None:
     """A sheet is held as a full rectangle, so one far-off cell in a small file could fill
     memory."""
-    if sum(entry.file_size for entry in archive.infolist()) > 2 * MAX_BYTES:
-        raise refuse(file, None, f"unpacks to more than the limit of {MAX_BYTES // 2**19} MB")
+    if sum(entry.file_size for entry in archive.infolist()) > 4 * MAX_BYTES:
+        raise refuse(file, None, f"unpacks to more than the limit of {MAX_BYTES // 2**18} MB")
     for name in archive.namelist():
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             places = re.findall(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>', archive.read(name))

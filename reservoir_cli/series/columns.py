@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,13 +22,16 @@ from reservoir_cli.series.text import refuse
 Choice = str | int | None  # a heading, a position counted from 1, or the only column of numbers
 
 
+_VALUE_COLUMNS: WeakKeyDictionary[Table, list[int]] = WeakKeyDictionary()
+
+
 def plain(heading: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", heading).casefold().split())
 
 
 def _loose(heading: str) -> str:
     """Without its unit, accents and punctuation."""
-    bare = re.sub(r"[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", heading.casefold()))
+    bare = re.sub(r"[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", heading[:300].casefold()))
     return re.sub(r"[\W_]", "", bare)
 
 
@@ -53,6 +57,12 @@ def heading_rows(table: Table) -> list[Row]:
 
 def value_columns(table: Table) -> list[int]:
     """The columns that hold numbers and are neither a date nor a station's code."""
+    if table not in _VALUE_COLUMNS:
+        _VALUE_COLUMNS[table] = _find_value_columns(table)
+    return _VALUE_COLUMNS[table]
+
+
+def _find_value_columns(table: Table) -> list[int]:
     sample = table.rows[:: max(1, len(table.rows) // 200)]
     found, varying = [], []
     for column in range(max(len(row.cells) for row in sample)):
@@ -102,7 +112,7 @@ def find_column(table: Table, choice: Choice) -> int:
             return columns[0]
     if not columns:
         raise refuse(label, None, "holds no column of numbers")
-    names = [name_of(table, column) for column in columns[:500]]
+    names = [name_of(table, column) for column in columns[: 200 if len(table.rows) < 10**5 else 30]]
     if choice is None:
         raise refuse(label, None, f"has several columns of numbers; {suggest('', names)}")
     remedy = suggest(str(choice), names)

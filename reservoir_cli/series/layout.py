@@ -41,7 +41,7 @@ _PARTS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     sheet: Sheet
     headings: list[Row]  # all that stands above the data

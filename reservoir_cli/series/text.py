@@ -64,7 +64,7 @@ def decode(data: bytes, file: Path, encoding: str | None = None) -> tuple[str, s
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if "\0" in text:
         raise refuse(file, None, "is not a text file")
-    return re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text, guessed
+    return re.sub(r"\r{0,2}\n|\r", "\n", text) if "\r" in text else text, guessed
 
 
 def _marked(data: bytes) -> str | None:

@@ -20,6 +20,7 @@ from reservoir_cli.errors import Fault, FaultError, closest, suggest
 from reservoir_cli.spec.document import Document, Key, fold
 
 _SALVAGE = "salvage"
+_MOST_FAULTS = 100  # past these, looking on would only take time
 
 
 class Section(BaseModel):
@@ -104,6 +105,8 @@ class Report:
         if not any(key[:size] in self._faulty for size in range(1, len(key) + 1)):
             self._faulty.add(key)
             self.faults.append(self.document.fault(key, reason))
+            if len(self._faulty) >= _MOST_FAULTS:
+                self.finish()
 
     def notice(self, key: Key, text: str) -> None:
         self.notices.append(str(self.document.fault(key, text)))
@@ -120,7 +123,7 @@ class Report:
         try:
             return section.model_validate(data)
         except ValidationError as error:
-            found = error.errors(include_url=False)[:500]
+            found = error.errors(include_url=False)[: 2 * _MOST_FAULTS]
         meant = set()
         for item in sorted(found, key=lambda item: item["type"] == "missing"):
             owner, place = _locate(section, item["loc"])

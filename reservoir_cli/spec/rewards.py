@@ -65,9 +65,8 @@ def _weight(values: Values, spec: PenaltySpec, target: Floats, key: Key) -> Floa
     weight = values.series(spec.weight, Kind(), (*key, "weight"))
     if not spec.relative:
         return weight
-    return np.divide(
-        weight, np.abs(target) ** spec.exponent, out=np.zeros(len(weight)), where=target != 0
-    )
+    scale = np.abs(target) ** spec.exponent
+    return np.divide(weight, scale, out=np.zeros(len(weight)), where=scale > 1e-200)
 
 
 def _penalty(values: Values, spec: TargetSpec, kind: Kind, above: bool, key: Key) -> Penalty:

@@ -14,7 +14,7 @@ from reservoir_cli.reporting.pictures.operation import shown_reservoirs
 from reservoir_cli.reporting.probing import probe_typical
 from reservoir_cli.store.reader import Result
 
-_LEVELS, _MOST_SEASONS = 21, 73
+_MOST_SEASONS = 73
 
 
 def policy_maps(name: str, result: Result) -> Iterator[Picture]:
@@ -24,7 +24,8 @@ def policy_maps(name: str, result: Result) -> Iterator[Picture]:
     if policy.table() is not None or not len(problem.storing):
         return
     seasons = range(0, problem.time.periods, -(-problem.time.periods // _MOST_SEASONS))
-    probes = list(probe_typical(problem, policy, _LEVELS, seasons))
+    levels = 21 if len(problem.storing) < 3 else 11
+    probes = list(probe_typical(problem, policy, levels, seasons))
     units, each = problem.units, problem.time.step or "period"
     given = "Under a typical inflow" + (
         ", with all reservoirs equally full." if len(problem.storing) > 1 else "."
@@ -65,7 +66,7 @@ def _maps(
     """values is (seasons, levels, reservoirs)."""
     shown, remark = shown_reservoirs(problem)
     figure, axes = canvas.panels(len(shown))
-    fill = np.linspace(0, 1, _LEVELS)
+    fill = np.linspace(0, 1, values.shape[1])
     edges = np.clip(np.append(fill, 1 + fill[1]) - fill[1] / 2, 0, 1)
     for panel, i in zip(axes, shown, strict=True):
         low, high = problem.reservoirs[i].span

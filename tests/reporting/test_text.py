@@ -1,0 +1,116 @@
+"""Users' names stay text in every output, and the report holds what it should."""
+
+import base64
+import csv
+import io
+import json
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+
+from tests.helpers import reso
+
+NAMES = {
+    "problem": "=cmd|'/C calc'!A0 ../../up <script>alert(1)</script>",
+    "reservoir": "[bold red]$x^2$ \\input{a} 50% & _b_ #1",
+    "demand": "@sum(1)\x1b[2J\n| <img src=x>",
+}
+
+
+@pytest.fixture
+def results(here):
+    lake, town = NAMES["reservoir"], NAMES["demand"]
+    spec = {
+        "name": NAMES["problem"],
+        "units": {"volume": "hm3"},
+        "time": {"step": "month"},
+        "reservoirs": {lake: {"capacity": 30, "initial": 10}},
+        "demands": {town: {"from": lake, "amount": 8}},
+        "inflows": {"model": "record", "values": {lake: [k * 7 % 17 for k in range(120)]}},
+    }
+    (here / "p.yaml").write_text(json.dumps(spec))
+    return [
+        reso("solve", "p.yaml", "-m", name, "--json").json["result"] for name in ("full", "sop")
+    ]
+
+
+def test_file_names_stay_in_their_folder(results, here):
+    assert [(here / name).parent for name in results] == [here / "results"] * 2
+    assert all(re.fullmatch(r"results/\w[\w.-]*\.h5", name) for name in results)
+
+
+def test_terminal(results):
+    ran = reso("show", results[0])
+    assert NAMES["reservoir"] in ran.out
+    for words in (
+        ["show", results[0]],
+        ["show", results[0], "--yaml"],
+        ["show", "p.yaml"],
+        ["advise", results[0], "--period", 1, "--storage", 9, "--inflow", 1],
+    ):
+        ran = reso(*words)
+        assert ran.code == 0
+        assert "\x1b" not in ran.out + ran.err
+
+
+def test_spreadsheets(results):
+    for words in (
+        ["compare", *results, "--format", "csv"],
+        ["export", results[0]],
+        ["advise", results[0], "--period", 1, "--storage", 9, "--inflow", 1, "--format", "csv"],
+    ):
+        cells = [cell for row in csv.reader(io.StringIO(reso(*words).out)) for cell in row]
+        assert any("calc" in cell or "sum" in cell for cell in cells)
+        assert not [cell for cell in cells if cell.startswith(("=", "@", "+"))]
+
+
+def test_markdown_and_latex(results):
+    markdown = reso("show", results[0], "--format", "markdown").out
+    assert not re.search(r"(?<!\\)(<script|<img|\[bold|\$x)", markdown)
+    (row,) = (line for line in markdown.splitlines() if line.startswith("| @sum"))
+    assert len(re.findall(r"(?<!\\)\|", row)) == 8
+    latex = reso("show", results[0], "--format", "latex").out
+    assert r"\$x\textasciicircum{}2\$ \textbackslash{}input\{a\} 50\% \& \_b\_ \#1" in latex
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.text, self.sources = set(), "", []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_one_file_with_every_picture(results, here):
+    assert reso("report", "results", "-o", "page.html", "--figures", "figures").code == 0
+    page = Page((here / "page.html").read_text())
+    assert "script" not in page.tags
+    assert NAMES["problem"] in page.text
+    assert "cuts the penalty of the standard operating policy" in page.text
+    assert all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
+    drawn = [
+        "".join(ElementTree.fromstring(base64.b64decode(source.partition(",")[2])).itertext())
+        for source in page.sources
+    ]
+    assert NAMES["reservoir"][:30] in drawn[2]
+    assert "(hm3)" in drawn[2]
+    saved = sorted(here.glob("figures/*.png"))
+    assert len(saved) == len(drawn)
+    assert {file.stem[3:] for file in saved} >= {
+        "network",
+        "comparison",
+        "storage",
+        "outflow",
+        "history",
+        "durations",
+        "policy",
+        "water-values",
+    }
