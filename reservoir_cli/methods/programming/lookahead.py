@@ -21,11 +21,15 @@ _KEEP = 1e-7  # of equal decisions, the one that keeps the most water, and keeps
 
 @dataclass(frozen=True)
 class Choice:
-    """Arrays are (n, reservoirs), and the draws (n, links)."""
-
-    outflow: Floats
+    outflow: Floats  # (n, reservoirs)
     end: Floats
-    draws: Floats
+    draws: Floats  # (n, links)
+    duals: Floats  # (n, rows)
+    flows: Floats  # (n, turbines whose head varies), scaled as in the programme
+
+    def towards(self, other: Choice, share: float) -> Choice:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Choice(*(own + share * (new - own) for own, new in pairs))
 
 
 def programme_size(problem: Problem) -> tuple[int, int]:
@@ -149,22 +153,39 @@ class LookAhead:
         low, high = scaled.row_low - shift, scaled.row_high - shift
         entries = self._rates(storage, last) * self.per_rate
         x, solved = np.empty((count, len(self.cost))), np.empty(count, bool)
+        duals = np.empty(low.shape)
 
         def part(first: int, final: int) -> None:
             own = slice(first, final)
             costs = cost if prices is None else cost[own]
-            solve_each(shape, costs, low[own], high[own], entries[own], x[own], solved[own])
+            solve_each(
+                shape, costs, low[own], high[own], entries[own], x[own], duals[own], solved[own]
+            )
 
         spread(part, count, count * shape.matrix.size * 2e-9)
         for n in np.flatnonzero(~solved).tolist():
-            x[n] = by_highs(period, shape, cost[min(n, len(cost) - 1)], low[n], high[n], entries[n])
+            x[n], duals[n] = by_highs(
+                period, shape, cost[min(n, len(cost) - 1)], low[n], high[n], entries[n]
+            )
         read = (self.readout @ x.T).T + period.constant
-        return Choice(read[:, :size], read[:, size : 2 * size], read[:, 2 * size :])
+        flows = x[:, shape.places[:, 1]]
+        return Choice(read[:, :size], read[:, size : 2 * size], read[:, 2 * size :], duals, flows)
+
+    def marginals(self, storage: Floats, choice: Choice) -> Floats:
+        """(n, storing reservoirs): what one more unit at the start would add to a choice."""
+        storing = self.problem.storing
+        found = np.zeros(storage.shape)
+        found[:, storing] = (self.given.T @ choice.duals.T).T[:, : len(storing)]
+        for k, (i, row, _) in enumerate(self.period.heads):
+            turbine = self.turbines[k]
+            rise = (1 - turbine.head_weight) * turbine.productivity.gradient(storage[:, i])
+            found[:, i] += choice.duals[:, row] * choice.flows[:, k] * self.per_rate[k] * rise
+        return found[:, storing] * self.period.scaled.worth
 
 
 def by_highs(
     period: Period, shape: Shape, cost: Floats, row_low: Floats, row_high: Floats, entries: Floats
-) -> Floats:
+) -> tuple[Floats, Floats]:
     """One of the programmes that `solve_each` takes."""
     from scipy import sparse
 
@@ -184,4 +205,4 @@ def by_highs(
     )
     if found is None:
         raise ResoError("no decision could be found from these storages and inflows")
-    return found[0]
+    return found[0], found[1][: len(row_low)]

@@ -110,20 +110,13 @@ class Relaxed(Stage):
     def _add_turbine(self, i: int, turbine: Turbine, usable: Floats) -> tuple[Linear, Floats]:
         if not has_head_effect(self.problem.reservoirs[i]):
             return super()._add_turbine(i, turbine, usable)
+        assert turbine.power is None  # a file gives a power curve or a head, never both
         row = self.tree.row
         most = np.minimum(turbine.capacity[row], usable)
-        useful = flow = self._volumes(high=most)
-        most_useful, unit = most, self.unit * turbine.productivity.y.max()
-        if (power := turbine.power) is not None:
-            useful = self.programme.variables(self.unit * (power.slope.max() or 1.0))
-            curve = self._piecewise(power.rows(row), flow, self.unit, None)
-            self.programme.require(useful - curve, high=0.0)
-            is_level = power.rows(row).slope[:, -1] <= 0
-            most_useful = np.where(is_level, power.rows(row).y.max(axis=1), np.inf)
-            unit *= power.slope.max()
+        flow, unit = self._volumes(high=most), self.unit * turbine.productivity.y.max()
         rating = np.inf if turbine.max_energy is None else turbine.max_energy[row]
         energy = self.programme.variables(unit or 1.0, high=rating)
-        self._limit_energy(i, turbine, energy, useful, most_useful)
+        self._limit_energy(i, turbine, energy, flow, most)
         self.energy += energy
         self.energy_unit += unit
         return flow, most

@@ -184,9 +184,10 @@ def solve_each(
     row_high: Floats,
     entries: Floats,
     x: Floats,
+    duals: Floats,
     solved: Bools,
 ) -> None:
-    """Minimise n programmes into x (n, columns). `cost` may have one row for them all."""
+    """Minimise n programmes into x (n, columns) and duals (n, rows). They may share a cost."""
     rows, columns = shape.matrix.shape
     most = rows + len(shape.cut_high)
     real, whole = np.empty((5, columns + most)), np.empty((4, columns + most), np.int64)
@@ -227,7 +228,8 @@ def solve_each(
             x[n, j] = min(max(state.value[j], shape.low[j]), shape.high[j])
             solved[n] &= state.value[j] < 0.5 * far
         for r in range(rows):  # a poor pivot would show here
-            total = 0.0
+            place, total = state.place[columns + r], 0.0
+            duals[n, r] = state.reduced[-1 - place] if place < 0 else 0.0
             for j in range(columns):
                 total += shape.matrix[r, j] * x[n, j]
             for e in range(len(shape.places)):
