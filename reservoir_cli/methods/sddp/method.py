@@ -26,7 +26,7 @@ from reservoir_cli.methods.programming.optimise import is_convex
 from reservoir_cli.methods.programming.period import unrelaxed_parts
 from reservoir_cli.methods.sddp.passes import Passes, Risk
 from reservoir_cli.methods.sddp.policy import CutPolicy
-from reservoir_cli.methods.sddp.training import Limits, cycles_tried, train_cyclic, train_finite
+from reservoir_cli.methods.sddp.training import Limits, train_cyclic, train_finite, trials_by_sweep
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.rewards import is_reached
 
@@ -36,7 +36,7 @@ _PATIENCE = 60.0  # seconds on one core that the default limits may take
 class SDDPOptions(ChainOptions):
     max_iterations: int | None = Field(default=None, ge=1, le=1_000_000)
     """The most forward and backward passes; on a cyclic horizon, the most sweeps round the year.
-    Default: 1,000 passes or 15 sweeps; fewer passes where they would take minutes."""
+    Default: 1,000 passes or 20 sweeps; fewer passes where they would take minutes."""
     max_cuts: int | None = Field(default=None, ge=1, le=100_000)
     """The most cuts kept for each period and outlook. Default: 300, or on a cyclic horizon 60;
     fewer there if they would take minutes."""
@@ -53,14 +53,14 @@ def _seconds_per_path(problem: Problem, options: SDDPOptions) -> float:
     """To go forward once, and to solve every outcome on the way back."""
     rows, columns = programme_size(problem)
     solves = problem.time.periods * (chain_shape(problem, options)[2] + 1)
-    return solves * (1.2e-4 + 2e-7 * columns + 1.5e-6 * rows * len(problem.storing) ** 0.5)
+    return solves * (3e-5 + 1e-7 * columns + 1.5e-6 * rows * len(problem.storing) ** 0.5)
 
 
 def limits_of(problem: Problem, options: SDDPOptions) -> Limits:
     paths = _PATIENCE / _seconds_per_path(problem, options)
     if problem.time.cyclic:
-        iterations = options.max_iterations or 15
-        cuts = options.max_cuts or int(np.clip(paths / 8, 15, 60))
+        iterations = options.max_iterations or 20
+        cuts = options.max_cuts or int(np.clip(paths / 14, 15, 60))
     else:
         iterations = options.max_iterations or int(np.clip(paths, 50, 1000))
         cuts = options.max_cuts or 300
@@ -96,7 +96,7 @@ class SDDP(Method[SDDPOptions]):
         # Measured: a finite horizon settles after some ten paths for each reservoir.
         paths = min(limits.iterations, 30 + 10 * stores + 4 * time.periods)
         if time.cyclic:
-            paths = sum(cycles_tried(limits)) + 3 * limits.iterations
+            paths = sum(trials_by_sweep(limits))
         (rows, columns), (states, _, outcomes) = (
             programme_size(problem),
             chain_shape(problem, options),
@@ -143,6 +143,11 @@ class SDDP(Method[SDDPOptions]):
         bounds = isinstance(problem.inflows, Markov) and not problem.time.cyclic
         bounds &= not (options.cvar_weight or training.misses or unrelaxed_parts(problem))
         reached = bounds and training.stopped == "gap" and is_reached(problem, values[-1], estimate)
+        if values and training.stopped == "stall":
+            context.notice(
+                "the bound has stopped falling before the policy came within the tolerance of it; "
+                "a programme may spill early, idle a turbine or undercharge a curved penalty"
+            )
         course = Labelled(training.estimates, ("iteration",), problem.units.money)
         return Solution(
             CutPolicy(problem, chain, cuts),

@@ -106,20 +106,27 @@ class Passes:
                 if cut.worth(at)[0] < node.cuts.worth(at)[0] - 1e-8 * self.money:
                     node.add(cut)
 
-    def forward(self, random: np.random.Generator, after: Path | None = None) -> Path:
-        """From the problem's start, or on from the end of another cycle."""
+    def forward(
+        self, random: np.random.Generator, after: Path | None = None, evenly: bool = False
+    ) -> Path:
+        """From the problem's start, or on from the end of another cycle. Drawing `evenly` makes
+        all that is possible equally likely."""
+
+        def draw(odds: Floats) -> int:
+            total = np.cumsum(odds > 0 if evenly else odds)
+            return int(total.searchsorted(random.random() * total[-1], side="right"))
+
         chain, storage = self.chain, self.start if after is None else after.ends[-1]
-        chance = random.random((len(self.seasons), 2))
-        state = _draw(chain.initial_state, random.random()) if after is None else after.state
+        state = draw(chain.initial_state) if after is None else after.state
         ends, misses = np.empty((len(self.seasons), len(storage))), False
         for t, season in enumerate(self.seasons):
             is_first = t == 0 and after is None
             odds = chain.opening[state] if is_first else chain.probability[t, state]
-            pattern = _draw(odds, chance[t, 0])
+            pattern = draw(odds)
             node = self.nodes[t][season.outlook[season.outcomes.index[state, pattern]]]
             storage, missed = node.step(np.concatenate([storage, chain.inflow[t, pattern]]))
             ends[t], misses = storage, misses or missed
-            state = _draw(chain.transition[t, state, pattern], chance[t, 1])
+            state = draw(chain.transition[t, state, pattern])
         self.solves += len(ends)
         return Path(ends, state, misses)
 
@@ -132,8 +139,3 @@ class Passes:
 
     def all_cuts(self) -> list[list[Cuts]]:
         return [[node.cuts for node in nodes] for nodes in self.nodes]
-
-
-def _draw(odds: Floats, chance: float) -> int:
-    total = odds.cumsum()
-    return int(total.searchsorted(chance * total[-1], side="right"))

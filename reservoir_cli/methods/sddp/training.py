@@ -14,9 +14,10 @@ from reservoir_cli.methods.sddp.passes import Passes, Path
 
 _FIRST_CHECK = 10
 _CHECK_GROWTH = 1.4
-_FIRST_CYCLES = 3
-_CYCLE_GROWTH = 1.35
-_ANCHORS = (0.0, 0.5, 1.0)  # shares of storage at which a cycle always has cuts
+_FIRST_TRIALS = 6
+_TRIAL_GROWTH = 1.25
+_SPREAD_EVERY = 3
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range evenly, however many are taken
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ def train_finite(
     estimates: list[float] = []
     check, checked = _FIRST_CHECK, 1
     for done in range(1, limits.iterations + 1):
-        paths.append(passes.forward(random))
+        # A gap closes only once the rare branches have their cuts too.
+        paths.append(passes.forward(random, evenly=done % 3 == 0))
         passes.backward(paths[-1].ends)
         estimates.append(min([passes.start_value(), *estimates[-1:]]))
         context.progress("iterations", done, limits.iterations)
@@ -56,8 +58,8 @@ def train_finite(
                 stopped = "gap"
                 break
             # Where the gap is known to be open, only a standstill is a reason to give up.
-            share = 1.0 if achieved is None else 0.01
-            if done > 2 * _FIRST_CHECK and estimates[checked - 1] - estimates[-1] <= share * near:
+            share, least = (1.0, 25) if achieved is None else (0.01, 60)
+            if done >= least and estimates[checked - 1] - estimates[-1] <= share * near:
                 stopped = "stall"
                 break
             check, checked = int(_CHECK_GROWTH * done), done
@@ -71,29 +73,33 @@ def _select(passes: Passes, visited: Floats, most: int) -> None:
             node.keep(node.cuts.select(visited[:, t], most))
 
 
-def cycles_tried(limits: Limits) -> list[int]:
-    """How many simulated cycles give trial storages in each sweep."""
-    growth = _CYCLE_GROWTH ** np.minimum(np.arange(limits.iterations), 100)
-    most = max(limits.cuts - len(_ANCHORS), 1)
-    return [min(round(_FIRST_CYCLES * factor), most) for factor in growth]
+def trials_by_sweep(limits: Limits) -> list[int]:
+    """How many storages get a cut in each season. Early sweeps are rough, and need few."""
+    growth = _TRIAL_GROWTH ** np.minimum(np.arange(limits.iterations), 100)
+    return [min(round(_FIRST_TRIALS * factor), limits.cuts) for factor in growth]
 
 
 def train_cyclic(passes: Passes, limits: Limits, context: Context) -> Training:
     """Relative value iteration on cuts. Each sweep adds a cycle to the horizon, so its cuts replace
     the last sweep's. It stops when, with all its cuts, a sweep hardly changes a cycle's gain."""
-    problem, random, last = passes.problem, context.random(), len(passes.seasons) - 1
+    problem, random, sizes = passes.problem, context.random(), trials_by_sweep(limits)
     low, high = np.array([r.span for r in problem.reservoirs])[problem.storing].T
-    anchors = low + np.array(_ANCHORS)[:, None] * (high - low)
-    trials = np.repeat(anchors[:, None], last + 1, axis=1)
-    sizes, path, stopped = cycles_tried(limits), None, "limit"
+    trials = np.empty((limits.cuts, len(passes.seasons), len(low)))
+    # Simulation seldom reaches the droughts that set the value of water. So some trials are spread
+    # over all storages, more densely near the bottom.
+    is_spread = np.arange(limits.cuts) % _SPREAD_EVERY == 0
+    shares = (0.5 + _GOLDEN * np.arange(is_spread.sum())) % 1
+    trials[is_spread] = (low + np.square(shares)[:, None] * (high - low))[:, None]
+    path, stopped, filled = None, "limit", 0
     gains: list[float] = []
-    _sweep(passes, trials)
+    _sweep(passes, trials[is_spread][:_FIRST_TRIALS])
     for sweep, size in enumerate(sizes):
         context.progress("sweeps", sum(sizes[:sweep]), sum(sizes))
-        for _ in range(size + len(anchors) - len(trials)):
+        for k in filled + np.flatnonzero(~is_spread[filled:size]):
             path = passes.forward(random, path)
-            trials = np.concatenate([trials, path.ends[None]])
-        gains.append(_sweep(passes, trials))
+            trials[k] = path.ends
+        rises, filled = _sweep(passes, trials[:size]), size
+        gains.append(float(np.median(rises)))
         near = limits.tolerance * abs(gains[-1]) + 1e-8 * passes.money
         if sweep > 1 and size == sizes[-1] and np.ptp(gains[-3:]) <= near:
             stopped = "stall"
@@ -101,20 +107,18 @@ def train_cyclic(passes: Passes, limits: Limits, context: Context) -> Training:
     return Training(np.array(gains), stopped)
 
 
-def _sweep(passes: Passes, trials: Floats) -> float:
-    """Go back through one cycle, and return what it added to the values."""
-    last, gain = len(passes.seasons) - 1, 0.0
+def _sweep(passes: Passes, trials: Floats) -> Floats:
+    """Go back through one cycle, and return what it added to the values at its end."""
+    last = len(passes.seasons) - 1
     for t in (*reversed(range(last)), last):
         at = trials[:, t]
         nodes, found = passes.nodes[t], passes.cuts(t, at)
         if t == last:  # only differences matter, and the level would grow without end
             before = np.array([n.cuts.worth(at) if len(n.cuts) else 0 * at.sum(1) for n in nodes])
             after = np.array([cuts.worth(at) for cuts in found])
-            own = slice(len(_ANCHORS) if len(at) > len(_ANCHORS) else 0, None)
-            gain = float(np.mean((after - before)[:, own]))
             found = [Cuts(cuts.intercept - after.mean(), cuts.slope) for cuts in found]
         for node, cuts in zip(nodes, found, strict=True):
             stale, fresh = len(node.cuts), cuts.take(cuts.select(at, len(at)))
             node.add(fresh)
             node.keep(stale + np.arange(len(fresh)))
-    return gain
+    return np.asarray(after - before)
