@@ -1,0 +1,146 @@
+"""`sddp`: cases worked by hand, agreement with `lp` and `full`, and what it may claim."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from reservoir_cli.methods.sddp.cuts import Cuts, averse
+from tests.helpers import problem, shipped, solve, trace, value
+from tests.methods.test_water_values import OPTIMA
+from tests.networks import hydropower, multipurpose
+from tests.waitaki import on_record
+
+# Water sells for 1 now. Later it sells for 3, but the turbine takes only 10, and an inflow of 10
+# comes at even odds: a unit kept is worth 1.5 on average, and nothing in the wet case.
+GAMBLE = """
+    time: {periods: 2}
+    reservoirs:
+      lake: {capacity: 10, initial: 10, turbine: {capacity: 10, productivity: 1}}
+    rewards: {energy: [{price: [1, 3]}]}
+    inflows:
+      model: markov
+      patterns:
+        dry: {inflow: {lake: [0, 0]}, probability: 0.5}
+        wet: {inflow: {lake: [0, 10]}, probability: 0.5}
+"""
+# Of 10 units, equal shortages in both periods are best: 2 * 3 ** 2.
+HEDGE = """
+    time: {periods: 2}
+    reservoirs: {lake: {capacity: 10, initial: 10}}
+    demands: {town: {from: lake, amount: 8, shortage: {weight: 1, exponent: 2}}}
+    inflows: {model: markov, patterns: {none: {inflow: {lake: 0}, probability: 1}}}
+"""
+CYCLE = """
+    time: {periods: 2, horizon: cyclic}
+    reservoirs:
+      lake: {capacity: 6, initial: 0, turbine: {capacity: 20, productivity: 1}}
+    rewards: {energy: [{price: [3, 1]}]}
+    inflows: {model: markov, patterns: {only: {inflow: {lake: [0, 10]}, probability: 1}}}
+    evaluation: {scenarios: 1, years: 5}
+"""
+
+
+def test_it_keeps_water_that_is_worth_more_on_average():
+    solution, found = solve(problem(GAMBLE), "sddp")
+    assert (found.value, solution.bound, solution.claim) == (approx(30), approx(30), "optimal")
+
+
+def test_cvar_keeps_water_for_the_dry_case_and_claims_no_bound():
+    built = problem(GAMBLE, rewards={"energy": [{"price": [2, 3]}]})
+    neutral, wary = (solve(built, "sddp", cvar_weight=w, cvar_share=0.5) for w in (0, 1))
+    assert sorted(set(neutral[1].total.round(6))) == [20, 50]
+    assert wary[1].total == approx(30)
+    assert wary[0].details["estimate"] == approx(30)
+    assert wary[0].bound is None
+
+
+def test_odds_for_cvar_give_the_mean_of_the_worst_share():
+    odds, values = np.array([[0.5, 0.2, 0.3]]), np.array([9.0, 1.0, 4.0])
+    assert averse(odds, values, 1.0, 0.4) @ values == approx(2.5)
+    assert averse(0.9 * odds, values, 0.5, 0.4) @ values == approx(0.9 * (2.5 + 5.9) / 2)
+
+
+def test_a_squared_shortage_is_hedged_under_a_valid_bound():
+    solution, found = solve(problem(HEDGE), "sddp")
+    assert 1.01 * -18 < found.value <= -18 <= solution.bound < 0.99 * -18
+
+
+@pytest.mark.parametrize("discount", [1, 0.9])
+def test_a_cycle_carries_water_over_its_end(discount):
+    built = problem(CYCLE, time__discount=discount)
+    solution, _ = solve(built, "sddp")
+    assert trace(built, solution.policy).flows.storage[0, :, 0] == approx([0, 6] * 5)
+    assert solution.details.get("reward_per_cycle") == (approx(22) if discount == 1 else None)
+    assert solution.bound is None
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+def test_policy_and_bound_close_in_on_the_optimum(name):
+    solution, found = solve(shipped(name), "sddp")
+    assert (1 - 2e-4) * OPTIMA[name] < found.value <= OPTIMA[name] + 0.01
+    assert OPTIMA[name] - 0.01 <= solution.bound < (1 + 2e-4) * OPTIMA[name]
+    assert solution.details["stopped_by"] == "gap"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_it_agrees_with_lp_on_random_networks(seed):
+    built = problem(hydropower(seed, size=4, junctions=True))
+    solution, found = solve(built, "sddp", tolerance=1e-5)
+    assert found.value == approx(value(built, "lp"), rel=1e-5)
+    assert solution.bound == approx(found.value, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_holds_however_few_cuts_are_made_or_kept(seed):
+    built = problem(multipurpose(seed))
+    optimum = solve(built, "lp")[0].bound
+    for options in ({"max_iterations": 1}, {"max_iterations": 25, "max_cuts": 1}):
+        assert solve(built, "sddp", **options)[0].bound >= optimum - 1e-7 * abs(optimum)
+
+
+def test_selection_keeps_the_cuts_that_are_lowest_somewhere():
+    cuts = Cuts(np.array([0.0, 9.0, 4.0]), np.array([[2.0], [1.0], [0.0]]))
+    visited = np.array([[1.0], [3.0]])
+    assert cuts.select(visited, 5).tolist() == [0, 2]
+    assert cuts.select(visited, 1).tolist() == [2]
+
+
+def test_a_limit_that_some_futures_break_leaves_a_policy_and_no_bound():
+    built = problem(GAMBLE, reservoirs__lake__release={"min": [0, 15]})
+    solution, found = solve(built, "sddp")
+    assert solution.bound is None
+    assert trace(built, solution.policy).flows.storage[:, 0, 0] == approx(10)
+    assert found.first_violation.startswith("by 5 ")
+
+
+def test_a_hard_final_storage_is_reached():
+    built = problem(GAMBLE, reservoirs__lake__final=4)
+    solution, found = solve(built, "sddp")
+    assert found.first_violation is None
+    assert found.value == approx(value(built, "lp")) == approx(solution.bound)
+
+
+def test_a_river_without_storage_needs_no_decision():
+    node = {"capacity": 0, "turbine": {"capacity": 8, "productivity": 1}}
+    assert value(problem(GAMBLE, reservoirs__lake=node), "sddp") == approx(12)
+
+
+def test_the_unit_of_volume_does_not_matter():
+    scale = 1e9
+    scaled = problem(
+        GAMBLE,
+        reservoirs__lake={
+            "capacity": 10 * scale,
+            "initial": 10 * scale,
+            "turbine": {"capacity": 10 * scale, "productivity": 1 / scale},
+        },
+        inflows__patterns__wet__inflow={"lake": [0, 10 * scale]},
+    )
+    assert value(scaled, "sddp") == approx(30)
+
+
+def test_on_the_waitaki_record_it_beats_the_standard_rule_and_claims_no_bound(shared):
+    built = on_record(shared)
+    solution, found = solve(built, "sddp", classes=3, points=2, max_iterations=4, max_cuts=10)
+    assert solution.bound is None
+    assert found.value > 1.1 * value(built, "sop")
