@@ -1,10 +1,13 @@
 # Figures as printed. None of ours is stored here.
 source: Archibald, McKinnon and Thomas (1997), Water Resources Research 33(2), 333-340.
-how: solve configs/h03.yaml, h04.yaml, l08.yaml or l17.yaml
+how: run the configs in configs/papers/archibald
 note: The start and the networks are reconstructed, since the paper's text gives neither.
 extremes: >-
   Worst, best and beats depend on which of several optimal policies is the reference, and the
   paper does not say how it breaks ties or weights the futures.
+off_grid: >-
+  `full` is the optimum on the paper's grid of storages. `water-values` and `sddp`, which are not
+  in the paper, may end a period anywhere, and so can do better.
 problems:
   h03:
     {value: 19662882, read_as: 19729363, gap: -0.3, worst: -1.8, best: 1.4, beats: 0.35,
@@ -17,3 +20,4 @@ problems:
      note: "Two links of L17 are assumed. No network that was tried gives the printed optimum, so
        its rows describe a close relative of the paper's problem."}
   series4: {note: "series4 has the shape of T04 and data of our own, so it has no printed figure."}
+  h17: {note: "h17 is L17 with heads that vary as in H04. It is ours, and has no printed figure."}

@@ -28,10 +28,41 @@ _GAPS += [
     Column("printed_beats", "printed", "{:.2f}".format),
     Column("solve_seconds", "time", seconds),
 ]
+_BOUNDS = [
+    Column("problem", "problem"),
+    Column("method", "method"),
+    Column("value", "expected value"),
+    Column("bound", "bound"),
+    Column("bound_source", "proved by"),
+    Column("gap_percent", "gap", "{:+z.3f}%".format),
+    Column("gap_interval_percent", "95% interval", "±{:.3f}%".format),
+]
+
+
+def _against_bound(members: Sequence[Result]) -> list[dict[str, Any]]:
+    """Each policy against the tightest bound that any run of its problem proved."""
+    proved = [r.summary for r in members if r.summary.bound and not r.summary.clairvoyant]
+    if not proved:
+        return []
+    tightest = min(proved, key=lambda summary: summary.bound or 0.0)
+    bound = tightest.bound or 0.0
+    return [
+        {
+            "problem": title_of(result),
+            "method": result.summary.method,
+            "value": result.value,
+            "bound": bound,
+            "bound_source": tightest.details.get("bound_source", tightest.method),
+            "gap_percent": gap(result.value, bound),
+            "gap_interval_percent": 196 * (result.summary.std_error or 0.0) / abs(bound) or None,
+        }
+        for result in sorted(members, key=lambda result: -result.value)
+        if not result.summary.clairvoyant
+    ]
 
 
 def tables(results: Sequence[Result], printed: dict[str, Any]) -> list[Table]:
-    exact, gaps, notes = [], [], []
+    exact, gaps, bounded, notes = [], [], [], []
     ours = [r for r in results if r.summary.problem in printed["problems"] and not r.summary.replay]
     order = list(printed["problems"])
     for members in sorted(group(ours), key=lambda members: order.index(members[0].summary.problem)):
@@ -51,6 +82,7 @@ def tables(results: Sequence[Result], printed: dict[str, Any]) -> list[Table]:
                     "solve_seconds": reference.summary.solve_seconds,
                 }
             )
+        bounded += _against_bound(members)
         bounds = [r.summary.bound for r in members if r.summary.bound is not None]
         base = reference.value if is_exact else min(bounds, default=None)
         for result in members:
@@ -79,8 +111,9 @@ def tables(results: Sequence[Result], printed: dict[str, Any]) -> list[Table]:
             "Archibald et al. (1997), Tables 2 and 3: differences from them",
             [*_GAPS, Column("value")],
             gaps,
-            [printed["extremes"]],
+            [printed["extremes"], printed["off_grid"]],
         ),
+        Table("Beyond Archibald et al. (1997): gaps to a proved bound", _BOUNDS, bounded),
     ]
     found[0 if exact else 1].notes += notes
     return found
