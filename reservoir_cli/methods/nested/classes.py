@@ -1,0 +1,228 @@
+"""Inflow classes by K-means, season by season, and the Markov chain between them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from reservoir_cli.arrays import Bools, Floats, Ints, Labelled
+from reservoir_cli.evaluation.policy import Observation
+from reservoir_cli.inflows.fitting import at_mean_length, season_pools
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.methods.base import Context
+from reservoir_cli.methods.chains import (
+    TRAINING_YEARS,
+    is_certain,
+    is_exact,
+    pattern_seen,
+    record_years,
+    state_seen,
+)
+from reservoir_cli.methods.nested.grid import GridOptions
+from reservoir_cli.model.calendar import Time
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Scenarios
+
+_PATTERNS = 25
+_FEWEST_PER_CLASS = 5
+
+
+class ClassOptions(GridOptions):
+    classes: int = Field(default=5, ge=1, le=50)
+    """K-means classes of inflow in each period. Markov inflows keep their own states."""
+    points: int | None = Field(default=None, ge=1, le=50)
+    """Inflows that stand for the spread within each class; the paper has 1, the class's mean.
+    Default: enough for 25 inflows a period."""
+    smoothing: float = Field(default=1.0, ge=0, le=1e6)
+    """Imagined observations, at the period's own odds, added to each row of transitions."""
+    years: int = Field(default=TRAINING_YEARS, ge=1, le=20_000)
+    """Years or horizons drawn to learn from. A record gives its training part instead."""
+
+
+@dataclass(frozen=True)
+class Hydrology:
+    """The chain that a method plans on. In a fitted one, a state is the last period's class."""
+
+    chain: Markov
+    # (seasons, groups, classes, reservoirs): NaN outside a group's sites, infinite if unused.
+    centres: Floats | None = None
+
+    @classmethod
+    def restore(cls, problem: Problem, arrays: Mapping[str, NDArray[Any]]) -> Hydrology:
+        if isinstance(problem.inflows, Markov):
+            return cls(problem.inflows)
+        chain = _chain(problem.time, arrays["pattern_inflow"], arrays["pattern_probability"])
+        return cls(chain, arrays["class_centre"])
+
+    def arrays(self, unit: str) -> dict[str, Labelled]:
+        if self.centres is None:
+            return {}
+        chain = self.chain
+        return {
+            "class_centre": Labelled(self.centres, ("season", "group", "class", "reservoir"), unit),
+            "pattern_inflow": Labelled(chain.inflow, ("season", "pattern", "reservoir"), unit),
+            "pattern_probability": Labelled(chain.probability, ("season", "state", "pattern")),
+        }
+
+    def discounted(self, discount: float) -> Hydrology:
+        time = replace(self.chain.time, discount=discount)
+        return replace(self, chain=replace(self.chain, time=time))
+
+    @property
+    def points(self) -> int:
+        return len(self.chain.patterns) // len(self.chain.states)
+
+    def state(self, seen: Observation) -> Ints:
+        if self.centres is None:
+            return state_seen(self.chain, seen)
+        if not len(seen.past_season):
+            return np.full(len(seen), self.chain.initial_state.argmax())
+        return classify(self.centres[seen.past_season[-1]], seen.past_inflow[:, -1])
+
+    def pattern(self, seen: Observation) -> Ints:
+        """Under a fitted chain, the first of the inflow's class."""
+        if self.centres is None:
+            return pattern_seen(self.chain, seen)
+        assert seen.inflow is not None
+        return self.points * classify(self.centres[seen.season], seen.inflow)
+
+
+def _chain(time: Time, inflow: Floats, probability: Floats) -> Markov:
+    chain = Markov.of_classes(time, np.empty((time.periods, 0)), inflow, probability)
+    return replace(chain, class_edges=None)
+
+
+def _scaled(flow: Floats) -> Floats:
+    """K-means on the flows themselves would spend most of its classes on rare floods."""
+    return np.sqrt(np.maximum(flow, 0.0))
+
+
+def classify(centres: Floats, inflow: Floats) -> Ints:
+    """(n,): the nearest centre in each group of sites, as one number."""
+    label = np.zeros(len(inflow), np.int64)
+    for group in centres:
+        own = ~np.isnan(group[0])
+        distance = np.square(_scaled(inflow[:, None, own]) - _scaled(group[:, own])).sum(axis=2)
+        label = label * len(group) + distance.argmin(axis=1)
+    return label
+
+
+def k_means(sample: Floats, classes: int) -> Floats:
+    """(classes, sites), the driest first. Starting from equal slices leaves nothing to chance."""
+    from scipy.cluster.vq import kmeans2
+
+    scaled = _scaled(sample[np.argsort(sample.sum(axis=1), kind="stable")])
+    slices = np.array_split(scaled, min(classes, len(scaled)))
+    start = np.unique([part.mean(axis=0) for part in slices], axis=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # a class may end up empty
+        centres, label = kmeans2(scaled, start, iter=30, minit="matrix", check_finite=False)
+    centres = np.square(centres[np.unique(label)])
+    found = np.full((classes, sample.shape[1]), np.inf)
+    found[: len(centres)] = centres[np.argsort(centres.sum(axis=1), kind="stable")]
+    return found
+
+
+def _samples(problem: Problem, options: ClassOptions) -> int:
+    years = record_years(problem)
+    pooled = 15 if problem.time.step == "day" and problem.time.cyclic else 1
+    return max(options.years if years is None else years, 1) * pooled
+
+
+def _counts(problem: Problem, options: ClassOptions, groups: int) -> tuple[int, int]:
+    """Classes in each group of sites, and points in each combination of classes."""
+    samples = _samples(problem, options)
+    classes = min(options.classes, samples)
+    points = options.points or max(1, _PATTERNS // classes**groups)
+    return classes, min(points, samples if groups == 0 else -(-samples // classes))
+
+
+def chain_size(problem: Problem, options: ClassOptions, groups: int) -> tuple[int, int]:
+    """States and patterns."""
+    if isinstance(chain := problem.inflows, Markov):
+        return len(chain.states), len(chain.patterns)
+    classes, points = _counts(problem, options, groups)
+    return classes**groups, classes**groups * points
+
+
+def class_note(problem: Problem, options: ClassOptions, groups: int) -> tuple[str, ...]:
+    if is_exact(problem):
+        return ()
+    states, patterns = chain_size(problem, options, groups)
+    classes = f" in {states} K-means classes" if states > 1 else ""
+    return (f"reduces each period's inflows to at most {patterns}{classes}",)
+
+
+def fit_classes(
+    problem: Problem, options: ClassOptions, groups: Sequence[Bools], training: Scenarios
+) -> tuple[Hydrology, Ints]:
+    """The chain, and the pattern (n, T) of each training period.
+
+    Each group of sites is classed apart. Within a combination of classes, the patterns are the
+    means of equal slices by total inflow, so that each season's mean is kept.
+    """
+    time, flow, season = (
+        problem.time,
+        at_mean_length(problem.time, training),
+        training.timeline.season,
+    )
+    classes, points = _counts(problem, options, len(groups))
+    states = classes ** len(groups)
+    centres = np.full((time.periods, len(groups), classes, problem.size), np.nan)
+    inflow = np.zeros((time.periods, states * points, problem.size))
+    frequency, pattern = np.zeros(inflow.shape[:2]), np.zeros(flow.shape[:2], np.int64)
+    for t, periods in enumerate(season_pools(time, season, time.cyclic and time.step == "day")):
+        sample = flow[:, periods].reshape(-1, problem.size)
+        for g, sites in enumerate(groups):
+            centres[t, g][:, sites] = k_means(sample[:, sites], classes)
+        label = classify(centres[t], sample)
+        order, sizes = np.lexsort((sample.sum(axis=1), label)), np.bincount(label)
+        rank = np.argsort(order) - (sizes.cumsum() - sizes)[label]
+        own = label * points + rank * points // sizes[label]
+        members = np.bincount(own, minlength=states * points)
+        np.add.at(inflow[t], own, sample / members[own, None])
+        frequency[t] = members / len(sample)
+        is_own = season[periods] == t
+        pattern[:, periods[is_own]] = own.reshape(len(flow), -1)[:, is_own]
+    frequency = frequency.reshape(time.periods, states, points)
+    odds = _transitions(time, season, pattern // points, frequency, options.smoothing)
+    return Hydrology(_chain(time, inflow, odds), centres), pattern
+
+
+def _transitions(
+    time: Time, season: Ints, label: Ints, frequency: Floats, smoothing: float
+) -> Floats:
+    """(seasons, the last period's class, pattern)"""
+    seasons, states, points = frequency.shape
+    share = frequency.sum(axis=2)
+    within = frequency / np.maximum(share, 1e-300)[..., None]
+    odds = np.zeros((seasons, states, states, points))
+    for t, periods in enumerate(season_pools(time, season, time.cyclic)):
+        later = periods[periods > 0]
+        counts = np.tile(max(smoothing, 1e-12) * share[t], (states, 1))
+        np.add.at(counts, (label[:, later - 1].ravel(), label[:, later].ravel()), 1)
+        counts *= share[t] > 0
+        odds[t] = (counts / counts.sum(axis=1, keepdims=True))[..., None] * within[t]
+    return odds.reshape(seasons, states, -1)
+
+
+def training_set(problem: Problem, options: ClassOptions, context: Context) -> Scenarios:
+    years = record_years(problem)
+    few = years is not None and years < _FEWEST_PER_CLASS * options.classes
+    if years is not None and few and options.classes > 1 and not is_certain(problem):
+        context.notice(
+            f"{years} years of record are few for {options.classes} K-means classes; "
+            f"try --option classes={max(1, years // _FEWEST_PER_CLASS)}"
+        )
+    return problem.inflows.training(context.seed, options.years)
+
+
+def all_sites(problem: Problem) -> Bools:
+    sites = problem.inflows.sites
+    return sites if sites.any() else ~sites

@@ -1,0 +1,215 @@
+"""`ndp`: nested dynamic programming on inflows that are known in advance.
+
+    V_t(s) = max over s' of [g_t(s, s', q_t) + gamma * V_t+1(s')]
+
+It is solved for each evaluation scenario, and is the yardstick for `nsdp` and `nrl`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from reservoir_cli.arrays import Floats, Labelled, fingerprint
+from reservoir_cli.errors import UnfitError
+from reservoir_cli.evaluation.judging import evaluate
+from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
+from reservoir_cli.methods.chains import is_certain
+from reservoir_cli.methods.nested.grid import (
+    MAX_LEVELS,
+    Grid,
+    GridOptions,
+    choose_levels,
+    count_of,
+    shape_of,
+    size_text,
+)
+from reservoir_cli.methods.nested.moves import (
+    Mover,
+    certain,
+    moves_per_state,
+    release_choices,
+    seconds_per_move,
+    sharing_note,
+)
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.rewards import is_reached
+from reservoir_cli.model.scenarios import Scenarios
+
+_CELLS = 4_000_000  # scenarios are solved together while their values are no more than this
+
+
+class NdpOptions(GridOptions):
+    levels: int | None = Field(default=None, ge=2, le=MAX_LEVELS)
+    """Evenly spaced storage levels of each reservoir. Default: 201; fewer where that is slow."""
+    decisions: Literal["grid", "interpolated"] | None = None  # type: ignore[assignment]
+    """End every period on a level, or also try releases that end between. Default: grid if
+    `levels` or `storages` states one."""
+
+    @property
+    def kind(self) -> str:
+        return self.decisions or ("grid" if self.levels or self.storages else "interpolated")
+
+
+@dataclass(frozen=True)
+class Course:
+    """Arrays are (scenarios, periods, reservoirs)."""
+
+    storage: Floats
+    water_value: Floats
+    estimate: float = np.nan  # what the recursion expects, weighted over the scenarios
+
+
+def _joined(courses: list[Course]) -> Course:
+    return Course(
+        np.concatenate([course.storage for course in courses]),
+        np.concatenate([course.water_value for course in courses]),
+        sum(course.estimate for course in courses),
+    )
+
+
+class NdpPolicy(Policy):
+    """The courses that it has found. On other scenarios it finds new ones."""
+
+    clairvoyant = True
+
+    def __init__(self, grid: Grid, decisions: str) -> None:
+        self.grid, self.problem = grid, grid.problem
+        self.backward, self.forward = (
+            Mover(grid, release_choices(self.problem, decisions, fine), blind=False)
+            for fine in (False, True)
+        )
+        self.known: dict[str, Course] = {}
+
+    def course(
+        self, scenarios: Scenarios, advance: Callable[[int], None] = lambda _: None
+    ) -> Course:
+        key = fingerprint(scenarios.inflow, scenarios.timeline.row, scenarios.weight)
+        if key not in self.known:
+            cells = self.grid.size * (len(scenarios.timeline) + 3 * self.problem.size)
+            together = max(1, _CELLS // cells)
+            parts = (slice(n, n + together) for n in range(0, len(scenarios), together))
+            self.known[key] = _joined([self._solve(scenarios.take(own), advance) for own in parts])
+        return self.known[key]
+
+    def _solve(self, scenarios: Scenarios, advance: Callable[[int], None]) -> Course:
+        grid, discount = self.grid, self.problem.time.discount
+        inflow, rows, (count, length, size) = (
+            scenarios.inflow,
+            scenarios.rows,
+            scenarios.inflow.shape,
+        )
+        odds = np.ones((count, 1)) if scenarios.final_state is None else scenarios.final_state
+        futures = np.empty((length, count, grid.size))  # of each end storage, discounted once
+        futures[-1] = discount * np.einsum("nk,ks->ns", odds, grid.terminal(odds.shape[1]))
+        own, starts = np.arange(count).repeat(grid.size), np.tile(grid.storages, (count, 1))
+        for t in range(length - 1, 0, -1):
+            best, _ = self.backward.best(
+                rows[own, t], starts, inflow[own, t], own, certain(futures[t])
+            )
+            futures[t - 1] = discount * best.reshape(count, -1)
+            advance(count)
+        advance(count)
+
+        storage, own = np.empty(inflow.shape), np.arange(count)
+        start = np.tile(self.problem.initial, (count, 1))
+        for t in range(length):
+            best, start = self.forward.best(
+                rows[:, t], start, inflow[:, t], own, certain(futures[t])
+            )
+            storage[:, t] = start
+            if t == 0:
+                estimate = float(np.sum(scenarios.weight * best))
+        table_row = (np.arange(length) * count + own[:, None]).ravel()
+        slopes = grid.slopes(futures, table_row, storage.reshape(-1, size))
+        return Course(storage, slopes.reshape(storage.shape), estimate)
+
+    def decide(self, seen: Observation) -> Decision:
+        raise UnfitError("ndp needs all future inflows, so it gives no rule; use nsdp or nrl")
+
+    def plan(self, scenarios: Scenarios) -> Decision:
+        return Decision(storage=self.course(scenarios).storage)
+
+    def table(self) -> dict[str, NDArray[Any]]:
+        found, problem = _joined(list(self.known.values())), self.problem
+        scenario, period = np.indices(found.storage.shape[:2]).reshape(2, -1) + 1
+        columns: dict[str, NDArray[Any]] = {"scenario": scenario, "period": period}
+        for i in (i for i in problem.listed if problem.reservoirs[i].stores):
+            columns[f"end storage: {problem.names[i]}"] = found.storage[..., i].ravel()
+            columns[f"water value: {problem.names[i]}"] = found.water_value[..., i].ravel()
+        return columns
+
+    def arrays(self) -> dict[str, Labelled]:
+        found, units = _joined(list(self.known.values())), self.problem.units
+        dims = ("scenario", "period", "reservoir")
+        return self.grid.arrays() | {
+            "storage": Labelled(found.storage, dims, units.volume),
+            "water_value": Labelled(found.water_value, dims, units.price),
+        }
+
+
+def _costs(problem: Problem, options: NdpOptions) -> Callable[[int], Estimate]:
+    futures = problem.inflows.evaluation(problem.sampling, 0)
+    length = len(futures.timeline)
+
+    def cost(levels: int) -> Estimate:
+        shape = shape_of(problem, options, levels)
+        coarse, fine = (release_choices(problem, options.kind, fine) for fine in (False, True))
+        moves = count_of(shape) * (length - 1) * moves_per_state(problem, shape, coarse)
+        moves += length * moves_per_state(problem, shape, fine)
+        seconds = futures.count * moves * seconds_per_move(problem) + 1e-4 * length
+        size = 8 * count_of(shape) * (length + 4 * problem.size)
+        size += count_of([levels + fine + 1 for levels in shape]) * (24 + 16 * len(shape))
+        size += 32 * futures.count * length * problem.size
+        return Estimate(seconds, size, f"{size_text(shape)} in {futures.count * length:,} periods")
+
+    return cost
+
+
+class NestedDP(Method[NdpOptions]):
+    name = "ndp"
+    summary = "Nested DP with every inflow known in advance: the yardstick for nsdp and nrl"
+    options = NdpOptions
+
+    def fit(self, problem: Problem, options: NdpOptions) -> Fit:
+        how = "keeps to the" if options.kind == "grid" else "interpolates values between"
+        notes = (f"{how} storage levels, so its value is no strict bound",)
+        return Fit(approximations=notes * bool(problem.storing.size) + sharing_note(problem))
+
+    def estimate(self, problem: Problem, options: NdpOptions) -> Estimate:
+        cost = _costs(problem, options)
+        return cost(choose_levels(options, cost, finest=201))
+
+    def solve(self, problem: Problem, options: NdpOptions, context: Context) -> Solution:
+        grid = Grid.of(
+            problem, options, choose_levels(options, _costs(problem, options), finest=201)
+        )
+        futures = problem.inflows.evaluation(problem.sampling, context.seed)
+        policy, done = NdpPolicy(grid, options.kind), 0
+
+        def advance(periods: int) -> None:
+            nonlocal done
+            done += periods
+            context.progress("periods", done, futures.count * len(futures.timeline))
+
+        estimate = sum(policy.course(s, advance).estimate for s in futures.batches(problem.size))
+        details = grid.details() | {"decisions": options.kind, "estimate": estimate}
+        # Only where the one future is certain is hindsight something that a real policy has too.
+        is_optimal = options.kind == "grid" and is_certain(problem)
+        if is_optimal and is_reached(problem, evaluate(problem, policy, futures).value, estimate):
+            return Solution(policy, details, claim="grid")
+        return Solution(policy, details)
+
+    def restore(
+        self, problem: Problem, options: NdpOptions, arrays: Mapping[str, NDArray[Any]]
+    ) -> Policy:
+        policy = NdpPolicy(Grid.restore(problem, arrays), options.kind)
+        # Filed under no scenarios' key: it is there to be exported, and a replay solves afresh.
+        policy.known[""] = Course(arrays["storage"], arrays["water_value"])
+        return policy
