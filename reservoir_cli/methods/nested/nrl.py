@@ -47,7 +47,8 @@ class NrlOptions(ClassOptions):
     """What a period teaches: all storage levels at once, or as in the paper only the storage that
     was visited and the action that was taken."""
     episodes: int | None = Field(default=None, ge=1, le=1_000_000_000)
-    """The most years to learn from. Default: 400,000 for visited updates, else from 6,000."""
+    """The most years to learn from. Default: 400,000 for visited updates; else 6,000 for one
+    reservoir or 1,000 for more, and at least 30 for each period of the year."""
     learning_rate: float | None = Field(default=None, gt=0, le=1)
     """At the first episode; it falls linearly to 0. Default: 0.8 for visited updates; else from
     0.05, more for short periods."""
@@ -82,7 +83,9 @@ def _episodes(problem: Problem, options: NrlOptions) -> int:
         return options.episodes or 400_000
     if is_certain(problem):  # one pass back through the one future is the whole recursion
         return 1
-    return max(6000, 30 * min(problem.time.periods, 365))
+    # With several reservoirs, the time is better spent on more levels.
+    fewest = 6000 if len(problem.storing) < 2 else 1000
+    return max(fewest, 30 * min(problem.time.periods, 365))
 
 
 def _learning_rate(problem: Problem, options: NrlOptions) -> float:

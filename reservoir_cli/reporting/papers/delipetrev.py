@@ -76,12 +76,16 @@ def tables(results: Sequence[Result], printed: dict[str, Any]) -> list[Table]:
     ]
     if not ours:
         return []
-    rows = []
+    rows: list[dict[str, Any]] = []
     for members in group(ours):
         allocation = members[0].problem.allocation
         for result in members:
             method, objectives = result.summary.method, result.metrics["objectives"]
-            row = {"allocation": allocation, "method": method, "cost": -result.value}
+            row: dict[str, Any] = {
+                "allocation": allocation,
+                "method": method,
+                "cost": -result.value,
+            }
             row |= {key: sum(objectives[t]["total"] for t in parts) for key, parts in sums.items()}
             row |= {"settings": _settings(result, printed), "distance": _distance(result, members)}
             row["solve_seconds"] = result.summary.solve_seconds
