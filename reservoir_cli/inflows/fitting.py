@@ -65,6 +65,9 @@ def statistics(
         np.fill_diagonal(cross[p], 1.0)
         for lag in range(1, order + 1):
             later = periods[periods >= lag]
+            if pooled and len(later) < len(periods) and not time.cyclic:
+                # A horizon's first periods have no past of their own, and borrow the next ones'.
+                later = np.arange(lag, min(lag + len(periods), time.periods))
             pairs = (flow[:, t].reshape(-1, count) for t in (later, later - lag))
             auto[p, :, lag - 1] = _correlation(*pairs)
     return Statistics(mean, deviation, skew, auto, cross)

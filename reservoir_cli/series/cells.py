@@ -131,7 +131,8 @@ def _is_datum(cell: str) -> bool:
 
 
 def _find_separator(lines: list[str], file: Path, options: FileOptions) -> str:
-    """The separator that cuts the most of the middle of the file into whole dates and numbers."""
+    """The separator that cuts the most of a sample of the file into whole dates and numbers."""
+    lines = lines[:10_000]
     plain = [line for line in lines if line.strip() and not _COMMENT.match(line)]
     body = [line for line in plain if re.search(r"\d", line)]
     sample = body[max(0, len(body) // 2 - 30) :][:60]

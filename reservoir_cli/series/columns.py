@@ -25,6 +25,10 @@ Choice = str | int | None  # a heading, a position counted from 1, or the only c
 _VALUE_COLUMNS: WeakKeyDictionary[Table, list[int]] = WeakKeyDictionary()
 
 
+class Preferred(str):
+    """A heading to be taken if the file has it, and else the only column of numbers."""
+
+
 def plain(heading: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", heading).casefold().split())
 
@@ -100,7 +104,7 @@ def find_column(table: Table, choice: Choice) -> int:
                     raise refuse(label, row.line, reason)
                 if found:
                     return found[0]
-    columns = value_columns(table)
+    columns, choice = value_columns(table), None if isinstance(choice, Preferred) else choice
     if isinstance(choice, int) and 1 <= choice <= max(len(row.cells) for row in table.rows):
         if choice - 1 in table.keys:
             raise refuse(label, None, f"column {choice} holds the rows' dates or numbers")

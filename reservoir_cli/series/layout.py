@@ -67,16 +67,20 @@ def find_table(
 ) -> Table:
     """`wanted` holds the column names asked for, so that a heading made of digits is known."""
     sheet = unpivot(sheet, options)
-    body = [row for row in sheet.rows if not row.is_comment and _has_data(row)]
+    # The middle of a file is clear of titles and footers.
+    for rows in (_middle(sheet.rows, 2000), sheet.rows):
+        if len(body := [row for row in rows if not row.is_comment and _has_data(row)]) >= 80:
+            break
     if not body:
         raise refuse(sheet.label, None, "holds no numbers")
-    # The middle of a file is clear of titles and footers.
-    sample = body[max(0, len(body) // 2 - 40) :][:80]
+    sample = _middle(body, 80)
     widths = Counter(len(row.cells) for row in sample)
     width = max(widths, key=lambda width: (widths[width], width))
     if start_month is None:
         return _undated(sheet, sample, width, wanted)
-    named = _named_parts(sheet.rows[: sheet.rows.index(sample[len(sample) // 2])])
+    named = _named_parts(
+        [row for row in sheet.rows[:2000] if row.line < sample[len(sample) // 2].line]
+    )
     scheme = (
         _one_column(sample, width, named)
         or _named_columns(sample, named, start_month, options, sheet)
@@ -85,6 +89,11 @@ def find_table(
     if scheme is None:
         return _counted(_undated(sheet, sample, width, wanted), sample, width)
     return _dated(sheet, scheme, options)
+
+
+def _middle(rows: list[Row], count: int) -> list[Row]:
+    first = max(0, (len(rows) - count) // 2)
+    return rows[first : first + count]
 
 
 def _has_data(row: Row) -> bool:

@@ -275,7 +275,9 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: str) -> FaultErr
     lines = text.split("\n")
     line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
     reason = f"is not valid YAML: {error.problem}"
-    if re.match(r" *\t", lines[line - 1]):
+    if "nesting depth" in str(error.problem):  # the parser's own limit, met while it looks ahead
+        reason = f"is nested deeper than the limit of {MAX_DEPTH} levels"
+    elif re.match(r" *\t", lines[line - 1]):
         reason = "is indented with a tab; YAML needs spaces"
     elif error.context_mark and error.context_mark.line + 1 != line:
         reason += f", {error.context} from line {error.context_mark.line + 1}"

@@ -12,7 +12,7 @@ from reservoir_cli.errors import FaultError
 from reservoir_cli.inflows.record import Span
 from reservoir_cli.model.calendar import COMMON_YEAR, Time, step_edges, to_date
 from reservoir_cli.series.cleaning import clean
-from reservoir_cli.series.columns import Choice, find_column
+from reservoir_cli.series.columns import Choice, Preferred, find_column
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.reader import Series, open_table, read_series, with_dates
 from reservoir_cli.series.resampling import is_coarser, lengths_in_days, regrid, whole_periods
@@ -101,6 +101,8 @@ def _columns_by_name(
         values.report.add(key, "needs a file, or the values themselves")
     if not (paths := values.files.paths(spec, key)):
         return {}
+    if len(names) == 1:
+        return {names[0]: Preferred(names[0])}
     options = values.files.options(spec, key, values.time.month, values.time.day)
     table = open_table(paths[0], [], options, values.time.month)
     columns: dict[str, Choice] = {}
@@ -110,9 +112,7 @@ def _columns_by_name(
             columns[name] = name
         except FaultError:
             continue
-    if len(names) == 1:
-        return columns or {names[0]: None}
-    if not columns or table.headings[-1].line == 0:
+    if not columns or any(row.line == 0 for row in table.headings):
         reason = "is required, since no heading names a reservoir; add {reservoir: column}"
         values.report.add((*key, "columns"), reason)
     elif dry := [name for name in names if name not in columns]:

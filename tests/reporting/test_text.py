@@ -28,7 +28,7 @@ def results(here):
         "time": {"step": "month"},
         "reservoirs": {lake: {"capacity": 30, "initial": 10}},
         "demands": {town: {"from": lake, "amount": 8}},
-        "inflows": {"model": "record", "values": {lake: [k * 7 % 17 for k in range(120)]}},
+        "inflows": {"model": "record", "values": {lake: [12 * (k % 12 < 6) for k in range(120)]}},
     }
     (here / "p.yaml").write_text(json.dumps(spec))
     return [
