@@ -1,8 +1,12 @@
+.NOTPARALLEL:
+
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: install demo test lint clean
+PAPERS := $(notdir $(wildcard configs/papers/*))
+
+.PHONY: install demo test lint docs tables $(PAPERS) bench clean
 
 install: $(READY)
 
@@ -25,5 +29,21 @@ lint: $(READY)
 test: lint
 	$(BIN)/pytest -q -n 2
 
+# The manual's generated pages.
+docs: $(READY)
+	$(BIN)/reso schema --markdown -o docs/reference.md
+	$(BIN)/python -m tests.test_matrix > docs/fits.md
+
+# Each paper is a target of its own too. Only what has changed is run again.
+tables: $(PAPERS)
+
+$(PAPERS): $(READY)
+	$(BIN)/reso run configs/papers/$@/*.yaml --out results/$@ --quiet
+	$(BIN)/reso compare results/$@ --paper $@ --format markdown -o results/tables/$@.md
+
+bench: $(READY)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	$(BIN)/python -m benchmarks $(ONLY)
+
 clean:
-	rm -rf .venv .venv-bench .mypy_cache .ruff_cache .pytest_cache .hypothesis
+	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis

@@ -48,7 +48,7 @@ def advise(
     form: flags.TableFormat = flags.Format.table,
     json: flags.Json = False,
 ) -> None:
-    """From today's storages and inflow, give each release and water value."""
+    """Give today's releases and water values."""
     from reservoir_cli.experiments import advice
     from reservoir_cli.reporting.summaries import advice_tables
     from reservoir_cli.store.reader import Result

@@ -34,7 +34,7 @@ def inflows(
     settings: flags.Settings = None,
     output: flags.TextOutput = None,
 ) -> None:
-    """Show the inflows as the model reads them; fit a generator; draw from it."""
+    """Show the inflows as they are read; fit or draw others."""
     from reservoir_cli.experiments import hydrology
     from reservoir_cli.inflows.markov import Markov
     from reservoir_cli.inflows.record import Record

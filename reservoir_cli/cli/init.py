@@ -45,7 +45,7 @@ def init(
         bool, typer.Option("--list", help="List the shipped examples.")
     ] = False,
 ) -> None:
-    """Start a commented project, from an example or from your own inflow file."""
+    """Start a project, from an example or your own record."""
     from reservoir_cli.experiments import projects
 
     if list_examples:

@@ -23,7 +23,7 @@ def methods(
     form: flags.TableFormat = flags.Format.table,
     json: flags.Json = False,
 ) -> None:
-    """List the methods, their options, or which of them fit a problem."""
+    """List the methods, their options, or those that fit."""
     from reservoir_cli.methods.registry import find_method, method_names
     from reservoir_cli.reporting.reference import keys_table
     from reservoir_cli.reporting.tables import Column, Table

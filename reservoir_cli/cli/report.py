@@ -30,7 +30,7 @@ def report(
         FigureFormat, typer.Option(case_sensitive=False, help="Of those files.")
     ] = FigureFormat.png,
 ) -> None:
-    """Write one self-contained HTML page: the verdict, the pictures and the tables."""
+    """Write one HTML page with verdict, pictures and tables."""
     from reservoir_cli.experiments.runner import file_stem
     from reservoir_cli.reporting.comparison import gather
     from reservoir_cli.reporting.pictures.canvas import Picture

@@ -59,7 +59,7 @@ def run(
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print failures only.")] = False,
 ) -> None:
-    """Do every run that the configs describe, unless its result is up to date."""
+    """Do every run of some configs that is not up to date."""
     from reservoir_cli.experiments.batch import carry_out, claims_in
     from reservoir_cli.experiments.planning import Run, make_plan
     from reservoir_cli.experiments.pools import ClusterPool, LocalPool, Pool

@@ -15,7 +15,7 @@ def schema(
     ] = False,
     output: flags.TextOutput = None,
 ) -> None:
-    """Print the JSON Schema of problems and configs, for an editor to check and complete them."""
+    """Print the JSON Schema of the YAML files, for editors."""
     from reservoir_cli.reporting.reference import json_schema, reference_page
 
     with text_output(output) as stream:

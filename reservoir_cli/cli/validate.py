@@ -15,7 +15,7 @@ def validate(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Problems or configs.")],
     settings: flags.Settings = None,
 ) -> None:
-    """Check files, with their series and sweeps, and report every fault."""
+    """Check problems and configs, and report every fault."""
     from reservoir_cli.experiments.sweeps import expand
     from reservoir_cli.reporting.summaries import one_line
 

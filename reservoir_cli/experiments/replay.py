@@ -10,7 +10,7 @@ from typing import Any
 
 from reservoir_cli.errors import FaultError, InputError
 from reservoir_cli.experiments.clock import clock_without_compiling
-from reservoir_cli.experiments.runner import Listener, Notices, Silent, judge_into, with_evaluation
+from reservoir_cli.experiments.runner import Listener, Notices, Silent, judge_into
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Futures, Scenarios
@@ -19,7 +19,6 @@ from reservoir_cli.spec.document import Document, find_key, fold
 from reservoir_cli.spec.problem import Definition, define_replay
 from reservoir_cli.store.reader import Result
 from reservoir_cli.store.writer import writing
-from reservoir_cli.version import __version__
 
 
 def _section(data: Any, key: str) -> Any:
@@ -165,17 +164,6 @@ def replay(
         if inflows is not None:
             joined = result.definition.fingerprint + found.inflows
             problem_hash = hashlib.sha256(joined.encode()).hexdigest()[:16]
-        writer.summary(
-            with_evaluation(
-                summary,
-                found,
-                notices,
-                seed=seed,
-                replay=label,
-                problem_hash=problem_hash,
-                run_hash="",
-                package_version=__version__,
-                **changes,
-            )
-        )
+        changes |= {"seed": seed, "replay": label, "problem_hash": problem_hash, "run_hash": ""}
+        writer.summary(replace(summary, **measured(found, notices), **changes))
     return Result(output)

@@ -18,6 +18,7 @@ from reservoir_cli.experiments.clock import clock_without_compiling
 from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.feasibility import require_feasible
 from reservoir_cli.experiments.suitability import MAX_HOURS, require_fit
+from reservoir_cli.methods.auto import AutoOptions, choose
 from reservoir_cli.methods.base import Context
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Futures
@@ -86,6 +87,16 @@ def run_hash(job: Job) -> str:
     return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _chosen(job: Job, max_hours: float, notices: Notices) -> tuple[Job, dict[str, str]]:
+    """The job with the method that `auto` chooses, and why; any other job as it is."""
+    if not isinstance(job.options, AutoOptions):
+        return job, {}
+    require_fit(job.definition.problem, job.method, job.options, max_hours)
+    choice = choose(job.definition.problem, job.options)
+    notices.add(f"auto chose {choice.method.name}: {choice.reason}")
+    return replace(job, method=choice.method, options=choice.options), {"auto": choice.reason}
+
+
 def run(
     job: Job,
     output: Path,
@@ -94,9 +105,11 @@ def run(
     bound: bool = False,
 ) -> Result:
     """`bound`, here or in the job, adds the tightest bound that can be proved."""
-    listener, job = listener or Silent(), replace(job, bound=job.bound or bound)
-    problem, method, notices = job.definition.problem, job.method, Notices(listener)
+    listener, asked = listener or Silent(), replace(job, bound=job.bound or bound)
+    problem, notices = job.definition.problem, Notices(listener)
     notices.add(*job.definition.notices)
+    job, details = _chosen(asked, max_hours, notices)
+    method, goal = job.method, problem.goal
     verdict = require_fit(problem, method, job.options, max_hours)
     notices.add(*(f"{method.name} {note}" for note in verdict.approximations))
     # The file is opened first, so that a bad path costs no solving.
@@ -110,60 +123,48 @@ def run(
         writer.arrays("policy", solution.policy.arrays())
         writer.arrays("diagnostics", solution.diagnostics)
         found = judge_into(writer, problem, solution.policy, futures, listener, notices)
-        goal = problem.goal
-        details = solution.details | ({} if solution.bound is None else {"bound": solution.bound})
+        proved = solution.bound
+        details = solution.details | details | ({} if proved is None else {"bound": proved})
         if job.bound:
             from reservoir_cli.experiments.bounds import find_bound
 
             best = find_bound(problem, method.name, solution, futures, found, context, max_hours)
             if best is not None:
-                solution, details = (
-                    replace(solution, bound=best.value),
-                    details | best.details(found),
-                )
+                proved, details = best.value, details | best.details(found)
         summary = Summary(
-            problem.name,
-            method.name,
-            0.0,
-            None,
-            0,
-            seconds,
-            {},
-            details,
-            job.options.model_dump(mode="json"),
-            job.seed,
-            "",
-            job.definition.fingerprint,
-            "",
-            __version__,
-            asdict(problem.units),
-            goal.kind if goal else "reward",
-            goal.maximise if goal else True,
-            solution.claim,
-            solution.bound,
-            solution.policy.clairvoyant,
-            None,
-            job.sweep,
-            run_hash(job),
+            problem=problem.name,
+            method=method.name,
+            solve_seconds=seconds,
+            details=details,
+            options=job.options.model_dump(mode="json"),
+            seed=job.seed,
+            problem_hash=job.definition.fingerprint,
+            units=asdict(problem.units),
+            goal=goal.kind if goal else "reward",
+            maximise=goal.maximise if goal else True,
+            claim=solution.claim,
+            bound=proved,
+            clairvoyant=solution.policy.clairvoyant,
+            sweep=job.sweep,
+            run_hash=run_hash(asked),
+            **measured(found, notices),
         )
-        writer.summary(with_evaluation(summary, found, notices))
+        writer.summary(summary)
     return Result(output)
 
 
-def with_evaluation(
-    summary: Summary, found: Evaluation, notices: list[str], **changes: Any
-) -> Summary:
-    return replace(
-        summary,
-        value=found.value,
-        std_error=found.std_error,
-        scenarios=len(found.total),
-        metrics=found.metrics,
-        evaluation=found.kind,
-        inflows_hash=found.inflows,
-        notices=list(notices),
-        **changes,
-    )
+def measured(found: Evaluation, notices: list[str]) -> dict[str, Any]:
+    """The fields of a summary that a simulation gives."""
+    return {
+        "value": found.value,
+        "std_error": found.std_error,
+        "scenarios": len(found.total),
+        "metrics": found.metrics,
+        "evaluation": found.kind,
+        "inflows_hash": found.inflows,
+        "notices": list(notices),
+        "package_version": __version__,
+    }
 
 
 def judge_into(

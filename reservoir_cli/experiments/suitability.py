@@ -58,7 +58,7 @@ def judge(
 ) -> Verdict:
     stated, problem = problem.goal, method.posed(problem)
     goal = problem.goal.kind if problem.goal else "reward"
-    if goal not in method.goals:
+    if not method.pursues(goal):
         wanted = " or ".join(method.goals)
         return Verdict(method.name, f"it pursues the goal {wanted}, and this problem's is {goal}")
     aside: tuple[str, ...] = ()
@@ -99,7 +99,9 @@ def require_fit(
         if other.method == method.name
         else other.method
         for other in survey(problem)
-        if other.refusal is None and (other.method != method.name or options != method.options())
+        if other.refusal is None
+        and other.method != "auto"
+        and (other.method != method.name or options != method.options())
     ]
     remedy = f"Methods that fit: {', '.join(others)}" if others else "No installed method fits"
     raise UnfitError(f"{method.name} does not fit '{problem.name}': {verdict.refusal}. {remedy}.")

@@ -76,10 +76,18 @@ class Method(ABC, Generic[Chosen]):
     options: type[Chosen]
     goals: ClassVar[tuple[str, ...]] = ("reward",)  # the kinds of goal that it can pursue
 
+    def pursues(self, kind: str) -> bool:
+        return kind in self.goals
+
+    def preference(self, problem: Problem) -> int:
+        """How good a policy it expects to find, for `auto`: 100 is the optimum, and 0 rules it
+        out."""
+        return 0
+
     def posed(self, problem: Problem) -> Problem:
         """The problem as this method gets it: without a goal that it is only judged under."""
         goal = problem.goal
-        if goal and goal.beyond_reward and goal.kind not in self.goals:
+        if goal and goal.beyond_reward and not self.pursues(goal.kind):
             return replace(problem, goal=None)
         return problem
 
