@@ -13,7 +13,9 @@ from reservoir_cli.methods.ssdp.odds import (
     posterior,
     transition,
 )
+from reservoir_cli.methods.ssdp.signals import wetness
 from reservoir_cli.methods.ssdp.years import reduce
+from reservoir_cli.model.calendar import Time
 
 
 def test_five_classes_are_those_of_the_paper():
@@ -58,6 +60,11 @@ def test_a_flow_is_shared_between_the_classes_around_it():
 def test_equal_values_share_a_score_and_gaps_stay():
     found = normal_scores(np.array([0, np.nan, 0, 5, 9]), np.ones(5))
     np.testing.assert_allclose(found, norm.ppf([0.25, np.nan, 0.25, 0.625, 0.875]))
+
+
+def test_one_wet_month_is_not_taken_for_a_wet_year():
+    found = wetness(Time(12, True, step="month"), np.array([[40.0]]), np.array([10.0]))
+    np.testing.assert_allclose(found[0], [[0, 0, 0], [1, 1 / 3, 1 / 12]])
 
 
 def test_reduction_merges_common_years_and_keeps_the_spread():

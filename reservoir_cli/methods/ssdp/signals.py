@@ -100,7 +100,8 @@ def wetness(time: Time, flow: Floats, usual: Floats) -> Floats:
     came, due = np.pad(np.cumsum(flow, axis=1), ((0, 0), (1, 0))), np.append(0, np.cumsum(usual))
     came, due = came[:, end] - came[:, start], due[end] - due[start]
     ratio = np.divide(came, due, out=np.ones(came.shape), where=due > 0)
-    return np.asarray(np.sqrt(np.maximum(ratio, 0)) - 1)  # the root takes out most of the skew
+    # The root takes out most of the skew. The part of a window that was not seen counts as usual.
+    return np.asarray((np.sqrt(np.maximum(ratio, 0)) - 1) * (end - start) / _windows(time))
 
 
 @dataclass(frozen=True)
