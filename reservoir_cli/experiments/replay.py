@@ -10,7 +10,7 @@ from typing import Any
 
 from reservoir_cli.errors import FaultError, InputError
 from reservoir_cli.experiments.clock import clock_without_compiling
-from reservoir_cli.experiments.runner import Listener, Notices, Silent, judge_into
+from reservoir_cli.experiments.runner import Listener, Notices, Silent, judge_into, measured
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Futures, Scenarios
