@@ -87,7 +87,7 @@ def run_hash(job: Job) -> str:
     return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _chosen(job: Job, max_hours: float, notices: Notices) -> tuple[Job, dict[str, str]]:
+def _chosen(job: Job, max_hours: float, notices: Notices) -> tuple[Job, dict[str, Any]]:
     """The job with the method that `auto` chooses, and why; any other job as it is."""
     if not isinstance(job.options, AutoOptions):
         return job, {}
