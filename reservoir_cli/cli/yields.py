@@ -49,7 +49,7 @@ def yields(
     json: flags.Json = False,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Find the yield of the storage at a reliability, or the storage for a yield."""
+    """Find the yield of a storage, or the storage for a yield."""
     from reservoir_cli.experiments.clock import clock_without_compiling
     from reservoir_cli.experiments.runner import Notices
     from reservoir_cli.experiments.sizing import Question, answer

@@ -225,6 +225,10 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
             "spill": flows.spill[0, 0, i],
             "end_storage": flows.storage[0, 0, i],
         }
+        entry = {
+            k: 0.0 if v is not None and abs(v) < 1e-10 * problem.volume_scale else v
+            for k, v in entry.items()
+        }
         if flows.energy.size:
             entry["energy"] = flows.energy[0, 0, i]
         reservoirs[problem.names[i]] = entry | {

@@ -142,6 +142,9 @@ class Aggregate(Method[LatticeOptions]):
     summary = "Stochastic DP on a three-dimensional subproblem per reservoir; for large networks"
     options = LatticeOptions
 
+    def preference(self, problem: Problem) -> int:
+        return 30
+
     def fit(self, problem: Problem, options: LatticeOptions) -> Fit:
         if not problem.storing.size:
             return Fit("no reservoir has any storage, so there is no subproblem to solve")

@@ -84,6 +84,10 @@ class Full(Method[LatticeOptions]):
     summary = "Exact stochastic DP on a storage grid; up to four or five reservoirs"
     options = LatticeOptions
 
+    def preference(self, problem: Problem) -> int:
+        # Its grid is fine for one reservoir, and coarser with each that is added.
+        return {0: 90, 1: 90, 2: 60}.get(len(problem.storing), 45)
+
     def fit(self, problem: Problem, options: LatticeOptions) -> Fit:
         return lattice_fit(problem, options)
 

@@ -132,6 +132,9 @@ class TreeLP(Method[ChainOptions]):
     summary = "The exact optimum of a concave problem, by one LP over a short scenario tree"
     options = ChainOptions
 
+    def preference(self, problem: Problem) -> int:
+        return 100 if is_exact(problem) and not curved_losses(problem) else 0
+
     def fit(self, problem: Problem, options: ChainOptions) -> Fit:
         if problem.time.cyclic:
             return Fit("a cyclic horizon has no finite scenario tree")

@@ -110,6 +110,9 @@ class StandardOperation(Method[Options]):
     options = Options
     goals = ("reward", *KINDS)
 
+    def preference(self, problem: Problem) -> int:
+        return 1
+
     def fit(self, problem: Problem, options: Options) -> Fit:
         notes = []
         if _is_for_power(problem):

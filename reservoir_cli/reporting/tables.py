@@ -41,7 +41,9 @@ def percent(value: float) -> str:
 
 
 def share(value: float) -> str:
-    return f"{value:.1%}" if value in (0, 1) or 0.0005 < value < 0.9995 else f"{value:.3%}"
+    return (
+        f"{value:.1%}" if round(value, 9) in (0, 1) or 0.0005 < value < 0.9995 else f"{value:.3%}"
+    )
 
 
 def seconds(value: float) -> str:

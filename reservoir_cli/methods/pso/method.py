@@ -120,6 +120,9 @@ class Parametric(Method[PsoOptions]):
     options = PsoOptions
     goals = ("reward", *KINDS)
 
+    def preference(self, problem: Problem) -> int:
+        return 80 if problem.goal else 10
+
     def fit(self, problem: Problem, options: PsoOptions) -> Fit:
         time, seasons, notes = problem.time, options.seasons, []
         if isinstance(seasons, list) and (

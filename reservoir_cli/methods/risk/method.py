@@ -37,6 +37,9 @@ class RiskQP(Method[RiskOptions]):
     options = RiskOptions
     goals = ("reward", MeanVariance.kind)
 
+    def preference(self, problem: Problem) -> int:
+        return 80 if problem.goal else 0
+
     def fit(self, problem: Problem, options: RiskOptions) -> Fit:
         if problem.time.cyclic:
             return Fit(

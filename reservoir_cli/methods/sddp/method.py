@@ -79,6 +79,9 @@ class SDDP(Method[SDDPOptions]):
     summary = "Stochastic dual DP: cuts from linear programmes, for many reservoirs and periods"
     options = SDDPOptions
 
+    def preference(self, problem: Problem) -> int:
+        return 70 if is_convex(problem) else 40
+
     def fit(self, problem: Problem, options: SDDPOptions) -> Fit:
         if not problem.inflow_known:
             return Fit(UNKNOWN_INFLOW)

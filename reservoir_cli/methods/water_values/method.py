@@ -62,6 +62,9 @@ class WaterValues(Method[WaterValuesOptions]):
     summary = "The aggregate subproblems' values in one joint decision; near-optimal, for networks"
     options = WaterValuesOptions
 
+    def preference(self, problem: Problem) -> int:
+        return 65
+
     def fit(self, problem: Problem, options: WaterValuesOptions) -> Fit:
         if not problem.inflow_known:
             return Fit(UNKNOWN_INFLOW)
