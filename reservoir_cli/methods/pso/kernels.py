@@ -90,7 +90,7 @@ def _make_good(
             return
         for i in range(len(release)):  # demands compete for one release, so open it for them all
             release[i] = max(release[i], called_for(physics, work, row, i, inflow))
-            advance(physics, work, row, i, start[i], inflow, release[i], np.nan)
+            rewalk(physics, work, row, i, start, inflow, release)
 
 
 @helper
@@ -118,20 +118,18 @@ def _ask(physics: Physics, layout: Layout, row: int, factor: float, share: float
 
 
 @inlined
-def _operate(
+def _follow_rule(
     physics: Physics,
     work: Work,
-    calls: Calls,
     layout: Layout,
     lines: Lines,
     scratch: Scratch,
     rule: int,
     row: int,
-    inflow: Floats,
+    seen: Floats,
     firm: float,
-) -> None:
-    """One period under one rule. `work` is left with what came of it."""
-    seen = inflow if layout.known else scratch.nothing[:]
+) -> float:
+    """Walk one period on the inflow that is seen, and return the share of demand asked for."""
     factor, part, share = lines.factor[rule], lines.hedging_season[row], 1.0
     if lines.trigger[rule, part] > 0.0:
         at_hand = 0.0
@@ -164,11 +162,7 @@ def _operate(
             total = enough
         elif not (enough <= total < lacking):
             total = lows if enough == lows else 0.5 * (enough + lacking)
-    if _is_short(physics, work, row):
-        _make_good(physics, work, calls, scratch, row, seen)
-    if share < 1.0 or not layout.known:
-        _ask(physics, layout, row, factor, 1.0)
-        rewalk(physics, work, row, 0, scratch.start, inflow, scratch.release)
+    return share
 
 
 @leaf
@@ -200,7 +194,13 @@ def run_rules(
                 row = series.rows[min(n, len(series.rows) - 1), t]
                 firm = layout.energy[row] * (factor if layout.scales_energy else 1.0)
                 inflow = series.inflow[n, t]
-                _operate(physics, work, calls, layout, lines, scratch, rule, row, inflow, firm)
+                seen = inflow if layout.known else scratch.nothing[:]
+                share = _follow_rule(physics, work, layout, lines, scratch, rule, row, seen, firm)
+                if _is_short(physics, work, row):
+                    _make_good(physics, work, calls, scratch, row, seen)
+                if share < 1.0 or not layout.known:
+                    _ask(physics, layout, row, factor, 1.0)
+                    rewalk(physics, work, row, 0, start, inflow, scratch.release)
                 for i in range(nodes):
                     start[i] = work.flows[i].end
                 if len(out.release):
