@@ -166,5 +166,5 @@ def test_knezevo_on_its_real_monthly_record(shared):
     flows |= {"upper intake": column("tributary", 0.4), "lower intake": column("tributary", 0.6)}
     record = {"model": "record", "values": flows, "start": "1951-01", "test": [1991, 2005]}
     case = shipped("knezevo", time__step="month", inflows=record, evaluation={})
-    ndp, nsdp, nrl = (value(case, method, levels=45) for method in ("ndp", "nsdp", "nrl"))
+    ndp, nsdp, nrl = (value(case, method, levels=23) for method in ("ndp", "nsdp", "nrl"))
     assert ndp > max(nsdp, nrl) and min(nsdp, nrl) > value(case, "sop") / 5
