@@ -120,6 +120,9 @@ class Metrics:
         for name in ("inflow", "spill", "evaporation", "leakage", "end_storage"):
             if name in parts:
                 found[name] = float(parts[name].sum())
+        # What flows past a junction's users has not been lost to any store or plant.
+        can_lose = [reservoir.stores or bool(reservoir.turbine) for reservoir in problem.reservoirs]
+        found["spill"] = float(parts["spill"][can_lose].sum())
         if "violation" in sums:
             found["violation"], found["violation_chance"] = sums["violation"], sums["violating"]
         if problem.inflows.model == "par":

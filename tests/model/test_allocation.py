@@ -8,7 +8,8 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog, minimize
 
-from tests.helpers import Schedule, problem, trace
+from reservoir_cli.evaluation.judging import evaluate
+from tests.helpers import Schedule, futures, problem, trace
 
 PERIODS = 40
 
@@ -73,6 +74,11 @@ def test_a_return_flow_counts_twice():
 
 def test_a_user_of_no_weight_gets_what_is_left():
     assert shares([5], [(0, 4, 0, 1, 2), (0, 4, 1, 1, 2)])[0] == pytest.approx([1, 4])
+
+
+def test_what_flows_past_a_junction_is_not_the_systems_spill():
+    case = problem(river([9, 0], [(0, 4, 1, 1, 2), (1, 1, 1, 1, 2)]))
+    assert evaluate(case, Schedule(0.0), futures(case)).metrics["spill"] == 0
 
 
 def random_river(seed, powers):
