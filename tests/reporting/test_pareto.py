@@ -97,6 +97,15 @@ def test_hindsight_rules_out_no_real_policy(here):
     assert not any(point.dominated for point in front.points)
 
 
+def test_a_missed_hard_limit_rules_out_no_policy_that_keeps_it(here):
+    limits = ["demands.farm.amount=[4, 0]", "demands.town.amount=[0, 4]", "reservoirs.lake.final=4"]
+    keeps = solved("keeps", "nsdp", *limits)
+    words = [word for setting in limits for word in ("--set", setting)]
+    reso("solve", "rivals.yaml", "-m", "sop", *words, "-o", "misses.h5")
+    [front] = fronts([keeps, Result("misses.h5")])
+    assert [(p.values, p.dominated) for p in front.points] == [((0, 0), False), ((2, 2), False)]
+
+
 def test_other_inflows_are_compared_apart(results):
     wet = solved("wet", "nsdp", f"inflows.values.lake={json.dumps([8, 8])}")
     assert [len(front.points) for front in fronts([*results, wet])] == [3, 1]
