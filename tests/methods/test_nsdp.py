@@ -47,6 +47,13 @@ def test_transitions_are_counted_and_smoothed(smoothing, stays):
     assert chain.probability[1] == pytest.approx(np.where(np.eye(2), stays, 1 - stays))
 
 
+@pytest.mark.parametrize(("years", "classes"), [(10, 5), (45, 9), (1000, 12)])
+def test_weeks_get_more_classes_where_there_are_years_enough(years, classes):
+    method = find_method("nsdp")
+    fit = method.fit(shipped("knezevo"), method.options(years=years))
+    assert f"in {classes} K-means classes" in fit.approximations[0]
+
+
 def test_a_short_record_is_warned_of_and_loses_no_year():
     flows = np.random.default_rng(0).gamma(2, 2, (6, 2))
     method, heard = find_method("nsdp"), []

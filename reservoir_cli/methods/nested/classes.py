@@ -29,13 +29,14 @@ from reservoir_cli.model.calendar import Time
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
 
-_PATTERNS = 25
+_CLASSES, _MOST_CLASSES, _PATTERNS = 5, 12, 25
 _FEWEST_PER_CLASS = 5
 
 
 class ClassOptions(GridOptions):
-    classes: int = Field(default=5, ge=1, le=50)
-    """K-means classes of inflow in each period. Markov inflows keep their own states."""
+    classes: int | None = Field(default=None, ge=1, le=50)
+    """K-means classes of inflow in each period; Markov inflows keep their own states. Default: 5;
+    for weeks and days, one for each five years learnt from, up to 12."""
     points: int | None = Field(default=None, ge=1, le=50)
     """Inflows that stand for the spread within each class; the paper has 1, the class's mean.
     Default: enough for 25 inflows a period."""
@@ -129,16 +130,15 @@ def k_means(sample: Floats, classes: int) -> Floats:
     return found
 
 
-def _samples(problem: Problem, options: ClassOptions) -> int:
-    years = record_years(problem)
-    pooled = 15 if problem.time.step == "day" and problem.time.cyclic else 1
-    return max(options.years if years is None else years, 1) * pooled
-
-
 def _counts(problem: Problem, options: ClassOptions, groups: int) -> tuple[int, int]:
     """Classes in each group of sites, and points in each combination of classes."""
-    samples = _samples(problem, options)
-    classes = min(options.classes, samples)
+    years, time = record_years(problem), problem.time
+    years = max(options.years if years is None else years, 1)
+    samples = years * (15 if time.step == "day" and time.cyclic else 1)
+    # Short periods are much like the last, and a chain of few classes forgets a drought too soon.
+    most = _MOST_CLASSES if time.step in ("day", "week") and groups == 1 else _CLASSES
+    classes = options.classes or min(max(years // _FEWEST_PER_CLASS, _CLASSES), most)
+    classes = min(classes, samples)
     points = options.points or max(1, _PATTERNS // classes**groups)
     return classes, min(points, samples if groups == 0 else -(-samples // classes))
 
@@ -213,11 +213,14 @@ def _transitions(
 
 
 def training_set(problem: Problem, options: ClassOptions, context: Context) -> Scenarios:
-    years = record_years(problem)
-    few = years is not None and years < _FEWEST_PER_CLASS * options.classes
-    if years is not None and few and options.classes > 1 and not is_certain(problem):
+    years, classes = record_years(problem), options.classes or _CLASSES
+    if (
+        years is not None
+        and classes > max(1, years / _FEWEST_PER_CLASS)
+        and not is_certain(problem)
+    ):
         context.notice(
-            f"{years} years of record are few for {options.classes} K-means classes; "
+            f"{years} years of record are few for {classes} K-means classes; "
             f"try --option classes={max(1, years // _FEWEST_PER_CLASS)}"
         )
     return problem.inflows.training(context.seed, options.years)
