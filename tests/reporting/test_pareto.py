@@ -98,12 +98,12 @@ def test_hindsight_rules_out_no_real_policy(here):
 
 
 def test_a_missed_hard_limit_rules_out_no_policy_that_keeps_it(here):
-    limits = ["demands.farm.amount=[4, 0]", "demands.town.amount=[0, 4]", "reservoirs.lake.final=4"]
+    limits = ["demands.farm.amount=[4, 0]", "demands.town.amount=0", "reservoirs.lake.final=6"]
     keeps = solved("keeps", "nsdp", *limits)
     words = [word for setting in limits for word in ("--set", setting)]
     reso("solve", "rivals.yaml", "-m", "sop", *words, "-o", "misses.h5")
     [front] = fronts([keeps, Result("misses.h5")])
-    assert [(p.values, p.dominated) for p in front.points] == [((0, 0), False), ((2, 2), False)]
+    assert [(p.values, p.dominated) for p in front.points] == [((0, 0), False), ((2, 0), False)]
 
 
 def test_other_inflows_are_compared_apart(results):
