@@ -78,7 +78,10 @@ class Programme:
         self._offset = np.zeros(size)
 
     def _full(self, *parts: ArrayLike) -> Floats:
-        return np.array([np.broadcast_to(part, self.size) for part in parts], float)
+        table = np.empty((len(parts), self.size))
+        for k, part in enumerate(parts):
+            table[k] = part
+        return table
 
     def variables(
         self,
@@ -89,12 +92,13 @@ class Programme:
         exponent: float = 1.0,
     ) -> Linear:
         """A block of typical size `unit`. Each variable costs weight * x ** exponent."""
-        if not np.any(low) and not np.any(high):
+        table = self._full(low, high, unit, weight if exponent != 1 else 0, exponent)
+        if not np.count_nonzero(table[:2]):
             return Linear()
         columns = len(self._columns) * self.size + np.arange(self.size)
-        self._columns.append(self._full(low, high, unit, weight if exponent != 1 else 0, exponent))
+        self._columns.append(table)
         block = Linear(((1.0, columns),))
-        if exponent == 1 and np.any(weight):
+        if exponent == 1 and np.count_nonzero(weight):
             self.earn(block * -np.asarray(weight))
         return block
 

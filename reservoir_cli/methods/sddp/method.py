@@ -53,7 +53,7 @@ def _seconds_per_path(problem: Problem, options: SDDPOptions) -> float:
     """To go forward once, and to solve every outcome on the way back."""
     rows, columns = programme_size(problem)
     solves = problem.time.periods * (chain_shape(problem, options)[2] + 1)
-    return solves * (3e-5 + 1e-7 * columns + 1.5e-6 * rows * len(problem.storing) ** 0.5)
+    return solves * (3e-5 + 1e-7 * columns + 1e-6 * rows * len(problem.storing) ** 0.5)
 
 
 def limits_of(problem: Problem, options: SDDPOptions) -> Limits:
@@ -96,8 +96,8 @@ class SDDP(Method[SDDPOptions]):
 
     def estimate(self, problem: Problem, options: SDDPOptions) -> Estimate:
         limits, time, stores = limits_of(problem, options), problem.time, len(problem.storing)
-        # Measured: a finite horizon settles after some ten paths for each reservoir.
-        paths = min(limits.iterations, 30 + 10 * stores + 4 * time.periods)
+        # Measured: a finite horizon settles after some fifteen paths for each reservoir.
+        paths = min(limits.iterations, 30 + 15 * stores + 4 * time.periods)
         if time.cyclic:
             paths = sum(trials_by_sweep(limits))
         (rows, columns), (states, _, outcomes) = (
@@ -119,10 +119,11 @@ class SDDP(Method[SDDPOptions]):
     def solve(self, problem: Problem, options: SDDPOptions, context: Context) -> Solution:
         chain, limits = make_chain(problem, options, context), limits_of(problem, options)
         passes = Passes(problem, chain, "plan", Risk(options.cvar_weight, options.cvar_share))
+        policy = CutPolicy(problem, chain, [])
         values: list[float] = []
 
         def achieved() -> float:
-            policy = CutPolicy(problem, chain, passes.all_cuts())
+            policy.use(passes.all_cuts())
             found = evaluate(problem, policy, chain.evaluation(problem.sampling, context.seed))
             values.append(found.value if found.first_violation is None else -np.inf)
             return values[-1]
@@ -133,6 +134,7 @@ class SDDP(Method[SDDPOptions]):
             measure = achieved if _is_measurable(problem, options) else None
             training = train_finite(passes, limits, context, measure)
         cuts, estimate = passes.all_cuts(), float(training.estimates[-1])
+        policy.use(cuts)
         details: dict[str, Any] = {
             "iterations": len(training.estimates),
             "stopped_by": training.stopped,
@@ -153,7 +155,7 @@ class SDDP(Method[SDDPOptions]):
             )
         course = Labelled(training.estimates, ("iteration",), problem.units.money)
         return Solution(
-            CutPolicy(problem, chain, cuts),
+            policy,
             details,
             {"estimate": course},
             estimate if bounds else None,

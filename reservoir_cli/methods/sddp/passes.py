@@ -99,12 +99,14 @@ class Passes:
         return [Cuts(*parts) for parts in zip(intercept, slope, strict=True)]
 
     def backward(self, ends: Floats) -> None:
-        """Over a finite horizon, add the cuts that tell something new at the storages of a path."""
+        """Over a finite horizon, add the cuts that tell something new at the storages
+        (paths, seasons, storing reservoirs)."""
         for t in reversed(range(len(self.seasons) - 1)):
-            at = ends[t : t + 1]
-            for node, cut in zip(self.nodes[t], self.cuts(t, at), strict=True):
-                if cut.worth(at)[0] < node.cuts.worth(at)[0] - 1e-8 * self.money:
-                    node.add(cut)
+            at = np.array(list({storage.tobytes(): storage for storage in ends[:, t]}.values()))
+            for node, cuts in zip(self.nodes[t], self.cuts(t, at), strict=True):
+                is_new = cuts.heights(at).diagonal() < node.cuts.worth(at) - 1e-8 * self.money
+                if is_new.any():
+                    node.add(cuts.take(np.flatnonzero(is_new)))
 
     def forward(
         self, random: np.random.Generator, after: Path | None = None, evenly: bool = False

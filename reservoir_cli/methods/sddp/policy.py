@@ -27,6 +27,10 @@ class CutPolicy(Policy):
         self._steps: dict[tuple[int, int], LookAhead] = {}
         self._shapes: dict[tuple[int, int, int], Shape] = {}
 
+    def use(self, cuts: list[list[Cuts]]) -> None:
+        """Take newer cuts, and keep the programmes that have been built."""
+        self.cuts, self._shapes = cuts, {}
+
     def _is_end(self, season: int) -> bool:
         return not self.problem.time.cyclic and season == len(self.seasons) - 1
 

@@ -14,6 +14,8 @@ from reservoir_cli.methods.sddp.passes import Passes, Path
 
 _FIRST_CHECK = 10
 _CHECK_GROWTH = 1.4
+_SELECT_EVERY = 25
+_MOST_TOGETHER = 6
 _FIRST_TRIALS = 6
 _TRIAL_GROWTH = 1.25
 _SPREAD_EVERY = 3
@@ -40,26 +42,33 @@ def train_finite(
     """At checks that grow apart, stop if `achieved`, the policy's exact value, is within the
     tolerance of the estimate; or if the estimate has all but stopped falling since the last."""
     random, stopped = context.random(), "limit"
-    passes.backward(np.tile(passes.start, (len(passes.seasons), 1)))
+    passes.backward(np.tile(passes.start, (1, len(passes.seasons), 1)))
     paths: list[Path] = []
     estimates: list[float] = []
-    check, checked = _FIRST_CHECK, 1
-    for done in range(1, limits.iterations + 1):
+    done, check, checked, selected = 0, _FIRST_CHECK, 1, 0
+    while done < limits.iterations:
+        # Once the cuts are fair, paths go back several at a time, which spares calls to Python.
+        count = min(1 + done // _FIRST_CHECK, _MOST_TOGETHER, min(check, limits.iterations) - done)
         # A gap closes only once the rare branches have their cuts too.
-        paths.append(passes.forward(random, evenly=done % 3 == 0))
-        passes.backward(paths[-1].ends)
-        estimates.append(min([passes.start_value(), *estimates[-1:]]))
+        paths += [passes.forward(random, evenly=k % 3 == 2) for k in range(done, done + count)]
+        passes.backward(np.array([path.ends for path in paths[done:]]))
+        estimates += [min([passes.start_value(), *estimates[-1:]])] * count
+        done += count
         context.progress("iterations", done, limits.iterations)
-        if done % _FIRST_CHECK == 0 or done == limits.iterations:
+        if done >= min(selected + _SELECT_EVERY, limits.iterations):
             _select(passes, np.array([path.ends for path in paths]), limits.cuts)
+            selected = done
         if done == check:
             near = limits.tolerance * abs(estimates[-1]) + 1e-8 * passes.money
-            if achieved is not None and estimates[-1] - achieved() <= near:
+            fallen = estimates[checked - 1] - estimates[-1]
+            # Measuring the policy is dear, and in vain while the estimate is still falling fast.
+            is_due = fallen <= near or done == _FIRST_CHECK
+            if achieved is not None and is_due and estimates[-1] - achieved() <= near:
                 stopped = "gap"
                 break
             # Where the gap is known to be open, only a standstill is a reason to give up.
             share, least = (1.0, 25) if achieved is None else (0.01, 60)
-            if done >= least and estimates[checked - 1] - estimates[-1] <= share * near:
+            if done >= least and fallen <= share * near:
                 stopped = "stall"
                 break
             check, checked = int(_CHECK_GROWTH * done), done
