@@ -117,7 +117,7 @@ def test_a_hard_final_storage_is_reached():
     built = problem(GAMBLE, reservoirs__lake__final=4)
     solution, found = solve(built, "sddp")
     assert found.first_violation is None
-    assert found.value == approx(value(built, "lp")) == approx(solution.bound)
+    assert [found.value, solution.bound] == approx([value(built, "lp")] * 2)
 
 
 def test_a_river_without_storage_needs_no_decision():
@@ -144,3 +144,11 @@ def test_on_the_waitaki_record_it_beats_the_standard_rule_and_claims_no_bound(sh
     solution, found = solve(built, "sddp", classes=3, points=2, max_iterations=4, max_cuts=10)
     assert solution.bound is None
     assert found.value > 1.1 * value(built, "sop")
+
+
+@pytest.mark.parametrize("name", ["four-discrete", "four-continuous"])
+def test_among_many_ties_the_policy_still_reaches_the_final_storages(name):
+    built = shipped(name)
+    solution, found = solve(built, "sddp")
+    assert found.first_violation is None
+    assert [found.value, solution.bound] == approx([value(built, "lp")] * 2, rel=1e-4)

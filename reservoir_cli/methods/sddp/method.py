@@ -19,7 +19,13 @@ from reservoir_cli.evaluation.judging import evaluate
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
-from reservoir_cli.methods.chains import ChainOptions, chain_note, chain_shape, make_chain
+from reservoir_cli.methods.chains import (
+    ChainOptions,
+    chain_note,
+    chain_shape,
+    is_certain,
+    make_chain,
+)
 from reservoir_cli.methods.programming.convexity import UNKNOWN_INFLOW, non_concave_parts
 from reservoir_cli.methods.programming.lookahead import decisions_to_judge, programme_size
 from reservoir_cli.methods.programming.optimise import is_convex
@@ -67,10 +73,23 @@ def limits_of(problem: Problem, options: SDDPOptions) -> Limits:
     return Limits(iterations, cuts, options.tolerance)
 
 
+def _has_true_chain(problem: Problem) -> bool:
+    """Whether the chain is the problem's own, or one known future in periods of mean length."""
+    if not is_certain(problem):
+        return isinstance(problem.inflows, Markov)
+    rows = problem.inflows.evaluation(problem.sampling, 0).timeline.row
+    days = problem.time.row_days if problem.time.step else np.ones(problem.time.rows)
+    return bool((days[rows] == days[: problem.time.periods]).all())
+
+
 def _is_measurable(problem: Problem, options: SDDPOptions) -> bool:
     """Whether the policy's exact value can be had, and can be hoped to reach the bound."""
     chain = problem.inflows
-    is_listed = isinstance(chain, Markov) and chain.is_listable(problem.sampling)
+    is_listed = (
+        chain.is_listable(problem.sampling)
+        if isinstance(chain, Markov)
+        else _has_true_chain(problem)
+    )
     return is_listed and is_convex(problem) and not options.cvar_weight
 
 
@@ -124,7 +143,9 @@ class SDDP(Method[SDDPOptions]):
 
         def achieved() -> float:
             policy.use(passes.all_cuts())
-            found = evaluate(problem, policy, chain.evaluation(problem.sampling, context.seed))
+            found = evaluate(
+                problem, policy, problem.inflows.evaluation(problem.sampling, context.seed)
+            )
             values.append(found.value if found.first_violation is None else -np.inf)
             return values[-1]
 
@@ -132,7 +153,7 @@ class SDDP(Method[SDDPOptions]):
             training = train_cyclic(passes, limits, context)
         else:
             measure = achieved if _is_measurable(problem, options) else None
-            training = train_finite(passes, limits, context, measure)
+            training = train_finite(passes, limits, context, policy, measure)
         cuts, estimate = passes.all_cuts(), float(training.estimates[-1])
         policy.use(cuts)
         details: dict[str, Any] = {
@@ -145,7 +166,7 @@ class SDDP(Method[SDDPOptions]):
             details["estimate"] = estimate
         elif problem.time.discount == 1:
             details["reward_per_cycle"] = estimate
-        bounds = isinstance(problem.inflows, Markov) and not problem.time.cyclic
+        bounds = _has_true_chain(problem) and not problem.time.cyclic
         bounds &= not (options.cvar_weight or training.misses or unrelaxed_parts(problem))
         reached = bounds and training.stopped == "gap" and is_reached(problem, values[-1], estimate)
         if values and training.stopped == "stall":

@@ -17,6 +17,7 @@ from reservoir_cli.methods.programming.relaxation import Ranges
 from reservoir_cli.methods.programming.tree import Tree
 from reservoir_cli.methods.sddp.cuts import Cuts, averse, seasons_of
 from reservoir_cli.methods.sddp.node import Node
+from reservoir_cli.methods.sddp.policy import CutPolicy
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.threads import each
 
@@ -109,10 +110,14 @@ class Passes:
                     node.add(cuts.take(np.flatnonzero(is_new)))
 
     def forward(
-        self, random: np.random.Generator, after: Path | None = None, evenly: bool = False
+        self,
+        random: np.random.Generator,
+        after: Path | None = None,
+        evenly: bool = False,
+        policy: CutPolicy | None = None,
     ) -> Path:
         """From the problem's start, or on from the end of another cycle. Drawing `evenly` makes
-        all that is possible equally likely."""
+        all that is possible equally likely. A `policy` decides in place of the programmes."""
 
         def draw(odds: Floats) -> int:
             total = np.cumsum(odds > 0 if evenly else odds)
@@ -120,14 +125,20 @@ class Passes:
 
         chain, storage = self.chain, self.start if after is None else after.ends[-1]
         state = draw(chain.initial_state) if after is None else after.state
+        storing = self.problem.storing
         ends, misses = np.empty((len(self.seasons), len(storage))), False
         for t, season in enumerate(self.seasons):
             is_first = t == 0 and after is None
             odds = chain.opening[state] if is_first else chain.probability[t, state]
             pattern = draw(odds)
-            node = self.nodes[t][season.outlook[season.outcomes.index[state, pattern]]]
-            storage, missed = node.step(np.concatenate([storage, chain.inflow[t, pattern]]))
-            ends[t], misses = storage, misses or missed
+            outlook = int(season.outlook[season.outcomes.index[state, pattern]])
+            inflow = chain.inflow[t, pattern]
+            ends[t], missed = self.nodes[t][outlook].step(np.concatenate([storage, inflow]))
+            if policy is not None:
+                start = np.zeros((1, self.problem.size))
+                start[0, storing] = storage
+                ends[t] = policy.choose(t, t, outlook, start, inflow[None]).end[0, storing]
+            storage, misses = ends[t], misses or missed
             state = draw(chain.transition[t, state, pattern])
         self.solves += len(ends)
         return Path(ends, state, misses)

@@ -12,7 +12,7 @@ from reservoir_cli.arrays import Floats, Ints, Labelled
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.methods.chains import chain_arrays, pattern_seen, restore_chain, state_seen
-from reservoir_cli.methods.programming.lookahead import LookAhead, alike, empty_decision
+from reservoir_cli.methods.programming.lookahead import Choice, LookAhead, alike, empty_decision
 from reservoir_cli.methods.programming.period import Periods
 from reservoir_cli.methods.programming.simplex import Shape
 from reservoir_cli.methods.sddp.cuts import Cuts, seasons_of
@@ -50,16 +50,18 @@ class CutPolicy(Policy):
             self._shapes[t, row, outlook] = step.under_cuts(cuts.intercept, cuts.slope)
         return step, self._shapes.get((t, row, outlook))
 
+    def choose(self, t: int, row: int, outlook: int, storage: Floats, inflow: Floats) -> Choice:
+        step, cuts = self._step(t, row, outlook)
+        choice = step.choose(storage, inflow, cuts=cuts)
+        return step.choose(storage, inflow, cuts=cuts, last=choice) if step.heads_move else choice
+
     def decide(self, seen: Observation) -> Decision:
         assert seen.inflow is not None
         outlook = self._outlook(seen)
         decision, release, draws = empty_decision(self.problem, len(seen))
         for own, members, back in alike(seen, outlook, outlook):
-            step, cuts = self._step(seen.season, int(seen.row[own[0]]), int(outlook[own[0]]))
-            storage, inflow = seen.storage[own], seen.inflow[own]
-            choice = step.choose(storage, inflow, cuts=cuts)
-            if step.heads_move:
-                choice = step.choose(storage, inflow, cuts=cuts, last=choice)
+            place = (seen.season, int(seen.row[own[0]]), int(outlook[own[0]]))
+            choice = self.choose(*place, seen.storage[own], seen.inflow[own])
             release[members], draws[members] = choice.outflow[back], choice.draws[back]
         return decision
 

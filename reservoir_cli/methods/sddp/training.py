@@ -11,6 +11,7 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.methods.base import Context
 from reservoir_cli.methods.sddp.cuts import Cuts
 from reservoir_cli.methods.sddp.passes import Passes, Path
+from reservoir_cli.methods.sddp.policy import CutPolicy
 
 _FIRST_CHECK = 10
 _CHECK_GROWTH = 1.4
@@ -37,7 +38,11 @@ class Training:
 
 
 def train_finite(
-    passes: Passes, limits: Limits, context: Context, achieved: Callable[[], float] | None = None
+    passes: Passes,
+    limits: Limits,
+    context: Context,
+    policy: CutPolicy | None = None,
+    achieved: Callable[[], float] | None = None,
 ) -> Training:
     """At checks that grow apart, stop if `achieved`, the policy's exact value, is within the
     tolerance of the estimate; or if the estimate has all but stopped falling since the last."""
@@ -49,8 +54,12 @@ def train_finite(
     while done < limits.iterations:
         # Once the cuts are fair, paths go back several at a time, which spares calls to Python.
         count = min(1 + done // _FIRST_CHECK, _MOST_TOGETHER, min(check, limits.iterations) - done)
-        # A gap closes only once the rare branches have their cuts too.
-        paths += [passes.forward(random, evenly=k % 3 == 2) for k in range(done, done + count)]
+        if policy is not None:
+            policy.use(passes.all_cuts())
+        # A gap closes only once the rare branches have their cuts too. And the policy breaks ties
+        # in its own way, so it leads every other path, lest it stray where there are no cuts.
+        for k in range(done, done + count):
+            paths.append(passes.forward(random, None, k % 3 == 2, policy if k % 2 else None))
         passes.backward(np.array([path.ends for path in paths[done:]]))
         estimates += [min([passes.start_value(), *estimates[-1:]])] * count
         done += count
@@ -68,11 +77,12 @@ def train_finite(
                 break
             # Where the gap is known to be open, only a standstill is a reason to give up.
             share, least = (1.0, 25) if achieved is None else (0.01, 60)
-            if done >= least and fallen <= share * near:
+            missed = [any(p.misses for p in paths[checked:][k::2]) for k in range(2)]
+            if done >= least and missed[0] == missed[1] and fallen <= share * near:
                 stopped = "stall"
                 break
             check, checked = int(_CHECK_GROWTH * done), done
-    misses = any(path.misses for path in paths[len(paths) // 2 :])
+    misses = stopped != "gap" and any(path.misses for path in paths[-max(2, len(paths) // 4) :])
     return Training(np.array(estimates), stopped, misses)
 
 
