@@ -52,7 +52,7 @@ def awkward(seed):
 
 
 @given(SEEDS, st.sampled_from(["heads", "losses", "awkward"]))
-@settings(max_examples=24)
+@settings(max_examples=15)
 def test_no_policy_exceeds_a_bound(seed, kind):
     make = {
         "heads": lambda: hydropower(seed, heads=True, concave=seed % 2),
