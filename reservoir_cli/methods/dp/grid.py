@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.lanes import WIDTH
 from reservoir_cli.methods.dp.grid_kernels import Cut, Revenue, look_ahead, sweep
-from reservoir_cli.methods.dp.lanes import WIDTH
 from reservoir_cli.methods.dp.lattice import Lattice, levels_at, state_count, storages_at
 from reservoir_cli.methods.dp.outcomes import Outcomes
 from reservoir_cli.model.curves import Curve

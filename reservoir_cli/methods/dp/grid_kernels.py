@@ -19,7 +19,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.compiled import inlined, kernel, leaf
-from reservoir_cli.methods.dp.lanes import (
+from reservoir_cli.lanes import (
     WIDTH,
     any_above,
     higher,

@@ -12,9 +12,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
+Lanes = Any  # in annotations
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
@@ -41,6 +43,10 @@ def _spread(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(index, WIDTH), None))
 
 
+def _kinds(*given: Any) -> list[Any]:
+    return [kind if kind == _lanes else types.float64 for kind in given]
+
+
 def _operation(result: Any, emit: Callable[..., Any]) -> Any:
     """A binary operation on lanes, of which either side may be a float."""
 
@@ -49,7 +55,7 @@ def _operation(result: Any, emit: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return emit(builder, *(_spread(builder, value) for value in values))
 
-        return result(*(side if side == _lanes else types.float64 for side in (a, b))), generate
+        return result(*_kinds(a, b)), generate
 
     return apply
 
@@ -75,31 +81,50 @@ where_positive = _operation(
 )
 
 
-def _define(symbol: Any, instruction: str) -> None:
-    apply = _operation(_lanes, lambda builder, x, y: getattr(builder, instruction)(x, y))
-
-    @overload(symbol, inline="always")
-    def choose(a, b):  # type: ignore[no-untyped-def]  # numba compares the two signatures
-        return (lambda a, b: apply(a, b)) if _lanes in (a, b) else None
+def _power(builder: Any, x: Any, y: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR, _VECTOR])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.pow.v{WIDTH}f64")
+    return builder.call(function, [x, y])
 
 
-for _symbol, _instruction in (
-    (operator.add, "fadd"),
-    (operator.sub, "fsub"),
-    (operator.mul, "fmul"),
+def _define(symbol: Any, emit: Callable[..., Any]) -> None:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sides = zip(values, signature.args, _kinds(*signature.args), strict=True)
+        return emit(builder, *(_spread(builder, context.cast(builder, *side)) for side in sides))
+
+    type_callable(symbol)(lambda context: lambda a, b: _lanes if _lanes in (a, b) else None)
+    for sides in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+        lower_builtin(symbol, *sides)(generate)
+
+
+for _name, _emit in (
+    ("add", ir.IRBuilder.fadd),
+    ("sub", ir.IRBuilder.fsub),
+    ("mul", ir.IRBuilder.fmul),
+    ("truediv", ir.IRBuilder.fdiv),
+    ("pow", _power),
 ):
-    _define(_symbol, _instruction)
+    _define(getattr(operator, _name), _emit)
+    _define(getattr(operator, f"i{_name}"), _emit)
 
 
 @intrinsic
 def where_above(context: Any, x: Any, y: Any, then: Any, otherwise: Any) -> Any:
-    """A float in the lanes where x is above y, and the lanes of `otherwise` elsewhere."""
+    """`then` in the lanes where x is above y, and `otherwise` elsewhere. Any may be a float."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         x, y, then, otherwise = (_spread(builder, value) for value in values)
         return builder.select(builder.fcmp_ordered(">", x, y), then, otherwise)
 
-    return _lanes(_lanes, _lanes, types.float64, _lanes), generate
+    return _lanes(*_kinds(x, y, then, otherwise)), generate
+
+
+@intrinsic
+def lane(context: Any, value: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return types.float64(_lanes, types.intp), generate
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
