@@ -13,6 +13,7 @@ from reservoir_cli.atomic import replacing
 from reservoir_cli.errors import InputError, suggest
 from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.calendar import MONTHS, Time
+from reservoir_cli.series.pivot import PIVOTED
 from reservoir_cli.series.reader import read_series
 from reservoir_cli.series.units import UnitError, flow_unit_in, per_period
 from reservoir_cli.shipped import shipped
@@ -141,7 +142,9 @@ def from_record(
     )
     step = series.step if series.step in ("week", "year") else "month"
     time = {"step": step, "horizon": "cyclic"} | time
-    inflows |= {"columns": {"reservoir": choice}, "unit": unit}
+    heading = series.names[0]
+    named = choice if choice or heading.isdecimal() or heading == PIVOTED else heading
+    inflows |= ({"columns": {"reservoir": named}} if named else {}) | {"unit": unit}
     trial = {
         "units": {"volume": volume},
         "time": time,
@@ -157,8 +160,8 @@ def from_record(
         os.path.relpath(file.resolve(), folder.resolve() / "problems")
     ).as_posix()
     text = _PROBLEM.format(
-        name=json.dumps(name, ensure_ascii=False),
-        volume=json.dumps(volume, ensure_ascii=False),
+        name=_written(name),
+        volume=_written(volume),
         time=documents.dump(time).strip(),
         capacity=_stated(
             capacity,
@@ -186,4 +189,8 @@ def from_record(
 def _stated(given: str | None, assumed: float, why: str) -> str:
     if given is None:
         return f"{float(f'{assumed:.3g}'):g}".ljust(12) + f"# ASSUMED: {why}"
-    return given if re.fullmatch(r"[\w. /]+", given) else json.dumps(given, ensure_ascii=False)
+    return _written(given)
+
+
+def _written(text: str) -> str:
+    return text if re.fullmatch(r"\w[\w. /-]*", text) else json.dumps(text, ensure_ascii=False)

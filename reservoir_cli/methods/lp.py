@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -28,8 +30,8 @@ from reservoir_cli.methods.programming.convexity import (
     curved_losses,
     non_concave_parts,
 )
-from reservoir_cli.methods.programming.optimise import optimise
-from reservoir_cli.methods.programming.tree import Targets, Tree
+from reservoir_cli.methods.programming.optimise import Best, optimise
+from reservoir_cli.methods.programming.tree import Targets, Tree, follow
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.rewards import is_reached
@@ -37,7 +39,7 @@ from reservoir_cli.model.scenarios import Scenarios
 
 
 class TreePolicy(Policy):
-    """Targets for each node of the tree. The history so far tells the node."""
+    """Targets for each node of the tree. Off the tree, it solves the rest of it again."""
 
     def __init__(self, problem: Problem, chain: Markov, targets: Targets, values: Floats) -> None:
         self.problem, self.chain, self.targets, self.values = problem, chain, targets, values
@@ -64,14 +66,59 @@ class TreePolicy(Policy):
             nodes[:, t] = self.first[t] + node
         return nodes
 
-    def _node(self, seen: Observation) -> Ints:
+    def _on_course(self, seen: Observation) -> Ints | None:
+        """The nodes reached, if the whole history is known and has led to the planned storages."""
         chain, state, pattern = self.chain, seen.past_state, seen.past_pattern
+        if seen.past_inflow.shape[1] != seen.season:
+            return None
         if state is None or pattern is None:
+            if chain.class_edges is None and seen.season:
+                return None
             state, pattern = _label(chain, seen.past_inflow)
         now = (state_seen(chain, seen), pattern_seen(chain, seen))
-        return self._nodes(np.column_stack([state, now[0]]), np.column_stack([pattern, now[1]]))[
-            :, -1
+        nodes = self._nodes(np.column_stack([state, now[0]]), np.column_stack([pattern, now[1]]))
+        planned = self.ends[nodes[:, -2]] if seen.season else self.problem.initial
+        expected = chain.inflow[
+            seen.season, self.layers[seen.season].pattern[nodes[:, -1] - self.first[seen.season]]
         ]
+        same = partial(np.allclose, rtol=0, atol=1e-7 * self.problem.volume_scale)
+        return (
+            nodes[:, -1]
+            if seen.inflow is not None
+            and same(seen.storage, planned)
+            and same(seen.inflow, expected)
+            else None
+        )
+
+    @cached_property
+    def ends(self) -> Floats:
+        """(nodes, reservoirs): the storages that the targets lead to."""
+        tree = Tree.of_layers(self.chain, self.layers)
+        return np.asarray(follow(self.problem, pack(self.problem), tree, self.targets).flows["end"])
+
+    def _solve_from(
+        self, t: int, storage: Floats, state: Floats, pattern: int | None, inflow: Floats | None
+    ) -> tuple[Tree, Best]:
+        """The rest of the tree, from period t with these storages and odds of the state."""
+        problem, chain = self.problem, self.chain
+        rest = replace(
+            chain,
+            time=replace(chain.time, periods=chain.time.periods - t),
+            inflow=chain.inflow[t:],
+            probability=chain.probability[t:],
+            transition=chain.transition[t:],
+            initial_state=state,
+            initial_pattern=pattern,
+        )
+        tree = Tree.of_layers(rest, rest.tree())
+        if inflow is not None:
+            tree.inflow[0] = inflow
+        pairs = zip(problem.reservoirs, storage.tolist(), strict=True)
+        problem = replace(problem, reservoirs=tuple(replace(r, initial=held) for r, held in pairs))
+        tree = replace(tree, row=tree.row + t)
+        return tree, optimise(
+            problem, pack(problem), tree, lambda node: f"period {tree.row[node] + 1}"
+        )
 
     def _decision(self, node: Ints) -> Decision:
         targets = self.targets
@@ -80,7 +127,38 @@ class TreePolicy(Policy):
         return Decision(targets.release[node], targets.storage[node], supply)
 
     def decide(self, seen: Observation) -> Decision:
-        return self._decision(self._node(seen))
+        if (nodes := self._on_course(seen)) is not None:
+            return self._decision(nodes)
+        assert seen.inflow is not None
+        states = np.eye(len(self.chain.states))[state_seen(self.chain, seen)]
+        situations = zip(
+            seen.storage, states, pattern_seen(self.chain, seen).tolist(), seen.inflow, strict=True
+        )
+        found = [
+            self._solve_from(seen.season, *situation)[1].course.targets for situation in situations
+        ]
+        return Decision(
+            *(
+                np.array([getattr(t, part)[0] for t in found])
+                for part in ("release", "storage", "supply")
+            )
+        )
+
+    def water_values(self, seen: Observation) -> Floats:
+        problem, chain, t = self.problem, self.chain, seen.season
+        following = chain.transition[t, state_seen(chain, seen), pattern_seen(chain, seen)]
+        values = np.zeros(seen.storage.shape)
+        for n, (storage, odds) in enumerate(zip(seen.storage, following, strict=True)):
+            if t + 1 < problem.time.periods:
+                tree, best = self._solve_from(t + 1, storage, odds, None, None)
+                values[n] = tree.weight[tree.parent < 0] @ best.water_values[tree.parent < 0]
+                continue
+            for i, reservoir in enumerate(problem.reservoirs):
+                if (curve := reservoir.terminal_value) is not None:
+                    values[n, i] = odds @ curve.gradient(
+                        np.full(len(odds), storage[i]), np.arange(len(odds))
+                    )
+        return problem.time.discount * values
 
     def plan(self, scenarios: Scenarios) -> Decision:
         if scenarios.state is None or scenarios.pattern is None:

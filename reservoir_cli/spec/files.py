@@ -6,6 +6,7 @@ with no file at hand.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -133,7 +134,8 @@ def locate(report: Report, name: str, key: Key) -> Path | None:
         if not path.exists() and "\\" in name:
             path = folder / name.replace("\\", "/")
         if path.exists() and not path.is_dir():
-            return path
+            short = Path(os.path.normpath(path))  # unless a link makes that another file
+            return short if short.exists() and short.samefile(path) else path
         siblings = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     except (OSError, RuntimeError, ValueError) as error:
         report.add(key, f"cannot open '{name[:200]}': {error}")

@@ -16,7 +16,6 @@ from reservoir_cli.methods.dp.search import SearchStage
 from reservoir_cli.model.problem import Problem
 
 Stage = GridStage | SearchStage
-_DAMP_AFTER = 20
 
 
 class Bellman(Protocol):
@@ -85,8 +84,24 @@ def recurse_from(
         converged = np.ptp(rise) <= scale or np.abs(rise - before).max() <= 0.01 * scale
         if converged:
             break
-        # Averaging stops the oscillation that a nearly deterministic cycle can keep up.
-        last = first if count < _DAMP_AFTER else 0.5 * (first + last)
+        last = last + _stride(rise, before, count) * rise
         last, before = last - last.max(), rise
     gain = float(np.median(rise)) if problem.time.discount == 1 else None
     return Recursion(values, releases, count, bool(converged), gain)
+
+
+def _stride(rise: Floats, before: Floats, count: int) -> float:
+    """How far to follow a sweep's change; 1 is plain value iteration.
+
+    Changes that shrink by a steady ratio are summed as a geometric series, on every third sweep.
+    Changes that turn about, as a nearly deterministic cycle keeps them doing, are halved.
+    """
+    if count == 1:
+        return 1.0
+    now, then = (change - change.mean() for change in (rise, before))
+    along, size, size_before = np.sum(now * then), np.sum(now**2), np.sum(then**2)
+    if along < 0.7 * np.sqrt(size * size_before) and size > 0.5 * size_before:
+        return 0.5
+    ratio = float(along / size_before)
+    is_steady = along > 0.995 * np.sqrt(size * size_before) and 0.3 < ratio < 0.97
+    return min(1 / (1 - ratio), 10.0) if is_steady and count % 3 == 0 else 1.0

@@ -14,7 +14,7 @@ from reservoir_cli.methods.programming.solvers import Optimum, solve
 from reservoir_cli.methods.programming.stage import Stage
 from reservoir_cli.methods.programming.tree import Course, Targets, Tree, follow, holding
 from reservoir_cli.model.packing import Physics, usable_release
-from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.problem import Problem, Quantity
 from reservoir_cli.model.rewards import breach_cost
 
 Namer = Callable[[int], str]  # a node's period, in words
@@ -75,12 +75,16 @@ def _carry_out(stage: Stage, physics: Physics, optimum: Optimum) -> Course:
     amounts = np.array([demand.amount for demand in problem.demands]).T[tree.row]
     met = stage.values(stage.supply, optimum.values) >= amounts * (1 - 1e-4)
     drawn = np.zeros(release.shape)
+    sells_energy = any(term.quantity == Quantity.ENERGY for term in problem.terms)
     for k, (source, d) in enumerate(problem.links):
         if len(problem.demands[d].sources) == 1:
             supply[met[:, d], k] = amounts[met[:, d], d]
         drawn[:, source] += supply[:, k]
     for i in {source for source, _ in problem.links}:
-        is_bare = problem.reservoirs[i].turbine is None and problem.reservoirs[i].to < 0
+        reservoir = problem.reservoirs[i]
+        is_bare = (
+            not (reservoir.turbine and sells_energy) and max(reservoir.to, reservoir.spill_to) < 0
+        )
         wanted = drawn[:, i] if is_bare else np.maximum(drawn[:, i], exact.release[:, i])
         release[:, i] = np.minimum(wanted, usable_release(problem, i)[tree.row])
     tidy = follow(problem, physics, tree, Targets(release, np.full(release.shape, np.nan), supply))

@@ -79,8 +79,8 @@ def axis_title(what: str, unit: str, abstract: str = "") -> str:
     return label(f"{what} ({unit or abstract})" if unit or abstract else what, 60)
 
 
-def number_axis(axis: Any, ticks: int = 5) -> None:
-    axis.set_major_locator(MaxNLocator(ticks))
+def number_axis(axis: Any, ticks: int = 5, whole: bool = False) -> None:
+    axis.set_major_locator(MaxNLocator(ticks, integer=whole))
     axis.set_major_formatter(FuncFormatter(lambda value, _: written(round(value, 12), 8)))
 
 

@@ -9,22 +9,85 @@ import numpy as np
 from reservoir_cli.arrays import Labelled
 from reservoir_cli.reporting.pictures import canvas
 from reservoir_cli.reporting.pictures.canvas import COLOURS, Picture, axis_title, label
+from reservoir_cli.reporting.pictures.standings import value_title
 from reservoir_cli.store.reader import Result
+
+_PROGRESS = ("sweep", "generation", "iteration", "checkpoint")  # dimensions that count work done
+_TITLES = {
+    ("sweep", "convergence"): "unevenness of a year's gain",
+    ("checkpoint", "learning_curve"): "reward of a training year",
+    ("checkpoint", "learning_update"): "size of the updates",
+}
 
 
 def workings(name: str, result: Result) -> Iterator[Picture]:
-    """Any method's one-dimensional diagnostics are drawn against their dimension."""
-    by_dim: dict[str, dict[str, Labelled]] = {}
-    for key, array in result.labelled("diagnostics").items():
-        if len(array.dims) == 1 and len(array.values) > 1:
-            by_dim.setdefault(array.dims[0], {})[key] = array
-    for dim, arrays in by_dim.items():
-        yield _curves(name, dim, arrays)
+    """A frontier, and any method's diagnostics that run along one of the dimensions above."""
+    arrays = result.labelled("diagnostics")
+    if "frontier_mean" in arrays:
+        yield _frontier(name, result, arrays)
+    for dim in _PROGRESS:
+        along = {k: a for k, a in arrays.items() if a.dims == (dim,) and len(a.values) > 1}
+        across = along.pop("episodes", None)
+        if along:
+            yield _progress(name, result, dim, along, across)
 
 
-def _curves(name: str, dim: str, arrays: dict[str, Labelled]) -> Picture:
+def _progress(
+    name: str, result: Result, dim: str, arrays: dict[str, Labelled], episodes: Labelled | None
+) -> Picture:
     figure, axes = canvas.panels(len(arrays))
+    money = result.summary.units["money"]
     for panel, (key, array) in zip(axes, arrays.items(), strict=True):
-        panel.plot(np.arange(len(array.values)) + 1, array.values, color=COLOURS[0])
-        panel.set(xlabel=label(dim), ylabel=axis_title(key.replace("_", " "), array.unit))
-    return Picture(dim, f"How {name} got there", "", figure)
+        at = np.arange(len(array.values)) + 1 if episodes is None else episodes.values
+        panel.plot(
+            at, array.values, color=COLOURS[0], marker="o" if len(at) < 30 else "", markersize=3
+        )
+        up = axis_title(
+            _TITLES.get((dim, key), label(key.replace("_", " "))),
+            array.unit,
+            money or "reward units",
+        )
+        if (dim, key) == ("sweep", "convergence"):
+            panel.set_yscale("log" if (array.values > 0).all() else "linear")
+            up = axis_title(_TITLES[dim, key], array.unit, "relative")
+        elif dim == "generation":
+            up = f"best {value_title(result).removeprefix('expected ')}"
+        panel.set(xlabel=dim if episodes is None else "episodes", ylabel=up)
+        canvas.number_axis(panel.xaxis, 6, whole=True)
+    if episodes is not None:
+        return Picture(
+            "learning", f"How {name} learned", "On the years that it learned from.", figure
+        )
+    return Picture(
+        "convergence",
+        f"How {name} converged",
+        "The method's own figures, before simulation.",
+        figure,
+    )
+
+
+def _frontier(name: str, result: Result, arrays: dict[str, Labelled]) -> Picture:
+    figure, (panel,) = canvas.panels(1)
+    line = {"color": COLOURS[0], "marker": "o", "markersize": 3.5}
+    adopted = {"color": COLOURS[1], "marker": "o", "markersize": 9, "linestyle": ""}
+    achieved = {"color": COLOURS[2], "marker": "s", "markersize": 7, "linestyle": ""}
+    details, money = result.details, result.summary.units["money"]
+    marks = [
+        ("promised", (arrays["frontier_deviation"].values, arrays["frontier_mean"].values), line),
+        ("adopted", (details["promised_deviation"], details["promised_mean"]), adopted),
+    ]
+    if result.summary.scenarios > 1:
+        total, weight = result.trace("total"), result.trace("weight")
+        deviation = np.sqrt(np.sum(weight * (total - result.value) ** 2))
+        marks.append(("achieved in simulation", (deviation, result.value), achieved))
+    for _, point, style in marks:
+        panel.plot(*point, **style)  # type: ignore[arg-type]
+    canvas.number_axis(panel.xaxis, 6)
+    titles = (
+        axis_title(f"{what} of the reward", money, "reward units")
+        for what in ("standard deviation", "mean")
+    )
+    canvas.name_axes(figure, *titles)
+    canvas.legend(figure, [], *((text, style) for text, _, style in marks))
+    caption = "Each point is the schedule of least risk for its mean."
+    return Picture("frontier", f"The frontier of {name}", caption, figure)

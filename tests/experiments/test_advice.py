@@ -1,0 +1,119 @@
+"""`reso advise` gives what the simulator did, for any method's policy."""
+
+import pytest
+from pytest import approx
+
+from reservoir_cli import read_result
+from reservoir_cli.experiments.runner import run
+from tests.helpers import ROOT, reso
+from tests.small import small_job
+
+
+def readings(flag, names, values):
+    return [
+        flag,
+        ",".join(f"{name}={value!r}" for name, value in zip(names, values.tolist(), strict=True)),
+    ]
+
+
+def solved(problem, method, here):
+    return run(small_job(problem, method), here / "r.h5")
+
+
+@pytest.mark.parametrize(
+    "method",
+    ["full", "aggregate", "water-values", "sddp", "ssdp", "nsdp", "nrl", "pso", "sop", "risk-qp"],
+)
+def test_advice_under_markov_inflows_repeats_the_trace(here, method):
+    result = solved("h03", method, here)
+    names, trace = (
+        result.trace("reservoir"),
+        {part: result.trace(part)[1] for part in ("storage", "inflow", "release", "state")},
+    )
+    state = result.problem.inflows.states[trace["state"][2] - 1]
+    words = [
+        *readings("--storage", names, trace["storage"][1]),
+        *readings("--inflow", names, trace["inflow"][2]),
+    ]
+    answer = reso("advise", result.path, "--period", 3, "--state", state, *words, "--json").json
+    assert [entry["release"] for entry in answer["reservoirs"].values()] == approx(
+        trace["release"][2], abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("method", ["full", "sddp", "nsdp", "nrl", "pso", "sop"])
+def test_advice_by_date_repeats_the_trace(here, method):
+    result = solved("folsom", method, here)
+    storage, inflow, release = (
+        result.trace(part)[0, :, 0].tolist() for part in ("storage", "inflow", "release")
+    )
+    words = [
+        "--storage",
+        repr(storage[8]),
+        "--inflow",
+        repr(inflow[9]),
+        "--previous-inflow",
+        repr(inflow[8]),
+    ]
+    answer = reso("advise", result.path, "--date", "10 July 2026", *words, "--json").json
+    assert (answer["date"], answer["period"], answer["days"]) == ("2026-07-01", 10, 31)
+    assert answer["reservoirs"]["folsom"]["release"] == approx(release[9], abs=1e-6)
+
+
+def test_lp_solves_again_from_storages_off_its_tree(here):
+    (here / "p.yaml").write_text("""
+        time: {periods: 3}
+        reservoirs: {a: {capacity: 100, initial: 0, turbine: {capacity: 30, productivity: 1},
+                         terminal_value: 1}}
+        rewards: {energy: [9, 3, 5]}
+        inflows: {model: markov, patterns: {only: {total: 0}}}
+    """)
+    reso("solve", "p.yaml", "-m", "lp", "-o", "r.h5")
+    # Thirty units are worth 5 in the last period, so only the rest goes at 3.
+    answer = reso("advise", "r.h5", "--period", 2, "--storage", 38, "--inflow", 4, "--json").json[
+        "reservoirs"
+    ]["a"]
+    assert (answer["release"], answer["end_storage"]) == approx((12, 30))
+    answer = reso("advise", "r.h5", "--period", 2, "--storage", 20, "--inflow", 0, "--json").json[
+        "reservoirs"
+    ]["a"]
+    assert (answer["release"], answer["water_value"]) == approx((0, 5))
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--inflow", "9"], "--storage lacks folsom"),
+        (["--storage", "9"], "give --inflow"),
+        (["--storage", "folsm=9", "--inflow", "9"], "did you mean 'folsom'?"),
+        (["--storage", "500000", "--inflow", "9"], "check its unit"),
+        (["--storage", "9", "--inflow", "-9"], "must be at least 0"),
+        (["--storage", "9", "--inflow", "9", "--date", "01/02/2026"], "no clear date"),
+        (["--storage", "9", "--inflow", "9", "--period", "13"], "from 1 to 12"),
+    ],
+)
+def test_bad_readings_are_refused(here, words, message):
+    ran = reso("advise", solved("folsom", "sop", here).path, *words)
+    assert (ran.code, message in ran.err) == (2, True)
+
+
+def test_foresight_has_no_advice(here):
+    assert (
+        reso("advise", solved("folsom", "foresight", here).path, "--storage", 9, "--inflow", 9).code
+        == 4
+    )
+
+
+@pytest.mark.parametrize(
+    ("problem", "chosen", "reason"),
+    [
+        ("four-continuous", "lp", "strongest"),
+        ("h03", "water-values", "lp does not fit (the problem is not concave"),
+    ],
+)
+def test_auto_is_the_default_and_says_why(here, problem, chosen, reason):
+    ran = reso("solve", ROOT / "problems" / f"{problem}.yaml", "--json")
+    assert ran.json["method"] == chosen
+    assert f"auto chose {chosen}" in ran.err
+    assert reason in ran.json["details"]["auto"]
+    assert read_result(ran.json["result"]).policy().arrays()
