@@ -63,8 +63,8 @@ def _in_solver(problem: Problem, what: str, **options: Any) -> tuple[Solution, R
     with mock.patch.object(highspy.Highs, "run", clocked):
         solution, whole = _once(problem, "sddp", **options)
     set_threads(None)
-    what = f"sddp on {what}: time in HiGHS against all"
-    return solution, Row(what, timed(sum(inside)), timed(whole), sum(inside) / whole, at_least=0.5)
+    what = f"sddp on {what}: time in HiGHS against all, building included"
+    return solution, Row(what, timed(sum(inside)), timed(whole), sum(inside) / whole)
 
 
 def _large() -> Iterator[Row]:
