@@ -175,3 +175,11 @@ def test_the_paper_tables_come_from_results(here):
     assert [rows[0][key] for key in ("four", "equivalent", "foresight")] == list(values.values())
     assert rows[1]["replayed"] == pytest.approx(values["pso"], rel=0.05)
     assert rows[2]["printed"] == "-0.2% to 0"
+
+
+def test_foresight_gains_on_a_long_series_in_which_a_leaking_lake_often_runs_dry():
+    solution, found = solve(
+        shipped("twin-yield", evaluation__scenarios=2), "foresight", max_rounds=1, max_nodes=0
+    )
+    assert found.value > 1.0005 * solution.details["rule_value"]
+    assert found.metrics["annual_reliability"] >= 0.9375

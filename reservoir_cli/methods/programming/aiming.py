@@ -8,6 +8,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats, Ints
 from reservoir_cli.evaluation.yields import ROUNDING
+from reservoir_cli.methods.programming.convexity import has_linear_losses
 from reservoir_cli.methods.programming.programme import Linear
 from reservoir_cli.methods.programming.solvers import highs_model
 from reservoir_cli.methods.programming.stage import Stage
@@ -102,6 +103,13 @@ class Aiming:
         """Supply at least these shares (nodes, demands) of the demands."""
         for d, supply in enumerate(self.stage.supply):
             self.programme.require(supply - self._asked(d) * shares[:, d], low=0.0)
+
+    def keep_dry(self, course: Course) -> None:
+        """A lake that ran dry lost only what it had, so it may begin that period with no more."""
+        for i, reservoir in enumerate(self.problem.reservoirs):
+            if not has_linear_losses(reservoir):
+                most = np.where(course.flows["end"][:, i] > 0, np.inf, course.start[:, i])
+                self.programme.require(self.stage.start[i], high=most)
 
     def hold_firm(self, met: Bools) -> None:
         """Reach the energy target in these periods, and be paid for it."""

@@ -182,4 +182,11 @@ class Hindsight:
                 along, margin = trial, max(4 * margin, 1e-7)
             else:
                 along, radius = best, 0.3 * radius
+        if along is not best:  # no bold step was confirmed, so take a safe one
+            aiming = self._aiming(best, radius)
+            aiming.owe(owed)
+            aiming.keep_dry(best.course)
+            if (optimum := solve(aiming.programme)) is not None:
+                trial = self._carry_out(aiming, optimum.values)
+                best = trial if trial.beats(best) else best
         return best, bound
