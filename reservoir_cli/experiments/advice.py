@@ -82,13 +82,14 @@ class _Reader:
     def read(self, flag: str, given: Readings, needed: Sequence[int], row: int) -> Floats:
         problem, found = self.problem, np.zeros(self.problem.size)
         names, seen = [problem.names[i] for i in needed], set()
+        only = needed or range(problem.size)
         for name, raw in given.items():
-            if name is None and len(needed) != 1:
+            if name is None and len(only) != 1:
                 raise InputError(
                     f"{flag} needs a name for each value, as {flag} {problem.names[0]}={raw}"
                 )
             i = (
-                needed[0]
+                only[0]
                 if name is None
                 else self.report.find(name, problem.names, (flag,), "reservoir")
             )
