@@ -167,8 +167,9 @@ def slow_sweep(river, stage, sample, outlook, values):
     return values
 
 
+@pytest.mark.parametrize("classes", [3, 11])
 @pytest.mark.parametrize("known", [True, False])
-def test_the_kernels_equal_plain_loops(known):
+def test_the_kernels_equal_plain_loops(known, classes):
     river = problem(
         RIVER,
         time={"periods": 3, "horizon": "cyclic", "discount": 0.9},
@@ -177,7 +178,12 @@ def test_the_kernels_equal_plain_loops(known):
         inflows__forecast={"correlation": [0.8, 0, 0]},
     )
     options = SamplingOptions(
-        levels=5, releases=4, years=20, scenarios=4, classes=3, state=["forecast", "flow", "none"]
+        levels=5,
+        releases=4,
+        years=20,
+        scenarios=4,
+        classes=classes,
+        state=["forecast", "flow", "none"],
     )
     years, stage = training_years(river, options, 0), Stage(river, options)
     sample = choose_sample(river, years, options.scenarios)
@@ -187,6 +193,30 @@ def test_the_kernels_equal_plain_loops(known):
     expected = slow_sweep(river, stage, sample, outlook, last)
     for _ in range(2):  # the second sweep reads the kept tables
         np.testing.assert_allclose(recursion.sweep(last), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("known", "options"),
+    [
+        (True, {}),
+        (False, {}),
+        (False, {"scenarios": 1}),
+        (True, {"target": "storage"}),
+        (True, {"target": "storage", "scenarios": 1}),
+    ],
+)
+def test_walks_in_lockstep_equal_walks_one_by_one(known, options, monkeypatch):
+    river = shipped("feather", inflow_known=known, evaluation={"scenarios": 2, "years": 2})
+    runs = []
+    for lockstep in (True, False):
+        monkeypatch.setattr(
+            "reservoir_cli.methods.ssdp.stage.runs_in_lockstep", lambda _, on=lockstep: on
+        )
+        solution, found = solve(river, "ssdp", **SMALL | options)
+        assert solution.policy.stage.pool.lockstep == lockstep
+        runs.append((solution.policy.tables.value, found.total))
+    for one, other in zip(*runs, strict=True):
+        np.testing.assert_allclose(one, other, rtol=1e-7, atol=1e-7)
 
 
 @pytest.mark.parametrize("known", [True, False])

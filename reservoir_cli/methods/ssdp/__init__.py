@@ -36,14 +36,16 @@ from reservoir_cli.methods.ssdp.policy import SamplingPolicy, Tables, restore_ta
 from reservoir_cli.methods.ssdp.recursion import KEPT_BYTES, Recursion
 from reservoir_cli.methods.ssdp.signals import AUTO, FORECAST, KINDS, NONE, Signals
 from reservoir_cli.methods.ssdp.stage import (
-    SECONDS_PER_BACKUP,
     Stage,
     main_reservoir,
+    seconds_per_backup,
     seconds_per_walk,
     sees_inflow,
     target_shares,
 )
 from reservoir_cli.methods.ssdp.years import choose_sample, listed_futures, training_years
+from reservoir_cli.model.lockstep import runs_in_lockstep
+from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
 
 _TYPICAL_SWEEPS = 12
@@ -109,8 +111,10 @@ class SamplingDP(Method[SamplingOptions]):
         cells = options.levels * count * sum(map(len, target_shares(problem, options)))
         tables, sweeps = 16.0 * cells * time.periods, _TYPICAL_SWEEPS if time.cyclic else 1
         walks = cells * (1 + (sweeps - 1) * max(1 - KEPT_BYTES / tables, 0))
-        backups = sweeps * (cells * states * SECONDS_PER_BACKUP + 1e-4)
-        seconds = walks * seconds_per_walk(problem) + backups + 2e-3 + 1e-6 * years
+        together = 1 if sees_inflow(problem, options) else count
+        backups = sweeps * (cells * seconds_per_backup(states, together) + 1e-4)
+        each = seconds_per_walk(problem, runs_in_lockstep(pack(problem)), together)
+        seconds = walks * each + backups + 2e-3 + 1e-6 * years
         values = 8.0 * options.levels * states * count
         kept = values / count if sees_inflow(problem, options) else values
         by_period = kept + 16 * count * states**2 + 8 * years * (3 * problem.size + 20)

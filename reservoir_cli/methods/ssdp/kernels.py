@@ -8,7 +8,10 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.compiled import helper, inlined, leaf
-from reservoir_cli.methods.ssdp.targets import Pool, Scratch, aim, list_targets, walk
+from reservoir_cli.lanes import WIDTH, lane, load, splat, where_above
+from reservoir_cli.methods.ssdp.targets import Pool, Scratch, aim, list_targets
+from reservoir_cli.methods.ssdp.walks import aim_all, lay_scenarios, walk_scenarios, walk_targets
+from reservoir_cli.model.batch import Batch
 from reservoir_cli.model.packing import Physics, Work
 from reservoir_cli.references import refer
 
@@ -28,6 +31,7 @@ def _twin(targets: Floats, c: int) -> int:
 def tabulate(
     physics: Physics,
     work: Work,
+    batch: Batch,
     pool: Pool,
     scratch: Scratch,
     row: int,
@@ -37,28 +41,40 @@ def tabulate(
     earned: Floats,
     place: Floats,
 ) -> None:
-    """Fill `earned` and `place` (starts, scenarios, targets).
+    """Fill `earned` and `place` (starts, targets, scenarios).
 
     `expected` is one row of inflows for all scenarios or, where they are seen, `inflow` itself.
     """
     physics, work, pool, scratch = refer(physics), refer(work), refer(pool), refer(scratch)
-    together = len(inflow) // len(expected)
+    batch, together = refer(batch), len(inflow) // len(expected)
+    aims_at_once = pool.lockstep and pool.by_release
     for k in range(len(starts)):
         start = starts[k]
         for case in range(len(expected)):
             first, last, seen = case * together, (case + 1) * together, expected[case]
-            water = list_targets(physics, work, pool, scratch, row, start, seen, inflow[first:last])
+            met = inflow[first:last]
+            water = list_targets(physics, work, pool, scratch, row, start, seen, met)
+            if aims_at_once:
+                aim_all(physics, work, batch, pool, scratch, row, start, seen, water)
+            elif pool.lockstep and together == 1:
+                walk_targets(physics, work, batch, pool, scratch, row, start, seen, water)
+                for c in range(len(scratch.targets)):
+                    earned[k, c, case], place[k, c, case] = scratch.earned[c], scratch.place[c]
+                continue
+            lay_scenarios(batch, pool, met)
             for c in range(len(scratch.targets)):
                 twin = _twin(scratch.targets, c)
                 if twin < c:
                     for j in range(first, last):
-                        earned[k, j, c], place[k, j, c] = earned[k, j, twin], place[k, j, twin]
+                        earned[k, c, j], place[k, c, j] = earned[k, twin, j], place[k, twin, j]
                     continue
-                aim(physics, work, pool, scratch, row, start, seen, water, scratch.targets[c])
-                for j in range(first, last):
-                    earned[k, j, c], place[k, j, c] = walk(
-                        physics, work, pool, scratch, row, start, inflow[j]
-                    )
+                if aims_at_once:
+                    for i in range(len(start)):
+                        scratch.release[i], scratch.storage[i] = scratch.releases[c, i], np.nan
+                else:
+                    aim(physics, work, pool, scratch, row, start, seen, water, scratch.targets[c])
+                now, then = earned[k, c, first:last], place[k, c, first:last]
+                walk_scenarios(physics, work, batch, pool, scratch, row, start, met, now, then)
 
 
 @inlined
@@ -83,7 +99,6 @@ def back_up(
     judged: Floats,
     seen: bool,
     tie: float,
-    total: Floats,
     values: Floats,
     first: int,
     last: int,
@@ -91,30 +106,30 @@ def back_up(
     """Equations 5 and 6, or 7 where the inflow is `seen`, for the levels `first` to `last`.
 
     A target is chosen on `judged` and then credited on `future`. They and `values` are
-    (scenarios, levels, states); odds is (scenarios, states); total is (targets, states).
+    (scenarios, levels, states), and odds is (scenarios, states). States are taken a vector at a
+    time, so `judged` and `odds` come flat, with a spare vector at the end.
     """
     count, levels, states = future.shape
-    targets, together = earned.shape[2], 1 if seen else count
+    targets, together = earned.shape[1], 1 if seen else count
     for k in range(first, last):
         for case in range(0, count, together):
-            for c in range(targets):
-                for state in range(states):
-                    total[c, state] = 0.0
-            for j in range(case, case + together):
+            for state in range(0, states, WIDTH):
+                most, best = splat(-np.inf), splat(0.0)
                 for c in range(targets):
-                    below, above, share = _split(place[k, j, c], levels)
-                    now = earned[k, j, c]
-                    for state in range(states):
-                        low, high = judged[j, below, state], judged[j, above, state]
-                        total[c, state] += odds[j, state] * (now + low + share * (high - low))
-            for state in range(states):
-                best = 0
-                for c in range(1, targets):
-                    if total[c, state] > total[best, state] + tie:  # of equals, keep the water
-                        best = c
-                for j in range(case, case + together):
-                    later = _ahead(future, j, state, place[k, j, best])
-                    values[j, k, state] = earned[k, j, best] + later
+                    total, now, then = splat(0.0), earned[k, c], place[k, c]
+                    for j in range(case, case + together):
+                        below, _, share = _split(then[np.uint64(j)], levels)
+                        at = (j * levels + np.int64(below)) * states + state
+                        low, high = load(judged, at), load(judged, at + states)
+                        worth = now[np.uint64(j)] + low + share * (high - low)
+                        total += load(odds, j * states + state) * worth
+                    best = where_above(total, most + tie, c, best)  # of equals, keep the water
+                    most = where_above(total, most + tie, total, most)
+                for own in range(state, min(state + WIDTH, states)):
+                    chosen = int(lane(best, own - state))
+                    now, then = earned[k, chosen], place[k, chosen]
+                    for j in range(case, case + together):
+                        values[j, k, own] = now[j] + _ahead(future, j, own, then[j])
 
 
 class Case(NamedTuple):
@@ -133,6 +148,7 @@ class Case(NamedTuple):
 def _worth(
     physics: Physics,
     work: Work,
+    batch: Batch,
     pool: Pool,
     scratch: Scratch,
     case: Case,
@@ -140,25 +156,29 @@ def _worth(
     target: float,
 ) -> float:
     aim(physics, work, pool, scratch, case.row, case.start, case.expected, water, target)
-    total = 0.0
-    for j in range(len(case.inflow)):
-        earned, place = walk(physics, work, pool, scratch, case.row, case.start, case.inflow[j])
-        for state in range(len(case.belief)):
-            if case.belief[state] > 0.0:
-                later = _ahead(case.future, j, state, place)
-                total += case.belief[state] * case.odds[j, state] * (earned + later)
+    count, total = len(case.inflow), 0.0
+    earned, place = scratch.earned[:count], scratch.place[:count]
+    walk_scenarios(
+        physics, work, batch, pool, scratch, case.row, case.start, case.inflow, earned, place
+    )
+    for state in range(len(case.belief)):
+        for j in range(count if case.belief[state] > 0.0 else 0):
+            later = _ahead(case.future, j, state, place[j])
+            total += case.belief[state] * case.odds[j, state] * (earned[j] + later)
     return total
 
 
 @helper
-def _best(physics: Physics, work: Work, pool: Pool, scratch: Scratch, case: Case) -> None:
+def _best(
+    physics: Physics, work: Work, batch: Batch, pool: Pool, scratch: Scratch, case: Case
+) -> None:
     """Leave the best decision in `scratch`."""
     row, start, expected, targets = case.row, case.start, case.expected, scratch.targets
     water = list_targets(physics, work, pool, scratch, row, start, expected, case.inflow)
     best, chosen = -np.inf, targets[0]
     for c in range(len(targets)):
         if _twin(targets, c) == c:
-            worth = _worth(physics, work, pool, scratch, case, water, targets[c])
+            worth = _worth(physics, work, batch, pool, scratch, case, water, targets[c])
             if worth > best + pool.tie:
                 best, chosen = worth, targets[c]
     low = high = chosen
@@ -171,7 +191,7 @@ def _best(physics: Physics, work: Work, pool: Pool, scratch: Scratch, case: Case
     for _ in range(pool.refinements if high > low else 0):  # golden section
         upward = high - chosen > chosen - low
         target = chosen + _GOLDEN * ((high if upward else low) - chosen)
-        worth = _worth(physics, work, pool, scratch, case, water, target)
+        worth = _worth(physics, work, batch, pool, scratch, case, water, target)
         if worth > best + pool.tie:
             low, high = (chosen, high) if upward else (low, chosen)
             best, chosen = worth, target
@@ -184,6 +204,7 @@ def _best(physics: Physics, work: Work, pool: Pool, scratch: Scratch, case: Case
 def choose(
     physics: Physics,
     work: Work,
+    batch: Batch,
     pool: Pool,
     scratch: Scratch,
     rows: Ints,
@@ -198,9 +219,11 @@ def choose(
 ) -> None:
     """Equation 5 or 7 from n storages anywhere. With no `inflow`, each meets its `expected`."""
     physics, work, pool, scratch = refer(physics), refer(work), refer(pool), refer(scratch)
+    batch = refer(batch)
+    lay_scenarios(batch, pool, inflow)
     for n in range(len(starts)):
         met = inflow if len(inflow) else expected[n : n + 1]
         case = Case(rows[n], starts[n], expected[n], met, belief[n], odds, future)
-        _best(physics, work, pool, scratch, case)
+        _best(physics, work, batch, pool, scratch, case)
         for i in range(starts.shape[1]):
             release[n, i], storage[n, i] = scratch.release[i], scratch.storage[i]

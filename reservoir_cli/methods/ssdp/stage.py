@@ -2,25 +2,37 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, packed
 from reservoir_cli.errors import InputError, suggest
+from reservoir_cli.lanes import WIDTH
 from reservoir_cli.methods.ssdp.kernels import back_up, choose, tabulate
 from reservoir_cli.methods.ssdp.options import SamplingOptions
 from reservoir_cli.methods.ssdp.targets import SPECIAL_TARGETS, Pool, Scratch
+from reservoir_cli.model.batch import Batch, new_batch
 from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.lockstep import runs_in_lockstep
 from reservoir_cli.model.packing import Physics, Work, new_work, pack
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity
 from reservoir_cli.model.rewards import breach_cost, water_worth
 from reservoir_cli.threads import spread
 
-SECONDS_PER_BACKUP = 2e-9  # for each level, scenario, target and state
 
-
-def seconds_per_walk(problem: Problem) -> float:
+def seconds_per_walk(problem: Problem, lockstep: bool, together: int) -> float:
+    """For each level, scenario and target, where `together` scenarios share a decision."""
     lossy = sum(reservoir.is_lossy for reservoir in problem.reservoirs)
-    return 2e-8 + 1.5e-8 * (problem.size + len(problem.links)) + 6e-8 * lossy
+    alone = 1e-8 + 1.5e-8 * (problem.size + len(problem.links)) + 3e-8 * lossy
+    if not lockstep:
+        return alone
+    return alone / (4 if together == 1 else min(together, 12))
+
+
+def seconds_per_backup(states: int, together: int) -> float:
+    """The same for backing values up."""
+    return (2e-9 + 3e-9 / together) * -(-states // WIDTH)
 
 
 def sees_inflow(problem: Problem, options: SamplingOptions) -> bool:
@@ -68,7 +80,7 @@ def target_shares(problem: Problem, options: SamplingOptions) -> tuple[Floats, F
     return np.linspace(0, 1, options.releases), (np.arange(1, beyond + 1) / beyond) ** 3
 
 
-def make_pool(problem: Problem, options: SamplingOptions) -> Pool:
+def make_pool(problem: Problem, options: SamplingOptions, lockstep: bool) -> Pool:
     main, seen = main_reservoir(problem, options), sees_inflow(problem, options)
     base, full = np.array([reservoir.span for reservoir in problem.reservoirs]).T
     span, feeds = full - base, np.zeros(problem.size)
@@ -91,52 +103,56 @@ def make_pool(problem: Problem, options: SamplingOptions) -> Pool:
         by_storage,
         not seen and not by_storage and len(problem.storing) > 1,
         40 if seen else 16,  # a try costs one walk if the inflow is seen, and else one a scenario
+        lockstep,
     )
 
 
 class Stage:
     def __init__(self, problem: Problem, options: SamplingOptions) -> None:
-        self.physics, self.pool = pack(problem), make_pool(problem, options)
+        self.physics = pack(problem)
+        self.pool = make_pool(problem, options, runs_in_lockstep(self.physics))
         self.seen = sees_inflow(problem, options)
         self.storages = self.pool.base + np.linspace(0, 1, options.levels)[:, None] * self.pool.span
         self.targets = len(self.pool.within) + SPECIAL_TARGETS + len(self.pool.beyond)
-        self._seconds = seconds_per_walk(problem)
+        self._seconds = partial(seconds_per_walk, problem, self.pool.lockstep)
 
-    def _tools(self) -> tuple[Physics, Work, Pool, Scratch]:
+    def _tools(self, scenarios: int) -> tuple[Physics, Work, Batch, Pool, Scratch]:
         # Spare entries keep two threads' arrays off one cache line.
-        nodes = len(self.pool.base)
-        sizes = (nodes, nodes, self.targets)
-        scratch = Scratch(*(np.zeros(size + 16)[8 : 8 + size] for size in sizes))
-        return self.physics, new_work(self.physics), self.pool, scratch
+        nodes, walks = len(self.pool.base), max(self.targets, 1 if self.seen else scenarios)
+        sizes = (nodes, nodes, self.targets, walks, walks)
+        parts = [np.zeros(size + 16)[8 : 8 + size] for size in sizes]
+        scratch = Scratch._make([*parts, np.zeros((self.targets, nodes))])
+        batch = new_batch(self.physics, walks if self.pool.lockstep else 0)
+        return self.physics, new_work(self.physics), batch, self.pool, scratch
 
     def tabulate(self, season: int, inflow: Floats, weight: Floats) -> Floats:
-        """(2, levels, scenarios, targets): each period's reward, and the place at which it ends.
+        """(2, levels, targets, scenarios): each period's reward, and the place at which it ends.
 
         Neither depends on the hydrological state or on the values, so one table serves them all.
         """
         expected = inflow if self.seen else mean_inflow(inflow, weight)
-        table = np.empty((2, len(self.storages), len(inflow), self.targets))
+        table = np.empty((2, len(self.storages), self.targets, len(inflow)))
 
         def part(first: int, last: int) -> None:
             own = slice(first, last)
             starts, (earned, place) = self.storages[own], table[:, own]
-            tabulate(*self._tools(), season, starts, expected, inflow, earned, place)
+            tabulate(*self._tools(len(inflow)), season, starts, expected, inflow, earned, place)
 
-        spread(part, len(self.storages), table[0].size * self._seconds)
+        spread(
+            part, len(self.storages), table[0].size * self._seconds(len(inflow) // len(expected))
+        )
         return table
 
     def back_up(self, table: Floats, odds: Floats, future: Floats, judged: Floats) -> Floats:
         """Values (scenarios, levels, states) at the period's start; odds (states, scenarios)."""
-        odds = np.ones(odds.T.shape) if self.seen else packed(odds.T)
-        values = np.empty(future.shape)
+        odds = np.ones(odds.T.shape) if self.seen else odds.T
+        odds, judged = (np.concatenate([flat.ravel(), np.zeros(WIDTH)]) for flat in (odds, judged))
+        values, (earned, place), tie = np.empty(future.shape), table, self.pool.tie
 
         def part(first: int, last: int) -> None:
-            total = np.empty((self.targets + 8, odds.shape[1]))
-            earned, place = table
-            tie = self.pool.tie
-            back_up(earned, place, odds, future, judged, self.seen, tie, total, values, first, last)
+            back_up(earned, place, odds, future, judged, self.seen, tie, values, first, last)
 
-        seconds = table[0].size * odds.shape[1] * SECONDS_PER_BACKUP
+        seconds = earned.size * seconds_per_backup(future.shape[2], 1 if self.seen else len(future))
         spread(part, len(self.storages), seconds if seconds > 2e-3 else 0.0)
         return values
 
@@ -160,7 +176,7 @@ class Stage:
         def part(first: int, last: int) -> None:
             own = slice(first, last)
             choose(
-                *self._tools(),
+                *self._tools(len(inflow)),
                 rows[own],
                 storage[own],
                 expected[own],
@@ -173,5 +189,5 @@ class Stage:
             )
 
         walks = len(rows) * len(odds) * (self.targets + self.pool.refinements)
-        spread(part, len(rows), walks * self._seconds)
+        spread(part, len(rows), walks * self._seconds(len(inflow) or 1))
         return release, end

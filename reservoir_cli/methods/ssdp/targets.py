@@ -38,12 +38,16 @@ class Pool(NamedTuple):
     by_storage: bool  # steer to the storage that the target gives under the expected inflow
     by_release: bool  # the followers, too, must name a release ahead of the inflow
     refinements: int
+    lockstep: bool  # many walks can be taken at once
 
 
 class Scratch(NamedTuple):
     release: Floats  # (reservoirs,)
     storage: Floats
     targets: Floats
+    earned: Floats  # by scenario or by target
+    place: Floats
+    releases: Floats  # (targets, reservoirs)
 
 
 @helper
@@ -111,6 +115,16 @@ def list_targets(
 
 
 @helper
+def share_out(pool: Pool, scratch: Scratch, water: float, target: float) -> None:
+    """Give the main reservoir a target, and the others the storage that goes with it."""
+    fraction = min(max((water - target) / pool.pooled, 0.0), 1.0)
+    for i in range(len(pool.base)):
+        scratch.release[i], scratch.storage[i] = 0.0, pool.base[i] + fraction * pool.span[i]
+    if not pool.by_storage:
+        scratch.release[pool.main], scratch.storage[pool.main] = target, np.nan
+
+
+@helper
 def aim(
     physics: Physics,
     work: Work,
@@ -123,12 +137,7 @@ def aim(
     target: float,
 ) -> None:
     """Give every reservoir its part of a target."""
-    fraction = min(max((water - target) / pool.pooled, 0.0), 1.0)
-    for i in range(len(start)):
-        scratch.release[i], scratch.storage[i] = 0.0, pool.base[i] + fraction * pool.span[i]
-    if pool.by_storage:
-        return
-    scratch.release[pool.main], scratch.storage[pool.main] = target, np.nan
+    share_out(pool, scratch, water, target)
     if pool.by_release:
         walk(physics, work, pool, scratch, row, start, expected)
         for i in range(len(start)):
