@@ -23,7 +23,7 @@ NODE = _record(
     "head_weight",
     "to spill_to first_feeder last_feeder first_link last_link reach "
     "productivity power tailwater level area leakage spillway",
-    "stores lossy can_spill",
+    "stores lossy only_leaks can_spill",
 )
 LIMITS = _record("low high required release_min release_max usable turbine max_energy evaporation")
 LINK = _record("consumed", "node demand previous")
@@ -140,6 +140,8 @@ def _pack_nodes(problem: Problem, knots: _Knots) -> tuple[Records, Records, Reco
         for name in ("to", "spill_to", "stores", "can_spill"):
             node[name] = getattr(reservoir, name)
         node["lossy"] = reservoir.is_lossy
+        varies = reservoir.evaporation is not None or reservoir.spillway is not None
+        node["only_leaks"] = reservoir.is_lossy and not varies
         for name in ("level", "area", "leakage", "spillway"):
             node[name] = knots.add(getattr(reservoir, name))
         for name in ("productivity", "power", "tailwater"):

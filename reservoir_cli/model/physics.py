@@ -119,11 +119,16 @@ def end_storage(
 
     `water` is the start storage and all that comes in. Storage limits outrank release limits.
     """
-    node, limit = physics.nodes[i], physics.limits[row, i]
+    node = physics.nodes[i]
     if not node.stores:
         return 0.0
     if node.lossy:
         return _lossy_end(physics, row, i, start, water, release, storage)
+    return _within_limits(physics.limits[row, i], water, release, storage)
+
+
+@inlined
+def _within_limits(limit: Records, water: float, release: float, storage: float) -> float:
     end = storage if storage == storage else water - release
     end = min(max(end, water - limit.release_max), water - limit.release_min)
     return min(max(end, min(limit.low, water)), limit.high)
@@ -144,10 +149,15 @@ def advance(
     node, limit, flows = physics.nodes[i], physics.limits[row, i], work.flows[i]
     flows.arrival = arriving(physics, work, i, i)
     water = start + inflow[i] + flows.arrival
-    end = end_storage(physics, row, i, start, water, release, storage)
+    if node.only_leaks:  # the loss does not depend on the end storage, so it can go first
+        flows.leakage = min(curve_at(physics.knots, row, node.leakage, start), water)
+        water -= flows.leakage
+        end = _within_limits(limit, water, release, storage)
+    else:
+        end = end_storage(physics, row, i, start, water, release, storage)
     outflow = water - end
     flows.end, overflow = end, 0.0
-    if node.lossy:
+    if node.lossy and not node.only_leaks:
         outflow, overflow = _lose(physics, work, row, i, start, outflow)
     flows.release = min(outflow, limit.usable)
     flows.spill = outflow - flows.release + overflow

@@ -47,12 +47,13 @@ def _pictures(named: list[tuple[str, Result]]) -> Iterator[Picture | None]:
     problem = named[0][1].judged.problem
     yield network(problem)
     yield standings.values(named)
-    samples = [operation.Sample.of(*pair) for pair in named[:_OVERLAID]]
-    if len(problem.storing):
-        yield operation.bands(problem, samples, "storage")
-    yield operation.history(problem, samples)
-    yield operation.bands(problem, samples, "outflow")
-    yield operation.durations(problem, samples)
+    # A method that merges the reservoirs has no trace of each.
+    alike = [pair for pair in named if pair[1].trace("reservoir").tolist() == problem.names]
+    if samples := [operation.Sample.of(*pair) for pair in alike[:_OVERLAID]]:
+        yield operation.bands(problem, samples, "storage") if len(problem.storing) else None
+        yield operation.history(problem, samples)
+        yield operation.bands(problem, samples, "outflow")
+        yield operation.durations(problem, samples)
     mapped = 0
     for name, result in named[: len(COLOURS)]:
         maps = list(policy_maps(name, result)) if mapped < _MAPPED_POLICIES else []

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from reservoir_cli.arrays import Floats
+from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.reporting.pictures import canvas
 from reservoir_cli.reporting.pictures.canvas import Picture, axis_title, label
@@ -20,7 +21,8 @@ _MOST_SEASONS = 73
 def policy_maps(name: str, result: Result) -> Iterator[Picture]:
     if result.summary.clairvoyant:
         return
-    policy, problem = result.policy(), result.problem
+    policy = result.policy()
+    problem = as_operated(result.problem, policy)
     if policy.table() is not None or not len(problem.storing):
         return
     seasons = range(0, problem.time.periods, -(-problem.time.periods // _MOST_SEASONS))
