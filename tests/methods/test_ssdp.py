@@ -331,11 +331,19 @@ def test_hard_limits_are_kept_by_saving_ahead():
     assert trace(river, solution.policy).flows.release[0, 0, 0] == pytest.approx(5, abs=0.01)
 
 
-def test_threads_change_nothing():
+def test_tables_that_are_not_kept_are_made_again(monkeypatch):
+    river = shipped("feather", evaluation={"scenarios": 1, "years": 1})
+    kept = solve(river, "ssdp", **SMALL)[0].policy.tables.value
+    monkeypatch.setattr("reservoir_cli.methods.ssdp.recursion.KEPT_BYTES", 1e5)  # a few periods
+    np.testing.assert_array_equal(solve(river, "ssdp", **SMALL)[0].policy.tables.value, kept)
+
+
+def test_threads_change_nothing(monkeypatch):
+    monkeypatch.setattr("reservoir_cli.methods.ssdp.stage._WORTH_THREADS", 0.0)
     river = shipped("feather", evaluation={"scenarios": 4, "years": 2})
     runs = []
     try:
-        for count in (1, 3):
+        for count in (1, 5):
             set_threads(count)
             solution, found = solve(river, "ssdp", **SMALL)
             runs.append((solution.policy.tables.value, found.total))

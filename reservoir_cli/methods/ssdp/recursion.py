@@ -15,6 +15,7 @@ from reservoir_cli.methods.ssdp.years import Sample
 from reservoir_cli.model.calendar import Time
 
 KEPT_BYTES = 256e6  # of periods' tables, which spare later sweeps the physics
+_JOINT_BYTES = 16e6  # of small tables that are made in one go, so that threads have enough to share
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,16 @@ class Recursion:
         self.ahead = np.empty((time.periods, 1 if stage.seen else count, *self.shape[1:]))
 
     def _table(self, t: int) -> Floats:
-        if (table := self._tables.get(t)) is None:
-            table = self.stage.tabulate(t, self.sample.inflow[t], self.sample.weight)
-            if self.time.cyclic and (len(self._tables) + 1) * table.nbytes <= KEPT_BYTES:
-                self._tables[t] = table
-        return table
+        if t in self._tables:
+            return self._tables[t]
+        size = 16 * self.shape[0] * self.shape[1] * self.stage.targets
+        room = int(KEPT_BYTES // size) - len(self._tables) if self.time.cyclic else 0
+        count = max(min(room, int(_JOINT_BYTES // size), t + 1), 1)
+        seasons = range(t, t - count, -1)
+        tables = self.stage.tabulate(seasons, self.sample.inflow, self.sample.weight)
+        if room > 0:
+            self._tables.update(zip(seasons, tables, strict=True))
+        return np.asarray(tables[0])
 
     def sweep(self, values: Floats) -> Floats:
         """From the values after the last period to those before the first."""

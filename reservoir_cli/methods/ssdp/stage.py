@@ -20,6 +20,8 @@ from reservoir_cli.model.problem import LEAVES, Problem, Quantity
 from reservoir_cli.model.rewards import breach_cost, water_worth
 from reservoir_cli.threads import spread
 
+_WORTH_THREADS = 2e-3  # seconds
+
 
 def seconds_per_walk(problem: Problem, lockstep: bool, together: int) -> float:
     """For each level, scenario and target, where `together` scenarios share a decision."""
@@ -125,23 +127,25 @@ class Stage:
         batch = new_batch(self.physics, walks if self.pool.lockstep else 0)
         return self.physics, new_work(self.physics), batch, self.pool, scratch
 
-    def tabulate(self, season: int, inflow: Floats, weight: Floats) -> Floats:
-        """(2, levels, targets, scenarios): each period's reward, and the place at which it ends.
+    def tabulate(self, seasons: range, inflow: Floats, weight: Floats) -> Floats:
+        """(seasons, 2, levels, targets, scenarios): each reward, and the place at which it ends.
 
         Neither depends on the hydrological state or on the values, so one table serves them all.
         """
-        expected = inflow if self.seen else mean_inflow(inflow, weight)
-        table = np.empty((2, len(self.storages), self.targets, len(inflow)))
+        levels, count = len(self.storages), len(weight)
+        tables = np.empty((len(seasons), 2, levels, self.targets, count))
 
         def part(first: int, last: int) -> None:
-            own = slice(first, last)
-            starts, (earned, place) = self.storages[own], table[:, own]
-            tabulate(*self._tools(len(inflow)), season, starts, expected, inflow, earned, place)
+            tools = self._tools(count)
+            for n in range(first // levels, (last - 1) // levels + 1):
+                t, own = seasons[n], slice(max(first - n * levels, 0), last - n * levels)
+                expected = inflow[t] if self.seen else mean_inflow(inflow[t], weight)
+                earned, place = tables[n, :, own]
+                tabulate(*tools, t, self.storages[own], expected, inflow[t], earned, place)
 
-        spread(
-            part, len(self.storages), table[0].size * self._seconds(len(inflow) // len(expected))
-        )
-        return table
+        seconds = tables[:, 0].size * self._seconds(1 if self.seen else count)
+        spread(part, len(seasons) * levels, seconds if seconds > _WORTH_THREADS else 0.0)
+        return tables
 
     def back_up(self, table: Floats, odds: Floats, future: Floats, judged: Floats) -> Floats:
         """Values (scenarios, levels, states) at the period's start; odds (states, scenarios)."""
@@ -153,7 +157,7 @@ class Stage:
             back_up(earned, place, odds, future, judged, self.seen, tie, values, first, last)
 
         seconds = earned.size * seconds_per_backup(future.shape[2], 1 if self.seen else len(future))
-        spread(part, len(self.storages), seconds if seconds > 2e-3 else 0.0)
+        spread(part, len(self.storages), seconds if seconds > _WORTH_THREADS else 0.0)
         return values
 
     def choose(
