@@ -52,8 +52,7 @@ def gather(paths: Iterable[Path], complain: Callable[[str], None]) -> list[Resul
 class Paired:
     """One result against another on the same futures. Differences are better when positive."""
 
-    difference: float  # of the values
-    interval: float | None  # half the width of its 95% confidence interval
+    interval: float | None  # half the width of the 95% confidence interval of the difference
     worst: float | None  # in percent of the reference on that future
     best: float | None
     chance: float  # of doing strictly better
@@ -76,7 +75,6 @@ def pair(result: Result, reference: Result) -> Paired | None:
         spread = np.sum(weight * (change - np.sum(weight * change)) ** 2) / (len(change) - 1)
         interval = float(stdtrit(len(change) - 1, 0.975) * np.sqrt(spread))
     return Paired(
-        sign * (result.value - reference.value),
         interval,
         None if relative is None else float(relative.min()),
         None if relative is None else float(relative.max()),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from reservoir_cli.reporting.comparison import futures_of, gap, title_of, written
@@ -49,13 +50,13 @@ def with_unit(heading: str, unit: str) -> str:
     return f"{heading} ({unit})" if unit else heading
 
 
-def _said(value: Any) -> str:
+def _said(value: Any, number: Callable[[float], str] = figure) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} {_said(item)}" for key, item in value.items())
+        return ", ".join(f"{key} {_said(item, number)}" for key, item in value.items())
     if isinstance(value, list):
-        return ", ".join(map(_said, value))
+        return ", ".join(_said(item, number) for item in value)
     return (
-        figure(value)
+        number(value)
         if isinstance(value, int | float) and not isinstance(value, bool)
         else written(value)
     )
@@ -96,7 +97,7 @@ def headline(result: Result) -> Table:
             "value" if summary.goal == "reward" else summary.goal: value,
             "standing": standing(result),
             **{
-                key.replace("_", " "): _said(item)
+                key.replace("_", " "): _said(item, share if "reliability" in key else figure)
                 for key, item in metrics.get("goal", {}).items()
                 if item is not None
             },

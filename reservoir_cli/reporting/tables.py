@@ -13,8 +13,6 @@ from typing import Any
 
 from reservoir_cli.reporting.escaping import for_latex, for_markdown, for_spreadsheet, visible
 
-FORMATS = ("table", "markdown", "csv", "json", "latex")
-
 
 def figure(value: float, digits: int = 6) -> str:
     """So many significant digits, and whole numbers in full."""

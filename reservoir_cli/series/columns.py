@@ -14,9 +14,9 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import Fault, FaultError, suggest
 from reservoir_cli.series import numbers
 from reservoir_cli.series.cells import SPACES, Row
-from reservoir_cli.series.layout import Table
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.pivot import PIVOTED
+from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
 
 Choice = str | int | None  # a heading, a position counted from 1, or the only column of numbers

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise, permutations
 
 import numpy as np
@@ -26,7 +26,9 @@ from reservoir_cli.series.dates import (
 )
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.pivot import unpivot
+from reservoir_cli.series.table import Table, mostly, whole_number
 from reservoir_cli.series.text import refuse
+from reservoir_cli.series.undated import counted, undated_table
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", re.IGNORECASE)
 _PARTS = {
@@ -39,17 +41,6 @@ _PARTS = {
     "hour": r"hour|hr|hh|time|zeit|uhrzeit|hora|heure",
     "date": r"date|datum|data|fecha|date.?time",
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    sheet: Sheet
-    headings: list[Row]  # all that stands above the data
-    rows: list[Row]
-    keys: frozenset[int]  # the columns that tell the rows apart
-    times: Dates | None = None
-    step: str | None = None  # where the way that dates are written tells it
-    notices: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -77,7 +68,7 @@ def find_table(
     widths = Counter(len(row.cells) for row in sample)
     width = max(widths, key=lambda width: (widths[width], width))
     if start_month is None:
-        return _undated(sheet, sample, width, wanted)
+        return undated_table(sheet, sample, width, wanted)
     named = _named_parts(
         [row for row in sheet.rows[:2000] if row.line < sample[len(sample) // 2].line]
     )
@@ -87,7 +78,7 @@ def find_table(
         or _guessed_columns(sample, width)
     )
     if scheme is None:
-        return _counted(_undated(sheet, sample, width, wanted), sample, width)
+        return counted(undated_table(sheet, sample, width, wanted), sample, width)
     return _dated(sheet, scheme, options)
 
 
@@ -113,19 +104,8 @@ def _named_parts(above: list[Row]) -> dict[str, int]:
     return {}
 
 
-def _whole(cell: str) -> int | None:
-    match = re.fullmatch(r"(\d{1,7})([.,]0+)?", cell, re.ASCII)
-    return int(match[1]) if match else None
-
-
-def _mostly(
-    sample: list[Row], column: int, test: Callable[[str], object], share: float = 0.6
-) -> bool:
-    return sum(bool(test(row.cell(column))) for row in sample) >= share * len(sample)
-
-
 def _is_part(cell: str) -> bool:
-    return _whole(cell.split(":")[0]) is not None or month_named(cell) is not None
+    return whole_number(cell.split(":")[0]) is not None or month_named(cell) is not None
 
 
 def _evenness(times: Dates) -> float:
@@ -158,15 +138,15 @@ def _one_column(sample: list[Row], width: int, named: dict[str, int]) -> _Scheme
             return parse_stamp(f"{row.cell(column)} {row.cell(column + 1)}")
 
         def serial(row: Row, column: int = column) -> Stamp | None:
-            days = _whole(row.cell(column)) or 0  # as spreadsheets count them
+            days = whole_number(row.cell(column)) or 0  # as spreadsheets count them
             date = np.datetime64("1899-12-30") + np.timedelta64(days, "D")
             return parse_stamp(str(date)) if 60 < days < 80_000 else None
 
-        if _mostly(sample, column, parse_stamp):
-            could_be_flows = _mostly(sample, column, numbers.is_number)
+        if mostly(sample, column, parse_stamp):
+            could_be_flows = mostly(sample, column, numbers.is_number)
             if could_be_flows and named.get("date") != column and not _is_regular(sample, written):
                 continue
-            if _mostly(sample, column + 1, _CLOCK.fullmatch):
+            if mostly(sample, column + 1, _CLOCK.fullmatch):
                 return _Scheme((column, column + 1), timed)
             return _Scheme((column,), written)
         if named.get("date") == column and _is_regular(sample, serial):
@@ -183,7 +163,7 @@ def _split_stamp(
         found = {}
         for part, column in parts.items():
             cell = row.cell(column)
-            value = _whole(cell.split(":")[0] if part == "hour" else cell)
+            value = whole_number(cell.split(":")[0] if part == "hour" else cell)
             if value is None and part == "month":
                 value = month_named(cell)
             if value is None:
@@ -206,9 +186,7 @@ def _split_stamp(
 def _named_columns(
     sample: list[Row], named: dict[str, int], start_month: int, options: FileOptions, sheet: Sheet
 ) -> _Scheme | None:
-    parts = {
-        part: c for part, c in named.items() if part != "date" and _mostly(sample, c, _is_part)
-    }
+    parts = {part: c for part, c in named.items() if part != "date" and mostly(sample, c, _is_part)}
     keys = tuple(parts.values())
     water_year = parts.pop("water year", None)
     first_month = 13
@@ -239,9 +217,11 @@ def _first_month(sheet: Sheet, parts: dict[str, int], default: int) -> int:
 
 def _guessed_columns(sample: list[Row], width: int) -> _Scheme | None:
     """Dates split over columns that have no telling headings."""
-    columns = [column for column in range(min(width - 1, 5)) if _mostly(sample, column, _is_part)]
+    columns = [column for column in range(min(width - 1, 5)) if mostly(sample, column, _is_part)]
     years = [
-        c for c in columns if _mostly(sample, c, lambda cell: 1500 <= (_whole(cell) or 0) <= 2400)
+        c
+        for c in columns
+        if mostly(sample, c, lambda cell: 1500 <= (whole_number(cell) or 0) <= 2400)
     ]
     for names in (("month", "day"), ("month",), ("week",), ("day of year",), ()):
         for year in years:
@@ -327,79 +307,6 @@ def _with_times(table: Table, stamps: list[Stamp], scheme: _Scheme, options: Fil
         notices.append(f"{label}: years have two digits; the first is taken as {first} (see start)")
     step = scheme.step or ("month" if reading.whole_months else None)
     return replace(table, times=reading.times, step=step, notices=notices)
-
-
-def _numeric(sample: list[Row], width: int) -> list[int]:
-    return [column for column in range(width) if _mostly(sample, column, numbers.is_number, 0.5)]
-
-
-def _undated(sheet: Sheet, sample: list[Row], width: int, wanted: set[str]) -> Table:
-    numeric = _numeric(sample, width)
-    plain = [row for row in sheet.rows if not row.is_comment]
-
-    def is_text(row: Row) -> bool:
-        """A title such as "Gauge, 1234", which is shorter than the table's rows."""
-        return len(row.cells) < width and not numbers.is_number(row.cells[0])
-
-    def is_data(row: Row) -> bool:
-        cells = [row.cell(column) for column in numeric]
-        if any(cell.casefold() in wanted for cell in cells) and row is plain[0]:
-            return False
-        if len(cells) > 1:
-            return 2 * sum(map(numbers.is_number, cells)) >= len(cells) and not is_text(row)
-        return any(cells) and all(numbers.is_number(c) or numbers.is_missing(c) for c in cells)
-
-    data = [k for k, row in enumerate(plain) if is_data(row)]
-    while data and re.fullmatch(r"[-_*]{4,}", plain[data[0]].cells[0]):  # a rule under a heading
-        data.pop(0)
-    if not numeric or not data:
-        raise refuse(sheet.label, None, "holds no column of numbers")
-    first, last = data[0], data[-1]
-    # A mistyped first or last value must be reported, not taken for a heading or a footer.
-    mistyped = re.compile(r"[-+.,]?\d\S{0,15}")
-    worded = re.compile(r"[^\W\d]+ [\d.,]+|-?inf\w*", re.IGNORECASE)
-    while first > 0:
-        cell = plain[first - 1].cell(numeric[0])
-        is_below_heading = first > 1 and width == 1 and worded.fullmatch(cell)
-        if cell.casefold() in wanted or not (mistyped.fullmatch(cell) or is_below_heading):
-            break
-        first -= 1
-    while last + 1 < len(plain) and mistyped.fullmatch(plain[last + 1].cell(numeric[0])):
-        last += 1
-    rows = plain[first : last + 1]
-    while len(rows) > 1 and re.match(r"(total|sum|mean|average)", rows[-1].cells[0].casefold()):
-        rows.pop()
-    return Table(sheet, sheet.rows[: sheet.rows.index(rows[0])], rows, frozenset())
-
-
-def _counted(table: Table, sample: list[Row], width: int) -> Table:
-    """Undated rows in their order, checked against a column that counts them if there is one."""
-    sheet, rows, numeric = table.sheet, table.rows, _numeric(sample, width)
-    counter = [_whole(row.cell(numeric[0])) for row in rows]
-    steps = [None if a is None or b is None else b - a for a, b in pairwise(counter)]
-    for direction in (1, -1):
-        if len(numeric) > 1 and len(rows) > 2 and steps.count(direction) > 0.8 * len(steps):
-            for row, step in zip(rows[1:], steps, strict=True):
-                if step != direction and row.cell(numeric[0]) != "1":
-                    reason = f"the count in column {numeric[0] + 1} skips or repeats here"
-                    raise refuse(sheet.label, row.line, reason)
-            return replace(table, rows=rows[::direction], keys=frozenset(numeric[:1]))
-    _check_no_hole(sheet, [row for row in table.headings[-1:] if not row.is_comment] + rows, width)
-    return table
-
-
-def _check_no_hole(sheet: Sheet, rows: list[Row], width: int) -> None:
-    """In a lone column without dates, an empty line may be a value left out."""
-    comments = {row.line for row in sheet.rows if row.is_comment}
-    spacing = np.diff([row.line for row in rows])
-    if width == 1 and len(spacing):
-        for k in np.flatnonzero(spacing > spacing.min()):
-            if empty := set(range(rows[k].line + 1, rows[k + 1].line)) - comments:
-                reason = (
-                    "an empty line in a column without dates may be a missing value; "
-                    "delete the line, or write NaN in it"
-                )
-                raise refuse(sheet.label, min(empty), reason)
 
 
 def start_of_water_years(times: Dates, month: int, ends: bool) -> Dates:

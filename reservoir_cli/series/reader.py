@@ -14,8 +14,9 @@ from reservoir_cli.model.calendar import Time, consecutive_edges, from_date, ste
 from reservoir_cli.series import columns as choosing
 from reservoir_cli.series.cells import read_sheets
 from reservoir_cli.series.columns import Choice
-from reservoir_cli.series.layout import Table, find_table, start_of_water_years
+from reservoir_cli.series.layout import find_table, start_of_water_years
 from reservoir_cli.series.options import FileOptions
+from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
 
 MAX_PERIODS = 40_000_000

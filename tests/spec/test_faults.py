@@ -213,3 +213,11 @@ def test_a_finite_horizon_starts_with_its_record(tmp_path):
     spec = {"time": {"step": "month", "periods": 2}, "reservoirs": {"a": {"capacity": 0}}}
     built = problem(spec | {"inflows": {"model": "record", "file": "q.csv"}}, tmp_path)
     assert built.inflows.training(0, 0).inflow.ravel().tolist() == [1, 2]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_relative_penalty_on_a_vanishing_target_costs_nothing():
+    demand = (
+        "demands: {town: {from: lower, amount: 1e-300, shortage: {relative: true, exponent: 2}}}\n"
+    )
+    assert problem(SOUND + demand).demands[0].weight.tolist() == [0, 0]

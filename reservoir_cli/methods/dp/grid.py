@@ -131,7 +131,6 @@ class GridStage:
         self.cut = Cut(
             head_nodes,
             int((part < 2).sum()),
-            self.tails,
             lattice.levels[:split].copy(),
             lattice.stride[:split] // self.tails,
             np.ascontiguousarray(per_level[order]),

@@ -37,7 +37,6 @@ class Cut(NamedTuple):
 
     head_nodes: int
     lower_nodes: int  # where the second part ends
-    tail_states: int
     head_levels: Ints  # (head axes,)
     head_stride: Ints
     per_level: Floats  # (nodes, head axes): the outflow from drawing an axis down one level

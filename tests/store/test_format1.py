@@ -1,0 +1,31 @@
+"""Results of format 1 open whole and replay. Never write the files in format1/ again.
+
+They are small runs on shipped problems, and one on a synthetic record whose file is gone.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from reservoir_cli.experiments.replay import replay
+from reservoir_cli.store.reader import Result
+from tests.helpers import reso
+from tests.small import METHODS
+
+KEPT = sorted((Path(__file__).parent / "format1").glob("*.h5"))
+
+
+def test_every_method_has_a_kept_result():
+    assert {Result(file).summary.method for file in KEPT} == set(METHODS)
+
+
+@pytest.mark.parametrize("file", KEPT, ids=lambda file: file.stem)
+def test_a_kept_result_opens_and_replays(here, file):
+    kept = Result(file)
+    again = replay(kept, here / "again.h5")
+    assert again.value == pytest.approx(kept.value, rel=1e-6)
+    assert set(kept.trace_names()) <= set(again.trace_names())
+    np.testing.assert_allclose(again.trace("inflow"), kept.trace("inflow"), rtol=1e-9)
+    assert kept.summary.method in reso("show", str(file)).out
+    assert reso("export", str(file), "-o", "tables").code == 0
