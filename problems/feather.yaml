@@ -1,5 +1,5 @@
 # The North Fork Feather River, after Kelman, Stedinger, Cooper, Hsu and Yuan (1990), Water
-# Resources Research 26(3), 447-454. Storage limits are the paper's Table 1, and prices are the
+# Resources Research. Storage limits are the paper's Table 1, and prices are the
 # second set of its Table 4. The rest is a RECONSTRUCTION, since the paper prints no plant data:
 # routes, ratings, flows, evaporation and starting storages are ASSUMED, and approximate.
 format: 1

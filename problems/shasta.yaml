@@ -1,5 +1,5 @@
-# Shasta reservoir in April, from Loaiciga and Mariño (1986), Water Resources Research 22(4),
-# 483-488: Tables 1 and 2, in thousands of acre-feet. The capacity is ASSUMED; the paper's greatest
+# Shasta reservoir in April, from Loaiciga and Mariño (1986), Water Resources Research:
+# Tables 1 and 2, in thousands of acre-feet. The capacity is ASSUMED; the paper's greatest
 # storage is the chance limit of 4100.
 format: 1
 name: shasta

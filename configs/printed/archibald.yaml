@@ -6,7 +6,7 @@ extremes: >-
   Worst, best and beats depend on which of several optimal policies is the reference, and the
   paper does not say how it breaks ties or weights the futures.
 off_grid: >-
-  `full` is the optimum on the paper's grid of storages. `water-values` and `sddp`, which are not
+  full is the optimum on the paper's grid of storages. water-values and sddp, which are not
   in the paper, may end a period anywhere, and so can do better.
 problems:
   h03:

@@ -1,5 +1,5 @@
 # Figures as printed. None of ours is stored here.
-source: Kelman, Stedinger, Cooper, Hsu and Yuan (1990), Water Resources Research 26(3), 447-454.
+source: Kelman, Stedinger, Cooper, Hsu and Yuan (1990), Water Resources Research.
 how: run configs/papers/kelman/*.yaml
 note: >-
   The plants are reconstructed, and flows and forecasts are synthetic, since the paper prints none

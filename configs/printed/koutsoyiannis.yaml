@@ -1,5 +1,5 @@
 # Figures as printed. None of ours is stored here.
-source: Koutsoyiannis and Economou (2003), Water Resources Research 39(6), 1170.
+source: Koutsoyiannis and Economou (2003), Water Resources Research.
 how: run configs/papers/koutsoyiannis/*.yaml
 note: >-
   The paper's series were random draws that cannot be repeated, and its Tables 4 to 6 were not

@@ -1,5 +1,5 @@
 # Figures as printed. None of ours is stored here.
-source: Loaiciga and Mariño (1986), Water Resources Research 22(4), 483-488.
+source: Loaiciga and Mariño (1986), Water Resources Research.
 how: solve configs/shasta.yaml with risk-qp
 problem: shasta
 knee: 5000000  # in dollars; the text puts the bend of Figure 1 at about this mean
