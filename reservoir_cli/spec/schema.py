@@ -170,7 +170,7 @@ class DemandSpec(Section):
     """A volume per period, or a rate."""
     shortage: PenaltySpec = PenaltySpec(exponent=2, relative=True)
     """The cost of falling short. Default: the square of the share that is missing."""
-    consumed: Quantity = True
+    consumed: Annotated[Any, _form("true, false or a share", "boolean", "number", "string")] = True
     """True takes the water from the river, false leaves it there, and a share takes that part."""
     conduits: dict[str, Series] = Field(default_factory=dict)
     """By reservoir, the most that can be delivered from it."""
