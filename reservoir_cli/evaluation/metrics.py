@@ -16,6 +16,7 @@ from reservoir_cli.model.calendar import Timeline
 from reservoir_cli.model.problem import Problem
 
 SHORT = 1e-9  # a supply fails when it is short by more than this share of the demand
+SLIGHT = 0.01  # a shortage of at most this share of the demand nearly meets it
 BROKEN = 1e-7  # a hard limit is broken when missed by more than this share of a typical volume
 FIRM = 0.95  # firm energy is reached in this share of periods
 
@@ -23,9 +24,10 @@ FIRM = 0.95  # firm energy is reached in this share of periods
 @kernel
 def count_failures(supply: Floats, demand: Floats, year: Ints, weight: Floats) -> Floats:
     """Weighted sums for each demand and then for the system, which fails when any demand does:
-    failed periods, failed years, runs of failure, their worst shares, shortage, and demand."""
+    failed periods, failed years, runs of failure, their worst shares, shortage, demand, and
+    periods of more than a slight shortage."""
     count, length, demands = supply.shape
-    sums = np.zeros((demands + 1, 6))
+    sums = np.zeros((demands + 1, 7))
     worst, failed_in = np.zeros(demands + 1), np.zeros(demands + 1, np.int64)
     for n in range(count):
         worst[:], failed_in[:] = 0.0, -1
@@ -44,6 +46,7 @@ def count_failures(supply: Floats, demand: Floats, year: Ints, weight: Floats) -
                     worst[d] = 0.0
                     continue
                 sums[d, 0] += weight[n]
+                sums[d, 6] += weight[n] * (short > (SLIGHT + SHORT) * wanted)
                 if year[t] > failed_in[d]:
                     sums[d, 1] += weight[n]
                     failed_in[d] = year[t]
@@ -149,10 +152,11 @@ class Metrics:
         return found
 
     def _reliability(self, sums: Floats) -> dict[str, float | None]:
-        periods, years, runs, worst, shortage, demand = map(float, sums)
+        periods, years, runs, worst, shortage, demand, marked = map(float, sums)
         return {
             "annual_reliability": max(0.0, 1 - years / max(self.whole_years, 1)),
             "time_reliability": max(0.0, 1 - periods / self.length),
+            "near_reliability": max(0.0, 1 - marked / self.length),
             "volume_reliability": max(0.0, 1 - shortage / demand) if demand else 1.0,
             "resilience": runs / periods if periods else None,
             "vulnerability": worst / runs if runs else None,

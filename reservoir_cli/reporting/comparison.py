@@ -260,6 +260,12 @@ def _risks(goal: dict[str, Any]) -> dict[str, Any]:
     return found | ({"deviation": goal["deviation"]["achieved"]} if "cvar05" in goal else {})
 
 
+def value_name(result: Result, reward: str = "value") -> str:
+    """What a result's value measures."""
+    names = {"reward": reward, "mean-variance": "mean reward", "firm-energy": "benefit"}
+    return names.get(result.summary.goal, result.summary.goal)
+
+
 def _columns(reference: Result) -> list[Column]:
     units = reference.summary.units
     volume = f" ({units['volume']})" if units["volume"] else ""
@@ -268,11 +274,7 @@ def _columns(reference: Result) -> list[Column]:
         Column("sweep"),
         Column("method", "method"),
         Column("settings", "settings"),
-        Column(
-            "value",
-            "value" if reference.summary.goal == "reward" else reference.summary.goal,
-            precise,
-        ),
+        Column("value", value_name(reference), precise),
         Column("std_error", "std. error" if reference.summary.std_error else None, rough),
         Column("deviation", "deviation", rough),
         Column("cvar05", "CVaR 5%", rough),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from reservoir_cli.reporting.comparison import futures_of, gap, title_of, written
+from reservoir_cli.reporting.comparison import futures_of, gap, title_of, value_name, written
 from reservoir_cli.reporting.tables import (
     Column,
     Table,
@@ -76,6 +76,12 @@ def standing(result: Result) -> str | None:
     return text if claim is None else f"{claim}; {text}"
 
 
+def nearly_met(result: Result) -> str | None:
+    """The share of periods within 1% of the demand, where slight shortages are many."""
+    near = result.metrics.get("near_reliability")
+    return share(near) if near and near > result.metrics["time_reliability"] + 0.01 else None
+
+
 def headline(result: Result) -> Table:
     summary, metrics, units = result.summary, result.metrics, result.summary.units
 
@@ -85,7 +91,7 @@ def headline(result: Result) -> Table:
     value = f"{precise(summary.value)} {units['money'] if summary.goal == 'reward' else ''}".strip()
     if summary.std_error:
         value += f" ± {rough(summary.std_error)} (standard error)"
-    reliability = None
+    reliability, near = None, nearly_met(result)
     if "time_reliability" in metrics:
         kinds = (("annual", "years"), ("time", "periods"), ("volume", "volume"))
         reliability = ", ".join(
@@ -94,7 +100,7 @@ def headline(result: Result) -> Table:
     return facts(
         f"{title_of(result)} by {summary.method}, on {futures_of(result)}",
         {
-            "value" if summary.goal == "reward" else summary.goal: value,
+            value_name(result): value,
             "standing": standing(result),
             **{
                 key.replace("_", " "): _said(item, share if "reliability" in key else figure)
@@ -102,6 +108,7 @@ def headline(result: Result) -> Table:
                 if item is not None
             },
             "demand met in": reliability,
+            "within 1% in": near and f"{near} of periods",
             "energy": amount("energy", "energy"),
             "spill": amount("spill", "volume"),
             "end storage": amount("end_storage", "volume"),
@@ -149,7 +156,10 @@ def result_tables(result: Result) -> list[Table]:
         Column("name", "reservoir"),
         *(Column(part, part.replace("_", " ")) for part in parts),
     ]
-    rows = [{"name": name, **row} for name, row in metrics["reservoirs"].items()]
+    rows = [
+        {"name": name, **{k: x * (abs(x) > 1e-11 * max(row.values())) for k, x in row.items()}}
+        for name, row in metrics["reservoirs"].items()  # without the rounding of the balance
+    ]
     note = "Flows are expected totals over a scenario" + (f", in {volume}" if volume else "") + "."
     if "energy" in metrics:
         note += (

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from reservoir_cli.reporting.comparison import futures_of, gap
+from reservoir_cli.reporting.comparison import futures_of, gap, value_name
+from reservoir_cli.reporting.summaries import nearly_met
 from reservoir_cli.reporting.tables import figure, precise, share
 from reservoir_cli.store.reader import Result
 
@@ -36,16 +37,19 @@ def verdict(named: Sequence[tuple[str, Result]]) -> Verdict:
     said += _distance(best, [result for _, result in named])
     if not sound and usable:
         said.append("It misses hard limits.")
+    said += [f"But {text}." for text in summary.notices if "misses a chance limit" in text]
     baseline = next((r for _, r in usable if r.summary.method == "sop" and r is not best), None)
     if baseline is not None and (gain := gap(best.value, baseline.value, summary.maximise)):
         is_penalty = summary.goal == "reward" and baseline.value < 0 and best.value <= 0
         change = "cuts the penalty" if is_penalty else "improves the value"
         said.append(f"It {change} of the standard operating policy by {gain:.3g}%.")
-    what = "expected total reward" if summary.goal == "reward" else summary.goal.replace("-", " ")
+    what = value_name(best, "expected total reward")
     figures = [(f"{precise(best.value)} {units['money'] * (summary.goal == 'reward')}", what)]
     if "volume_reliability" in metrics:
         figures.append((share(metrics["volume_reliability"]), "of the demand is supplied"))
         figures.append((share(metrics["time_reliability"]), "of periods have no shortage"))
+    if near := nearly_met(best):
+        figures.append((near, "of periods are within 1% of the demand"))
     if "energy" in metrics:
         figures.append(
             (

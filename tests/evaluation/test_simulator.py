@@ -78,11 +78,24 @@ def test_reliability_as_the_r_package_reservoir_measures_it():
     expected = {
         "annual_reliability": 0.5,
         "time_reliability": 20 / 24,
+        "near_reliability": 20 / 24,
         "volume_reliability": 229 / 240,
     }
     expected |= {"resilience": 0.5, "vulnerability": 0.4, "shortage": 11}
     assert metrics["demands"]["town"] == approx(expected)
     assert {key: metrics[key] for key in expected} == approx(expected)
+
+
+def test_a_shortage_of_up_to_one_percent_nearly_meets_the_demand():
+    spec = {
+        "time": {"periods": 4},
+        "reservoirs": {"weir": {"capacity": 0}},
+        "demands": {"town": {"from": "weir", "amount": 100}},
+        "inflows": {"model": "record", "values": {"weir": [100, 99.99, 99, 98.9]}},
+    }
+    built = problem(spec)
+    metrics = evaluate(built, Schedule(0.0), futures(built)).metrics
+    assert (metrics["time_reliability"], metrics["near_reliability"]) == (0.25, 0.75)
 
 
 def test_firm_energy_is_reached_in_95_of_100_periods():

@@ -5,6 +5,8 @@ from pytest import approx
 
 from reservoir_cli import read_result
 from reservoir_cli.experiments.runner import run
+from reservoir_cli.methods.auto import AutoOptions, choose
+from tests import helpers
 from tests.helpers import ROOT, reso
 from tests.small import small_job
 
@@ -117,3 +119,17 @@ def test_auto_is_the_default_and_says_why(here, problem, chosen, reason):
     assert f"auto chose {chosen}" in ran.err
     assert reason in ran.json["details"]["auto"]
     assert read_result(ran.json["result"]).policy().arrays()
+
+
+@pytest.mark.parametrize(
+    ("step", "periods", "chosen"),
+    [("week", 52 * 30, "ssdp"), ("week", 52 * 9, "full"), ("month", 360, "full")],
+)
+def test_auto_plans_on_whole_years_where_steps_are_short(step, periods, chosen):
+    spec = {
+        "time": {"step": step, "horizon": "cyclic"},
+        "reservoirs": {"lake": {"capacity": 30, "initial": 10}},
+        "demands": {"town": {"from": "lake", "amount": 4}},
+        "inflows": {"model": "record", "values": {"lake": [k % 11 for k in range(periods)]}},
+    }
+    assert choose(helpers.problem(spec), AutoOptions()).method.name == chosen

@@ -71,6 +71,12 @@ class SamplingDP(Method[SamplingOptions]):
     summary = "Sampling SDP on whole years of inflow, with forecasts; for one main reservoir"
     options = SamplingOptions
 
+    def preference(self, problem: Problem) -> int:
+        # A Markov chain of days or weeks forgets a drought too soon, and whole years do not.
+        is_fine = problem.time.cyclic and problem.time.step in ("day", "week")
+        is_long = (record_years(problem) or 0) >= 25
+        return 95 if is_fine and is_long and len(problem.storing) == 1 else 0
+
     def fit(self, problem: Problem, options: SamplingOptions) -> Fit:
         kinds, main = wanted_kinds(problem, options), main_reservoir(problem, options)
         stated_ends(problem, options)
@@ -150,7 +156,9 @@ class SamplingDP(Method[SamplingOptions]):
             details |= {"sweeps": len(settled.changes), "converged": settled.converged}
             details |= {"annual_correlation": persistence} if options.persistence else {}
             details |= {"reward_per_cycle": settled.gain} if time.discount == 1 else {}
-            diagnostics["convergence"] = Labelled(np.array(settled.changes), ("sweep",))
+            diagnostics["convergence"] = Labelled(
+                np.array(settled.changes), ("sweep",), "share of the gain"
+            )
             if not settled.converged:
                 context.notice(
                     f"values had not settled after {options.max_sweeps} years; raise the option "

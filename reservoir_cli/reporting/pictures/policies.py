@@ -74,7 +74,8 @@ def _maps(
         low, high = problem.reservoirs[i].span
         own = np.nan_to_num(values[..., i].T)
         # The price of breaking a limit would otherwise wash out all the rest.
-        least, most = np.quantile(own, (0.02, 0.98))
+        least, most = np.quantile(own, (0.02, 0.95))
+        most = most if most > 0 else own.max()
         across = np.append(seasons, problem.time.periods) + 0.5
         mesh = panel.pcolormesh(
             across,
@@ -85,7 +86,10 @@ def _maps(
             vmax=max(most, 1e-12),
             rasterized=True,
         )
-        bar = figure.colorbar(mesh, ax=panel, pad=0.02, label=scale if len(shown) == 1 else "")
+        beyond = "max" if own.max() > most * 1.001 else "neither"
+        bar = figure.colorbar(
+            mesh, ax=panel, pad=0.02, extend=beyond, label=scale if len(shown) == 1 else ""
+        )
         canvas.number_axis(bar.ax.yaxis, 4)
         panel.grid(False)
         panel.set_title(label(problem.names[i]))

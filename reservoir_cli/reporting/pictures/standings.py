@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from reservoir_cli.reporting.comparison import value_name
 from reservoir_cli.reporting.pareto import Front
 from reservoir_cli.reporting.pictures import canvas
 from reservoir_cli.reporting.pictures.canvas import (
@@ -22,7 +23,7 @@ from reservoir_cli.reporting.pictures.canvas import (
 from reservoir_cli.reporting.tables import precise
 from reservoir_cli.store.reader import Result
 
-_MOST_ROWS, _MOST_OBJECTIVES = 25, 4
+_MOST_ROWS, _MOST_OBJECTIVES, _MOST_NAMED = 25, 4, 8
 
 
 def value_title(result: Result) -> str:
@@ -30,9 +31,7 @@ def value_title(result: Result) -> str:
     if summary.goal == "reward":
         return axis_title("expected total reward", summary.units["money"], "reward units")
     unit = {"yield": summary.units["volume"] + " a year"}.get(summary.goal, summary.units["money"])
-    return axis_title(
-        summary.goal.replace("-", " "), unit.removeprefix(" a year"), "the problem's units"
-    )
+    return axis_title(value_name(result), unit.removeprefix(" a year"), "the problem's units")
 
 
 def values(named: Sequence[tuple[str, Result]]) -> Picture | None:
@@ -97,6 +96,11 @@ def pareto(front: Front) -> Picture | None:
     for panel, pair in zip(axes, pairs, strict=True):
         for rows, style in zip((beaten, ~beaten), styles[::-1], strict=True):
             panel.plot(*table[rows][:, pair].T, **style)  # type: ignore[arg-type]
+        for point in front.points if len(pairs) == 1 and len(table) <= _MOST_NAMED else ():
+            name = label(f"{point.result.summary.method} {point.label}".strip())
+            at = (point.values[pair[0]], point.values[pair[1]])
+            panel.annotate(name, at, (0, 6), textcoords="offset points", ha="center", fontsize=8)
+        panel.margins(0.1)
         across, up = (
             axis_title(label(front.objectives[k].name, 26), front.objectives[k].unit) for k in pair
         )

@@ -48,8 +48,10 @@ def _progress(
             money or "reward units",
         )
         if (dim, key) == ("sweep", "convergence"):
-            panel.set_yscale("log" if (array.values > 0).all() else "linear")
-            up = axis_title(_TITLES[dim, key], array.unit, "relative")
+            if (array.values > 0).all():
+                panel.set_yscale("log")
+                panel.yaxis.set_major_formatter("{x:g}")  # the default is TeX, which is off
+                panel.yaxis.set_minor_formatter("")
         elif dim == "generation":
             up = f"best {value_title(result).removeprefix('expected ')}"
         panel.set(xlabel=dim if episodes is None else "episodes", ylabel=up)
@@ -67,7 +69,6 @@ def _progress(
 
 
 def _frontier(name: str, result: Result, arrays: dict[str, Labelled]) -> Picture:
-    figure, (panel,) = canvas.panels(1)
     line = {"color": COLOURS[0], "marker": "o", "markersize": 3.5}
     adopted = {"color": COLOURS[1], "marker": "o", "markersize": 9, "linestyle": ""}
     achieved = {"color": COLOURS[2], "marker": "s", "markersize": 7, "linestyle": ""}
@@ -80,9 +81,12 @@ def _frontier(name: str, result: Result, arrays: dict[str, Labelled]) -> Picture
         total, weight = result.trace("total"), result.trace("weight")
         deviation = np.sqrt(np.sum(weight * (total - result.value) ** 2))
         marks.append(("achieved in simulation", (deviation, result.value), achieved))
-    for _, point, style in marks:
-        panel.plot(*point, **style)  # type: ignore[arg-type]
-    canvas.number_axis(panel.xaxis, 6)
+    # What is achieved may lie so far off that the frontier needs a panel of its own.
+    figure, axes = canvas.panels(len(marks) - 1)
+    for count, panel in enumerate(axes, 2):
+        for _, point, style in marks[:count]:
+            panel.plot(*point, **style)  # type: ignore[arg-type]
+        canvas.number_axis(panel.xaxis, 4)
     titles = (
         axis_title(f"{what} of the reward", money, "reward units")
         for what in ("standard deviation", "mean")
