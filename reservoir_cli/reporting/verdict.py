@@ -17,16 +17,20 @@ class Verdict:
     figures: list[tuple[str, str]]  # a value, and what it is
 
 
+def is_merged(result: Result) -> bool:
+    """Whether its method merged the reservoirs, and so has no trace of each."""
+    return bool(result.trace("reservoir").tolist() != result.judged.problem.names)
+
+
 def verdict(named: Sequence[tuple[str, Result]]) -> Verdict:
     """`named` is in order of merit."""
-    usable = [(n, r) for n, r in named if not r.summary.clairvoyant]
+    usable = [(n, r) for n, r in named if not (r.summary.clairvoyant or is_merged(r))]
     sound = [(n, r) for n, r in usable if not r.metrics.get("violation")]
     name, best = (sound or usable or named)[0]
     summary, metrics, units = best.summary, best.metrics, best.summary.units
-    if summary.clairvoyant:
-        said = [
-            f"{name} knew the inflows in advance, so it is a yardstick and no operating policy."
-        ]
+    if not usable:
+        why = "knew the inflows in advance" if summary.clairvoyant else "merges the reservoirs"
+        said = [f"{name} {why}, so it is a yardstick and no operating policy."]
     else:
         which = (
             f"the best of the {len(usable)} policies here"
@@ -37,12 +41,12 @@ def verdict(named: Sequence[tuple[str, Result]]) -> Verdict:
     said += _distance(best, [result for _, result in named])
     if not sound and usable:
         said.append("It misses hard limits.")
-    said += [f"But {text}." for text in summary.notices if "misses a chance limit" in text]
     baseline = next((r for _, r in usable if r.summary.method == "sop" and r is not best), None)
     if baseline is not None and (gain := gap(best.value, baseline.value, summary.maximise)):
         is_penalty = summary.goal == "reward" and baseline.value < 0 and best.value <= 0
         change = "cuts the penalty" if is_penalty else "improves the value"
         said.append(f"It {change} of the standard operating policy by {gain:.3g}%.")
+    said += [f"But {text}." for text in summary.notices if "misses a chance limit" in text]
     what = value_name(best, "expected total reward")
     figures = [(f"{precise(best.value)} {units['money'] * (summary.goal == 'reward')}", what)]
     if "volume_reliability" in metrics:

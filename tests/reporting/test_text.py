@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.helpers import reso
+from tests.helpers import ROOT, reso
 
 NAMES = {
     "problem": "=cmd|'/C calc'!A0 ../../up <script>alert(1)</script>",
@@ -114,3 +114,19 @@ def test_the_report_is_one_file_with_every_picture(results, here):
         "policy",
         "water-values",
     }
+
+
+@pytest.mark.parametrize(
+    ("method", "picture", "said"),
+    [
+        ("nsdp", "convergence", "the one policy here"),
+        ("nrl", "learning", "the one policy here"),
+        ("risk-qp", "frontier", "But this policy misses a chance limit"),
+        ("equivalent", "policy", "merges the reservoirs, so it is a yardstick"),
+    ],
+)
+def test_a_method_has_its_own_picture_and_verdict(here, method, picture, said):
+    kept = ROOT / "tests" / "store" / "format1" / f"{method}.h5"
+    assert reso("report", kept, "--figures", "figures", "--figure-format", "svg").code == 0
+    assert said in Page((here / "report.html").read_text()).text
+    assert "mathdefault" not in next(here.glob(f"figures/*-{picture}.svg")).read_text()
