@@ -114,6 +114,8 @@ class Metrics:
         for name in ("inflow", "release", "spill", "energy", "evaporation", "leakage"):
             if len(sums[name]):
                 parts[name] = sums[name]
+        for name in ("spill", "end_storage"):  # without the rounding of the balance
+            parts[name] = np.where(parts[name] > 1e-11 * problem.volume_scale, parts[name], 0.0)
         found: dict[str, Any] = {}
         if problem.demands:
             found |= self._reliability(sums["failures"][-1])

@@ -156,10 +156,7 @@ def result_tables(result: Result) -> list[Table]:
         Column("name", "reservoir"),
         *(Column(part, part.replace("_", " ")) for part in parts),
     ]
-    rows = [
-        {"name": name, **{k: x * (abs(x) > 1e-11 * max(row.values())) for k, x in row.items()}}
-        for name, row in metrics["reservoirs"].items()  # without the rounding of the balance
-    ]
+    rows = [{"name": name, **row} for name, row in metrics["reservoirs"].items()]
     note = "Flows are expected totals over a scenario" + (f", in {volume}" if volume else "") + "."
     if "energy" in metrics:
         note += (
