@@ -51,3 +51,22 @@ class Distribution:
         found = dict(zip(names, self.quantiles(0, 0.05, 0.25, 0.5, 0.75, 0.95), strict=True))
         top = max(float(values.max()) for values in self._values)
         return found | {"max": top, "cvar05": self.cvar(0.05)}
+
+
+def standard_error(values: Floats, weight: Floats, kind: str) -> float | None:
+    """Of the weighted mean. Listing every future, or replaying the one record, leaves none."""
+    if kind == "exact" or (kind == "record" and len(values) == 1):
+        return 0.0
+    if len(values) == 1:
+        return None
+    spread = np.sum(weight * (values - np.sum(weight * values)) ** 2)
+    return float(np.sqrt(spread / (len(values) - 1)))
+
+
+def half_interval(values: Floats, weight: Floats, kind: str) -> float | None:
+    """Half the width of that mean's 95% confidence interval."""
+    if not (error := standard_error(values, weight, kind)):
+        return error
+    from scipy.special import stdtrit
+
+    return error * float(stdtrit(len(values) - 1, 0.975))

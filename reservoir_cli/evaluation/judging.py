@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.arrays import Floats
+from reservoir_cli.evaluation.distribution import standard_error
 from reservoir_cli.evaluation.goals import as_operated, goal_meter
 from reservoir_cli.evaluation.metrics import BROKEN, Metrics
 from reservoir_cli.evaluation.policy import Policy
@@ -30,16 +31,6 @@ class Evaluation:
     metrics: dict[str, Any]
     first_violation: str | None
     notice: str | None = None  # from the goal's meter
-
-
-def standard_error(values: Floats, weight: Floats, kind: str) -> float | None:
-    """Of the weighted mean. Listing every future, or replaying the one record, leaves none."""
-    if kind == "exact" or (kind == "record" and len(values) == 1):
-        return 0.0
-    if len(values) == 1:
-        return None
-    spread = np.sum(weight * (values - np.sum(weight * values)) ** 2)
-    return float(np.sqrt(spread / (len(values) - 1)))
 
 
 def evaluate(

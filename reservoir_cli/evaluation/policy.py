@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Ints, Labelled
@@ -78,3 +79,10 @@ class Policy(ABC):
     def table(self) -> Mapping[str, NDArray[Any]] | None:
         """Optionally the policy as named columns, if it is no function of storage and season."""
         return None
+
+
+def by_period(columns: Mapping[str, Floats], shape: tuple[int, ...]) -> dict[str, NDArray[Any]]:
+    """Columns of this shape (scenarios, periods) as a `Policy.table`, with a row for each entry."""
+    scenario, period = np.indices(shape).reshape(2, -1) + 1
+    flat = {name: column.ravel() for name, column in columns.items()}
+    return {"scenario": scenario, "period": period, **flat}

@@ -42,7 +42,7 @@ class Simulator:
                 decision = policy.decide(self._observe(trace, rows, t))
                 self._follow(policy, decision, trace, t, None)
         if not problem.time.cyclic:
-            odds = np.ones((count, 1)) if scenarios.final_state is None else scenarios.final_state
+            odds = scenarios.final_odds
             worth = problem.terminal_values(trace.flows.storage[:, -1], odds.shape[1])
             trace.terminal[:] = problem.time.discount**length * (odds * worth).sum(axis=1)
             trace.total[:] += trace.terminal

@@ -13,6 +13,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import InputError, UnfitError, suggest
 from reservoir_cli.evaluation.goals import as_operated
+from reservoir_cli.evaluation.metrics import BROKEN
 from reservoir_cli.evaluation.policy import Observation
 from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.inflows.fitting import fit_markov
@@ -235,7 +236,7 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
         reservoirs[problem.names[i]] = entry | {
             "water_value": None if values is None else values[0, i]
         }
-        if flows.violation.size and flows.violation[0, 0, i] > 1e-7 * problem.volume_scale:
+        if flows.violation.size and flows.violation[0, 0, i] > BROKEN * problem.volume_scale:
             notices.append(
                 f"'{problem.names[i]}' misses a hard limit by {flows.violation[0, 0, i]:.6g}"
             )

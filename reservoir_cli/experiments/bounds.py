@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.evaluation.judging import Evaluation, standard_error
+from reservoir_cli.evaluation.distribution import half_interval
+from reservoir_cli.evaluation.judging import Evaluation
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.methods.base import Context, Solution
 from reservoir_cli.methods.foresight import Foresight, ForesightOptions
@@ -44,13 +45,9 @@ class Bound:
 
     def details(self, found: Evaluation) -> dict[str, Any]:
         """The gap is in percent, below zero when worse; its interval is half of a 95% one."""
-        from scipy.special import stdtrit
-
         # Against foresight, the luck of a scenario cancels.
         gaps = found.total - (self.value if self.by_scenario is None else self.by_scenario)
-        error = standard_error(gaps, found.weight, found.kind)
-        if error:
-            error *= float(stdtrit(len(gaps) - 1, 0.975))
+        error = half_interval(gaps, found.weight, found.kind)
         scale = 100 / abs(self.value) if self.value else None
         return {
             "bound": self.value,

@@ -27,6 +27,16 @@ def season_pools(time: Time, season: Ints, pooled: bool) -> list[Ints]:
     return pools
 
 
+def class_pools(time: Time, season: Ints) -> list[Ints]:
+    """For each season, the periods that its inflow classes are cut from."""
+    return season_pools(time, season, time.cyclic and time.step == "day")
+
+
+def class_samples(time: Time, years: int) -> int:
+    """How many periods each of those pools holds."""
+    return years * (2 * _POOLED["day"] + 1 if time.cyclic and time.step == "day" else 1)
+
+
 def at_mean_length(time: Time, scenarios: Scenarios) -> Floats:
     if time.step is None:
         return scenarios.inflow
@@ -101,7 +111,7 @@ def fit_markov(time: Time, scenarios: Scenarios, classes: int, points: int) -> M
     """
     flow = at_mean_length(time, scenarios)
     total, season = flow.sum(axis=-1), scenarios.timeline.season
-    pools = season_pools(time, season, pooled=time.cyclic and time.step == "day")
+    pools = class_pools(time, season)
     fewest = min(len(periods) for periods in pools) * len(scenarios)
     classes = max(1, min(classes, fewest))
     points = max(1, min(points, -(-fewest // classes)))
@@ -121,20 +131,25 @@ def fit_markov(time: Time, scenarios: Scenarios, classes: int, points: int) -> M
                 inflow[p, c, k] = part.mean(axis=0) if len(part) else sample[-1]
 
     observed = (total[..., None] > edges[season]).sum(axis=-1)
-    share = frequency.sum(axis=-1)
-    within = frequency / np.maximum(share, 1e-300)[..., None]
-    probability = np.zeros((time.periods, classes, classes, points))
-    for p, periods in enumerate(season_pools(time, season, pooled=time.cyclic)):
-        later = periods[periods > 0]
-        # One imagined observation of the season's own odds keeps every row a distribution.
-        counts = np.tile(share[p], (classes, 1))
-        np.add.at(counts, (observed[:, later - 1].ravel(), observed[:, later].ravel()), 1)
-        counts *= share[p] > 0
-        probability[p] = (counts / counts.sum(axis=1, keepdims=True))[..., None] * within[p]
+    probability = class_transitions(time, season, observed, frequency)
+    patterns = inflow.reshape(time.periods, classes * points, -1)
+    return Markov.of_classes(time, edges, patterns, probability)
 
-    return Markov.of_classes(
-        time,
-        edges,
-        inflow.reshape(time.periods, classes * points, -1),
-        probability.reshape(time.periods, classes, -1),
-    )
+
+def class_transitions(
+    time: Time, season: Ints, label: Ints, frequency: Floats, smoothing: float = 1.0
+) -> Floats:
+    """(seasons, the last period's class, pattern), from each period's class `label` (n, T) and the
+    `frequency` (seasons, classes, points) of each pattern."""
+    seasons, classes, points = frequency.shape
+    share = frequency.sum(axis=2)
+    within = frequency / np.maximum(share, 1e-300)[..., None]
+    odds = np.zeros((seasons, classes, classes, points))
+    for t, periods in enumerate(season_pools(time, season, time.cyclic)):
+        later = periods[periods > 0]
+        # Imagined observations of the season's own odds keep every row a distribution.
+        counts = np.tile(max(smoothing, 1e-12) * share[t], (classes, 1))
+        np.add.at(counts, (label[:, later - 1].ravel(), label[:, later].ravel()), 1)
+        counts *= share[t] > 0
+        odds[t] = (counts / counts.sum(axis=1, keepdims=True))[..., None] * within[t]
+    return odds.reshape(seasons, classes, -1)

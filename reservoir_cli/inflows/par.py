@@ -93,8 +93,7 @@ class Par:
                 order, -1
             )
             random.standard_normal(out=noise[n])
-        days = self.time.row_days
-        stretch = days[line.row[0]] / days[line.season] if self.time.step else np.ones(len(line))
+        stretch = self.time.row_stretch[line.row[0]]
         inflow = np.zeros((last - first, len(line), len(self.sites)))
         clipped = autoregress(
             noise,

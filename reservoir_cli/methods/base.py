@@ -51,6 +51,13 @@ class Context:
         return stream(self.seed, METHOD, index)
 
 
+def settling(sweeps: int, converged: bool, context: Context) -> dict[str, Any]:
+    """The details of an iteration round the year, with a notice if it was cut short."""
+    if not converged:
+        context.notice(f"values had not settled after {sweeps} years; raise the option max_sweeps")
+    return {"sweeps": sweeps, "converged": converged}
+
+
 # optimal: no policy is better. grid: none that stays on the storage grid is. bound: it looks ahead,
 # and no policy is better on any scenario.
 Claim = Literal["optimal", "grid", "bound"]

@@ -11,14 +11,14 @@ from pydantic import Field
 
 from reservoir_cli.arrays import Ints, Labelled
 from reservoir_cli.evaluation.policy import Observation
-from reservoir_cli.inflows.fitting import fit_markov
+from reservoir_cli.inflows.fitting import class_samples, fit_markov
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.inflows.record import Record
 from reservoir_cli.methods.base import Context, Options
 from reservoir_cli.model.problem import Problem
 
 TRAINING_YEARS = 1000
-_FEWEST_PER_CLASS = 5
+FEWEST_PER_CLASS = 5
 
 
 class ChainOptions(Options):
@@ -53,8 +53,7 @@ def chain_shape(problem: Problem, options: ChainOptions) -> tuple[int, int, int]
     if isinstance(chain := problem.inflows, Markov):
         states, patterns = len(chain.states), len(chain.patterns)
         return states, patterns, states * patterns
-    years = record_years(problem) or TRAINING_YEARS
-    years *= 15 if problem.time.step == "day" and problem.time.cyclic else 1
+    years = class_samples(problem.time, record_years(problem) or TRAINING_YEARS)
     states = min(options.classes, years)
     patterns = states * min(options.points, -(-years // states))
     return states, patterns, patterns
@@ -74,14 +73,10 @@ def make_chain(problem: Problem, options: ChainOptions, context: Context) -> Mar
     if isinstance(problem.inflows, Markov):
         return problem.inflows
     years = record_years(problem)
-    if (
-        years is not None
-        and years < _FEWEST_PER_CLASS * options.classes
-        and not is_certain(problem)
-    ):
+    if years is not None and years < FEWEST_PER_CLASS * options.classes and not is_certain(problem):
         context.notice(
             f"{years} years of record are few for {options.classes} inflow classes, so the fitted "
-            f"odds are rough; try --option classes={max(1, years // _FEWEST_PER_CLASS)}"
+            f"odds are rough; try --option classes={max(1, years // FEWEST_PER_CLASS)}"
         )
     training = problem.inflows.training(context.seed, TRAINING_YEARS)
     return fit_markov(problem.time, training, options.classes, options.points)
@@ -121,3 +116,12 @@ def pattern_seen(chain: Markov, seen: Observation) -> Ints:
         return seen.pattern
     assert seen.inflow is not None
     return chain.nearest_pattern(seen.season, seen.inflow)
+
+
+def distinct(parts: list[NDArray[Any]]) -> tuple[Ints, Ints]:
+    """Of situations given as arrays (n, ...): one of each kind, and each one's place among those.
+    Branches of a tree share their past, and so need one decision between them."""
+    rows = np.column_stack(parts)
+    as_one = rows.view(np.dtype((np.void, rows[0].nbytes))).ravel()
+    _, own, back = np.unique(as_one, return_index=True, return_inverse=True)
+    return own, back

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from reservoir_cli.arrays import Floats, Labelled, fingerprint
+from reservoir_cli.arrays import Floats, Labelled
 from reservoir_cli.errors import UnfitError
-from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.evaluation.policy import Decision, Observation, Policy, by_period
 from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Options, Solution
 from reservoir_cli.methods.foresight_goals import (
     GoalSchedule,
@@ -120,7 +120,7 @@ class ForesightPolicy(Policy):
         raise UnfitError("foresight needs all future inflows, so it gives no rule for one period")
 
     def plan(self, scenarios: Scenarios) -> Decision:
-        schedule = self.known.get(_key(scenarios)) or find_schedule(
+        schedule = self.known.get(scenarios.key) or find_schedule(
             self.problem, scenarios, self.max_rounds
         )
         return Decision(schedule.release, schedule.storage, schedule.supply)
@@ -130,12 +130,11 @@ class ForesightPolicy(Policy):
 
     def table(self) -> dict[str, NDArray[Any]]:
         release, prices = self._joined("release"), self._joined("water_value")
-        scenario, period = np.indices(release.shape[:2]).reshape(2, -1) + 1
-        columns: dict[str, NDArray[Any]] = {"scenario": scenario, "period": period}
+        columns = {}
         for i in self.problem.listed:
-            columns[f"release: {self.problem.names[i]}"] = release[..., i].ravel()
-            columns[f"water value: {self.problem.names[i]}"] = prices[..., i].ravel()
-        return columns
+            columns[f"release: {self.problem.names[i]}"] = release[..., i]
+            columns[f"water value: {self.problem.names[i]}"] = prices[..., i]
+        return by_period(columns, release.shape[:2])
 
     def arrays(self) -> dict[str, Labelled]:
         units, dims = self.problem.units, ("scenario", "period", "reservoir")
@@ -145,10 +144,6 @@ class ForesightPolicy(Policy):
             "supply": Labelled(self._joined("supply"), (*dims[:2], "link"), units.volume),
             "water_value": Labelled(self._joined("water_value"), dims, units.price),
         }
-
-
-def _key(scenarios: Scenarios) -> str:
-    return fingerprint(scenarios.inflow, scenarios.timeline.row, scenarios.weight)
 
 
 class Foresight(Method[ForesightOptions]):
@@ -189,7 +184,7 @@ class Foresight(Method[ForesightOptions]):
 
         advance(0)
         for scenarios in futures.batches(problem.size):
-            known[_key(scenarios)] = find_schedule(problem, scenarios, options.max_rounds, advance)
+            known[scenarios.key] = find_schedule(problem, scenarios, options.max_rounds, advance)
             done += len(scenarios)
         policy = ForesightPolicy(problem, options.max_rounds, known)
         value, bound = (

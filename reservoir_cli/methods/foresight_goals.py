@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from reservoir_cli.arrays import Floats, Ints, Labelled, fingerprint
 from reservoir_cli.errors import UnfitError
 from reservoir_cli.evaluation.goals import Reframing
-from reservoir_cli.evaluation.policy import Decision, Observation
+from reservoir_cli.evaluation.policy import Decision, Observation, by_period
 from reservoir_cli.methods.base import Context, Estimate, Fit, Solution
 from reservoir_cli.methods.programming.convexity import curved_losses, non_concave_parts
 from reservoir_cli.methods.programming.hindsight import MOST_CELLS, Attempt, Hindsight
@@ -26,7 +26,14 @@ from reservoir_cli.methods.pso.search import Search
 from reservoir_cli.methods.targets import unreliable
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
-from reservoir_cli.model.yields import FirmEnergy, LeastCost, Reliable, has_target, with_target
+from reservoir_cli.model.yields import (
+    FirmEnergy,
+    LeastCost,
+    Reliable,
+    has_target,
+    target_unit,
+    with_target,
+)
 
 _RULE = PsoOptions(train_on="evaluation")
 _PARTS = ("release", "storage", "supply")
@@ -86,15 +93,13 @@ class GoalSchedule(Reframing):
 
     def table(self) -> dict[str, NDArray[Any]]:
         release, names = self.stored["release"], self.problem.names
-        scenario, period = np.indices(release.shape[:2]).reshape(2, -1) + 1
-        columns = {f"release: {names[i]}": release[..., i].ravel() for i in self.problem.listed}
-        return {"scenario": scenario, "period": period, **columns}
+        columns = {f"release: {names[i]}": release[..., i] for i in self.problem.listed}
+        return by_period(columns, release.shape[:2])
 
     def arrays(self) -> dict[str, Labelled]:
         units, stored, dims = self.problem.units, self.stored, ("scenario", "period")
-        aim = units.energy if isinstance(self.problem.goal, FirmEnergy) else units.volume
         return {
-            "target": Labelled(np.array(self.target), (), aim * has_target(self.problem)),
+            "target": Labelled(np.array(self.target), (), target_unit(self.problem)),
             "key": Labelled(stored["key"], dims[:1]),
             "release": Labelled(stored["release"], (*dims, "reservoir"), units.volume),
             "storage": Labelled(stored["storage"], (*dims, "reservoir"), units.volume),

@@ -147,17 +147,12 @@ class TreePolicy(Policy):
     def water_values(self, seen: Observation) -> Floats:
         problem, chain, t = self.problem, self.chain, seen.season
         following = chain.transition[t, state_seen(chain, seen), pattern_seen(chain, seen)]
+        if t + 1 == problem.time.periods:
+            return problem.time.discount * problem.terminal_prices(seen.storage, following)
         values = np.zeros(seen.storage.shape)
         for n, (storage, odds) in enumerate(zip(seen.storage, following, strict=True)):
-            if t + 1 < problem.time.periods:
-                tree, best = self._solve_from(t + 1, storage, odds, None, None)
-                values[n] = tree.weight[tree.parent < 0] @ best.water_values[tree.parent < 0]
-                continue
-            for i, reservoir in enumerate(problem.reservoirs):
-                if (curve := reservoir.terminal_value) is not None:
-                    values[n, i] = odds @ curve.gradient(
-                        np.full(len(odds), storage[i]), np.arange(len(odds))
-                    )
+            tree, best = self._solve_from(t + 1, storage, odds, None, None)
+            values[n] = tree.weight[tree.parent < 0] @ best.water_values[tree.parent < 0]
         return problem.time.discount * values
 
     def plan(self, scenarios: Scenarios) -> Decision:

@@ -27,11 +27,7 @@ def target_ceiling(problem: Problem, scenarios: Scenarios) -> float:
     water = scenarios.weight @ scenarios.inflow.sum(axis=1) + problem.initial
     worth = np.ones(problem.size)
     if isinstance(problem.goal, FirmEnergy):
-        rates = np.zeros(problem.size)
-        for i, reservoir in enumerate(problem.reservoirs):
-            if turbine := reservoir.turbine:
-                steepest = 1.0 if turbine.power is None else turbine.power.slope.max()
-                rates[i] = turbine.productivity.y.max() * steepest
+        rates = np.array([r.turbine.best_rate if r.turbine else 0.0 for r in problem.reservoirs])
         worth = problem.reaches @ rates + sum(demand.productivity for demand in problem.demands)
     return float(water @ worth) / years_in(problem.time, scenarios.timeline) or 1.0
 

@@ -150,6 +150,11 @@ class Time:
         """Each row's length; NaN for abstract periods."""
         return self._rows[1]
 
+    @cached_property
+    def row_stretch(self) -> Floats:
+        """Each row's length over the mean length of its season."""
+        return self.row_days / self.row_days[self.row_season] if self.step else np.ones(self.rows)
+
     @property
     def rows(self) -> int:
         return len(self.row_season)

@@ -47,6 +47,20 @@ class Turbine:
     tailwater: Curve | None = None  # productivity lost, by the node's whole outflow
     max_energy: Floats | None = None  # (rows,)
 
+    @property
+    def best_rate(self) -> float:
+        """The most energy that a unit of flow can give."""
+        steepest = 1.0 if self.power is None else self.power.slope.max()
+        return float(self.productivity.y.max() * steepest)
+
+    def rate(self, start: Floats, end: Floats, outflow: Floats, row: Ints | int) -> Floats:
+        """Productivity less the tailwater, in periods with these storages and outflows."""
+        share = self.head_weight
+        rate = (1 - share) * self.productivity(start) + share * self.productivity(end)
+        if self.tailwater is not None:
+            rate = rate - self.tailwater(outflow, row)
+        return np.maximum(rate, 0.0)
+
 
 @dataclass(frozen=True)
 class Reservoir:
@@ -173,6 +187,11 @@ class Problem:
     def initial(self) -> Floats:
         return np.array([reservoir.initial for reservoir in self.reservoirs])
 
+    @property
+    def spans(self) -> Floats:
+        """(2, reservoirs): the two ends of each one's `span`."""
+        return np.array([reservoir.span for reservoir in self.reservoirs]).T
+
     @cached_property
     def storing(self) -> Ints:
         """The reservoirs that have a storage to decide."""
@@ -206,6 +225,15 @@ class Problem:
                 for state in range(states):
                     total[..., state] += reservoir.terminal_value(storage[..., i], state)
         return total
+
+    def terminal_prices(self, storage: Floats, odds: Floats) -> Floats:
+        """(n, reservoirs): the worth of one more unit left, under the odds (n, states)."""
+        prices = np.zeros(storage.shape)
+        for i, reservoir in enumerate(self.reservoirs):
+            if (curve := reservoir.terminal_value) is not None:
+                at = np.broadcast_to(storage[:, [i]], odds.shape)
+                prices[:, i] = (odds * curve.gradient(at, np.arange(odds.shape[1]))).sum(axis=1)
+        return prices
 
 
 def links_of(demands: tuple[Demand, ...]) -> list[tuple[int, int]]:

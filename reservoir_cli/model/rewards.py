@@ -70,8 +70,7 @@ def water_worth(problem: Problem) -> float:
     scale = problem.volume_scale
     yields = sum(demand.productivity for demand in problem.demands)
     for turbine in (r.turbine for r in problem.reservoirs if r.turbine):
-        steepest = 1.0 if turbine.power is None else turbine.power.slope.max()
-        yields += turbine.productivity.y.max() * steepest
+        yields += turbine.best_rate
     total = 0.0
     for term in problem.terms:
         per_volume, reach = 1.0, scale

@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from reservoir_cli.arrays import Bools, Dates, Floats, Ints
+from reservoir_cli.arrays import Bools, Dates, Floats, Ints, fingerprint
 from reservoir_cli.model.calendar import Time, Timeline
 
 BATCH_CELLS = 100_000  # periods times reservoirs in a batch, unless one scenario is longer
@@ -36,6 +36,16 @@ class Scenarios:
         """(n, T): the row of the problem's tables in each period."""
         return np.broadcast_to(self.timeline.row, self.inflow.shape[:2])
 
+    @property
+    def final_odds(self) -> Floats:
+        """(n, states): `final_state`, or certainty of the one state where there is none."""
+        return np.ones((len(self), 1)) if self.final_state is None else self.final_state
+
+    @property
+    def key(self) -> str:
+        """Equal for equal batches."""
+        return fingerprint(self.inflow, self.timeline.row, self.weight)
+
     def take(self, index: slice | Ints) -> Scenarios:
         parts = {
             name: value[index]
@@ -54,9 +64,15 @@ class Scenarios:
         return f"period {t + 1}{window}"
 
     def year_index(self, periods: int) -> Ints:
-        """(years, periods): where each whole year's seasons lie. A leap day is passed over."""
+        """(years, periods): where each whole year's seasons lie. A leap day is passed over.
+
+        With no whole year, the parts on either side of the year's start are joined into one.
+        """
         year, season = self.timeline.year, self.timeline.season
         starts = np.flatnonzero((year >= 0) & (np.diff(year, prepend=-1) != 0))
+        if not len(starts):
+            seasons, first = np.unique(season, return_index=True)
+            return first[np.searchsorted(seasons, np.arange(periods)) % len(first)][None]
         # A season that a year of seven-day weeks skips borrows the period after it.
         order = np.maximum.accumulate(np.where(year >= 0, year * periods + season, -1))
         wanted = year[starts, None] * periods + np.arange(periods)

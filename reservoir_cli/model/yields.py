@@ -86,6 +86,12 @@ def target_of(problem: Problem) -> float:
     return sum(annual(problem.time, problem.demands[d].amount) for d in goal.demands)
 
 
+def target_unit(problem: Problem) -> str:
+    if not has_target(problem):
+        return ""
+    return problem.units.energy if isinstance(problem.goal, FirmEnergy) else problem.units.volume
+
+
 def is_shortage(term: Term) -> bool:
     return term.quantity == Quantity.SUPPLY and isinstance(term.function, Penalty)
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.errors import InputError, suggest
+from reservoir_cli.evaluation.distribution import half_interval
 from reservoir_cli.reporting.tables import (
     Column,
     Table,
@@ -70,10 +71,7 @@ def pair(result: Result, reference: Result) -> Paired | None:
     relative = 100 * change / np.abs(theirs) if (np.abs(theirs) > tie).all() else None
     interval = None
     if result.summary.evaluation != "exact" and len(change) > 1:
-        from scipy.special import stdtrit
-
-        spread = np.sum(weight * (change - np.sum(weight * change)) ** 2) / (len(change) - 1)
-        interval = float(stdtrit(len(change) - 1, 0.975) * np.sqrt(spread))
+        interval = half_interval(change, weight, result.summary.evaluation)
     return Paired(
         interval,
         None if relative is None else float(relative.min()),

@@ -19,7 +19,7 @@ from reservoir_cli.reporting.pictures.policies import policy_maps
 from reservoir_cli.reporting.pictures.workings import workings
 from reservoir_cli.reporting.summaries import one_line, result_tables
 from reservoir_cli.reporting.tables import Table
-from reservoir_cli.reporting.verdict import Verdict, is_merged, verdict
+from reservoir_cli.reporting.verdict import Verdict, unmerged, verdict
 from reservoir_cli.store.reader import Result
 from reservoir_cli.version import __version__
 
@@ -47,8 +47,7 @@ def _pictures(named: list[tuple[str, Result]]) -> Iterator[Picture | None]:
     problem = named[0][1].judged.problem
     yield network(problem)
     yield standings.values(named)
-    alike = [pair for pair in named if not is_merged(pair[1])]
-    if samples := [operation.Sample.of(*pair) for pair in alike[:_OVERLAID]]:
+    if samples := [operation.Sample.of(*pair) for pair in unmerged(named)[:_OVERLAID]]:
         yield operation.bands(problem, samples, "storage") if len(problem.storing) else None
         yield operation.history(problem, samples)
         yield operation.bands(problem, samples, "outflow")

@@ -17,14 +17,15 @@ class Verdict:
     figures: list[tuple[str, str]]  # a value, and what it is
 
 
-def is_merged(result: Result) -> bool:
-    """Whether its method merged the reservoirs, and so has no trace of each."""
-    return bool(result.trace("reservoir").tolist() != result.judged.problem.names)
+def unmerged(named: Sequence[tuple[str, Result]]) -> list[tuple[str, Result]]:
+    """Of one problem's results, those with a trace of each reservoir. A method may merge them."""
+    names = named[0][1].judged.problem.names
+    return [(name, r) for name, r in named if r.trace("reservoir").tolist() == names]
 
 
 def verdict(named: Sequence[tuple[str, Result]]) -> Verdict:
     """`named` is in order of merit."""
-    usable = [(n, r) for n, r in named if not (r.summary.clairvoyant or is_merged(r))]
+    usable = [(n, r) for n, r in unmerged(named) if not r.summary.clairvoyant]
     sound = [(n, r) for n, r in usable if not r.metrics.get("violation")]
     name, best = (sound or usable or named)[0]
     summary, metrics, units = best.summary, best.metrics, best.summary.units

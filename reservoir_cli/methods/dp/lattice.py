@@ -33,7 +33,7 @@ def make_lattice(
     """A group's coordinate is its potential: the water released if all of it were emptied."""
     axis = np.full(problem.size, -1)
     spacing, weight = np.zeros((2, problem.size))
-    base, top = np.array([reservoir.span for reservoir in problem.reservoirs]).T.copy()
+    base, top = problem.spans.copy()
     for a, (group, count) in enumerate(zip(groups, levels, strict=True)):
         members = np.array(group)
         axis[members], spacing[members] = a, (top - base)[members] / (count - 1)
@@ -48,6 +48,11 @@ def make_lattice(
 
 def state_count(lattice: Lattice) -> int:
     return math.prod(lattice.levels.tolist())
+
+
+def count_of(shape: Sequence[float]) -> float:
+    """Their product, kept within what a float can hold."""
+    return math.exp(min(sum(map(math.log, shape)), 300))
 
 
 def levels_at(lattice: Lattice, states: Ints) -> Ints:

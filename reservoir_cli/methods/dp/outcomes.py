@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,15 +22,20 @@ class Outcomes:
     pattern: Ints  # (outcomes,)
     following: Floats  # (outcomes, next states), discounted
 
+    @cached_property
+    def odds(self) -> Floats:
+        """(states, outcomes)"""
+        odds = np.zeros((len(self.index), len(self.pattern)))
+        np.add.at(odds, (np.arange(len(odds))[:, None], self.index), self.probability)
+        return odds
+
     def futures(self, values: Floats) -> Floats:
         """(outcomes, lattice states): the expected worth of each end storage."""
         return np.asarray(np.einsum("ks,sx->kx", self.following, values, order="C"))
 
     def expected(self, best: Floats) -> Floats:
         """(states, lattice states), from the best value under each outcome."""
-        odds = np.zeros((len(self.index), len(self.pattern)))
-        np.add.at(odds, (np.arange(len(odds))[:, None], self.index), self.probability)
-        return np.asarray(np.einsum("sk,kx->sx", odds, best, order="C"))
+        return np.asarray(np.einsum("sk,kx->sx", self.odds, best, order="C"))
 
 
 def outcomes_of(chain: Markov) -> list[Outcomes]:

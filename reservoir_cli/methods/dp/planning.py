@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
@@ -13,16 +12,17 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.errors import InputError, suggest
 from reservoir_cli.evaluation.policy import Decision, Observation
 from reservoir_cli.inflows.markov import Markov
-from reservoir_cli.methods.base import Context, Estimate, Fit
+from reservoir_cli.methods.base import Context, Estimate, Fit, settling
 from reservoir_cli.methods.chains import (
     ChainOptions,
     chain_note,
     chain_shape,
+    distinct,
     pattern_seen,
     state_seen,
 )
 from reservoir_cli.methods.dp.grid import SECONDS_PER_PAIR, GridStage, Hydropower, beyond_grid
-from reservoir_cli.methods.dp.lattice import Lattice
+from reservoir_cli.methods.dp.lattice import Lattice, count_of
 from reservoir_cli.methods.dp.outcomes import outcomes_of
 from reservoir_cli.methods.dp.recursion import Recursion, Stage
 from reservoir_cli.methods.dp.search import SearchStage, seconds_per_search
@@ -78,12 +78,16 @@ def levels_by_reservoir(problem: Problem, options: LatticeOptions, default: int)
     return levels
 
 
+def finest_levels(problem: Problem) -> int:
+    return {1: 101, 2: 21}.get(len(problem.storing), 11)
+
+
 def default_levels(
     problem: Problem, options: LatticeOptions, cost: Callable[[int], Estimate]
 ) -> int:
     if options.levels is not None:
         return options.levels
-    finest = {1: 101, 2: 21}.get(len(problem.storing), 11)
+    finest = finest_levels(problem)
     if on_grid(problem, options):
         return finest
     choices = [levels for levels in (101, 51, 21, 15, 11, 9, 7, 5) if levels <= finest]
@@ -98,7 +102,7 @@ def lattice_cost(
 ) -> tuple[float, float, float]:
     """Seconds, bytes that are kept, and bytes that one step needs."""
     states, patterns, outcomes = chain_shape(problem, options)
-    size = math.exp(min(sum(map(math.log, levels)), 300))
+    size = count_of(levels)
     time = problem.time
     steps = time.periods * _TYPICAL_SWEEPS if time.cyclic else max(time.periods - 1, 0.01)
     if on_grid(problem, options):
@@ -115,10 +119,9 @@ def convergence(
 ) -> dict[str, Any]:
     if not problem.time.cyclic:
         return {}
-    sweeps, converged = max(r.sweeps for r in recursions), all(r.converged for r in recursions)
-    if not converged:
-        context.notice(f"values had not settled after {sweeps} years; raise the option max_sweeps")
-    return {"sweeps": sweeps, "converged": converged}
+    return settling(
+        max(r.sweeps for r in recursions), all(r.converged for r in recursions), context
+    )
 
 
 class Planner:
@@ -159,11 +162,9 @@ class Planner:
         futures = outcomes.futures(values)
         own: Any = slice(None)
         back: Any = slice(None)
-        if len(seen) > 1 and seen.state is not None:  # branches of a tree share their past
+        if len(seen) > 1 and seen.state is not None:
             parts = [seen.row, case, storage] + ([] if seen.inflow is None else [seen.inflow])
-            rows = np.column_stack(parts)
-            as_one = rows.view(np.dtype((np.void, rows[0].nbytes))).ravel()
-            _, own, back = np.unique(as_one, return_index=True, return_inverse=True)
+            own, back = distinct(parts)
         row, case, storage = seen.row[own], case[own], np.ascontiguousarray(storage[own])
         inflow = None if seen.inflow is None else seen.inflow[own]
         if isinstance(stage, SearchStage):

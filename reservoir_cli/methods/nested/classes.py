@@ -13,10 +13,16 @@ from pydantic import Field
 
 from reservoir_cli.arrays import Bools, Floats, Ints, Labelled
 from reservoir_cli.evaluation.policy import Observation
-from reservoir_cli.inflows.fitting import at_mean_length, season_pools
+from reservoir_cli.inflows.fitting import (
+    at_mean_length,
+    class_pools,
+    class_samples,
+    class_transitions,
+)
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.methods.base import Context
 from reservoir_cli.methods.chains import (
+    FEWEST_PER_CLASS,
     TRAINING_YEARS,
     is_certain,
     is_exact,
@@ -30,7 +36,6 @@ from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
 
 _CLASSES, _MOST_CLASSES, _PATTERNS = 5, 12, 25
-_FEWEST_PER_CLASS = 5
 
 
 class ClassOptions(GridOptions):
@@ -134,10 +139,10 @@ def _counts(problem: Problem, options: ClassOptions, groups: int) -> tuple[int, 
     """Classes in each group of sites, and points in each combination of classes."""
     years, time = record_years(problem), problem.time
     years = max(options.years if years is None else years, 1)
-    samples = years * (15 if time.step == "day" and time.cyclic else 1)
+    samples = class_samples(time, years)
     # Short periods are much like the last, and a chain of few classes forgets a drought too soon.
     most = _MOST_CLASSES if time.step in ("day", "week") and groups == 1 else _CLASSES
-    classes = options.classes or min(max(years // _FEWEST_PER_CLASS, _CLASSES), most)
+    classes = options.classes or min(max(years // FEWEST_PER_CLASS, _CLASSES), most)
     classes = min(classes, samples)
     points = options.points or max(1, _PATTERNS // classes**groups)
     return classes, min(points, samples if groups == 0 else -(-samples // classes))
@@ -177,7 +182,7 @@ def fit_classes(
     centres = np.full((time.periods, len(groups), classes, problem.size), np.nan)
     inflow = np.zeros((time.periods, states * points, problem.size))
     frequency, pattern = np.zeros(inflow.shape[:2]), np.zeros(flow.shape[:2], np.int64)
-    for t, periods in enumerate(season_pools(time, season, time.cyclic and time.step == "day")):
+    for t, periods in enumerate(class_pools(time, season)):
         sample = flow[:, periods].reshape(-1, problem.size)
         for g, sites in enumerate(groups):
             centres[t, g][:, sites] = k_means(sample[:, sites], classes)
@@ -191,37 +196,16 @@ def fit_classes(
         is_own = season[periods] == t
         pattern[:, periods[is_own]] = own.reshape(len(flow), -1)[:, is_own]
     frequency = frequency.reshape(time.periods, states, points)
-    odds = _transitions(time, season, pattern // points, frequency, options.smoothing)
+    odds = class_transitions(time, season, pattern // points, frequency, options.smoothing)
     return Hydrology(_chain(time, inflow, odds), centres), pattern
-
-
-def _transitions(
-    time: Time, season: Ints, label: Ints, frequency: Floats, smoothing: float
-) -> Floats:
-    """(seasons, the last period's class, pattern)"""
-    seasons, states, points = frequency.shape
-    share = frequency.sum(axis=2)
-    within = frequency / np.maximum(share, 1e-300)[..., None]
-    odds = np.zeros((seasons, states, states, points))
-    for t, periods in enumerate(season_pools(time, season, time.cyclic)):
-        later = periods[periods > 0]
-        counts = np.tile(max(smoothing, 1e-12) * share[t], (states, 1))
-        np.add.at(counts, (label[:, later - 1].ravel(), label[:, later].ravel()), 1)
-        counts *= share[t] > 0
-        odds[t] = (counts / counts.sum(axis=1, keepdims=True))[..., None] * within[t]
-    return odds.reshape(seasons, states, -1)
 
 
 def training_set(problem: Problem, options: ClassOptions, context: Context) -> Scenarios:
     years, classes = record_years(problem), options.classes or _CLASSES
-    if (
-        years is not None
-        and classes > max(1, years / _FEWEST_PER_CLASS)
-        and not is_certain(problem)
-    ):
+    if years is not None and classes > max(1, years / FEWEST_PER_CLASS) and not is_certain(problem):
         context.notice(
             f"{years} years of record are few for {classes} K-means classes; "
-            f"try --option classes={max(1, years // _FEWEST_PER_CLASS)}"
+            f"try --option classes={max(1, years // FEWEST_PER_CLASS)}"
         )
     return problem.inflows.training(context.seed, options.years)
 

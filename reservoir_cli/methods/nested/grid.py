@@ -15,6 +15,7 @@ from pydantic import Field
 from reservoir_cli.arrays import Floats, Ints, Labelled
 from reservoir_cli.errors import InputError, suggest
 from reservoir_cli.methods.base import Estimate, Options
+from reservoir_cli.methods.dp.lattice import count_of
 from reservoir_cli.model.problem import Problem
 
 MAX_LEVELS = 10_000
@@ -129,11 +130,6 @@ def _given(problem: Problem, options: GridOptions) -> dict[int, Floats]:
 def shape_of(problem: Problem, options: GridOptions, levels: int) -> list[int]:
     given = _given(problem, options)
     return [len(given[i]) if i in given else levels for i in problem.storing]
-
-
-def count_of(shape: Sequence[float]) -> float:
-    """Their product, kept within what a float can hold."""
-    return math.exp(min(sum(map(math.log, shape)), 300))
 
 
 def size_text(shape: Sequence[int]) -> str:

@@ -29,8 +29,6 @@ def split_years(cases: Cases, training: Scenarios, pattern: Ints) -> Years:
             state[:, 0] = hydrology.chain.initial_state.argmax()
     if time.cyclic:
         index = training.year_index(time.periods)
-        if not len(index):  # a single year that begins in another season than the problem's
-            index = np.unique(training.timeline.season, return_index=True)[1][None]
         state, pattern = state[0, index], pattern[0, index]
     case, outcome = np.empty((2, *state.shape), np.int64)
     most = max(len(outcomes.pattern) for outcomes in cases.seasons)

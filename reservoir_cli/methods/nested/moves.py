@@ -11,8 +11,9 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, packed
 from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.methods.dp.lattice import count_of
 from reservoir_cli.methods.dp.search import last_users
-from reservoir_cli.methods.nested.grid import Grid, count_of
+from reservoir_cli.methods.nested.grid import Grid
 from reservoir_cli.methods.nested.move_kernels import Listing, Menu, Outlook, look_ahead, tabulate
 from reservoir_cli.model.packing import new_work, pack
 from reservoir_cli.model.problem import Problem, Quantity

@@ -15,18 +15,18 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from reservoir_cli.arrays import Floats, Labelled, fingerprint
+from reservoir_cli.arrays import Floats, Labelled
 from reservoir_cli.errors import UnfitError
 from reservoir_cli.evaluation.judging import evaluate
-from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.evaluation.policy import Decision, Observation, Policy, by_period
 from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.methods.chains import is_certain
+from reservoir_cli.methods.dp.lattice import count_of
 from reservoir_cli.methods.nested.grid import (
     MAX_LEVELS,
     Grid,
     GridOptions,
     choose_levels,
-    count_of,
     shape_of,
     size_text,
 )
@@ -90,7 +90,7 @@ class NdpPolicy(Policy):
     def course(
         self, scenarios: Scenarios, advance: Callable[[int], None] = lambda _: None
     ) -> Course:
-        key = fingerprint(scenarios.inflow, scenarios.timeline.row, scenarios.weight)
+        key = scenarios.key
         if key not in self.known:
             cells = self.grid.size * (len(scenarios.timeline) + 3 * self.problem.size)
             together = max(1, _CELLS // cells)
@@ -105,7 +105,7 @@ class NdpPolicy(Policy):
             scenarios.rows,
             scenarios.inflow.shape,
         )
-        odds = np.ones((count, 1)) if scenarios.final_state is None else scenarios.final_state
+        odds = scenarios.final_odds
         futures = np.empty((length, count, grid.size))  # of each end storage, discounted once
         futures[-1] = discount * np.einsum("nk,ks->ns", odds, grid.terminal(odds.shape[1]))
         own, starts = np.arange(count).repeat(grid.size), np.tile(grid.storages, (count, 1))
@@ -138,12 +138,11 @@ class NdpPolicy(Policy):
 
     def table(self) -> dict[str, NDArray[Any]]:
         found, problem = _joined(list(self.known.values())), self.problem
-        scenario, period = np.indices(found.storage.shape[:2]).reshape(2, -1) + 1
-        columns: dict[str, NDArray[Any]] = {"scenario": scenario, "period": period}
+        columns = {}
         for i in (i for i in problem.listed if problem.reservoirs[i].stores):
-            columns[f"end storage: {problem.names[i]}"] = found.storage[..., i].ravel()
-            columns[f"water value: {problem.names[i]}"] = found.water_value[..., i].ravel()
-        return columns
+            columns[f"end storage: {problem.names[i]}"] = found.storage[..., i]
+            columns[f"water value: {problem.names[i]}"] = found.water_value[..., i]
+        return by_period(columns, found.storage.shape[:2])
 
     def arrays(self) -> dict[str, Labelled]:
         found, units = _joined(list(self.known.values())), self.problem.units

@@ -20,6 +20,7 @@ from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.methods.chains import is_certain
+from reservoir_cli.methods.dp.lattice import count_of
 from reservoir_cli.methods.nested.classes import (
     ClassOptions,
     Hydrology,
@@ -28,7 +29,7 @@ from reservoir_cli.methods.nested.classes import (
     fit_classes,
     training_set,
 )
-from reservoir_cli.methods.nested.grid import Grid, choose_levels, count_of, shape_of, size_text
+from reservoir_cli.methods.nested.grid import Grid, choose_levels, shape_of, size_text
 from reservoir_cli.methods.nested.learning import Learner, split_years
 from reservoir_cli.methods.nested.moves import Mover, release_choices, table_cost
 from reservoir_cli.methods.nested.policy import Cases, NestedPolicy, nested_fit

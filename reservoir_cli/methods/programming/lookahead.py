@@ -10,6 +10,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints, packed
 from reservoir_cli.errors import ResoError
 from reservoir_cli.evaluation.policy import Decision, Observation
+from reservoir_cli.methods.chains import distinct
 from reservoir_cli.methods.programming.period import Period
 from reservoir_cli.methods.programming.simplex import Shape, solve_each
 from reservoir_cli.methods.programming.solvers import solve_linear
@@ -64,10 +65,7 @@ def alike(seen: Observation, case: Ints, apart: Ints) -> Iterator[tuple[Ints, In
         if seen.state is None:
             yield members, members, np.arange(len(members))
             continue
-        # Branches of a tree share their past.
-        rows = np.column_stack([case[members], seen.storage[members], seen.inflow[members]])
-        as_one = rows.view(np.dtype((np.void, rows[0].nbytes))).ravel()
-        _, own, back = np.unique(as_one, return_index=True, return_inverse=True)
+        own, back = distinct([case[members], seen.storage[members], seen.inflow[members]])
         yield members[own], members, back
 
 
@@ -123,14 +121,9 @@ class LookAhead:
     def _rates(self, storage: Floats, last: Choice | None) -> Floats:
         """(n, turbines): productivity, at the end storage and outflow of the last choice."""
         rates = np.empty((len(storage), len(self.turbines)))
+        end, outflow = (storage, 0 * storage) if last is None else (last.end, last.outflow)
         for k, (i, turbine) in enumerate(zip(self.period.heads[:, 0], self.turbines, strict=True)):
-            rate = turbine.productivity(storage[:, i])
-            if last is not None and turbine.head_weight:
-                rate += turbine.head_weight * (turbine.productivity(last.end[:, i]) - rate)
-            if turbine.tailwater is not None:
-                outflow = np.zeros(len(rate)) if last is None else last.outflow[:, i]
-                rate -= turbine.tailwater(outflow, self.row)
-            rates[:, k] = np.maximum(rate, 0.0)
+            rates[:, k] = turbine.rate(storage[:, i], end[:, i], outflow[:, i], self.row)
         return rates
 
     def choose(

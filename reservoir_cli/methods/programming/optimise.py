@@ -9,6 +9,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import InfeasibleError
+from reservoir_cli.evaluation.metrics import BROKEN
 from reservoir_cli.methods.programming.convexity import curved_losses, non_concave_parts
 from reservoir_cli.methods.programming.solvers import Optimum, solve
 from reservoir_cli.methods.programming.stage import Stage
@@ -127,7 +128,7 @@ def _improve(
             break
         if gained < 0.5 * abs(promised):
             radius *= 0.5 if gained > 0 else 0.25
-    if (course.flows["violation"] > 1e-7 * problem.volume_scale).any():
+    if (course.flows["violation"] > BROKEN * problem.volume_scale).any():
         check_feasible(problem, physics, tree, name)
     return Best(course, None, values, rounds)
 
@@ -136,14 +137,14 @@ def check_feasible(problem: Problem, physics: Physics, tree: Tree, name: Namer) 
     """Raise, naming the first limit missed, if no operation keeps all the hard limits."""
     course = follow(problem, physics, tree, holding(problem, tree))
     for _ in range(4 if curved_losses(problem) else 1):
-        if not (course.flows["violation"] > 1e-7 * problem.volume_scale).any():
+        if not (course.flows["violation"] > BROKEN * problem.volume_scale).any():
             return
         stage = Stage(problem, tree, course, breach_cost=1.0, with_rewards=False)
         if (optimum := solve(stage.programme)) is None:
             return
         course = follow(problem, physics, tree, stage.targets(optimum.values))
         missed = stage.values([breach.amount for breach in stage.breaches], optimum.values)
-    nodes, kinds = np.nonzero(missed > 1e-7 * problem.volume_scale)
+    nodes, kinds = np.nonzero(missed > BROKEN * problem.volume_scale)
     if not len(nodes):
         return
     first = tree.period[nodes].argmin()

@@ -36,7 +36,7 @@ class Ranges:
 
     @classmethod
     def widest(cls, problem: Problem) -> Ranges:
-        spans = np.array([[reservoir.span for reservoir in problem.reservoirs]])
+        spans = problem.spans.T[None]
         return cls(spans, spans)
 
     @classmethod

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -99,21 +100,33 @@ def _conic(scaled: Scaled) -> tuple[Floats, Floats] | None:
             *(clarabel.PowerConeT(1 / exponent) for exponent in scaled.exponent[powered]),
         ],
     )
-    for tolerance in (1e-11, 1e-8, 1e-6):
+    found = solve_conic(problem, ((1e-11, 1e-8), (1e-8, 1e-8), (1e-6, 1e-8)))
+    if found is None:
+        return None
+    duals = np.zeros(rows + count)
+    parts = np.split(found[1], np.cumsum([equal.sum(), upper.sum(), lower.sum()]))
+    duals[equal] = -parts[0]
+    duals[upper] -= parts[1]
+    duals[lower] += parts[2]
+    return found[0][:count], duals[:rows]
+
+
+def solve_conic(
+    data: tuple[Any, ...], attempts: Sequence[tuple[float, float]]
+) -> tuple[Floats, Floats] | None:
+    """Clarabel's solution and duals, trying each tolerance and regularisation in turn. None if the
+    programme is infeasible."""
+    import clarabel
+
+    for tolerance, regularise in attempts:
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-        solution = clarabel.DefaultSolver(*problem, settings).solve()
+        settings.static_regularization_constant = regularise
+        solution = clarabel.DefaultSolver(*data, settings).solve()
         status = str(solution.status)
         if "PrimalInfeasible" in status:
             return None
         if status in ("Solved", "AlmostSolved"):
-            duals = np.zeros(rows + count)
-            parts = np.split(
-                np.array(solution.z), np.cumsum([equal.sum(), upper.sum(), lower.sum()])
-            )
-            duals[equal] = -parts[0]
-            duals[upper] -= parts[1]
-            duals[lower] += parts[2]
-            return np.array(solution.x[:count]), duals[:rows]
+            return np.array(solution.x), np.array(solution.z)
     raise ResoError(f"Clarabel stopped without an optimum: {status}")

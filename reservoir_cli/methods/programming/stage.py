@@ -169,12 +169,8 @@ class Stage:
         shift = Linear()
         if self.course is not None:
             start, end = self._along("start", i), self._along("end", i)
-            rate = (1 - share) * curve(start) + share * curve(end)
-            if turbine.tailwater is not None:
-                rate = rate - turbine.tailwater(
-                    self._along("release", i) + self._along("spill", i), row
-                )
-            rate = np.maximum(rate, 0.0)
+            outflow = self._along("release", i) + self._along("spill", i)
+            rate = turbine.rate(start, end, outflow, row)
             if not curve.is_constant:
                 # At the top of the curve, the slope that matters is the one below.
                 rises = [curve.gradient(storage * (1 - 1e-9)) for storage in (start, end)]
@@ -196,11 +192,7 @@ class Stage:
             flow = self._volumes(high=most)
             useful = self._piecewise(turbine.power.rows(row), flow, self.unit, at)
         energy = useful * rate + shift
-        unit = (
-            self.unit
-            * curve.y.max()
-            * (1.0 if turbine.power is None else turbine.power.slope.max())
-        )
+        unit = self.unit * turbine.best_rate
         if turbine.max_energy is not None and turbine.power is not None:
             capped = self.programme.variables(unit or 1.0, high=turbine.max_energy[row])
             self.programme.require(capped - energy, high=0.0)

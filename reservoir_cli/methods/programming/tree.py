@@ -53,7 +53,7 @@ class Tree:
         """Each scenario has the weight 1, since each is solved for its own sake."""
         count, length, size = scenarios.inflow.shape
         period, discount = np.tile(np.arange(length), count), problem.time.discount
-        odds = np.ones((count, 1)) if scenarios.final_state is None else scenarios.final_state
+        odds = scenarios.final_odds
         ending = np.zeros((count * length, odds.shape[1]))
         if not problem.time.cyclic:
             ending[length - 1 :: length] = odds * discount**length

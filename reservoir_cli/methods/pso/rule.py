@@ -19,7 +19,7 @@ from reservoir_cli.methods.sop import calls_of
 from reservoir_cli.model.packing import new_work, pack
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
-from reservoir_cli.model.yields import FirmEnergy, LeastCost, has_target, is_shortage, with_target
+from reservoir_cli.model.yields import LeastCost, has_target, is_shortage, target_unit, with_target
 from reservoir_cli.threads import spread
 
 SECONDS_PER_NODE = 4e-8
@@ -54,7 +54,7 @@ class Rules:
 
 def active_storage(problem: Problem) -> tuple[Floats, Floats]:
     """(reservoirs,) each: the storage that is never used, and the capacity above it."""
-    low, high = np.array([reservoir.span for reservoir in problem.reservoirs]).T
+    low, high = problem.spans
     return low, high - low
 
 
@@ -166,13 +166,12 @@ class RulePolicy(Reframing):
     def arrays(self) -> dict[str, Labelled]:
         rule, units = self.rule, self.problem.units
         lines, hedging = ("rule_season", "reservoir"), ("hedging_part",)
-        aim = units.energy if isinstance(self.problem.goal, FirmEnergy) else units.volume
         return {
             "season": Labelled(rule.season + 1, ("period",)),
             "hedging_season": Labelled(rule.hedging_season + 1, ("period",)),
             "a": Labelled(rule.a[0], lines),
             "b": Labelled(rule.b[0], lines),
-            "target": Labelled(np.array(rule.target[0]), (), aim * has_target(self.problem)),
+            "target": Labelled(np.array(rule.target[0]), (), target_unit(self.problem)),
             "floor": Labelled(np.array(rule.floor[0]), ()),
             "trigger": Labelled(rule.trigger[0], hedging, units.volume),
             "guide": Labelled(rule.guide[0], hedging, units.volume),

@@ -66,8 +66,7 @@ class Judge:
             value = firm_benefit(goal, totals["energy"], totals["firm"]) / self.years
             excess = goal.keep_storage * np.maximum(-gain / problem.volume_scale - 0.5 * BROKEN, 0)
         elif goal is None and not problem.time.cyclic:
-            odds = self.scenarios.final_state
-            odds = np.ones((len(weight), 1)) if odds is None else odds
+            odds = self.scenarios.final_odds
             worth = (problem.terminal_values(end, odds.shape[1]) * odds).sum(axis=2)
             value = value + problem.time.discount ** len(self.series.trial) * (worth * weight).sum(
                 1

@@ -41,9 +41,8 @@ class Schedule(Committed):
 
     def _targets(self, row: Ints) -> Decision:
         time = self.problem.time
-        season, stretch = time.row_season[row], np.ones((*row.shape, 1))
-        if time.step is not None:  # a leap day must not cut the rate of flow
-            stretch[..., 0] = np.maximum(time.row_days[row] / time.row_days[season], 1)
+        # A leap day must not cut the rate of flow.
+        season, stretch = time.row_season[row], np.maximum(time.row_stretch[row], 1)[..., None]
         supply = self.supply[season] * stretch if np.isfinite(self.supply).any() else None
         return Decision(self.release[season] * stretch, supply=supply)
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.errors import ResoError
+from reservoir_cli.methods.programming.solvers import solve_conic
 from reservoir_cli.methods.risk.algebra import Affine, Programme, stack
 from reservoir_cli.threads import interruptible
 
@@ -44,19 +44,8 @@ class Cones:
 
 def minimise(square: Any, linear: Floats, within: Cones) -> tuple[Floats, Floats] | None:
     """The least y'(square)y / 2 + linear'y, and the duals. None if no y keeps the constraints."""
-    for tolerance, regularise in ((1e-9, 1e-8), (1e-7, 1e-10), (1e-6, 1e-7)):
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-        settings.static_regularization_constant = regularise
-        data = (square, linear, within.matrix, within.bound, within.cones, settings)
-        solution = interruptible(clarabel.DefaultSolver(*data).solve)
-        status = str(solution.status)
-        if "PrimalInfeasible" in status:
-            return None
-        if status in ("Solved", "AlmostSolved"):
-            return np.array(solution.x), np.array(solution.z)
-    raise ResoError(f"Clarabel stopped without an optimum: {status}")
+    data = (square, linear, within.matrix, within.bound, within.cones)
+    return interruptible(lambda: solve_conic(data, ((1e-9, 1e-8), (1e-7, 1e-10), (1e-6, 1e-7))))
 
 
 def _unit_rows(rows: list[Affine], width: int) -> tuple[Any, Floats]:

@@ -22,12 +22,7 @@ class Season:
 
     def odds(self, states: Floats) -> Floats:
         """(n, outcomes), from the odds of the states (n, states)."""
-        outcomes = self.outcomes
-        by_state = np.zeros((len(outcomes.index), len(outcomes.pattern)))
-        np.add.at(
-            by_state, (np.arange(len(by_state))[:, None], outcomes.index), outcomes.probability
-        )
-        return np.asarray(np.einsum("ns,sk->nk", states, by_state))
+        return np.asarray(np.einsum("ns,sk->nk", states, self.outcomes.odds))
 
 
 def seasons_of(chain: Markov) -> list[Season]:

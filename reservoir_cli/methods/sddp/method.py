@@ -78,8 +78,7 @@ def _has_true_chain(problem: Problem) -> bool:
     if not is_certain(problem):
         return isinstance(problem.inflows, Markov)
     rows = problem.inflows.evaluation(problem.sampling, 0).timeline.row
-    days = problem.time.row_days if problem.time.step else np.ones(problem.time.rows)
-    return bool((days[rows] == days[: problem.time.periods]).all())
+    return bool((problem.time.row_stretch[rows] == 1).all())
 
 
 def _is_measurable(problem: Problem, options: SDDPOptions) -> bool:

@@ -70,11 +70,7 @@ class CutPolicy(Policy):
         found = np.full(seen.storage.shape, np.nan)
         if self._is_end(t):
             odds = self.seasons[t].following[outlook]
-            for i in storing:
-                found[:, i] = 0.0
-                if (curve := self.problem.reservoirs[i].terminal_value) is not None:
-                    at = np.broadcast_to(seen.storage[:, [i]], odds.shape)
-                    found[:, i] = (odds * curve.gradient(at, np.arange(odds.shape[1]))).sum(axis=1)
+            found[:, storing] = self.problem.terminal_prices(seen.storage, odds)[:, storing]
             return found
         for k in np.unique(outlook):
             cuts, place = self.cuts[t][k], np.ix_(outlook == k, storing)

@@ -102,7 +102,7 @@ def train_cyclic(passes: Passes, limits: Limits, context: Context) -> Training:
     """Relative value iteration on cuts. Each sweep adds a cycle to the horizon, so its cuts replace
     the last sweep's. It stops when, with all its cuts, a sweep hardly changes a cycle's gain."""
     problem, random, sizes = passes.problem, context.random(), trials_by_sweep(limits)
-    low, high = np.array([r.span for r in problem.reservoirs])[problem.storing].T
+    low, high = problem.spans[:, problem.storing]
     trials = np.empty((limits.cuts, len(passes.seasons), len(low)))
     # Simulation seldom reaches the droughts that set the value of water. So some trials are spread
     # over all storages, more densely near the bottom.

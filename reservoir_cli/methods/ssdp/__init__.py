@@ -21,7 +21,7 @@ from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.inflows.par import Par
 from reservoir_cli.inflows.record import Record
-from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
+from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution, settling
 from reservoir_cli.methods.chains import record_years
 from reservoir_cli.methods.ssdp.options import SamplingOptions
 from reservoir_cli.methods.ssdp.outlook import (
@@ -153,17 +153,12 @@ class SamplingDP(Method[SamplingOptions]):
             scores, persistence = annual_correlation(years)
             follows = succession(outlook, sample, scores, persistence * options.persistence)
             settled = recursion.settle(follows, options)
-            details |= {"sweeps": len(settled.changes), "converged": settled.converged}
+            details |= settling(len(settled.changes), settled.converged, context)
             details |= {"annual_correlation": persistence} if options.persistence else {}
             details |= {"reward_per_cycle": settled.gain} if time.discount == 1 else {}
             diagnostics["convergence"] = Labelled(
                 np.array(settled.changes), ("sweep",), "share of the gain"
             )
-            if not settled.converged:
-                context.notice(
-                    f"values had not settled after {options.max_sweeps} years; raise the option "
-                    "max_sweeps"
-                )
         else:
             recursion.sweep(_terminal(problem, recursion, years.final_state()[sample.year]))
 

@@ -84,7 +84,7 @@ def target_shares(problem: Problem, options: SamplingOptions) -> tuple[Floats, F
 
 def make_pool(problem: Problem, options: SamplingOptions, lockstep: bool) -> Pool:
     main, seen = main_reservoir(problem, options), sees_inflow(problem, options)
-    base, full = np.array([reservoir.span for reservoir in problem.reservoirs]).T
+    base, full = problem.spans
     span, feeds = full - base, np.zeros(problem.size)
     feeds[main] = 1.0
     for i in reversed(range(main)):

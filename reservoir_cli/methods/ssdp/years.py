@@ -56,9 +56,6 @@ def training_years(problem: Problem, options: SamplingOptions, seed: int) -> Yea
     weight = source.weight
     if time.cyclic:
         index = source.year_index(time.periods)
-        if not len(index):  # under two years that straddle the start: join their parts
-            seasons, first = np.unique(source.timeline.season, return_index=True)
-            index = first[np.searchsorted(seasons, np.arange(time.periods)) % len(first)][None]
         weight = np.ones(len(index))
     if options.weights is not None:
         if len(options.weights) != len(weight):

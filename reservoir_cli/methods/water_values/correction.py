@@ -76,7 +76,7 @@ def _correct_season(
 
 def correct(policy: WaterValuesPolicy, samples: int, context: Context) -> None:
     random = context.random()
-    low, high = np.array([reservoir.span for reservoir in policy.problem.reservoirs]).T
+    low, high = policy.problem.spans
     for share in ROUNDS:
         visits = _visit(policy, samples, random)
         for t, (storage, state) in reversed(list(enumerate(visits))):

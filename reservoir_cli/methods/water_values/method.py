@@ -21,7 +21,7 @@ from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.methods.aggregate import Aggregate, AggregatePolicy
 from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.methods.chains import chain_shape
-from reservoir_cli.methods.dp.planning import LatticeOptions
+from reservoir_cli.methods.dp.planning import LatticeOptions, finest_levels
 from reservoir_cli.methods.programming.convexity import UNKNOWN_INFLOW, curved_parts
 from reservoir_cli.methods.programming.lookahead import decisions_to_judge, programme_size
 from reservoir_cli.methods.water_values.correction import ROUNDS, correct
@@ -41,7 +41,7 @@ class WaterValuesOptions(LatticeOptions):
 
 def _seconds_per_decision(problem: Problem, options: WaterValuesOptions) -> float:
     (rows, columns), stores = programme_size(problem), len(problem.storing)
-    columns += stores * ((options.levels or {1: 101, 2: 21}.get(stores, 11)) - 2)
+    columns += stores * ((options.levels or finest_levels(problem)) - 2)
     return (options.passes if stores > 1 else 1) * (2e-6 + 9e-9 * rows * columns)
 
 
