@@ -39,7 +39,7 @@ class Probe:
 
 def storage_grid(problem: Problem, levels: int) -> Floats:
     """(n, reservoirs): every combination of levels if there are few, and else all equally full."""
-    low, high = np.array([reservoir.span for reservoir in problem.reservoirs]).T
+    low, high = problem.spans
     count, line = len(problem.storing), np.linspace(0, 1, levels)
     if not count or levels**count > _MOST_STATES:
         return np.asarray(low + line[: levels if count else 1, None] * (high - low))
@@ -59,7 +59,7 @@ def probe_typical(
     problem: Problem, policy: Policy, levels: int, seasons: Iterable[int]
 ) -> Iterator[Probe]:
     """The middle inflow of the likeliest first state, with all reservoirs equally full."""
-    low, high = np.array([reservoir.span for reservoir in problem.reservoirs]).T
+    low, high = problem.spans
     return _probe(problem, policy, np.linspace(low, high, levels), seasons, True)
 
 
