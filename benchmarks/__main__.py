@@ -13,8 +13,8 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line has it
 
 from reservoir_cli.errors import suggest
+from reservoir_cli.jit.threads import cores
 from reservoir_cli.reporting.tables import Column, Table, render, rough
-from reservoir_cli.threads import cores
 
 
 def hardware() -> str:

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.harness import ROOT, Row, fastest, timed
+from reservoir_cli.batch.sweeps import expand
 from reservoir_cli.experiments.config import load_config
 from reservoir_cli.experiments.runner import run
-from reservoir_cli.experiments.sweeps import expand
-from reservoir_cli.threads import set_threads
+from reservoir_cli.jit.threads import set_threads
 
 RUNS = 1000
 

@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks.harness import Row, build, fastest, in_child, solver, timed
 from benchmarks.networks import chained_l17
 from benchmarks.plain import plain_values
-from reservoir_cli.methods.aggregate import partition
-from reservoir_cli.methods.dp import grid_kernels
+from reservoir_cli.engines.dp import hydropower_kernels
+from reservoir_cli.engines.dp.decomposition import partition
 
 
 def _full() -> Row:
@@ -54,7 +54,7 @@ def _growth() -> Iterator[Row]:
 
 def _simd() -> Row:
     """Count instructions in the loop that does most of the work: the one over tail actions."""
-    cached: Any = grid_kernels.sweep
+    cached: Any = hydropower_kernels.sweep
     fresh = numba.njit(error_model="numpy")(cached.py_func)  # cached code cannot be inspected
     fresh.compile(cached.signatures[0])
     blocks = re.split(r"\n\.?LBB\w+:", fresh.inspect_asm(fresh.signatures[0]))

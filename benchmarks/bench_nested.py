@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks.harness import ROOT, Row, build, fastest, in_child, solver, timed
 from benchmarks.plain_learning import Table, plain_learning
-from reservoir_cli.methods.base import Context
-from reservoir_cli.methods.nested.nrl import NrlOptions, prepare
-from reservoir_cli.methods.nested.table_kernels import Lessons
+from reservoir_cli.evaluation.method import Context
+from reservoir_cli.methods.nrl import NrlOptions, prepare
+from reservoir_cli.methods.nrl.kernels import Lessons
 from reservoir_cli.spec.document import load
 
 _PLAIN_EPISODES = 2000

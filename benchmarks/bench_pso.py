@@ -10,14 +10,14 @@ import numpy as np
 from benchmarks.harness import Row, build, fastest, solver, timed
 from benchmarks.peers import pywr_two_reservoirs, two_reservoirs
 from benchmarks.plain_rule import plain_rule
+from reservoir_cli.engines.search.parametric.rule import RulePolicy, Rules
+from reservoir_cli.engines.search.parametric.search import Scorer, Search
+from reservoir_cli.engines.search.parametric.tuning import PsoOptions, space_of
 from reservoir_cli.evaluation.simulator import Simulator
-from reservoir_cli.methods.pso.method import PsoOptions, space_of
-from reservoir_cli.methods.pso.rule import RulePolicy, Rules
-from reservoir_cli.methods.pso.search import Judge, Search
+from reservoir_cli.jit.threads import set_threads
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Sampling, Scenarios
 from reservoir_cli.model.yields import ReliableYield, target_of
-from reservoir_cli.threads import set_threads
 
 _RULES = 20
 
@@ -33,8 +33,8 @@ def _rule(problem: Problem, scenarios: Scenarios, a: float, b: float, target: fl
 
 
 def _step_seconds(problem: Problem, scenarios: Scenarios, rule: Rules) -> float:
-    judge, population = Judge(problem, scenarios), rule.take([0] * _RULES)
-    return fastest(lambda: judge(population), 9) / (_RULES * scenarios.inflow[..., 0].size)
+    scorer, population = Scorer(problem, scenarios), rule.take([0] * _RULES)
+    return fastest(lambda: scorer(population), 9) / (_RULES * scenarios.inflow[..., 0].size)
 
 
 def _against_pywr() -> Row:

@@ -75,10 +75,12 @@ def _quantecon(problem: Problem) -> tuple[Floats, int]:
     parts = [by_pattern[case % len(by_pattern)] for case in range(cases)]
     case = np.repeat(np.arange(cases), [len(part[0]) for part in parts])
     start, end, reward = (np.concatenate(column) for column in zip(*parts, strict=True))
-    odds = chain.branches(0).reshape(cases, cases)[case]
+    probabilities = chain.branches(0).reshape(cases, cases)[case]
     columns = (end[:, None] + size * np.arange(cases)).astype(np.int32)
-    rows = np.arange(0, odds.size + 1, cases, dtype=np.int32)
-    moves = sparse.csr_matrix((odds.ravel(), columns.ravel(), rows), (len(end), cases * size))
+    rows = np.arange(0, probabilities.size + 1, cases, dtype=np.int32)
+    moves = sparse.csr_matrix(
+        (probabilities.ravel(), columns.ravel(), rows), (len(end), cases * size)
+    )
     model = DiscreteDP(reward, moves, problem.time.discount, case * size + start, end)
     last = np.tile(problem.terminal_values(grid)[:, 0], cases)
     values = backward_induction(model, PERIODS - 1, last)[0][0].reshape(2, -1, size)

@@ -1,6 +1,6 @@
-"""The frontier of `risk-qp`, against the paper's programme built afresh in cvxpy for each point.
+"""The frontier of `risk-qp`, against the paper's program built afresh in cvxpy for each point.
 
-Both sides start from the same futures, scale and factor the programme, and solve with Clarabel.
+Both sides start from the same scenarios, scale and factor the program, and solve with Clarabel.
 """
 
 from __future__ import annotations
@@ -16,10 +16,10 @@ from scipy.special import ndtri
 
 from benchmarks.harness import ROOT, Row, build, fastest, solver, timed
 from reservoir_cli.arrays import Floats
-from reservoir_cli.methods.risk.options import RiskOptions
+from reservoir_cli.engines.risk.options import RiskOptions
+from reservoir_cli.jit.threads import set_threads
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.spec import document
-from reservoir_cli.threads import set_threads
 
 POINTS = 50
 # The paper's Tables 1 and 2 in TAF, with the reliabilities of problems/shasta.yaml.

@@ -12,11 +12,11 @@ import numpy as np
 
 from benchmarks.harness import Row, build, fastest, solver, timed
 from benchmarks.networks import chained_l17
-from reservoir_cli.evaluation.judging import evaluate
-from reservoir_cli.methods.base import Solution
-from reservoir_cli.methods.programming import lookahead
+from reservoir_cli.engines.lp import lookahead
+from reservoir_cli.evaluation.evaluate import evaluate
+from reservoir_cli.evaluation.method import Solution
+from reservoir_cli.jit.threads import set_threads
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.threads import set_threads
 
 
 def lengthened(data: dict[str, Any], periods: int) -> dict[str, Any]:
@@ -39,9 +39,9 @@ def _horizons() -> Iterator[Row]:
     for periods in (5, 6, 7):
         data = lengthened(chained_l17(1), periods)
         patterns = data["inflows"]["patterns"]
-        for state, odds in patterns.pop("medium")["probability"].items():
+        for state, probabilities in patterns.pop("medium")["probability"].items():
             for pattern in patterns.values():
-                pattern["probability"][state] += odds / 2
+                pattern["probability"][state] += probabilities / 2
         data["inflows"]["initial"]["pattern"] = "low"
         problem = build(data)
         (exact, plain), (found, ours) = _once(problem, "lp"), _once(problem, "sddp")
@@ -81,10 +81,10 @@ def _large() -> Iterator[Row]:
 def _decisions() -> Row:
     problem = build("l08")
     policy = solver(problem, "water-values", passes=1)().policy
-    futures = problem.inflows.evaluation(problem.sampling, 0)
-    ours = fastest(lambda: evaluate(problem, policy, futures), 3)
+    scenario_set = problem.inflows.evaluation(problem.sampling, 0)
+    ours = fastest(lambda: evaluate(problem, policy, scenario_set), 3)
     with mock.patch.object(lookahead, "solve_each", lambda *parts: parts[-1].fill(False)):
-        plain = fastest(lambda: evaluate(problem, policy, futures), 1, warm=False)
+        plain = fastest(lambda: evaluate(problem, policy, scenario_set), 1, warm=False)
     what = "simulating water-values on L08, against a fresh HiGHS for each decision"
     return Row(what, timed(ours), timed(plain), plain / ours, at_least=10)
 

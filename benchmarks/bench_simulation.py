@@ -14,10 +14,10 @@ import numpy as np
 
 from benchmarks.harness import Row, build, fastest, in_child, timed
 from benchmarks.peers import pywr_two_reservoirs, two_reservoirs
+from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.experiments import runner
 from reservoir_cli.experiments.config import Config
-from reservoir_cli.methods.sop import StandardPolicy
 from reservoir_cli.spec.document import Document
 from reservoir_cli.store.writer import Writer, writing
 

@@ -9,12 +9,12 @@ import numpy as np
 from benchmarks import numpy_ssdp
 from benchmarks.harness import Row, build, fastest, solver, timed
 from reservoir_cli.arrays import Floats
+from reservoir_cli.jit.threads import cores, set_threads
 from reservoir_cli.methods.ssdp.options import SamplingOptions
 from reservoir_cli.methods.ssdp.outlook import make_outlook
 from reservoir_cli.methods.ssdp.recursion import Recursion
 from reservoir_cli.methods.ssdp.stage import Stage
 from reservoir_cli.methods.ssdp.years import choose_sample, training_years
-from reservoir_cli.threads import cores, set_threads
 
 
 def measure() -> Iterator[Row]:
@@ -28,7 +28,7 @@ def measure() -> Iterator[Row]:
         recursion = Recursion(problem.time, stage, sample, outlook)
         values: Floats = np.zeros(recursion.shape)
         for _ in range(sweeps):
-            boundary = np.einsum("vj,jkv->kv", outlook.odds[0], values)
+            boundary = np.einsum("vj,jkv->kv", outlook.probabilities[0], values)
             values = recursion.sweep(np.broadcast_to(boundary - boundary.max(), values.shape))
         return values
 

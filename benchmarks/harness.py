@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from reservoir_cli.methods.base import Context, Solution
-from reservoir_cli.methods.registry import find_method
+from reservoir_cli.evaluation.method import Context, Solution
+from reservoir_cli.evaluation.registry import find_method
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.spec import document
 from reservoir_cli.spec.problem import define

@@ -100,9 +100,9 @@ def recurse(
     """The values (scenarios, levels, states) at the start of the year. `keep` reuses the
     physics."""
     count, levels = len(sample.weight), len(stage.storages)
-    values, kept = np.zeros((count, levels, outlook.odds.shape[1])), {}
+    values, kept = np.zeros((count, levels, outlook.probabilities.shape[1])), {}
     for _ in range(sweeps):
-        boundary = np.einsum("vj,jkv->kv", outlook.odds[0], values)
+        boundary = np.einsum("vj,jkv->kv", outlook.probabilities[0], values)
         values = np.broadcast_to(boundary - boundary.max(), values.shape)
         for t in reversed(range(problem.time.periods)):
             if not keep or t not in kept:
@@ -112,7 +112,7 @@ def recurse(
             below = np.minimum(place.astype(int), levels - 2)
             index, flat = below + levels * np.arange(count), future.reshape(count * levels, -1)
             low, high = flat.take(index, axis=0), flat.take(index + 1, axis=0)
-            worth = earned[..., None] + low + (place - below)[..., None] * (high - low)
-            best = np.einsum("kcil,li->kcl", worth, outlook.odds[t]).argmax(axis=1)
-            values = np.take_along_axis(worth, best[:, None, None], axis=1)[:, 0].swapaxes(0, 1)
+            value = earned[..., None] + low + (place - below)[..., None] * (high - low)
+            best = np.einsum("kcil,li->kcl", value, outlook.probabilities[t]).argmax(axis=1)
+            values = np.take_along_axis(value, best[:, None, None], axis=1)[:, 0].swapaxes(0, 1)
     return values

@@ -9,11 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.compiled import kernel
 from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.jit.compiler import kernel
+from reservoir_cli.jit.threads import spread
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.threads import spread
 
 
 @kernel

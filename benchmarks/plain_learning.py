@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from reservoir_cli.methods.nested.learning import Learner
-from reservoir_cli.methods.nested.table_kernels import Lessons
+from reservoir_cli.methods.nrl.kernels import Lessons
+from reservoir_cli.methods.nrl.learner import Learner
 
 Table = dict[tuple[int, int, int, int], float]  # by season, case, storage state and action
 

@@ -63,4 +63,4 @@ inflows:
       total: [640, 512, 576, 1440, 5600, 4160, 2080, 1600, 1600, 1920, 1600, 960]
       probability: 0.1
 
-evaluation: {scenarios: 3000}   # of the 5^12 futures
+evaluation: {scenarios: 3000}   # of the 5^12 scenarios

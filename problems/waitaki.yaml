@@ -47,7 +47,7 @@ demands:
   river: {from: waitaki, amount: 150 m3/s, consumed: false, shortage: {weight: 500}}
 
 rewards:
-  energy:                       # k$ per GWh: dearer in the southern winter, and for the first 700 MW
+  energy:                       # k$ per GWh: more expensive in the southern winter, and for the first 700 MW
     - up_to: 700 MW
       price: {jan: 110, feb: 120, mar: 130, apr: 140, may: 160, jun: 180,
               jul: 180, aug: 170, sep: 140, oct: 120, nov: 110, dec: 100}

@@ -8,7 +8,8 @@ from reservoir_cli.errors import InfeasibleError, InputError, ResoError, UnfitEr
 from reservoir_cli.version import __version__
 
 if TYPE_CHECKING:
-    from reservoir_cli.api import Result, load, read_result, simulate, solve
+    from reservoir_cli.api import load, read_result, simulate, solve
+    from reservoir_cli.store.reader import Result
 
 __all__ = [
     "InfeasibleError",

@@ -14,14 +14,14 @@ from unittest import mock
 import numpy as np
 
 from reservoir_cli.cli.main import main
-from reservoir_cli.evaluation.judging import evaluate
+from reservoir_cli.evaluation.evaluate import evaluate
+from reservoir_cli.evaluation.method import Context, assess
 from reservoir_cli.evaluation.policy import Decision, Policy
+from reservoir_cli.evaluation.registry import find_method
 from reservoir_cli.evaluation.simulator import Simulator
-from reservoir_cli.methods.base import Context
-from reservoir_cli.methods.registry import find_method
+from reservoir_cli.jit.threads import set_threads
 from reservoir_cli.spec import document
 from reservoir_cli.spec.problem import define
-from reservoir_cli.threads import set_threads
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -47,7 +47,7 @@ def shipped(name, **settings):
     return problem(ROOT / "problems" / f"{name}.yaml", **settings)
 
 
-def futures(problem, seed=0):
+def scenario_set(problem, seed=0):
     return problem.inflows.evaluation(problem.sampling, seed)
 
 
@@ -55,9 +55,9 @@ def solve(problem, name, seed=0, **options):
     """The method's solution, and the simulator's evaluation of it."""
     method = find_method(name)
     chosen = method.options(**options)
-    assert method.fit(method.posed(problem), chosen).refusal is None
+    assert assess(method, problem, chosen).refusal is None
     solution = method.solve(method.posed(problem), chosen, Context(seed))
-    return solution, evaluate(problem, solution.policy, futures(problem, seed))
+    return solution, evaluate(problem, solution.policy, scenario_set(problem, seed))
 
 
 def value(problem, name, seed=0, **options):
@@ -65,7 +65,7 @@ def value(problem, name, seed=0, **options):
 
 
 def trace(problem, policy, seed=0):
-    return Simulator(problem).run(policy, futures(problem, seed).all())
+    return Simulator(problem).run(policy, scenario_set(problem, seed).all())
 
 
 class Schedule(Policy):

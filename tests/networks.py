@@ -3,13 +3,13 @@
 import numpy as np
 
 
-def _odds(random, names):
+def _probabilities(random, names):
     return dict(zip(names, random.dirichlet(np.ones(len(names))).tolist(), strict=True))
 
 
 def markov(random, names, periods, states, patterns):
     states, labels = [f"s{k}" for k in range(states)], [f"p{k}" for k in range(patterns)]
-    odds = {state: _odds(random, labels) for state in states}
+    probabilities = {state: _probabilities(random, labels) for state in states}
     return {
         "model": "markov",
         "states": states,
@@ -19,8 +19,8 @@ def markov(random, names, periods, states, patterns):
                 "inflow": {
                     name: random.uniform(0, 20 * (k + 1), periods).tolist() for name in names
                 },
-                "probability": {state: odds[state][label] for state in states},
-                "next": {state: _odds(random, states) for state in states},
+                "probability": {state: probabilities[state][label] for state in states},
+                "next": {state: _probabilities(random, states) for state in states},
             }
             for k, label in enumerate(labels)
         },

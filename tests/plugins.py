@@ -5,7 +5,7 @@ import signal
 import time
 from pathlib import Path
 
-from reservoir_cli.methods.sop import StandardPolicy
+from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.plugin import Estimate, Fit, Method, Options, Solution
 
 

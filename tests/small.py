@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from reservoir_cli.evaluation.registry import method_names
 from reservoir_cli.experiments.config import load_config
-from reservoir_cli.methods.registry import method_names
 from tests.helpers import ROOT
 
 PROBLEMS = sorted(file.stem for file in (ROOT / "problems").glob("*.yaml"))

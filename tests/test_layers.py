@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from reservoir_cli.evaluation.registry import find_method, method_names
 from tests.helpers import ROOT
 
 PACKAGE = ROOT / "reservoir_cli"
@@ -44,7 +45,36 @@ def test_imports_point_down():
     assert not upward
 
 
-@pytest.mark.parametrize("layer", ["methods", "evaluation", "inflows", "model"])
+def inside_methods(file):
+    """The methods whose modules a file imports."""
+    names = (name.split(".") for name in imported(file))
+    return {parts[2] for parts in names if parts[:2] == ["reservoir_cli", "methods"]}
+
+
+def test_the_folder_of_methods_lists_the_methods():
+    listed = {path.stem for path in (PACKAGE / "methods").iterdir() if path.stem[0] != "_"}
+    assert listed == {name.replace("-", "_") for name in method_names()}
+    for name in method_names():
+        assert (
+            type(find_method(name)).__module__ == f"reservoir_cli.methods.{name.replace('-', '_')}"
+        )
+
+
+def test_a_method_is_imported_by_nothing_but_itself():
+    for file in PACKAGE.rglob("*.py"):
+        layer, *rest = file.relative_to(PACKAGE).with_suffix("").parts
+        assert inside_methods(file) <= set(rest[:1] if layer == "methods" else []), file
+
+
+def test_a_loose_module_imports_no_layer():
+    for file in PACKAGE.glob("*.py"):
+        layers = {
+            name.split(".")[1] for name in imported(file) if name.startswith("reservoir_cli.")
+        }
+        assert file.stem in FRONT or not layers & set(LAYERS), file
+
+
+@pytest.mark.parametrize("layer", ["methods", "engines", "evaluation", "inflows", "model"])
 def test_the_inner_layers_read_no_file_and_print_nothing(layer):
     for file in (PACKAGE / layer).rglob("*.py"):
         assert not {name.split(".")[0] for name in imported(file)} & {

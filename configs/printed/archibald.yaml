@@ -4,7 +4,7 @@ how: run the configs in configs/papers/archibald
 note: The start and the networks are reconstructed, since the paper's text gives neither.
 extremes: >-
   Worst, best and beats depend on which of several optimal policies is the reference, and the
-  paper does not say how it breaks ties or weights the futures.
+  paper does not say how it breaks ties or weights the scenarios.
 off_grid: >-
   full is the optimum on the paper's grid of storages. water-values and sddp, which are not
   in the paper, may end a period anywhere, and so can do better.

@@ -49,10 +49,10 @@ def advise(
     json: flags.Json = False,
 ) -> None:
     """Give today's releases and water values."""
-    from reservoir_cli.experiments import advice
     from reservoir_cli.reporting.summaries import advice_tables
     from reservoir_cli.store.reader import Result
     from reservoir_cli.store.summary import plain
+    from reservoir_cli.studies import advice
 
     question = advice.Question(
         date,

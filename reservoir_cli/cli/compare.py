@@ -40,7 +40,7 @@ def compare(
     output: flags.TextOutput = None,
 ) -> None:
     """Set results side by side, problem by problem."""
-    from reservoir_cli.methods.registry import normal_name
+    from reservoir_cli.evaluation.registry import normal_name
     from reservoir_cli.reporting import comparison
 
     if objective and not pareto:

@@ -37,7 +37,6 @@ Seed = Annotated[
 Threads = Annotated[
     int | None, typer.Option(min=1, max=1024, metavar="N", help="Default: one for each core.")
 ]
-MAX_HOURS = 4.0
 MaxHours = Annotated[
     float, typer.Option(min=0, metavar="HOURS", help="Refuse a run estimated to take longer.")
 ]

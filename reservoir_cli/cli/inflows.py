@@ -35,11 +35,11 @@ def inflows(
     output: flags.TextOutput = None,
 ) -> None:
     """Show the inflows as they are read; fit or draw others."""
-    from reservoir_cli.experiments import hydrology
     from reservoir_cli.inflows.markov import Markov
     from reservoir_cli.inflows.record import Record
     from reservoir_cli.reporting import inflows as views
     from reservoir_cli.reporting.columns import write_csv
+    from reservoir_cli.studies import generators
 
     config = flags.read_config(file, settings)
     definition = config.define()
@@ -51,21 +51,21 @@ def inflows(
         if csv:
             raise InputError("--fit prints YAML; add --generate YEARS for flows drawn from the fit")
         with text_output(output) as stream:
-            stream.write(hydrology.fitted_yaml(problem, order, seed))
+            stream.write(generators.fitted_yaml(problem, order, seed))
     elif generate is None and isinstance(model, Record):
         if csv:
             with text_output(output) as stream:
                 write_csv([views.span_columns(problem, model.whole)], stream)
         else:
-            scenarios, title = model.whole.scenarios(problem.time), hydrology.extent(model.whole)
+            scenarios, title = model.whole.scenarios(problem.time), generators.extent(model.whole)
             print_tables(views.statistics_tables(problem, scenarios, title), output=output)
     elif generate is None and isinstance(model, Markov) and not csv:
         print_tables([views.pattern_table(problem, model)], output=output)
     else:
-        years = generate or hydrology.SAMPLE_YEARS
+        years = generate or generators.SAMPLE_YEARS
         if generate is None:
             note(f"these inflows are generated; {years} years are drawn (see --generate)")
-        scenarios = hydrology.generate(problem, years, order, seed, note)
+        scenarios = generators.generate(problem, years, order, seed, note)
         if csv:
             with text_output(output) as stream:
                 write_csv(views.scenario_columns(problem, scenarios), stream)

@@ -46,7 +46,7 @@ def init(
     ] = False,
 ) -> None:
     """Start a project, from an example or your own record."""
-    from reservoir_cli.experiments import projects
+    from reservoir_cli.studies import projects
 
     if list_examples:
         for name, description in projects.examples().items():

@@ -16,8 +16,8 @@ from reservoir_cli.reporting.escaping import visible
 from reservoir_cli.reporting.tables import precise, seconds
 
 if TYPE_CHECKING:
-    from reservoir_cli.experiments.planning import Run
-    from reservoir_cli.experiments.workers import Outcome
+    from reservoir_cli.batch.plan import Run
+    from reservoir_cli.batch.workers import Outcome
 
 _NOTICES_SHOWN, _FAILURES_REPEATED = 10, 20
 

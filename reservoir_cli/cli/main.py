@@ -28,6 +28,7 @@ from reservoir_cli.cli import (
     yields,
 )
 from reservoir_cli.cli.terminal import DEBUG, say
+from reservoir_cli.defaults import ONE_THREAD
 from reservoir_cli.errors import explain
 from reservoir_cli.version import __version__
 
@@ -91,7 +92,7 @@ def main() -> None:
     arguments = [word for word in sys.argv[1:] if word != "--debug"]
     (DEBUG.set if len(arguments) < len(sys.argv) - 1 else DEBUG.clear)()
     # Our own threads use the cores, and a BLAS pool would only slow the start.
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    for name in ONE_THREAD:
         os.environ.setdefault(name, "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

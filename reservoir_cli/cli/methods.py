@@ -24,7 +24,7 @@ def methods(
     json: flags.Json = False,
 ) -> None:
     """List the methods, their options, or those that fit."""
-    from reservoir_cli.methods.registry import find_method, method_names
+    from reservoir_cli.evaluation.registry import find_method, method_names
     from reservoir_cli.reporting.reference import keys_table
     from reservoir_cli.reporting.tables import Column, Table
 
@@ -49,12 +49,12 @@ def methods(
 
 
 def _fits(file: Path, settings: list[str] | None) -> Any:
+    from reservoir_cli.evaluation.registry import find_method
     from reservoir_cli.experiments.config import check_options
     from reservoir_cli.experiments.suitability import amount_of_memory, duration, survey
-    from reservoir_cli.methods.registry import find_method
+    from reservoir_cli.jit.threads import thread_count
     from reservoir_cli.reporting.summaries import one_line
     from reservoir_cli.reporting.tables import Column, Table
-    from reservoir_cli.threads import thread_count
 
     config = flags.read_config(file, settings)
     checked = {

@@ -10,10 +10,11 @@ import typer
 from reservoir_cli.cli import flags
 from reservoir_cli.cli.journal import Journal
 from reservoir_cli.cli.terminal import DEBUG, print_tables
+from reservoir_cli.defaults import MAX_HOURS
 from reservoir_cli.errors import FaultError
 
 if TYPE_CHECKING:
-    from reservoir_cli.experiments.planning import Plan
+    from reservoir_cli.batch.plan import Plan
 
 
 def run(
@@ -44,7 +45,7 @@ def run(
     time_limit: Annotated[
         float | None, typer.Option(min=0, metavar="SECONDS", help="Stop a run that takes longer.")
     ] = None,
-    max_hours: flags.MaxHours = flags.MAX_HOURS,
+    max_hours: flags.MaxHours = MAX_HOURS,
     settings: flags.Settings = None,
     seed: flags.Seed = None,
     threads: Annotated[
@@ -60,11 +61,11 @@ def run(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print failures only.")] = False,
 ) -> None:
     """Do every run of some configs that is not up to date."""
-    from reservoir_cli.experiments.batch import carry_out, claims_in
-    from reservoir_cli.experiments.planning import Run, make_plan
-    from reservoir_cli.experiments.pools import ClusterPool, LocalPool, Pool
-    from reservoir_cli.experiments.workers import Order
-    from reservoir_cli.threads import cores
+    from reservoir_cli.batch.execution import carry_out, claims_in
+    from reservoir_cli.batch.plan import Run, make_plan
+    from reservoir_cli.batch.pools import ClusterPool, LocalPool, Pool
+    from reservoir_cli.batch.workers import Order
+    from reservoir_cli.jit.threads import cores
 
     started = time.monotonic()
     with Journal(None if dry_run else log, quiet) as journal:

@@ -43,8 +43,8 @@ def simulate(
 ) -> None:
     """Replay a stored policy, on its own inflows or on others."""
     from reservoir_cli.experiments.replay import replay
+    from reservoir_cli.jit.threads import set_threads
     from reservoir_cli.store.reader import Result
-    from reservoir_cli.threads import set_threads
 
     set_threads(threads)
     result = Result(file)

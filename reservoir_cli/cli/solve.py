@@ -8,6 +8,7 @@ import typer
 
 from reservoir_cli.cli import flags
 from reservoir_cli.cli.terminal import Display, print_json, print_tables
+from reservoir_cli.defaults import MAX_HOURS
 
 if TYPE_CHECKING:
     from reservoir_cli.store.reader import Result
@@ -35,14 +36,14 @@ def solve(
     ] = False,
     seed: flags.Seed = None,
     threads: flags.Threads = None,
-    max_hours: flags.MaxHours = flags.MAX_HOURS,
+    max_hours: flags.MaxHours = MAX_HOURS,
     json: flags.Json = False,
     quiet: flags.Quiet = False,
 ) -> None:
     """Find a policy, simulate it, and write an HDF5 result."""
     from reservoir_cli.experiments.runner import run
+    from reservoir_cli.jit.threads import set_threads
     from reservoir_cli.reporting.summaries import one_line
-    from reservoir_cli.threads import set_threads
 
     set_threads(threads)
     config = flags.read_config(file, settings)

@@ -16,7 +16,7 @@ def validate(
     settings: flags.Settings = None,
 ) -> None:
     """Check problems and configs, and report every fault."""
-    from reservoir_cli.experiments.sweeps import expand
+    from reservoir_cli.batch.sweeps import expand
     from reservoir_cli.reporting.summaries import one_line
 
     faults: list[Fault] = []

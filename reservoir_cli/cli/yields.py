@@ -9,8 +9,8 @@ from reservoir_cli.cli.terminal import Display, print_json, print_tables
 from reservoir_cli.errors import InputError
 
 if TYPE_CHECKING:
-    from reservoir_cli.experiments.sizing import Answer
     from reservoir_cli.reporting.tables import Table
+    from reservoir_cli.studies.yields import Answer
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -50,11 +50,11 @@ def yields(
     quiet: flags.Quiet = False,
 ) -> None:
     """Find the yield of a storage, or the storage for a yield."""
-    from reservoir_cli.experiments.clock import clock_without_compiling
+    from reservoir_cli.evaluation.method import Context
     from reservoir_cli.experiments.runner import Notices
-    from reservoir_cli.experiments.sizing import Question, answer
-    from reservoir_cli.methods.base import Context
-    from reservoir_cli.threads import set_threads
+    from reservoir_cli.jit.clock import clock_without_compiling
+    from reservoir_cli.jit.threads import set_threads
+    from reservoir_cli.studies.yields import Question, answer
 
     if reservoir and not target:
         raise InputError("--reservoir names the one to resize; add --target YIELD")

@@ -54,7 +54,7 @@ class Distribution:
 
 
 def standard_error(values: Floats, weight: Floats, kind: str) -> float | None:
-    """Of the weighted mean. Listing every future, or replaying the one record, leaves none."""
+    """Of the weighted mean. Listing every scenario, or replaying the one record, leaves none."""
     if kind == "exact" or (kind == "record" and len(values) == 1):
         return 0.0
     if len(values) == 1:

@@ -10,9 +10,9 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.scenarios import Futures
+from reservoir_cli.model.scenarios import ScenarioSet
 
-# By kind, the module that measures it. Each has meter(problem, policy, futures) -> Meter.
+# By kind, the module that measures it. Each has meter(problem, policy, scenarios) -> Meter.
 METERS: dict[str, str] = {
     **dict.fromkeys(("yield", "cost", "firm-energy"), "reservoir_cli.evaluation.yields"),
     "mean-variance": "reservoir_cli.evaluation.risk",
@@ -46,7 +46,7 @@ def as_operated(problem: Problem, policy: Policy) -> Problem:
     return replace(policy.problem, inflows=problem.inflows, sampling=problem.sampling, goal=goal)
 
 
-def goal_meter(problem: Problem, policy: Policy, futures: Futures) -> Meter:
+def goal_meter(problem: Problem, policy: Policy, scenario_set: ScenarioSet) -> Meter:
     assert problem.goal is not None
-    meter: Meter = import_module(METERS[problem.goal.kind]).meter(problem, policy, futures)
+    meter: Meter = import_module(METERS[problem.goal.kind]).meter(problem, policy, scenario_set)
     return meter

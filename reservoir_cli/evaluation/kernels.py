@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.compiled import leaf
 from reservoir_cli.evaluation.trace import Flows
+from reservoir_cli.jit.compiler import leaf
+from reservoir_cli.jit.references import refer
 from reservoir_cli.model.packing import Physics, Work
 from reservoir_cli.model.physics import step, supplied
 from reservoir_cli.model.rewards import system_energy, term_reward
-from reservoir_cli.references import refer
 
 
 @leaf

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.compiled import kernel
 from reservoir_cli.evaluation.distribution import Distribution
 from reservoir_cli.evaluation.objectives import describe, unweighted
 from reservoir_cli.evaluation.trace import Trace
+from reservoir_cli.jit.compiler import kernel
 from reservoir_cli.model.calendar import Timeline
 from reservoir_cli.model.problem import Problem
 
 SHORT = 1e-9  # a supply fails when it is short by more than this share of the demand
 SLIGHT = 0.01  # a shortage of at most this share of the demand nearly meets it
-BROKEN = 1e-7  # a hard limit is broken when missed by more than this share of a typical volume
+VIOLATED = 1e-7  # a violation counts from this share of a typical volume
 FIRM = 0.95  # firm energy is reached in this share of periods
 
 
@@ -103,7 +103,7 @@ class Metrics:
             demand = np.ascontiguousarray(trace.demand(problem))
             sums["failures"] += count_failures(flows.supply, demand, self.year, weight.copy())
         if flows.violation.size:
-            broken = np.where(flows.violation > BROKEN * problem.volume_scale, flows.violation, 0)
+            broken = np.where(flows.violation > VIOLATED * problem.volume_scale, flows.violation, 0)
             sums["violation"] += float(_weighted(weight, broken).sum())
             sums["violating"] += float(weight[broken.any(axis=(1, 2))].sum())
 

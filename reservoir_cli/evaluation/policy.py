@@ -51,7 +51,7 @@ class Decision:
 class Policy(ABC):
     """Plain arrays that decide for a batch of scenarios at once."""
 
-    clairvoyant: bool = False  # it looks at future inflows, and so is a yardstick and no rule
+    clairvoyant: bool = False  # it looks at future inflows, and so is a benchmark and no rule
 
     @abstractmethod
     def decide(self, seen: Observation) -> Decision:

@@ -13,7 +13,7 @@ from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.risk import MeanVariance
-from reservoir_cli.model.scenarios import Futures
+from reservoir_cli.model.scenarios import ScenarioSet
 
 KEPT = 1e-6  # a storage keeps a limit if it is within this share of a typical volume
 
@@ -34,13 +34,15 @@ class Committed(Policy):
 
 
 class RiskMeter:
-    def __init__(self, problem: Problem, policy: Policy, futures: Futures) -> None:
+    def __init__(self, problem: Problem, policy: Policy, scenario_set: ScenarioSet) -> None:
         assert isinstance(problem.goal, MeanVariance)
-        self.problem, self.policy, self.futures = problem, policy, futures
+        self.problem, self.policy, self.scenario_set = problem, policy, scenario_set
         self.limits = problem.goal.limits
         self.kept = np.zeros((len(self.limits), problem.time.periods))
         self.totals = Distribution()
-        self.origin: float | None = None  # squares are taken about a total, lest they cancel
+        self.origin: float | None = (
+            None  # squares are taken about a total, so that they do not cancel
+        )
         self.squares = 0.0
 
     def add(self, trace: Trace) -> Floats:
@@ -73,7 +75,7 @@ class RiskMeter:
     def finish(
         self, mean: float, error: float | None
     ) -> tuple[float, float | None, dict[str, Any]]:
-        count, listed = self.futures.count, self.futures.kind == "exact"
+        count, listed = self.scenario_set.count, self.scenario_set.kind == "exact"
         variance = max(self.squares - (mean - (self.origin or 0.0)) ** 2, 0.0)
         deviation = np.sqrt(variance * (1 if listed else count / max(count - 1, 1)))
         found: dict[str, Any] = {
@@ -85,7 +87,7 @@ class RiskMeter:
         if promise is not None:
             found["mean"]["promised"] = promise.mean
             found["deviation"]["promised"] = promise.deviation
-        missed = []
+        violated = []
         for k, limit in enumerate(self.limits):
             achieved, required = min(float(self.kept[k].min()), 1.0), limit.reliability
             found[limit.name] = {"achieved": achieved}
@@ -95,13 +97,13 @@ class RiskMeter:
             # A miss that two standard errors of the sample explain is not held against a policy.
             luck = 0.0 if listed else 2 * np.sqrt(required * (1 - required) / count)
             if achieved < required - luck - 1e-9:
-                missed.append(f"'{limit.name}' holds with {achieved:.3f}, not {required:g}")
+                violated.append(f"'{limit.name}' holds with {achieved:.3f}, not {required:g}")
         if self.limits:
-            found["chance_limits"] = f"{len(missed)} missed" if missed else "kept"
-        if missed:
-            found["notice"] = f"this policy misses a chance limit: {'; '.join(missed)}"
+            found["chance_limits"] = f"{len(violated)} missed" if violated else "kept"
+        if violated:
+            found["notice"] = f"this policy violates a chance limit: {'; '.join(violated)}"
         return mean, error, found
 
 
-def meter(problem: Problem, policy: Policy, futures: Futures) -> RiskMeter:
-    return RiskMeter(problem, policy, futures)
+def meter(problem: Problem, policy: Policy, scenario_set: ScenarioSet) -> RiskMeter:
+    return RiskMeter(problem, policy, scenario_set)

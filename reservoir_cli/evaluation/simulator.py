@@ -11,11 +11,11 @@ from reservoir_cli.errors import ResoError
 from reservoir_cli.evaluation.kernels import follow
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.evaluation.trace import Flows, Trace, new_flows
+from reservoir_cli.jit.threads import spread
 from reservoir_cli.model.calendar import Timeline
 from reservoir_cli.model.packing import new_work, pack
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
-from reservoir_cli.threads import spread
 
 _SECONDS_PER_NODE = 2e-8
 
@@ -42,9 +42,9 @@ class Simulator:
                 decision = policy.decide(self._observe(trace, rows, t))
                 self._follow(policy, decision, trace, t, None)
         if not problem.time.cyclic:
-            odds = scenarios.final_odds
-            worth = problem.terminal_values(trace.flows.storage[:, -1], odds.shape[1])
-            trace.terminal[:] = problem.time.discount**length * (odds * worth).sum(axis=1)
+            probabilities = scenarios.final_probabilities
+            value = problem.terminal_values(trace.flows.storage[:, -1], probabilities.shape[1])
+            trace.terminal[:] = problem.time.discount**length * (probabilities * value).sum(axis=1)
             trace.total[:] += trace.terminal
         return trace
 
@@ -61,19 +61,19 @@ class Simulator:
 
     def _observe(self, trace: Trace, rows: Ints, t: int) -> Observation:
         """Copies and slices that end at the present, so that nothing later can be seen."""
-        future, known = trace.scenarios, self.problem.inflow_known
-        state, pattern, forecast = future.state, future.pattern, future.forecast
+        scenarios, known = trace.scenarios, self.problem.inflow_known
+        state, pattern, forecast = scenarios.state, scenarios.pattern, scenarios.forecast
         storage = (
             trace.flows.storage[:, t - 1].copy() if t else np.tile(self._initial, (len(rows), 1))
         )
         return Observation(
             t,
-            int(future.timeline.season[t]),
+            int(scenarios.timeline.season[t]),
             rows[:, t].copy(),
             storage,
-            future.inflow[:, t].copy() if known else None,
-            future.inflow[:, :t],
-            future.timeline.season[:t],
+            scenarios.inflow[:, t].copy() if known else None,
+            scenarios.inflow[:, :t],
+            scenarios.timeline.season[:t],
             None if state is None else state[:, t].copy(),
             None if pattern is None or not known else pattern[:, t].copy(),
             None if state is None else state[:, :t],

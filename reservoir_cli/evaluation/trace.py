@@ -23,7 +23,7 @@ class Flows(NamedTuple):
     energy: Floats
     evaporation: Floats
     leakage: Floats
-    violation: Floats  # the volume by which hard limits were missed
+    violation: Floats  # the volume by which hard limits were violated
     supply: Floats  # by demand
     draw: Floats  # by link, where some demand has several sources
     reward: Floats  # by term, not discounted
@@ -65,7 +65,7 @@ def new_flows(problem: Problem, count: int, length: int) -> Flows:
 class Trace:
     scenarios: Scenarios
     flows: Flows
-    terminal: Floats  # (n,) the worth of the water left, discounted to the start
+    terminal: Floats  # (n,) the value of the water left, discounted to the start
     total: Floats  # (n,) the discounted reward, with the terminal value
 
     def demand(self, problem: Problem) -> Floats:

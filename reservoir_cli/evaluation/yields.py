@@ -9,11 +9,11 @@ import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats, Ints
 from reservoir_cli.evaluation.goals import Meter
-from reservoir_cli.evaluation.metrics import BROKEN, SHORT
+from reservoir_cli.evaluation.metrics import SHORT, VIOLATED
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.scenarios import Futures
+from reservoir_cli.model.scenarios import ScenarioSet
 from reservoir_cli.model.yields import (
     FirmEnergy,
     Reliable,
@@ -59,10 +59,10 @@ def _storage_gain(problem: Problem, trace: Trace) -> Floats:
 
 
 class ReliabilityMeter:
-    def __init__(self, problem: Problem, goal: Reliable, futures: Futures) -> None:
-        self.problem, self.goal, self.futures = problem, goal, futures
-        self.years = years_in(problem.time, futures.timeline)
-        self.trial = goal.trials(futures.timeline)
+    def __init__(self, problem: Problem, goal: Reliable, scenario_set: ScenarioSet) -> None:
+        self.problem, self.goal, self.scenario_set = problem, goal, scenario_set
+        self.years = years_in(problem.time, scenario_set.timeline)
+        self.trial = goal.trials(scenario_set.timeline)
         self.trials = int(self.trial.max()) + 1
         self.failed = self.supply = 0.0
         self.runs: list[Floats] = []
@@ -71,7 +71,7 @@ class ReliabilityMeter:
         problem, goal, weight = self.problem, self.goal, trace.scenarios.weight
         failed = failed_trials(problem, trace, self.trial)
         self.failed += float(weight @ failed.mean(axis=1))
-        pieces = min(-(-_RUNS // self.futures.count), self.trials)
+        pieces = min(-(-_RUNS // self.scenario_set.count), self.trials)
         self.runs += [run.mean(axis=1) for run in np.array_split(failed, pieces, axis=1)]
         counted = list(goal.demands) if isinstance(goal, ReliableYield) else slice(None)
         supply = trace.flows.supply[..., counted].sum(axis=(1, 2)) / self.years
@@ -85,13 +85,13 @@ class ReliabilityMeter:
 
     def interval(self, reliability: float) -> list[float] | None:
         """Droughts span years, so the trials count for as many as the runs' spread shows."""
-        if self.futures.kind == "exact":
+        if self.scenario_set.kind == "exact":
             return None
-        runs, trials = np.concatenate(self.runs), float(self.trials * self.futures.count)
+        runs, trials = np.concatenate(self.runs), float(self.trials * self.scenario_set.count)
         if len(runs) > 1 and runs.var() > 0:
             trials = min(trials, reliability * (1 - reliability) * len(runs) / runs.var(ddof=1))
         elif self.goal.basis == "periods":  # with no failure to go by, trust whole years only
-            trials = min(trials, max(self.years, 1.0) * self.futures.count)
+            trials = min(trials, max(self.years, 1.0) * self.scenario_set.count)
         return wilson(reliability, float(trials))
 
     def finish(
@@ -122,9 +122,9 @@ class ReliabilityMeter:
 
 
 class FirmEnergyMeter:
-    def __init__(self, problem: Problem, goal: FirmEnergy, futures: Futures) -> None:
+    def __init__(self, problem: Problem, goal: FirmEnergy, scenario_set: ScenarioSet) -> None:
         self.problem, self.goal = problem, goal
-        self.years = years_in(problem.time, futures.timeline)
+        self.years = years_in(problem.time, scenario_set.timeline)
         self.sums = np.zeros(3)
 
     def add(self, trace: Trace) -> Floats:
@@ -145,15 +145,15 @@ class FirmEnergyMeter:
             "periods_on_target": min(met, 1.0),
             "storage_gain": gain,
         }
-        if self.goal.keep_storage and gain < -BROKEN * self.problem.volume_scale:
+        if self.goal.keep_storage and gain < -VIOLATED * self.problem.volume_scale:
             amount = f"{-gain:.6g} {self.problem.units.volume}".strip()
             found["notice"] = f"on these inflows the system ends {amount} below where it began"
         return mean, error, found
 
 
-def meter(problem: Problem, policy: Policy, futures: Futures) -> Meter:
+def meter(problem: Problem, policy: Policy, scenario_set: ScenarioSet) -> Meter:
     goal = problem.goal
     if isinstance(goal, FirmEnergy):
-        return FirmEnergyMeter(problem, goal, futures)
+        return FirmEnergyMeter(problem, goal, scenario_set)
     assert isinstance(goal, Reliable)
-    return ReliabilityMeter(problem, goal, futures)
+    return ReliabilityMeter(problem, goal, scenario_set)

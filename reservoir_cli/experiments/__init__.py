@@ -1,1 +1,1 @@
-"""Runs: from a config to result files."""
+"""One run: from a config to a result file."""

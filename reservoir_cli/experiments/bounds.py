@@ -1,6 +1,6 @@
 """The tightest bound that can be proved for a run, and how far its policy is from it.
 
-The programme over the whole scenario tree is the tightest. SDDP approaches the same figure from
+The program over the whole scenario tree is the tightest. SDDP approaches the same figure from
 above where the tree is too large. Both need the problem's own Markov model: one that was fitted
 proves nothing about the inflows that it was fitted to. Perfect foresight needs no model at all.
 """
@@ -13,26 +13,25 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.arrays import Floats
+from reservoir_cli.engines.inflow_state import ChainOptions
+from reservoir_cli.engines.lp.costs import foresight_cost, limits_of, tree_cost
+from reservoir_cli.engines.lp.cuts.options import SDDPOptions
+from reservoir_cli.engines.lp.cuts.passes import Passes, Risk
+from reservoir_cli.engines.lp.cuts.training import train_finite
+from reservoir_cli.engines.lp.envelopes import concave_rewards
+from reservoir_cli.engines.lp.relaxation import Ranges, Relaxed
+from reservoir_cli.engines.lp.solvers import solve
+from reservoir_cli.engines.lp.support import CONVEX, RELAXATION
+from reservoir_cli.engines.lp.tree import Tree, scenarios_together
 from reservoir_cli.evaluation.distribution import half_interval
-from reservoir_cli.evaluation.judging import Evaluation
+from reservoir_cli.evaluation.evaluate import Evaluation
+from reservoir_cli.evaluation.method import Context, Solution
 from reservoir_cli.inflows.markov import Markov
-from reservoir_cli.methods.base import Context, Solution
-from reservoir_cli.methods.foresight import Foresight, ForesightOptions
-from reservoir_cli.methods.lp import TreeLP
-from reservoir_cli.methods.programming.envelopes import concave_rewards
-from reservoir_cli.methods.programming.optimise import is_convex
-from reservoir_cli.methods.programming.relaxation import Ranges, Relaxed
-from reservoir_cli.methods.programming.solvers import solve
-from reservoir_cli.methods.programming.tree import Tree
-from reservoir_cli.methods.sddp.method import SDDPOptions, limits_of
-from reservoir_cli.methods.sddp.passes import Passes, Risk
-from reservoir_cli.methods.sddp.training import train_finite
+from reservoir_cli.jit.threads import each, thread_count
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.scenarios import Futures
-from reservoir_cli.threads import each, thread_count
+from reservoir_cli.model.scenarios import ScenarioSet
 
 _PATIENCE = 30.0  # seconds on one core, for a bound that has a cheaper rival
-_CELLS = 1500  # short scenarios share a programme of about this many periods times reservoirs
 
 
 @dataclass(frozen=True)
@@ -58,14 +57,14 @@ class Bound:
 
 
 def _source(problem: Problem, name: str) -> str:
-    return name if is_convex(problem) else f"{name} on a concave relaxation"
+    return name if CONVEX.covers(problem) else f"{name} on a concave relaxation"
 
 
 def _by_node(problem: Problem, tree: Tree) -> Floats | None:
     """The parts of the relaxation's optimum; None if the hard limits cannot all be kept."""
-    programme = Relaxed(problem, tree, ranges=Ranges.along(problem, tree)).programme
-    optimum = solve(programme)
-    return None if optimum is None else programme.by_node(optimum.values)
+    program = Relaxed(problem, tree, ranges=Ranges.along(problem, tree)).program
+    optimum = solve(program)
+    return None if optimum is None else program.by_node(optimum.values)
 
 
 def tree_bound(problem: Problem, chain: Markov) -> Bound | None:
@@ -79,38 +78,40 @@ def sddp_bound(problem: Problem, chain: Markov, context: Context) -> tuple[Bound
     """Also whether it had settled."""
     passes = Passes(problem, chain, "bound", Risk())
     training = train_finite(passes, limits_of(problem, SDDPOptions()), context)
-    if training.misses:  # the figure would hold penalties, which no policy's value does
+    if training.violates:  # the figure would hold penalties, which no policy's value does
         return None, False
     bound = Bound(float(training.estimates[-1]), _source(problem, "SDDP"))
     return bound, training.stopped != "limit"
 
 
-def foresight_bound(problem: Problem, futures: Futures, context: Context) -> Bound | None:
-    concave, length = concave_rewards(problem), len(futures.timeline)
-    together = max(1, _CELLS // (length * problem.size))
+def foresight_bound(problem: Problem, scenario_set: ScenarioSet, context: Context) -> Bound | None:
+    concave, length = concave_rewards(problem), len(scenario_set.timeline)
+    together = scenarios_together(problem, length)
 
     def part(first: int) -> tuple[Floats, Floats] | None:
-        scenarios = futures.batch(first, min(first + together, futures.count))
+        scenarios = scenario_set.batch(first, min(first + together, scenario_set.count))
         parts = _by_node(concave, Tree.of_scenarios(problem, scenarios))
         return None if parts is None else (parts.reshape(-1, length).sum(axis=1), scenarios.weight)
 
-    found, firsts, wave = [], range(0, futures.count, together), 2 * thread_count()
-    for k in range(0, len(firsts), wave):
-        context.progress("bound", firsts[k], futures.count)
-        found += each(part, firsts[k : k + wave])
-        if None in found:
-            return None
+    firsts = range(0, scenario_set.count, together)
+    found = each(part, firsts, progress=lambda done: context.progress("bound", done, len(firsts)))
+    if None in found:
+        return None
     best, weight = np.hstack([np.array(pair) for pair in found])
     return Bound(float(np.sum(weight * best)), _source(problem, "perfect foresight"), best)
 
 
 def _candidates(
-    problem: Problem, solution: Solution, futures: Futures, context: Context, seconds: float
+    problem: Problem,
+    solution: Solution,
+    scenario_set: ScenarioSet,
+    context: Context,
+    seconds: float,
 ) -> list[Bound | None]:
     chain, found = problem.inflows, []
-    foresight = Foresight().estimate(problem, ForesightOptions(max_rounds=6)).seconds
+    foresight = foresight_cost(problem, 6).seconds
     if isinstance(chain, Markov) and not problem.time.cyclic and not solution.policy.clairvoyant:
-        if TreeLP().estimate(problem, TreeLP.options()).seconds < _PATIENCE:
+        if tree_cost(problem, ChainOptions()).seconds < _PATIENCE:
             return [tree_bound(problem, chain)]
         if solution.bound is not None and solution.details.get("stopped_by") in ("gap", "stall"):
             return []
@@ -124,14 +125,14 @@ def _candidates(
             "lower evaluation.scenarios or evaluation.years, or raise --max-hours"
         )
         return found
-    return [*found, foresight_bound(problem, futures, context)]
+    return [*found, foresight_bound(problem, scenario_set, context)]
 
 
 def find_bound(
     problem: Problem,
     method: str,
     solution: Solution,
-    futures: Futures,
+    scenario_set: ScenarioSet,
     found: Evaluation,
     context: Context,
     max_hours: float = np.inf,
@@ -139,6 +140,9 @@ def find_bound(
     """For a method's solution and its evaluation. Where there is none, a notice says why."""
     if problem.goal is not None:
         context.notice(f"no bound is known for the goal {problem.goal.kind}, only for reward")
+        return None
+    if (refusal := RELAXATION.refusal(problem)) is not None:
+        context.notice(f"no bound is known, since {refusal}")
         return None
     if found.first_violation is not None:
         context.notice("no bound is given, since bounds hold for policies that keep all limits")
@@ -148,7 +152,7 @@ def find_bound(
         by_scenario = found.total if solution.claim == "bound" else None
         bounds.append(Bound(solution.bound, _source(problem, method), by_scenario))
     if not bounds or solution.claim not in ("optimal", "bound"):
-        bounds += _candidates(problem, solution, futures, context, 3600 * max_hours)
+        bounds += _candidates(problem, solution, scenario_set, context, 3600 * max_hours)
     if bounds and not any(bounds):
-        context.notice("no bound is given, since some future forces a hard limit to be missed")
+        context.notice("no bound is given, since some scenario forces a hard limit to be violated")
     return min(filter(None, bounds), key=lambda bound: bound.value, default=None)

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from reservoir_cli.errors import Fault, FaultError, suggest
-from reservoir_cli.methods.base import Method, Options
-from reservoir_cli.methods.registry import find_method, method_names, normal_name
+from reservoir_cli.evaluation.method import Method, Options
+from reservoir_cli.evaluation.registry import find_method, method_names, normal_name
 from reservoir_cli.spec import document as documents
 from reservoir_cli.spec.checking import Report, describe
 from reservoir_cli.spec.document import Document, Key, find_key

@@ -7,30 +7,34 @@ import numpy as np
 from reservoir_cli.evaluation.trace import has_hard_limits
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.scenarios import Futures
+from reservoir_cli.model.scenarios import ScenarioSet
 
 _SCREENED_BATCHES, _PROVED = 8, 3
 
 
-def require_feasible(problem: Problem, futures: Futures) -> None:
-    """Screen scenarios by holding all water back, and put the worst of them to a programme.
+def require_feasible(problem: Problem, scenario_set: ScenarioSet) -> None:
+    """Screen scenarios by holding all water back, and put the worst of them to a program.
 
     It raises only with proof. What slips through is reported after the simulation.
     """
     if not has_hard_limits(problem):
         return
-    from reservoir_cli.methods.programming.optimise import check_feasible
-    from reservoir_cli.methods.programming.tree import Tree, follow, holding
+    from reservoir_cli.engines.lp.optimise import check_feasible
+    from reservoir_cli.engines.lp.tree import Tree, follow, holding
 
     physics, first = pack(problem), 0
-    for scenarios, _ in zip(futures.batches(problem.size), range(_SCREENED_BATCHES), strict=False):
+    for scenarios, _ in zip(
+        scenario_set.batches(problem.size), range(_SCREENED_BATCHES), strict=False
+    ):
         tree = Tree.of_scenarios(problem, scenarios)
-        missed = follow(problem, physics, tree, holding(problem, tree)).flows["violation"]
-        by_scenario = missed.reshape(len(scenarios), -1).sum(axis=1)
+        violated = follow(problem, physics, tree, holding(problem, tree)).flows["violation"]
+        by_scenario = violated.reshape(len(scenarios), -1).sum(axis=1)
         for n in np.argsort(-by_scenario, kind="stable")[:_PROVED]:
             one = scenarios.take(slice(n, n + 1))
             which = (
-                f" of scenario {first + n + 1}" if futures.count > 1 and one.start is None else ""
+                f" of scenario {first + n + 1}"
+                if scenario_set.count > 1 and one.start is None
+                else ""
             )
             check_feasible(
                 problem,

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from reservoir_cli.errors import FaultError, InputError
-from reservoir_cli.experiments.clock import clock_without_compiling
-from reservoir_cli.experiments.runner import Listener, Notices, Silent, judge_into, measured
+from reservoir_cli.experiments.runner import Listener, Notices, Silent, evaluate_into, measured
 from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.jit.clock import clock_without_compiling
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.scenarios import Futures, Scenarios
+from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
 from reservoir_cli.spec import document as documents
 from reservoir_cli.spec.document import Document, find_key, fold
 from reservoir_cli.spec.problem import Definition, define_replay
@@ -88,22 +88,24 @@ def _from_series(result: Result, file: Path, settings: Mapping[str, Any]) -> Def
     return read(columns={names[0]: None})
 
 
-def replay_futures(base: Problem, problem: Problem, seed: int) -> Futures:
-    """The new futures, with the states and patterns that the policy's own inflow model has."""
-    futures, old, new = (
+def replay_scenarios(base: Problem, problem: Problem, seed: int) -> ScenarioSet:
+    """The new scenarios, with the states and patterns that the policy's own inflow model has."""
+    scenario_set, old, new = (
         problem.inflows.evaluation(problem.sampling, seed),
         base.inflows,
         problem.inflows,
     )
     labels = [(m.states, m.patterns) for m in (old, new) if isinstance(m, Markov)]
     if len(labels) == 2 and labels[0] == labels[1]:
-        return futures
+        return scenario_set
 
     def batch(first: int, last: int) -> Scenarios:
-        scenarios = replace(futures.batch(first, last), state=None, pattern=None, final_state=None)
+        scenarios = replace(
+            scenario_set.batch(first, last), state=None, pattern=None, final_state=None
+        )
         return old.label(scenarios) if isinstance(old, Markov) else scenarios
 
-    return replace(futures, batch=batch)
+    return replace(scenario_set, batch=batch)
 
 
 def replay(
@@ -119,22 +121,24 @@ def replay(
     listener, summary, base = listener or Silent(), result.summary, result.problem
     notices, policy = Notices(listener), result.policy()
     if inflows is None:
-        judged, label = result.judged, summary.replay
+        evaluated, label = result.evaluated, summary.replay
         if settings:
             if any(fold(key).startswith("inflows") for key in settings):
                 raise InputError(
                     "--column, --unit and --set inflows describe a file; add --inflows FILE"
                 )
-            stored = judged.document if label else Document({}, "--set", Path())
-            judged = define_replay(base, _with(stored, settings), judged.tables if label else {})
+            stored = evaluated.document if label else Document({}, "--set", Path())
+            evaluated = define_replay(
+                base, _with(stored, settings), evaluated.tables if label else {}
+            )
     elif inflows.suffix.casefold() in (".yaml", ".yml"):
-        judged, label = _from_yaml(base, inflows, settings), inflows.name
+        evaluated, label = _from_yaml(base, inflows, settings), inflows.name
     else:
-        judged, label = _from_series(result, inflows, settings), inflows.name
-    problem, seed = judged.problem, summary.seed if seed is None else seed
+        evaluated, label = _from_series(result, inflows, settings), inflows.name
+    problem, seed = evaluated.problem, summary.seed if seed is None else seed
     problem_hash = summary.problem_hash
     if inflows is not None:
-        notices.add(*judged.notices)
+        notices.add(*evaluated.notices)
         if isinstance(base.inflows, Markov) and not isinstance(problem.inflows, Markov):
             notices.add(
                 "the policy knows only its own inflow patterns, so each period takes the nearest"
@@ -149,15 +153,15 @@ def replay(
             )
     with clock_without_compiling(listener.compiling), writing(output, problem) as writer:
         writer.definition(result.definition)
-        if judged is not result.definition:
-            writer.definition(judged, "replay")
+        if evaluated is not result.definition:
+            writer.definition(evaluated, "replay")
         writer.arrays("policy", policy.arrays())
         writer.arrays("diagnostics", result.labelled("diagnostics"))
-        found = judge_into(
-            writer, problem, policy, replay_futures(base, problem, seed), listener, notices
+        found = evaluate_into(
+            writer, problem, policy, replay_scenarios(base, problem, seed), listener, notices
         )
         changes: dict[str, Any] = {}
-        if found.inflows != summary.inflows_hash:  # what was proved of the old futures is void
+        if found.inflows != summary.inflows_hash:  # what was proved of the old scenarios is void
             changes = {"claim": None, "bound": None}
             stale = ("bound", "bound_source", "gap_percent", "gap_interval_percent")
             changes["details"] = {k: v for k, v in summary.details.items() if k not in stale}

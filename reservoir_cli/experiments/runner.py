@@ -9,19 +9,19 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Protocol
 
+from reservoir_cli.defaults import MAX_HOURS
 from reservoir_cli.errors import ResoError
+from reservoir_cli.evaluation.evaluate import Evaluation, evaluate
 from reservoir_cli.evaluation.goals import as_operated
-from reservoir_cli.evaluation.judging import Evaluation, evaluate
+from reservoir_cli.evaluation.method import Context, table_of
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.trace import Trace
-from reservoir_cli.experiments.clock import clock_without_compiling
 from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.feasibility import require_feasible
-from reservoir_cli.experiments.suitability import MAX_HOURS, require_fit
-from reservoir_cli.methods.auto import AutoOptions, choose
-from reservoir_cli.methods.base import Context
+from reservoir_cli.experiments.suitability import require_fit
+from reservoir_cli.jit.clock import clock_without_compiling
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.scenarios import Futures
+from reservoir_cli.model.scenarios import ScenarioSet
 from reservoir_cli.store.reader import Result
 from reservoir_cli.store.summary import Summary, plain
 from reservoir_cli.store.writer import Writer, writing
@@ -87,16 +87,6 @@ def run_hash(job: Job) -> str:
     return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _chosen(job: Job, max_hours: float, notices: Notices) -> tuple[Job, dict[str, Any]]:
-    """The job with the method that `auto` chooses, and why; any other job as it is."""
-    if not isinstance(job.options, AutoOptions):
-        return job, {}
-    require_fit(job.definition.problem, job.method, job.options, max_hours)
-    choice = choose(job.definition.problem, job.options)
-    notices.add(f"auto chose {choice.method.name}: {choice.reason}")
-    return replace(job, method=choice.method, options=choice.options), {"auto": choice.reason}
-
-
 def run(
     job: Job,
     output: Path,
@@ -105,30 +95,37 @@ def run(
     bound: bool = False,
 ) -> Result:
     """`bound`, here or in the job, adds the tightest bound that can be proved."""
-    listener, asked = listener or Silent(), replace(job, bound=job.bound or bound)
+    listener, job = listener or Silent(), replace(job, bound=job.bound or bound)
     problem, notices = job.definition.problem, Notices(listener)
     notices.add(*job.definition.notices)
-    job, details = _chosen(asked, max_hours, notices)
+
     method, goal = job.method, problem.goal
     verdict = require_fit(problem, method, job.options, max_hours)
-    notices.add(*(f"{method.name} {note}" for note in verdict.approximations))
+    notices.add(
+        *(f"{method.name} {note}" for note in verdict.approximations if method.name != "auto")
+    )
     # The file is opened first, so that a bad path costs no solving.
     with clock_without_compiling(listener.compiling) as clock, writing(output, problem) as writer:
-        futures = problem.inflows.evaluation(problem.sampling, job.seed)
-        require_feasible(problem, futures)
+        scenario_set = problem.inflows.evaluation(problem.sampling, job.seed)
+        require_feasible(problem, scenario_set)
         started, context = clock.now(), Context(job.seed, listener.progress, notices.add)
         solution = method.solve(method.posed(problem), job.options, context)
         seconds = clock.now() - started
+        method, options = solution.chosen or (method, job.options)
+        if not table_of(method).bounds(method.posed(problem)):
+            solution = replace(solution, bound=None, claim=None)
         writer.definition(job.definition)
         writer.arrays("policy", solution.policy.arrays())
         writer.arrays("diagnostics", solution.diagnostics)
-        found = judge_into(writer, problem, solution.policy, futures, listener, notices)
+        found = evaluate_into(writer, problem, solution.policy, scenario_set, listener, notices)
         proved = solution.bound
-        details = solution.details | details | ({} if proved is None else {"bound": proved})
+        details = solution.details | ({} if proved is None else {"bound": proved})
         if job.bound:
             from reservoir_cli.experiments.bounds import find_bound
 
-            best = find_bound(problem, method.name, solution, futures, found, context, max_hours)
+            best = find_bound(
+                problem, method.name, solution, scenario_set, found, context, max_hours
+            )
             if best is not None:
                 proved, details = best.value, details | best.details(found)
         summary = Summary(
@@ -136,7 +133,7 @@ def run(
             method=method.name,
             solve_seconds=seconds,
             details=details,
-            options=job.options.model_dump(mode="json"),
+            options=options.model_dump(mode="json"),
             seed=job.seed,
             problem_hash=job.definition.fingerprint,
             units=asdict(problem.units),
@@ -146,7 +143,7 @@ def run(
             bound=proved,
             clairvoyant=solution.policy.clairvoyant,
             sweep=job.sweep,
-            run_hash=run_hash(asked),
+            run_hash=run_hash(job),
             **measured(found, notices),
         )
         writer.summary(summary)
@@ -167,11 +164,11 @@ def measured(found: Evaluation, notices: list[str]) -> dict[str, Any]:
     }
 
 
-def judge_into(
+def evaluate_into(
     writer: Writer,
     problem: Problem,
     policy: Policy,
-    futures: Futures,
+    scenario_set: ScenarioSet,
     listener: Listener,
     notices: Notices,
 ) -> Evaluation:
@@ -179,17 +176,17 @@ def judge_into(
 
     def keep(trace: Trace, first: int) -> None:
         writer.add_trace(trace, first)
-        listener.progress("simulating", first + len(trace.total), futures.count)
+        listener.progress("simulating", first + len(trace.total), scenario_set.count)
 
     writer.describe(as_operated(problem, policy))
-    writer.begin_trace(futures)
-    listener.progress("simulating", 0, futures.count)
-    found = evaluate(problem, policy, futures, keep)
+    writer.begin_trace(scenario_set)
+    listener.progress("simulating", 0, scenario_set.count)
+    found = evaluate(problem, policy, scenario_set, keep)
     if not abs(found.value) < float("inf"):
         raise ResoError("the rewards overflow; scale the weights or the units down")
     if found.first_violation is not None:
         notices.add(
-            f"this policy misses a hard limit, first {found.first_violation}; its value is not "
+            f"this policy violates a hard limit, first {found.first_violation}; its value is not "
             "comparable with that of a policy which keeps them all"
         )
     if found.notice is not None:

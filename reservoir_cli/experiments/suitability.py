@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from reservoir_cli.defaults import MAX_HOURS
 from reservoir_cli.errors import ResoError, UnfitError
-from reservoir_cli.methods.base import Estimate, Method, Options
-from reservoir_cli.methods.registry import find_method, method_names
+from reservoir_cli.evaluation.method import Estimate, Method, Options, assess
+from reservoir_cli.evaluation.registry import find_method, method_names
+from reservoir_cli.jit.threads import thread_count
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.threads import thread_count
-
-MAX_HOURS = 4.0
 
 
 @dataclass(frozen=True)
@@ -53,27 +52,19 @@ def amount_of_memory(count: float) -> str:
     return f"{count / 1e9:,.0f} GB" if count < 1e15 else f"{count / 1e9:.0e} GB"
 
 
-def judge(
+def verdict_of(
     problem: Problem, method: Method[Any], options: Options, max_hours: float = MAX_HOURS
 ) -> Verdict:
-    stated, problem = problem.goal, method.posed(problem)
-    goal = problem.goal.kind if problem.goal else "reward"
-    if not method.pursues(goal):
-        wanted = " or ".join(method.goals)
-        return Verdict(method.name, f"it pursues the goal {wanted}, and this problem's is {goal}")
-    aside: tuple[str, ...] = ()
-    if stated and not problem.goal:
-        aside = (f"leaves aside {stated.beyond_reward}, though it is judged on them",)
-    fit = method.fit(problem, options)
+    fit = assess(method, problem, options)
     if fit.refusal is not None:
         return Verdict(method.name, fit.refusal)
-    estimate = method.estimate(problem, options)
+    estimate = method.estimate(method.posed(problem), options)
     seconds, refusal = estimate.seconds / thread_count(), None
     if seconds > 3600 * max_hours or estimate.bytes > 0.8 * memory_limit():
         cost = f"about {duration(seconds)} and {amount_of_memory(estimate.bytes)}"
         limits = f"{max_hours:g} hours, {amount_of_memory(0.8 * memory_limit())}"
         refusal = f"too large: {estimate.size or 'it'} would take {cost} (limits: {limits})"
-    return Verdict(method.name, refusal, aside + fit.approximations, estimate)
+    return Verdict(method.name, refusal, fit.approximations, estimate)
 
 
 def survey(problem: Problem, options: dict[str, Options] | None = None) -> list[Verdict]:
@@ -82,7 +73,9 @@ def survey(problem: Problem, options: dict[str, Options] | None = None) -> list[
     for name in method_names():
         try:
             method = find_method(name)
-            verdicts.append(judge(problem, method, (options or {}).get(name) or method.options()))
+            verdicts.append(
+                verdict_of(problem, method, (options or {}).get(name) or method.options())
+            )
         except (ResoError, ValueError) as error:  # one broken plugin must not hide the others
             verdicts.append(Verdict(name, str(error).split("\n")[0]))
     return verdicts
@@ -91,7 +84,7 @@ def survey(problem: Problem, options: dict[str, Options] | None = None) -> list[
 def require_fit(
     problem: Problem, method: Method[Any], options: Options, max_hours: float
 ) -> Verdict:
-    verdict = judge(problem, method, options, max_hours)
+    verdict = verdict_of(problem, method, options, max_hours)
     if verdict.refusal is None:
         return verdict
     others = [

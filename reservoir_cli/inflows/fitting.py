@@ -144,12 +144,12 @@ def class_transitions(
     seasons, classes, points = frequency.shape
     share = frequency.sum(axis=2)
     within = frequency / np.maximum(share, 1e-300)[..., None]
-    odds = np.zeros((seasons, classes, classes, points))
+    probabilities = np.zeros((seasons, classes, classes, points))
     for t, periods in enumerate(season_pools(time, season, time.cyclic)):
         later = periods[periods > 0]
-        # Imagined observations of the season's own odds keep every row a distribution.
+        # Imagined observations of the season's own probabilities keep every row a distribution.
         counts = np.tile(max(smoothing, 1e-12) * share[t], (classes, 1))
         np.add.at(counts, (label[:, later - 1].ravel(), label[:, later].ravel()), 1)
         counts *= share[t] > 0
-        odds[t] = (counts / counts.sum(axis=1, keepdims=True))[..., None] * within[t]
-    return odds.reshape(seasons, classes, -1)
+        probabilities[t] = (counts / counts.sum(axis=1, keepdims=True))[..., None] * within[t]
+    return probabilities.reshape(seasons, classes, -1)

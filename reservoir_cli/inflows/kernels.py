@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.compiled import kernel, leaf
+from reservoir_cli.jit.compiler import kernel, leaf
 
 SCORE_RANGE = 6.0  # marginal distributions are tabulated for normal scores within this
 
@@ -23,17 +23,17 @@ def _pick(cumulative: Floats, chance: float) -> int:
 def walk_chain(
     initial: Floats, first: int, patterns: Floats, states: Floats, season: Ints, chance: Floats
 ) -> tuple[Ints, Ints]:
-    """States and patterns (n, T) from cumulative odds and uniform numbers (n, T, 2)."""
+    """States and patterns (n, T) from cumulative probabilities and uniform numbers (n, T, 2)."""
     count, length, _ = chance.shape
     state = np.empty((count, length), np.int64)
     pattern = np.empty((count, length), np.int64)
     for n in range(count):
-        odds = initial
+        probabilities = initial
         for t in range(length):
-            s = _pick(odds, chance[n, t, 0])
+            s = _pick(probabilities, chance[n, t, 0])
             j = first if t == 0 and first >= 0 else _pick(patterns[season[t], s], chance[n, t, 1])
             state[n, t], pattern[n, t] = s, j
-            odds = states[season[t], s, j]
+            probabilities = states[season[t], s, j]
     return state, pattern
 
 

@@ -1,7 +1,7 @@
 """Markov inflow patterns.
 
-In each period a pattern of inflows is drawn, with odds set by the hydrological state; the next
-state depends on the state and the pattern.
+In each period a pattern of inflows is drawn, with probabilities set by the hydrological state; the
+next state depends on the state and the pattern.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 from reservoir_cli.arrays import Bools, Floats, Ints
 from reservoir_cli.inflows.streams import EVALUATION, TRAINING, stream
 from reservoir_cli.model.calendar import Time, Timeline
-from reservoir_cli.model.scenarios import Futures, Sampling, Scenarios
+from reservoir_cli.model.scenarios import Sampling, Scenarios, ScenarioSet
 
 SAMPLED_HORIZONS = 3000
 SAMPLED_RUNS, SAMPLED_YEARS = 100, 50
@@ -43,6 +43,7 @@ class Markov:
     # In a fitted model the state is the class of the last period's total inflow.
     class_edges: Floats | None = None  # (seasons, states - 1)
     model = "markov"
+    is_certain = False
 
     @classmethod
     def of_classes(cls, time: Time, edges: Floats, inflow: Floats, probability: Floats) -> Markov:
@@ -67,13 +68,14 @@ class Markov:
 
     @cached_property
     def opening(self) -> Floats:
-        """(states, patterns): the odds of the first period."""
+        """(states, patterns): the probabilities of the first period."""
         if self.initial_pattern is None:
             return self.initial_state[:, None] * self.probability[0]
         return np.outer(self.initial_state, np.arange(len(self.patterns)) == self.initial_pattern)
 
     def branches(self, season: int) -> Floats:
-        """(state, pattern, next state, next pattern): the odds of what follows a period."""
+        """(state, pattern, next state, next pattern): the probabilities of what follows a
+        period."""
         following = self.probability[(season + 1) % self.time.periods]
         return self.transition[season][..., None] * following
 
@@ -92,9 +94,9 @@ class Markov:
         layers = [Layer(np.full(len(state), -1), state, pattern, self.opening[state, pattern])]
         for t in range(self.time.periods - 1):
             last = layers[-1]
-            odds = self.branches(t)[last.state, last.pattern]
-            parent, state, pattern = np.nonzero(odds)
-            weight = last.weight[parent] * odds[parent, state, pattern]
+            probabilities = self.branches(t)[last.state, last.pattern]
+            parent, state, pattern = np.nonzero(probabilities)
+            weight = last.weight[parent] * probabilities[parent, state, pattern]
             layers.append(Layer(parent, state, pattern, weight))
         return layers
 
@@ -103,12 +105,12 @@ class Markov:
             return False
         return bool(self.tree_sizes()[-1] <= sampling.exact_limit)
 
-    def evaluation(self, sampling: Sampling, seed: int) -> Futures:
+    def evaluation(self, sampling: Sampling, seed: int) -> ScenarioSet:
         if self.is_listable(sampling):
-            return self._every_future()
+            return self._every_scenario()
         line = self.time.timeline(sampling.years or SAMPLED_YEARS)
         count = sampling.scenarios or (SAMPLED_RUNS if self.time.cyclic else SAMPLED_HORIZONS)
-        return Futures(
+        return ScenarioSet(
             "sample", count, line, lambda a, b: self._draw(line, seed, EVALUATION, a, b, count)
         )
 
@@ -116,7 +118,7 @@ class Markov:
         count = 1 if self.time.cyclic else years
         return self._draw(self.time.timeline(years), seed, TRAINING, 0, count, count)
 
-    def _every_future(self) -> Futures:
+    def _every_scenario(self) -> ScenarioSet:
         layers, line = self.tree(), self.time.timeline()
 
         def batch(first: int, last: int) -> Scenarios:
@@ -127,7 +129,7 @@ class Markov:
                 node = layers[t].parent[node]
             return self._scenarios(line, state, pattern, layers[-1].weight[first:last])
 
-        return Futures("exact", len(layers[-1].weight), line, batch)
+        return ScenarioSet("exact", len(layers[-1].weight), line, batch)
 
     def _draw(
         self, line: Timeline, seed: int, purpose: int, first: int, last: int, count: int

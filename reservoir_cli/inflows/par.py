@@ -19,7 +19,7 @@ from reservoir_cli.inflows.forecasts import Forecasts
 from reservoir_cli.inflows.marginals import bisect, standard_quantiles
 from reservoir_cli.inflows.streams import EVALUATION, TRAINING, stream
 from reservoir_cli.model.calendar import Time, Timeline
-from reservoir_cli.model.scenarios import Futures, Sampling, Scenarios
+from reservoir_cli.model.scenarios import Sampling, Scenarios, ScenarioSet
 
 SAMPLED_HORIZONS = 2000
 SAMPLED_RUNS, SAMPLED_YEARS = 20, 50
@@ -54,13 +54,14 @@ class Par:
     forecasts: Forecasts | None = None
     in_sample: bool = False
     model = "par"
+    is_certain = False
 
-    def evaluation(self, sampling: Sampling, seed: int) -> Futures:
+    def evaluation(self, sampling: Sampling, seed: int) -> ScenarioSet:
         line = self.time.timeline(sampling.years or SAMPLED_YEARS)
         runs = 1 if sampling.years else SAMPLED_RUNS
         count = sampling.scenarios or (runs if self.time.cyclic else SAMPLED_HORIZONS)
         purpose = TRAINING if self.in_sample else EVALUATION
-        return Futures(
+        return ScenarioSet(
             "sample", count, line, lambda a, b: self._draw(line, seed, purpose, a, b, count)
         )
 

@@ -1,4 +1,4 @@
-"""An observed record of inflows, with a part to learn from and a part to be judged on."""
+"""An observed record of inflows, with a part to learn from and a part to be evaluated on."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from reservoir_cli.arrays import Bools, Dates, Floats, Ints
 from reservoir_cli.errors import UnfitError
 from reservoir_cli.model.calendar import Time, Timeline
-from reservoir_cli.model.scenarios import Futures, Sampling, Scenarios
+from reservoir_cli.model.scenarios import Sampling, Scenarios, ScenarioSet
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,14 @@ class Record:
     test: Span
     model = "record"
 
-    def evaluation(self, sampling: Sampling, seed: int) -> Futures:
-        return Futures.of("record", self.test.scenarios(self.time))
+    @property
+    def is_certain(self) -> bool:
+        if self.time.cyclic or len(self.train.window_starts(self.time)) != 1:
+            return False
+        return np.array_equal(self.train.inflow, self.test.inflow, equal_nan=True)
+
+    def evaluation(self, sampling: Sampling, seed: int) -> ScenarioSet:
+        return ScenarioSet.of("record", self.test.scenarios(self.time))
 
     def training(self, seed: int, years: int) -> Scenarios:
         if len(self.train) < self.time.periods:

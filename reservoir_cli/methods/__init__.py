@@ -1,1 +1,1 @@
-"""The plugin interface, and the built-in methods."""
+"""The built-in methods: a module or a package for each, named as on the command line."""

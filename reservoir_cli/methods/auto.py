@@ -10,9 +10,19 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from reservoir_cli.errors import ResoError, UnfitError
+from reservoir_cli.evaluation.method import (
+    Context,
+    Estimate,
+    Fit,
+    Method,
+    Options,
+    Solution,
+    assess,
+)
 from reservoir_cli.evaluation.policy import Policy
-from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Options, Solution
-from reservoir_cli.methods.registry import find_method, method_names
+from reservoir_cli.evaluation.registry import find_method, method_names
+from reservoir_cli.model import features as uses
+from reservoir_cli.model.feature_table import FeatureTable
 from reservoir_cli.model.problem import Problem
 
 _MEMORY = 4e9  # fixed, like the time, so that every machine makes the same choice
@@ -37,7 +47,7 @@ def choose(problem: Problem, options: AutoOptions) -> Choice:
     passed_over, too_slow = [], []
     for method, own in _candidates(problem, options):
         posed = method.posed(problem)
-        if (refusal := method.fit(posed, own).refusal) is not None:
+        if (refusal := assess(method, problem, own).refusal) is not None:
             passed_over.append(f"{method.name} does not fit ({refusal})")
             continue
         estimate = method.estimate(posed, own)
@@ -63,7 +73,7 @@ def _candidates(problem: Problem, options: AutoOptions) -> list[tuple[Method[Any
             continue
         posed = method.posed(problem)
         if method.pursues(posed.goal.kind if posed.goal else "reward"):
-            # One that pursues the stated goal goes before one that is only judged under it.
+            # One that pursues the stated goal goes before one that is only evaluated under it.
             found.append((posed.goal is problem.goal, method.preference(posed), method, own))
     found.sort(key=lambda entry: entry[:2], reverse=True)
     return [(method, own) for _, preference, method, own in found if preference > 0]
@@ -75,6 +85,7 @@ class Auto(Method[AutoOptions]):
     name = "auto"
     summary = "Choose the strongest method that fits in about a minute, and say why; the default"
     options = AutoOptions
+    feature_table = FeatureTable(uses.FEATURES)  # those of the method that it chooses decide
 
     def pursues(self, kind: str) -> bool:
         return True
@@ -90,8 +101,13 @@ class Auto(Method[AutoOptions]):
 
     def solve(self, problem: Problem, options: AutoOptions, context: Context) -> Solution:
         choice = choose(problem, options)
-        solution = choice.method.solve(choice.method.posed(problem), choice.options, context)
-        return replace(solution, details=solution.details | {"method": choice.method.name})
+        method = choice.method
+        context.notice(f"auto chose {method.name}: {choice.reason}")
+        for note in assess(method, problem, choice.options).approximations:
+            context.notice(f"{method.name} {note}")
+        solution = method.solve(method.posed(problem), choice.options, context)
+        details = solution.details | {"auto": choice.reason}
+        return replace(solution, details=details, chosen=(method, choice.options))
 
     def restore(
         self, problem: Problem, options: AutoOptions, arrays: Mapping[str, NDArray[Any]]

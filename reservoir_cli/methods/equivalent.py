@@ -1,4 +1,4 @@
-"""`equivalent`: the system merged into one reservoir. It is a yardstick, and operates nothing."""
+"""`equivalent`: the system merged into one reservoir. It is a benchmark, and operates nothing."""
 
 from __future__ import annotations
 
@@ -10,11 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats
+from reservoir_cli.engines.search.parametric.tuning import (
+    TUNED,
+    PsoOptions,
+    SearchOptions,
+    restore_rule,
+    rule_fit,
+    tune_rule,
+    tuning_cost,
+)
+from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.trace import has_hard_limits
-from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
-from reservoir_cli.methods.programming.convexity import has_linear_losses
-from reservoir_cli.methods.pso.method import Parametric, PsoOptions, SearchOptions
+from reservoir_cli.model.convexity import has_linear_losses
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity, Reservoir, Turbine
 from reservoir_cli.model.yields import FirmEnergy, ReliableYield
@@ -144,13 +152,14 @@ def _as_pso(options: SearchOptions) -> PsoOptions:
 
 class Equivalent(Method[SearchOptions]):
     name = "equivalent"
-    summary = "The system merged into one reservoir: a yardstick, and often a bound on the yield"
+    summary = "The system merged into one reservoir: a benchmark, and often a bound on the yield"
     options = SearchOptions
+    feature_table = TUNED
     goals = ("reward", ReliableYield.kind, FirmEnergy.kind)
 
     def fit(self, problem: Problem, options: SearchOptions) -> Fit:
         if problem.size == 1:
-            return Parametric().fit(problem, _as_pso(options))
+            return rule_fit(problem, _as_pso(options))
         local = [t for t in problem.terms if t.quantity not in (Quantity.SUPPLY, Quantity.ENERGY)]
         if local and problem.goal is None:
             return Fit(f"the term '{local[0].name}' depends on which reservoir the water is in")
@@ -170,10 +179,10 @@ class Equivalent(Method[SearchOptions]):
         )
 
     def estimate(self, problem: Problem, options: SearchOptions) -> Estimate:
-        return Parametric().estimate(merged(problem), _as_pso(options))
+        return tuning_cost(merged(problem), _as_pso(options))
 
     def solve(self, problem: Problem, options: SearchOptions, context: Context) -> Solution:
-        solution = Parametric().solve(merged(problem), _as_pso(options), context)
+        solution = tune_rule(merged(problem), _as_pso(options), context)
         return replace(
             solution, details={"bounds_rules": not why_no_bound(problem), **solution.details}
         )
@@ -181,4 +190,4 @@ class Equivalent(Method[SearchOptions]):
     def restore(
         self, problem: Problem, options: SearchOptions, arrays: Mapping[str, NDArray[Any]]
     ) -> Policy:
-        return Parametric().restore(merged(problem), _as_pso(options), arrays)
+        return restore_rule(merged(problem), _as_pso(options), arrays)

@@ -17,21 +17,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Labelled
-from reservoir_cli.evaluation.policy import Decision, Observation, Policy
-from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
-from reservoir_cli.methods.chains import chain_arrays, is_exact, make_chain, restore_chain
-from reservoir_cli.methods.dp.lattice import make_lattice, slopes
-from reservoir_cli.methods.dp.planning import (
-    LatticeOptions,
+from reservoir_cli.engines.dp.grid import grid_details, make_grid, slopes
+from reservoir_cli.engines.dp.planner import (
+    PLANNED,
     Planner,
+    PlannerOptions,
+    Stage,
     convergence,
     default_levels,
-    lattice_cost,
-    lattice_fit,
+    grid_cost,
+    grid_fit,
     levels_by_reservoir,
     on_grid,
 )
-from reservoir_cli.methods.dp.recursion import Stage, recurse
+from reservoir_cli.engines.dp.recursion import recurse
+from reservoir_cli.engines.inflow_state import chain_arrays, make_chain, restore_chain
+from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
+from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.model import features as uses
 from reservoir_cli.model.problem import Problem
 
 
@@ -43,61 +46,59 @@ class FullPolicy(Policy):
         return self.planner.look_ahead(self.stage, self.values[seen.season], seen)[1]
 
     def water_values(self, seen: Observation) -> Floats:
-        futures = self.planner.futures(seen.season, self.values[seen.season])
-        case, found = self.planner.case(seen), np.full(seen.storage.shape, np.nan)
-        for i in self.planner.problem.storing:
-            found[:, i] = slopes(self.stage.lattice, futures, case, seen.storage, i)
-        return found
+        ahead = self.planner.ahead(seen.season, self.values[seen.season])
+        return slopes(self.stage.grid, ahead, self.planner.case(seen), seen.storage)
 
     def arrays(self) -> dict[str, Labelled]:
-        problem, levels = self.planner.problem, self.stage.lattice.levels
+        problem, levels = self.planner.problem, self.stage.grid.levels
         dims = ("season", "state", *(f"level_{i + 1}" for i in problem.storing))
         values = self.values.reshape(*self.values.shape[:2], *levels)
         return chain_arrays(problem, self.planner.chain) | {
             "value": Labelled(values, dims, problem.units.money),
-            "on_grid": Labelled(np.array(self.planner.grid), ()),
+            "on_grid": Labelled(np.array(self.planner.on_grid), ()),
         }
 
 
 def _axes(
-    problem: Problem, options: LatticeOptions, default: int
+    problem: Problem, options: PlannerOptions, default: int
 ) -> tuple[list[list[int]], list[int]]:
     levels = levels_by_reservoir(problem, options, default)
     return [[i] for i in problem.storing], [levels[i] for i in problem.storing]
 
 
-def _cost(problem: Problem, options: LatticeOptions, default: int) -> Estimate:
+def _cost(problem: Problem, options: PlannerOptions, default: int) -> Estimate:
     groups, levels = _axes(problem, options, default)
-    seconds, kept, working = lattice_cost(problem, options, groups, levels)
+    seconds, kept, working = grid_cost(problem, options, groups, levels)
     digits = sum(map(math.log10, levels))
     states = f"{math.prod(levels):,}" if digits < 15 else f"about 1e{digits:.0f}"
-    grid = f" at {default} levels" if not options.levels_of else ""
-    return Estimate(seconds, kept + working, f"{states} storage states{grid}")
+    each = f" at {default} levels" if not options.levels_of else ""
+    return Estimate(seconds, kept + working, f"{states} storage states{each}")
 
 
-def _levels(problem: Problem, options: LatticeOptions) -> int:
+def _levels(problem: Problem, options: PlannerOptions) -> int:
     return default_levels(problem, options, lambda levels: _cost(problem, options, levels))
 
 
-class Full(Method[LatticeOptions]):
+class Full(Method[PlannerOptions]):
     name = "full"
     summary = "Exact stochastic DP on a storage grid; up to four or five reservoirs"
-    options = LatticeOptions
+    options = PlannerOptions
+    feature_table = PLANNED
 
     def preference(self, problem: Problem) -> int:
         # Its grid is fine for one reservoir, and coarser with each that is added.
         return {0: 90, 1: 90, 2: 60}.get(len(problem.storing), 45)
 
-    def fit(self, problem: Problem, options: LatticeOptions) -> Fit:
-        return lattice_fit(problem, options)
+    def fit(self, problem: Problem, options: PlannerOptions) -> Fit:
+        return grid_fit(problem, options)
 
-    def estimate(self, problem: Problem, options: LatticeOptions) -> Estimate:
+    def estimate(self, problem: Problem, options: PlannerOptions) -> Estimate:
         return _cost(problem, options, _levels(problem, options))
 
-    def solve(self, problem: Problem, options: LatticeOptions, context: Context) -> Solution:
+    def solve(self, problem: Problem, options: PlannerOptions, context: Context) -> Solution:
         groups, levels = _axes(problem, options, _levels(problem, options))
         planner = Planner(problem, make_chain(problem, options, context), on_grid(problem, options))
-        stage = planner.stage(make_lattice(problem, groups, levels))
+        stage = planner.stage(make_grid(problem, groups, levels))
         found = recurse(
             problem,
             stage,
@@ -106,24 +107,26 @@ class Full(Method[LatticeOptions]):
             options.max_sweeps,
             lambda done, total: context.progress("periods", done, total),
         )
-        details: dict[str, Any] = {
-            "levels": levels[0] if len(set(levels)) == 1 else levels,
-            "states": math.prod(levels),
-            "decisions": "grid" if planner.grid else "interpolated",
-        } | convergence([found], problem, context)
+        details = (
+            grid_details(stage.grid)
+            | {"decisions": "grid" if planner.on_grid else "interpolated"}
+            | convergence([found], problem, context)
+        )
         if not problem.time.cyclic:
             details["estimate"] = planner.start_value(stage, found.values)
         elif found.gain is not None:
             details["reward_per_cycle"] = found.gain
-        exact = planner.grid and is_exact(problem) and found.converged
+        exact = (
+            planner.on_grid and uses.unmodelled_inflows not in problem.features and found.converged
+        )
         policy = FullPolicy(planner, stage, found.values)
         return Solution(policy, details, claim="grid" if exact else None)
 
     def restore(
-        self, problem: Problem, options: LatticeOptions, arrays: Mapping[str, NDArray[Any]]
+        self, problem: Problem, options: PlannerOptions, arrays: Mapping[str, NDArray[Any]]
     ) -> Policy:
         values = arrays["value"]
         planner = Planner(problem, restore_chain(problem, arrays), bool(arrays["on_grid"]))
-        lattice = make_lattice(problem, [[i] for i in problem.storing], values.shape[2:])
+        grid = make_grid(problem, [[i] for i in problem.storing], values.shape[2:])
         shape = (problem.time.periods, len(planner.chain.states), math.prod(values.shape[2:]))
-        return FullPolicy(planner, planner.stage(lattice), values.reshape(shape))
+        return FullPolicy(planner, planner.stage(grid), values.reshape(shape))

@@ -1,4 +1,4 @@
-"""`lp`: one linear programme over the whole scenario tree, exact where the problem is concave."""
+"""`lp`: one linear program over the whole scenario tree, exact where the problem is concave."""
 
 from __future__ import annotations
 
@@ -11,27 +11,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Ints, Labelled
-from reservoir_cli.evaluation.policy import Decision, Observation, Policy
-from reservoir_cli.inflows.markov import Markov
-from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution
-from reservoir_cli.methods.chains import (
+from reservoir_cli.engines.inflow_state import (
     ChainOptions,
     chain_arrays,
     chain_note,
-    chain_shape,
-    is_exact,
     make_chain,
     pattern_seen,
     restore_chain,
     state_seen,
 )
-from reservoir_cli.methods.programming.convexity import (
-    UNKNOWN_INFLOW,
-    curved_losses,
-    non_concave_parts,
-)
-from reservoir_cli.methods.programming.optimise import Best, optimise
-from reservoir_cli.methods.programming.tree import Targets, Tree, follow
+from reservoir_cli.engines.lp.costs import tree_cost
+from reservoir_cli.engines.lp.optimise import Best, optimise
+from reservoir_cli.engines.lp.support import CONVEX, NOT_CONCAVE, NOT_LINEAR, UNKNOWN_INFLOW
+from reservoir_cli.engines.lp.tree import Targets, Tree, follow
+from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution, table_of
+from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.model import features as uses
+from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.rewards import is_reached
@@ -66,7 +63,7 @@ class TreePolicy(Policy):
             nodes[:, t] = self.first[t] + node
         return nodes
 
-    def _on_course(self, seen: Observation) -> Ints | None:
+    def _on_trajectory(self, seen: Observation) -> Ints | None:
         """The nodes reached, if the whole history is known and has led to the planned storages."""
         chain, state, pattern = self.chain, seen.past_state, seen.past_pattern
         if seen.past_inflow.shape[1] != seen.season:
@@ -99,7 +96,8 @@ class TreePolicy(Policy):
     def _solve_from(
         self, t: int, storage: Floats, state: Floats, pattern: int | None, inflow: Floats | None
     ) -> tuple[Tree, Best]:
-        """The rest of the tree, from period t with these storages and odds of the state."""
+        """The rest of the tree, from period t with these storages and probabilities of the
+        state."""
         problem, chain = self.problem, self.chain
         rest = replace(
             chain,
@@ -123,11 +121,13 @@ class TreePolicy(Policy):
     def _decision(self, node: Ints) -> Decision:
         targets = self.targets
         # Draws that were planned for other inflows than the actual ones would only hold back.
-        supply = targets.supply[node] if is_exact(self.problem) else None
+        supply = (
+            targets.supply[node] if uses.unmodelled_inflows not in self.problem.features else None
+        )
         return Decision(targets.release[node], targets.storage[node], supply)
 
     def decide(self, seen: Observation) -> Decision:
-        if (nodes := self._on_course(seen)) is not None:
+        if (nodes := self._on_trajectory(seen)) is not None:
             return self._decision(nodes)
         assert seen.inflow is not None
         states = np.eye(len(self.chain.states))[state_seen(self.chain, seen)]
@@ -135,7 +135,8 @@ class TreePolicy(Policy):
             seen.storage, states, pattern_seen(self.chain, seen).tolist(), seen.inflow, strict=True
         )
         found = [
-            self._solve_from(seen.season, *situation)[1].course.targets for situation in situations
+            self._solve_from(seen.season, *situation)[1].trajectory.targets
+            for situation in situations
         ]
         return Decision(
             *(
@@ -150,8 +151,8 @@ class TreePolicy(Policy):
         if t + 1 == problem.time.periods:
             return problem.time.discount * problem.terminal_prices(seen.storage, following)
         values = np.zeros(seen.storage.shape)
-        for n, (storage, odds) in enumerate(zip(seen.storage, following, strict=True)):
-            tree, best = self._solve_from(t + 1, storage, odds, None, None)
+        for n, (storage, probabilities) in enumerate(zip(seen.storage, following, strict=True)):
+            tree, best = self._solve_from(t + 1, storage, probabilities, None, None)
             values[n] = tree.weight[tree.parent < 0] @ best.water_values[tree.parent < 0]
         return problem.time.discount * values
 
@@ -204,49 +205,38 @@ class TreeLP(Method[ChainOptions]):
     name = "lp"
     summary = "The exact optimum of a concave problem, by one LP over a short scenario tree"
     options = ChainOptions
+    feature_table = FeatureTable(
+        CONVEX.exact,
+        approximated={uses.unmodelled_inflows: ""} | noting("linearises, since {}", *NOT_LINEAR),
+        refused={uses.cyclic: "a cyclic horizon has no finite scenario tree"}
+        | UNKNOWN_INFLOW
+        | noting("the problem is not concave: {}", *NOT_CONCAVE),
+    )
 
     def preference(self, problem: Problem) -> int:
-        return 100 if is_exact(problem) and not curved_losses(problem) else 0
+        return 0 if problem.features.keys() & table_of(self).approximated else 100
 
     def fit(self, problem: Problem, options: ChainOptions) -> Fit:
-        if problem.time.cyclic:
-            return Fit("a cyclic horizon has no finite scenario tree")
-        if not problem.inflow_known:
-            return Fit(UNKNOWN_INFLOW)
-        if parts := non_concave_parts(problem):
-            return Fit(f"the problem is not concave: {parts[0]}")
-        notes = tuple(f"linearises, since {part}" for part in curved_losses(problem)[:1])
-        return Fit(approximations=chain_note(problem, options) + notes)
+        return Fit(approximations=chain_note(problem, options))
 
     def estimate(self, problem: Problem, options: ChainOptions) -> Estimate:
-        if isinstance(problem.inflows, Markov):
-            nodes = float(problem.inflows.tree_sizes().sum())
-        else:
-            branches = chain_shape(problem, options)[1]
-            depth = np.arange(1, problem.time.periods + 1)
-            nodes = float(np.exp(np.minimum(depth * np.log(branches), 400)).sum())
-        cells = min(nodes, 1e150) * (problem.size + len(problem.links) + 1)
-        rounds = 10 if curved_losses(problem) else 1
-        count = f"{nodes:,.0f}" if nodes < 1e15 else f"over 1e{np.log10(nodes):.0f}"
-        return Estimate(
-            rounds * 4e-6 * cells**1.3, 6000 * cells, f"a scenario tree of {count} nodes"
-        )
+        return tree_cost(problem, options)
 
     def solve(self, problem: Problem, options: ChainOptions, context: Context) -> Solution:
         chain = make_chain(problem, options, context)
         tree = Tree.of_layers(chain, chain.tree())
-        context.progress("linear programme", 0, 1)
+        context.progress("linear program", 0, 1)
         best = optimise(
             problem, pack(problem), tree, lambda node: f"period {tree.period[node] + 1}"
         )
-        details = {"nodes": len(tree), "estimate": best.course.value}
-        policy = TreePolicy(problem, chain, best.course.targets, best.water_values)
-        if best.bound is None or not is_exact(problem):
+        details = {"nodes": len(tree), "estimate": best.trajectory.value}
+        policy = TreePolicy(problem, chain, best.trajectory.targets, best.water_values)
+        if best.bound is None or not table_of(self).bounds(problem):
             return Solution(policy, details)
-        reached = is_reached(problem, best.course.value, best.bound)
+        reached = is_reached(problem, best.trajectory.value, best.bound)
         if not reached:
             context.notice(
-                "the programme spills early or idles a turbine, "
+                "the program spills early or idles a turbine, "
                 "which the simulator does not allow; "
                 "its optimum is a bound that this policy does not reach"
             )

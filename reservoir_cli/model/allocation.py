@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from reservoir_cli.arrays import Records
-from reservoir_cli.compiled import helper, inlined
+from reservoir_cli.jit.compiler import helper, inlined
 from reservoir_cli.model.return_flows import aim_with_returns, claim
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.compiled import helper, inlined
+from reservoir_cli.jit.compiler import helper, inlined
 from reservoir_cli.model.packing import NONE, Physics, Work
 from reservoir_cli.model.physics import arriving, drawn_before
 

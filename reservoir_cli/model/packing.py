@@ -19,6 +19,7 @@ def _record(floats: str = "", ints: str = "", flags: str = "") -> np.dtype:
 # A curve is the index of its first knot in `Physics.knots`, or NONE.
 NONE = -1
 KNOT = _record("x y slope", flags="last")
+_NO_KNOTS = np.zeros((0, 0), KNOT)
 NODE = _record(
     "head_weight",
     "to spill_to first_feeder last_feeder first_link last_link reach "
@@ -64,6 +65,7 @@ class Work(NamedTuple):
     flows: Records  # FLOWS (reservoirs,)
     draws: Records  # DRAW (links,)
     users: Records  # USER (links + reservoirs,): scratch for the allocation
+    inverse: Records  # KNOT (reservoirs, knots): scratch for the losses of vectors
 
 
 def new_work(physics: Physics) -> Work:
@@ -73,6 +75,7 @@ def new_work(physics: Physics) -> Work:
         np.zeros(nodes + 2, FLOWS)[:nodes],
         np.zeros(links + 6, DRAW)[:links],
         np.zeros(nodes + links + 2, USER),
+        _NO_KNOTS,
     )
     work.draws["limit"] = np.inf
     return work

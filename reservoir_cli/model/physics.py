@@ -3,6 +3,7 @@
 A node's turn reads only what earlier nodes left in `Work` and overwrites only its own entries, so
 a search can try another target at one node without repeating the nodes above it.
 
+A `Number` is a float, or a vector of situations that start from one storage: see `vectorised.py`.
 A kernel that Python calls should pass `refer(physics)` and `refer(work)` down to these functions.
 """
 
@@ -11,22 +12,16 @@ from __future__ import annotations
 import math
 
 from reservoir_cli.arrays import Floats, Records
-from reservoir_cli.compiled import helper, inlined
+from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.jit.simd import Number, by_form, every, some, where
 from reservoir_cli.model.allocation import allocate
+from reservoir_cli.model.curve_kernels import curve_at
+from reservoir_cli.model.losses import drained, drains, left_after_drains
 from reservoir_cli.model.packing import NONE, Physics, Work
 
 
 @inlined
-def curve_at(knots: Records, row: int, k: int, at: float) -> float:
-    """The curve that starts at knot `k`."""
-    while not knots[row, k].last and knots[row, k + 1].x <= at:
-        k += 1
-    knot = knots[row, k]
-    return knot.y + knot.slope * max(at - knot.x, 0.0)
-
-
-@inlined
-def arriving(physics: Physics, work: Work, i: int, before: int) -> float:
+def arriving(physics: Physics, work: Work, i: int, before: int) -> Number:
     """What the nodes earlier than `before` send to node `i`."""
     total = 0.0
     for f in range(physics.nodes[i].first_feeder, physics.nodes[i].last_feeder):
@@ -40,81 +35,44 @@ def arriving(physics: Physics, work: Work, i: int, before: int) -> float:
 
 
 @helper
-def drains(
-    physics: Physics, row: int, i: int, start: float, end: float
-) -> tuple[float, float, float]:
-    """Evaporation, leakage and flow over the spillway, were there water enough."""
-    knots, node, limit = physics.knots, physics.nodes[i], physics.limits[row, i]
-    evaporation = leakage = overflow = 0.0
-    if limit.evaporation != 0.0:
-        areas = curve_at(knots, row, node.area, start) + curve_at(knots, row, node.area, end)
-        evaporation = 0.5 * limit.evaporation * areas
-    if node.leakage != NONE:
-        leakage = curve_at(knots, row, node.leakage, start)
-    if node.spillway != NONE:
-        overflow = curve_at(knots, row, node.spillway, 0.5 * (start + end))
-    return evaporation, leakage, overflow
-
-
-@inlined
-def _drained(physics: Physics, row: int, i: int, start: float, end: float) -> float:
-    evaporation, leakage, overflow = drains(physics, row, i, start, end)
-    return evaporation + leakage + overflow
-
-
-@helper
-def _left_after_drains(physics: Physics, row: int, i: int, start: float, kept: float) -> float:
-    """The end storage at which it and the drains that it causes add up to `kept`."""
-    if kept == math.inf:
-        return kept
-    low = 0.0
-    miss_low = _drained(physics, row, i, start, low) - kept
-    if miss_low >= 0.0:
-        return 0.0
-    end = -miss_low
-    if physics.limits[row, i].evaporation == 0.0 and physics.nodes[i].spillway == NONE:
-        return end
-    high, miss_high, side = math.inf, 0.0, 0
-    for _ in range(60):  # false position, Illinois form: exact once both ends share a line
-        miss = end + _drained(physics, row, i, start, end) - kept
-        if abs(miss) <= 1e-14 * (abs(kept) + end):
-            break
-        if miss < 0.0:
-            low, miss_low = end, miss
-            miss_high *= 0.5 if side < 0 else 1.0
-            side = -1
-        else:
-            high, miss_high = end, miss
-            miss_low *= 0.5 if side > 0 else 1.0
-            side = 1
-        if high == math.inf:  # rain on the lake outweighs evaporation
-            end -= 2.0 * miss
-        else:
-            end = low - miss_low * (high - low) / (miss_high - miss_low)
-    return end
-
-
-@helper
 def _lossy_end(
-    physics: Physics, row: int, i: int, start: float, water: float, release: float, storage: float
-) -> float:
-    limit = physics.limits[row, i]
-    if storage == storage:
-        end = min(max(storage, limit.low), limit.high)
-        release = water - end - _drained(physics, row, i, start, end)
-        if limit.release_min <= release <= limit.release_max:
-            return end
+    physics: Physics,
+    work: Work,
+    row: int,
+    i: int,
+    start: float,
+    water: Number,
+    release: Number,
+    storage: Number,
+) -> Number:
+    limit, is_aimed = physics.limits[row, i], storage == storage
+    aimed = min(max(storage, limit.low), limit.high)
+    if some(is_aimed):
+        release = where(is_aimed, water - aimed - drained(physics, row, i, start, aimed), release)
+        is_aimed = is_aimed & (release >= limit.release_min) & (release <= limit.release_max)
+        if every(is_aimed):
+            return aimed
     release = min(max(release, limit.release_min), limit.release_max)
-    end = _left_after_drains(physics, row, i, start, water - release)
-    if end < limit.low and release > 0.0:
-        end = min(limit.low, _left_after_drains(physics, row, i, start, water))
-    return min(end, limit.high)
+    end = left_after_drains(physics, work, row, i, start, water - release)
+    is_low = (end < limit.low) & (release > 0.0)
+    if some(is_low):
+        end = where(
+            is_low, min(limit.low, left_after_drains(physics, work, row, i, start, water)), end
+        )
+    return where(is_aimed, aimed, min(end, limit.high))
 
 
 @inlined
 def end_storage(
-    physics: Physics, row: int, i: int, start: float, water: float, release: float, storage: float
-) -> float:
+    physics: Physics,
+    work: Work,
+    row: int,
+    i: int,
+    start: float,
+    water: Number,
+    release: Number,
+    storage: Number,
+) -> Number:
     """Where a target leads. It is an end `storage` or, where that is NaN, a `release`.
 
     `water` is the start storage and all that comes in. Storage limits outrank release limits.
@@ -123,13 +81,13 @@ def end_storage(
     if not node.stores:
         return 0.0
     if node.lossy:
-        return _lossy_end(physics, row, i, start, water, release, storage)
+        return _lossy_end(physics, work, row, i, start, water, release, storage)
     return _within_limits(physics.limits[row, i], water, release, storage)
 
 
 @inlined
-def _within_limits(limit: Records, water: float, release: float, storage: float) -> float:
-    end = storage if storage == storage else water - release
+def _within_limits(limit: Records, water: Number, release: Number, storage: Number) -> Number:
+    end = where(storage == storage, storage, water - release)
     end = min(max(end, water - limit.release_max), water - limit.release_min)
     return min(max(end, min(limit.low, water)), limit.high)
 
@@ -142,8 +100,8 @@ def advance(
     i: int,
     start: float,
     inflow: Floats,
-    release: float,
-    storage: float,
+    release: Number,
+    storage: Number,
 ) -> None:
     """Take node `i` through the period, once the nodes before it have had their turn."""
     node, limit, flows = physics.nodes[i], physics.limits[row, i], work.flows[i]
@@ -154,7 +112,7 @@ def advance(
         water -= flows.leakage
         end = _within_limits(limit, water, release, storage)
     else:
-        end = end_storage(physics, row, i, start, water, release, storage)
+        end = end_storage(physics, work, row, i, start, water, release, storage)
     outflow = water - end
     flows.end, overflow = end, 0.0
     if node.lossy and not node.only_leaks:
@@ -179,20 +137,22 @@ def advance(
 
 @helper
 def _lose(
-    physics: Physics, work: Work, row: int, i: int, start: float, leaving: float
-) -> tuple[float, float]:
+    physics: Physics, work: Work, row: int, i: int, start: float, leaving: Number
+) -> tuple[Number, Number]:
     """Divide the water that leaves: set the losses, and return the outflow and the overflow."""
     flows = work.flows[i]
     evaporation, leakage, overflow = drains(physics, row, i, start, flows.end)
     rain = min(evaporation, 0.0)
     lost, there = evaporation - rain + leakage + overflow, max(leaving - rain, 0.0)
-    share = there / lost if lost > there else 1.0  # losses never exceed the water that is there
+    share = (
+        where(lost > there, there / lost, 1.0) if some(lost > there) else 1.0
+    )  # losses never exceed the water that is there
     flows.evaporation, flows.leakage = rain + share * (evaporation - rain), share * leakage
     outflow = there - share * lost
-    return outflow if outflow > 1e-13 * (there + flows.end) else 0.0, share * overflow
+    return where(outflow > 1e-13 * (there + flows.end), outflow, 0.0), share * overflow
 
 
-@helper
+@inlined
 def _generate(physics: Physics, work: Work, row: int, i: int, start: float) -> None:
     knots, node, limit, flows = (
         physics.knots,
@@ -208,14 +168,14 @@ def _generate(physics: Physics, work: Work, row: int, i: int, start: float) -> N
     flow = min(flows.release, limit.turbine)
     useful = flow if node.power == NONE else curve_at(knots, row, node.power, flow)
     energy = max(rate, 0.0) * useful
-    if energy > limit.max_energy:
-        flow *= limit.max_energy / energy
-        energy = limit.max_energy
+    if limit.max_energy < math.inf:
+        flow = where(energy > limit.max_energy, flow * (limit.max_energy / energy), flow)
+        energy = min(energy, limit.max_energy)
     flows.turbine, flows.energy = flow, energy
 
 
 @inlined
-def drawn_before(physics: Physics, work: Work, k: int, first: int) -> float:
+def drawn_before(physics: Physics, work: Work, k: int, first: int) -> Number:
     """What link `k`'s demand has drawn along links earlier than `first`."""
     k = physics.links[k].previous
     while k >= first:
@@ -224,7 +184,7 @@ def drawn_before(physics: Physics, work: Work, k: int, first: int) -> float:
 
 
 @inlined
-def _serve(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
+def _serve(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> Number:
     """Give the node's demands their part of its release, and return what they consume."""
     node = physics.nodes[i]
     first, wanted = node.first_link, 0.0
@@ -232,12 +192,12 @@ def _serve(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> fl
         draw = work.draws[k]
         draw.total = drawn_before(physics, work, k, first)
         unmet = max(physics.needs[row, physics.links[k].demand].amount - draw.total, 0.0)
-        draw.taken = min(unmet, physics.conduits[row, k], draw.limit)
+        draw.taken = min(min(unmet, physics.conduits[row, k]), draw.limit)
         wanted += draw.taken
     if node.reach == NONE and node.last_link == first + 1:
         work.draws[first].taken = min(wanted, work.flows[i].release)
-    elif node.reach != NONE or wanted > work.flows[i].release:
-        _ration(physics, work, row, i, inflow)
+    elif node.reach != NONE or some(wanted > work.flows[i].release):
+        _share(physics, work, row, i, inflow, wanted)
     consumed = 0.0
     for k in range(first, node.last_link):
         work.draws[k].total += work.draws[k].taken
@@ -246,7 +206,7 @@ def _serve(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> fl
 
 
 @helper
-def _ration(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> None:
+def _ration(physics: Physics, work: Work, row: int, i: int, inflow: Floats, wanted: float) -> None:
     """List the users along the reach from node `i`, and keep the shares of the node's own."""
     users, first = work.users, physics.nodes[i].first_link
     count = places = 0
@@ -276,6 +236,14 @@ def _ration(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> N
 
 
 @inlined
+def _never(physics: Physics, work: Work, row: int, i: int, inflow: Floats, wanted: Number) -> None:
+    """Demands that compete are never vectorised."""
+
+
+_share = by_form(_ration, _never)
+
+
+@inlined
 def step(
     physics: Physics,
     work: Work,
@@ -291,12 +259,12 @@ def step(
 
 
 @inlined
-def supplied(physics: Physics, work: Work, d: int) -> float:
+def supplied(physics: Physics, work: Work, d: int) -> Number:
     return work.draws[physics.demands[d].last_link].total
 
 
 @inlined
-def violation(work: Work) -> float:
+def violation(work: Work) -> Number:
     """The volume by which the period broke hard limits."""
     total = 0.0
     for i in range(len(work.flows)):

@@ -8,7 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.model.calendar import Time
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.scenarios import InflowModel, Sampling
+
+if TYPE_CHECKING:
+    from reservoir_cli.model.features import Feature
 
 LEAVES = -1  # the receiver of water that leaves the system
 
@@ -202,6 +205,14 @@ class Problem:
         return links_of(self.demands)
 
     @cached_property
+    def features(self) -> dict[Feature, str]:
+        """Those that it uses, each with the first place where it does."""
+        from reservoir_cli.model.features import FEATURES
+
+        places = ((feature, next(iter(feature.find(self)), None)) for feature in FEATURES)
+        return {feature: place for feature, place in places if place is not None}
+
+    @cached_property
     def reaches(self) -> np.ndarray:
         """(from, to): whether water can get there by any route. A node reaches itself."""
         reach = np.eye(self.size, dtype=bool)
@@ -217,8 +228,12 @@ class Problem:
         sizes += [r.turbine.capacity.max() for r in self.reservoirs if r.turbine]
         return float(max((size for size in sizes if 0 < size < np.inf), default=1.0))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Features are known by their identity, so another process finds them anew."""
+        return {name: value for name, value in vars(self).items() if name != "features"}
+
     def terminal_values(self, storage: Floats, states: int = 1) -> Floats:
-        """(..., states): the worth of the water left, from storages (..., reservoirs)."""
+        """(..., states): the value of the water left, from storages (..., reservoirs)."""
         total = np.zeros((*storage.shape[:-1], states))
         for i, reservoir in enumerate(self.reservoirs):
             if reservoir.terminal_value is not None:
@@ -226,13 +241,15 @@ class Problem:
                     total[..., state] += reservoir.terminal_value(storage[..., i], state)
         return total
 
-    def terminal_prices(self, storage: Floats, odds: Floats) -> Floats:
-        """(n, reservoirs): the worth of one more unit left, under the odds (n, states)."""
+    def terminal_prices(self, storage: Floats, probabilities: Floats) -> Floats:
+        """(n, reservoirs): the value of one more unit left, under the probabilities (n, states)."""
         prices = np.zeros(storage.shape)
         for i, reservoir in enumerate(self.reservoirs):
             if (curve := reservoir.terminal_value) is not None:
-                at = np.broadcast_to(storage[:, [i]], odds.shape)
-                prices[:, i] = (odds * curve.gradient(at, np.arange(odds.shape[1]))).sum(axis=1)
+                at = np.broadcast_to(storage[:, [i]], probabilities.shape)
+                prices[:, i] = (
+                    probabilities * curve.gradient(at, np.arange(probabilities.shape[1]))
+                ).sum(axis=1)
         return prices
 
 

@@ -10,7 +10,7 @@ a place, `room` is the water to spare. Volumes are shares of the reach's water.
 from __future__ import annotations
 
 from reservoir_cli.arrays import Records
-from reservoir_cli.compiled import helper, inlined
+from reservoir_cli.jit.compiler import helper, inlined
 
 _STEPS = 80
 _CENTRING = 0.1
@@ -34,7 +34,7 @@ def _marginal(user: Records, share: float) -> float:
 
 @helper
 def _direction(
-    users: Records, count: int, places: int, water: float, dearest: float, gap: float
+    users: Records, count: int, places: int, water: float, highest: float, gap: float
 ) -> None:
     """Newton's step towards the central path at `gap`: each `move` and each price's `change`."""
     for u in range(count):
@@ -42,12 +42,12 @@ def _direction(
         user.give = user.move = 0.0
         if user.most > 0.0:
             above, shortage = user.most - user.aim, user.unmet / water - user.aim
-            worth = _marginal(user, user.aim * water) / dearest
-            bend = (user.exponent - 1.0) * worth / shortage
+            value = _marginal(user, user.aim * water) / highest
+            bend = (user.exponent - 1.0) * value / shortage
             for place in range(user.place, places):
-                worth -= claim(user, place) * users[place].price
+                value -= claim(user, place) * users[place].price
             user.give = 1.0 / (bend + user.floor / user.aim + user.ceiling / above)
-            user.move = user.give * (worth + gap / user.aim - gap / above)
+            user.move = user.give * (value + gap / user.aim - gap / above)
     # Eliminate downstream. All above a place acts as one user who consumes what it takes.
     upstream = carried = 0.0
     for place in range(places):
@@ -103,7 +103,7 @@ def _advance(users: Records, count: int, places: int, gap: float, length: float)
 @helper
 def aim_with_returns(users: Records, count: int, places: int) -> None:
     """Set each user's `aim` to its best share."""
-    water, dearest = 1e-300, 1e-300
+    water, highest = 1e-300, 1e-300
     for place in range(places):
         water = max(water, users[place].slack)
         users[place].room = users[place].price = 1.0
@@ -114,7 +114,7 @@ def aim_with_returns(users: Records, count: int, places: int) -> None:
         if user.weight <= 0.0 or user.most < _NEGLIGIBLE:
             user.most = 0.0
         else:
-            dearest = max(dearest, _marginal(user, 0.0))
+            highest = max(highest, _marginal(user, 0.0))
         user.aim, user.floor, user.ceiling = 0.5 * user.most, 1.0, 1.0
     for _ in range(_STEPS):
         gap, nearest = 0.0, 1.0
@@ -128,7 +128,7 @@ def aim_with_returns(users: Records, count: int, places: int) -> None:
         gap /= 2 * count + places
         if gap < _GAP or nearest < 1e-14:  # a further step would be lost in rounding
             break
-        _direction(users, count, places, water, dearest, _CENTRING * gap)
+        _direction(users, count, places, water, highest, _CENTRING * gap)
         fall = _advance(users, count, places, _CENTRING * gap, 0.0)
         _advance(users, count, places, _CENTRING * gap, 0.98 / max(fall, 0.98))
     for u in range(count):

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from reservoir_cli.compiled import inlined
+from reservoir_cli.jit.compiler import inlined
+from reservoir_cli.jit.simd import Number, some, where
+from reservoir_cli.model.curve_kernels import curve_at
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.packing import NONE, Physics, Work
-from reservoir_cli.model.physics import curve_at, supplied
+from reservoir_cli.model.physics import supplied
 from reservoir_cli.model.problem import Problem, Quantity
 
 # Plain integers, which numba folds into the code.
@@ -15,7 +17,7 @@ ENERGY, RELEASE, OUTFLOW, SPILL, STORAGE, LEVEL, SUPPLY, DRAW = map(int, Quantit
 
 
 @inlined
-def system_energy(physics: Physics, work: Work, row: int) -> float:
+def system_energy(physics: Physics, work: Work, row: int) -> Number:
     total = 0.0
     for i in range(len(physics.nodes)):
         total += work.flows[i].energy
@@ -27,7 +29,7 @@ def system_energy(physics: Physics, work: Work, row: int) -> float:
 
 
 @inlined
-def term_reward(physics: Physics, work: Work, row: int, k: int) -> float:
+def term_reward(physics: Physics, work: Work, row: int, k: int) -> Number:
     term = physics.terms[k]
     i = term.index
     if term.quantity == SUPPLY:
@@ -50,22 +52,24 @@ def term_reward(physics: Physics, work: Work, row: int, k: int) -> float:
         return curve_at(physics.knots, row, term.curve, amount)
     tariff = physics.tariffs[row, k]
     distance = term.side * (amount - tariff.target)
-    if distance <= 1e-12 * abs(tariff.target):  # rounding in the balance is no miss
+    is_missed = distance > 1e-12 * abs(tariff.target)  # rounding in the balance is no miss
+    if not some(is_missed):
         return 0.0
+    distance = where(is_missed, distance, 0.0)
     if term.exponent == 2.0:
         return -tariff.weight * distance * distance
     return -tariff.weight * (distance if term.exponent == 1.0 else distance**term.exponent)
 
 
 @inlined
-def reward(physics: Physics, work: Work, row: int) -> float:
+def reward(physics: Physics, work: Work, row: int) -> Number:
     total = 0.0
     for k in range(len(physics.terms)):
         total += term_reward(physics, work, row, k)
     return total
 
 
-def water_worth(problem: Problem) -> float:
+def max_water_value(problem: Problem) -> float:
     """A generous guess at the most that a unit of water can earn or save in one period."""
     scale = problem.volume_scale
     yields = sum(demand.productivity for demand in problem.demands)
@@ -92,12 +96,14 @@ def water_worth(problem: Problem) -> float:
     return float(total + max(ends, default=0.0)) or 1.0 / scale
 
 
-def breach_cost(problem: Problem) -> float:
+def violation_cost(problem: Problem) -> float:
     """What methods charge per unit for breaking a hard limit: far more than the water could earn,
     yet finite, so that states which cannot keep the limit still have a best decision."""
-    return 100.0 * water_worth(problem)
+    return 100.0 * max_water_value(problem)
 
 
 def is_reached(problem: Problem, value: float, bound: float) -> bool:
     """Whether a value equals a bound, to a solver's tolerance."""
-    return value >= bound - 1e-7 * abs(bound) - 1e-9 * water_worth(problem) * problem.volume_scale
+    return (
+        value >= bound - 1e-7 * abs(bound) - 1e-9 * max_water_value(problem) * problem.volume_scale
+    )

@@ -21,7 +21,7 @@ class ChanceLimit:
 
 @dataclass(frozen=True)
 class MeanVariance(Goal):
-    """Its measure is the mean reward, so the policy of any method can be judged under it."""
+    """Its measure is the mean reward, so the policy of any method can be evaluated under it."""
 
     kind = "mean-variance"
     beyond_reward = "the variance of the reward and any chance limits"

@@ -1,4 +1,4 @@
-"""Futures of inflow, and what every inflow model can give."""
+"""Scenarios of inflow, and what every inflow model can give."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ BATCH_CELLS = 100_000  # periods times reservoirs in a batch, unless one scenari
 
 @dataclass(frozen=True)
 class Scenarios:
-    """A batch of futures. `state`, `pattern` and `final_state` exist under a Markov model."""
+    """A batch of scenarios. `state`, `pattern` and `final_state` exist under a Markov model."""
 
     timeline: Timeline
     inflow: Floats  # (n, T, reservoirs)
@@ -37,9 +37,11 @@ class Scenarios:
         return np.broadcast_to(self.timeline.row, self.inflow.shape[:2])
 
     @property
-    def final_odds(self) -> Floats:
+    def final_probabilities(self) -> Floats:
         """(n, states): `final_state`, or certainty of the one state where there is none."""
         return np.ones((len(self), 1)) if self.final_state is None else self.final_state
+
+    final_odds = final_probabilities  # an older name, which plugins may use
 
     @property
     def key(self) -> str:
@@ -80,10 +82,10 @@ class Scenarios:
 
 
 @dataclass(frozen=True)
-class Futures:
+class ScenarioSet:
     """A set of scenarios that is made a batch at a time, so that its size costs no memory.
 
-    `exact` lists every future, `sample` draws them, and `record` replays what was observed.
+    `exact` lists every scenario, `sample` draws them, and `record` replays what was observed.
     """
 
     kind: Literal["exact", "sample", "record"]
@@ -92,7 +94,7 @@ class Futures:
     batch: Callable[[int, int], Scenarios]
 
     @classmethod
-    def of(cls, kind: Literal["exact", "sample", "record"], scenarios: Scenarios) -> Futures:
+    def of(cls, kind: Literal["exact", "sample", "record"], scenarios: Scenarios) -> ScenarioSet:
         return cls(
             kind, len(scenarios), scenarios.timeline, lambda a, b: scenarios.take(slice(a, b))
         )
@@ -113,7 +115,7 @@ class Futures:
 
 @dataclass(frozen=True)
 class Sampling:
-    """How many futures judge a policy. None takes the inflow model's default."""
+    """How many scenarios evaluate a policy. None takes the inflow model's default."""
 
     scenarios: int | None = None
     years: int | None = None
@@ -121,7 +123,7 @@ class Sampling:
 
 
 class InflowModel(Protocol):
-    """A source of futures: Markov patterns, a record or a generator."""
+    """A source of scenarios: Markov patterns, a record or a generator."""
 
     @property
     def model(self) -> str: ...
@@ -133,11 +135,15 @@ class InflowModel(Protocol):
     def sites(self) -> Bools:
         """(reservoirs,): which of them have an inflow of their own."""
 
-    def evaluation(self, sampling: Sampling, seed: int) -> Futures:
-        """The futures on which every method is judged."""
+    @property
+    def is_certain(self) -> bool:
+        """Whether the one scenario to learn from is also the one to be evaluated on."""
+
+    def evaluation(self, sampling: Sampling, seed: int) -> ScenarioSet:
+        """The scenarios on which every method is evaluated."""
 
     def training(self, seed: int, years: int) -> Scenarios:
-        """Futures to learn from: a record's training part, or `years` fresh years or horizons.
+        """Scenarios to learn from: a record's training part, or `years` fresh years or horizons.
 
         A cyclic problem gets one long scenario; a finite one gets a scenario for each horizon.
         """

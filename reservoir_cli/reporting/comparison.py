@@ -51,16 +51,16 @@ def gather(paths: Iterable[Path], complain: Callable[[str], None]) -> list[Resul
 
 @dataclass(frozen=True)
 class Paired:
-    """One result against another on the same futures. Differences are better when positive."""
+    """One result against another on the same scenarios. Differences are better when positive."""
 
     interval: float | None  # half the width of the 95% confidence interval of the difference
-    worst: float | None  # in percent of the reference on that future
+    worst: float | None  # in percent of the reference on that scenario
     best: float | None
     chance: float  # of doing strictly better
 
 
 def pair(result: Result, reference: Result) -> Paired | None:
-    """None unless they were judged on the same futures."""
+    """None unless they were evaluated on the same scenarios."""
     if result.summary.inflows_hash != reference.summary.inflows_hash:
         return None
     sign = 1 if result.summary.maximise else -1
@@ -134,8 +134,8 @@ def group(results: Sequence[Result]) -> list[list[Result]]:
     groups: dict[tuple[str, str], list[Result]] = {}
     for result in results:
         summary = result.summary
-        own_futures = summary.inflows_hash if "seed" in summary.sweep else ""
-        groups.setdefault((summary.problem_hash, own_futures), []).append(result)
+        own_inflows = summary.inflows_hash if "seed" in summary.sweep else ""
+        groups.setdefault((summary.problem_hash, own_inflows), []).append(result)
 
     def place(members: list[Result]) -> tuple[Any, ...]:
         values = [*problem_sweep(members[0]).values(), members[0].summary.seed]
@@ -157,14 +157,14 @@ def title_of(result: Result) -> str:
     return name + (f" ({', '.join(swept)})" if swept else "")
 
 
-def futures_of(result: Result) -> str:
+def scenarios_of(result: Result) -> str:
     summary, count = result.summary, result.summary.scenarios
     periods = f"{summary.metrics['periods']:,} period" + "s" * (summary.metrics["periods"] > 1)
     if summary.evaluation == "record":
         return f"{count:,} windows of the record" if count > 1 else f"the record of {periods}"
     if summary.evaluation == "exact":
-        return f"all {count:,} futures" if count > 1 else "the one future"
-    return f"{count:,} sampled future{'s' * (count > 1)} of {periods}"
+        return f"all {count:,} scenarios" if count > 1 else "the one scenario"
+    return f"{count:,} sampled scenario{'s' * (count > 1)} of {periods}"
 
 
 def compare(
@@ -229,7 +229,7 @@ def _table(
             paired = None
         if summary.inflows_hash != reference.summary.inflows_hash:
             complain(
-                f"{result.path} and {reference.path} were judged on different inflows, so their "
+                f"{result.path} and {reference.path} were evaluated on different inflows, so their "
                 "gap holds sampling error; solve both with one seed and evaluation"
             )
         if paired is not None:
@@ -243,13 +243,15 @@ def _table(
     rows.sort(key=lambda row: (sign * row["value"], row["result"] != str(reference.path)))
     if any("beats_reference" in row for row in rows):
         notes.append(
-            "Worst and best are over single futures; beats is the chance of doing better on one."
+            "Worst and best are over single scenarios; beats is the chance of doing better on one."
         )
     if ahead := sorted({r.summary.method for r in results if r.summary.clairvoyant}):
         notes.append(f"{' and '.join(ahead)} knew the inflows in advance, which no operator can.")
     if any(row["violation"] for row in rows):
-        notes.append("A policy that misses hard limits is not comparable with one that keeps them.")
-    return Table(f"{title}, on {futures_of(reference)}", _columns(reference), rows, notes)
+        notes.append(
+            "A policy that violates hard limits is not comparable with one that keeps them."
+        )
+    return Table(f"{title}, on {scenarios_of(reference)}", _columns(reference), rows, notes)
 
 
 def _risks(goal: dict[str, Any]) -> dict[str, Any]:
@@ -285,7 +287,7 @@ def _columns(reference: Result) -> list[Column]:
         Column("beats_reference", "beats", share),
         Column("time_reliability", "reliability", share),
         Column("end_storage", f"end storage{volume}"),
-        Column("violation", f"limits missed{volume}"),
+        Column("violation", f"violations{volume}"),
         Column("solve_seconds", "time", seconds),
         Column("scenarios"),
         Column("result"),

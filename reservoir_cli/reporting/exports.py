@@ -13,7 +13,7 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import InputError, UnfitError
 from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.reporting.columns import ROWS_AT_ONCE, Columns
-from reservoir_cli.reporting.probing import probe
+from reservoir_cli.reporting.policy_tables import probe
 from reservoir_cli.reporting.summaries import with_unit
 from reservoir_cli.store.reader import Result
 

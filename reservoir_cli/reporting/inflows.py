@@ -80,11 +80,15 @@ def pattern_table(problem: Problem, chain: Markov) -> Table:
     columns = [Column("season", "period"), Column("pattern", "pattern")]
     columns += [Column("total", with_unit("total inflow", problem.units.volume))]
     columns += [
-        Column(f"odds {s}", f"chance if {name}", rough) for s, name in enumerate(chain.states)
+        Column(f"probabilities {s}", f"chance if {name}", rough)
+        for s, name in enumerate(chain.states)
     ]
     rows = [
         {"season": problem.time.season_name(t), "pattern": name, "total": chain.inflow[t, j].sum()}
-        | {f"odds {s}": odds for s, odds in enumerate(chain.probability[t, :, j])}
+        | {
+            f"probabilities {s}": probabilities
+            for s, probabilities in enumerate(chain.probability[t, :, j])
+        }
         for t in range(problem.time.periods)
         for j, name in enumerate(chain.patterns)
     ]

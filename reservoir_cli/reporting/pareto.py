@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reservoir_cli.errors import InputError, suggest
-from reservoir_cli.reporting.comparison import futures_of, written
+from reservoir_cli.reporting.comparison import scenarios_of, written
 from reservoir_cli.reporting.summaries import with_unit
 from reservoir_cli.reporting.tables import Column, Table
 from reservoir_cli.store.reader import Result
@@ -36,7 +36,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Front:
-    """Results that were judged on the same inflows and have the same objectives."""
+    """Results that were evaluated on the same inflows and have the same objectives."""
 
     title: str
     objectives: tuple[Objective, ...]
@@ -46,7 +46,8 @@ class Front:
 def fronts(results: Sequence[Result], chosen: Sequence[str] = ()) -> list[Front]:
     """`chosen` names terms, as `shortage: town`, or kinds of them, as `shortage`; else all count.
 
-    A policy that knew its inflows dominates only its like, and so does one that misses hard limits.
+    A policy that knew its inflows dominates only its like, and so does one that violates hard
+    limits.
     """
     groups: dict[tuple[object, ...], list[Result]] = {}
     for result in results:
@@ -109,7 +110,7 @@ def _front(results: list[Result], chosen: Sequence[str]) -> Front:
         beats = (rivals <= costs[k] + tie).all(axis=1) & (rivals < costs[k] - tie).any(axis=1)
         points.append(Point(result, label, tuple(values[k].tolist()), bool(beats.any())))
     summary = results[0].summary
-    title = f"{summary.problem}, on {summary.replay or futures_of(results[0])}"
+    title = f"{summary.problem}, on {summary.replay or scenarios_of(results[0])}"
     return Front(title, objectives, tuple(sorted(points, key=lambda point: point.values)))
 
 
@@ -144,7 +145,7 @@ def _table(front: Front) -> Table:
         Column("method", "method"),
         Column("settings", "settings"),
         *(Column(o.name, with_unit(o.name, o.unit)) for o in front.objectives),
-        Column("violation", "limits missed"),
+        Column("violation", "violations"),
         Column("result"),
     ]
     gains = ", ".join(objective.name for objective in front.objectives if objective.maximise)
@@ -155,5 +156,5 @@ def _table(front: Front) -> Table:
     if ahead := sorted({p.result.summary.method for p in kept if p.result.summary.clairvoyant}):
         notes.append(f"{' and '.join(ahead)} knew the inflows, and so rules out no real policy.")
     if any(row["violation"] for row in rows):
-        notes.append("A policy that misses hard limits rules out none that keeps them.")
+        notes.append("A policy that violates hard limits rules out none that keeps them.")
     return Table(f"Non-dominated policies: {front.title}", columns, rows, notes)

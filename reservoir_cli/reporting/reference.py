@@ -12,7 +12,7 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from reservoir_cli.errors import ResoError
-from reservoir_cli.methods.registry import find_method, method_names
+from reservoir_cli.evaluation.registry import find_method, method_names
 from reservoir_cli.reporting.tables import Column, Table
 from reservoir_cli.spec import schema
 from reservoir_cli.spec.checking import Section

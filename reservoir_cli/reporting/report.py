@@ -11,12 +11,12 @@ import jinja2
 
 from reservoir_cli.reporting import comparison
 from reservoir_cli.reporting.escaping import visible
+from reservoir_cli.reporting.figures import operation, rankings
+from reservoir_cli.reporting.figures.canvas import COLOURS, Chart, drawing
+from reservoir_cli.reporting.figures.diagnostics import workings
+from reservoir_cli.reporting.figures.network import network
+from reservoir_cli.reporting.figures.policies import policy_maps
 from reservoir_cli.reporting.pareto import fronts
-from reservoir_cli.reporting.pictures import operation, standings
-from reservoir_cli.reporting.pictures.canvas import COLOURS, Picture, drawing
-from reservoir_cli.reporting.pictures.network import network
-from reservoir_cli.reporting.pictures.policies import policy_maps
-from reservoir_cli.reporting.pictures.workings import workings
 from reservoir_cli.reporting.summaries import one_line, result_tables
 from reservoir_cli.reporting.tables import Table
 from reservoir_cli.reporting.verdict import Verdict, unmerged, verdict
@@ -43,10 +43,10 @@ class Section:
     details: list[tuple[str, list[Table]]] = field(default_factory=list)
 
 
-def _pictures(named: list[tuple[str, Result]]) -> Iterator[Picture | None]:
-    problem = named[0][1].judged.problem
+def _charts(named: list[tuple[str, Result]]) -> Iterator[Chart | None]:
+    problem = named[0][1].evaluated.problem
     yield network(problem)
-    yield standings.values(named)
+    yield rankings.values(named)
     if samples := [operation.Sample.of(*pair) for pair in unmerged(named)[:_OVERLAID]]:
         yield operation.bands(problem, samples, "storage") if len(problem.storing) else None
         yield operation.history(problem, samples)
@@ -65,18 +65,18 @@ def make_page(
     results: Sequence[Result],
     title: str | None,
     complain: Callable[[str], None],
-    keep: Callable[[int, Picture], None] = lambda number, picture: None,
+    keep: Callable[[int, Chart], None] = lambda number, chart: None,
 ) -> str:
-    """`keep` is handed each picture, with its number on the page."""
+    """`keep` is handed each figure, with its number on the page."""
     count = 0
 
-    def embed(picture: Picture) -> Image:
+    def embed(chart: Chart) -> Image:
         nonlocal count
         count += 1
-        keep(count, picture)
+        keep(count, chart)
         # As an image, an SVG can run no script and cannot clash with another's ids.
-        data = base64.b64encode(picture.saved("svg")).decode()
-        return Image(picture.title, picture.caption, f"data:image/svg+xml;base64,{data}")
+        data = base64.b64encode(chart.saved("svg")).decode()
+        return Image(chart.title, chart.caption, f"data:image/svg+xml;base64,{data}")
 
     groups, sections = comparison.group(results), list[Section]()
     with drawing():
@@ -91,15 +91,15 @@ def make_page(
             ]
             section = Section(comparison.title_of(members[0]), verdict(named), table)
             if len(sections) < ILLUSTRATED_PROBLEMS:
-                section.system = one_line(members[0].judged.problem)
-                section.images = [embed(picture) for picture in _pictures(named) if picture]
+                section.system = one_line(members[0].evaluated.problem)
+                section.images = [embed(chart) for chart in _charts(named) if chart]
                 section.details = [
                     (name, result_tables(r)[1:]) for name, r in named[: len(COLOURS)]
                 ]
             sections.append(section)
         weighed = [r for r in results if r.metrics.get("objectives")]
-        found = (standings.pareto(front) for front in fronts(weighed)[:ILLUSTRATED_PROBLEMS])
-        trade_offs = [embed(picture) for picture in found if picture]
+        found = (rankings.pareto(front) for front in fronts(weighed)[:ILLUSTRATED_PROBLEMS])
+        trade_offs = [embed(chart) for chart in found if chart]
 
     names = list(dict.fromkeys(result.summary.problem for result in results))
     pages = jinja2.Environment(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from reservoir_cli.reporting.comparison import futures_of, gap, title_of, value_name, written
+from reservoir_cli.reporting.comparison import gap, scenarios_of, title_of, value_name, written
 from reservoir_cli.reporting.tables import (
     Column,
     Table,
@@ -98,7 +98,7 @@ def headline(result: Result) -> Table:
             f"{share(metrics[f'{k}_reliability'])} of {what}" for k, what in kinds
         )
     return facts(
-        f"{title_of(result)} by {summary.method}, on {futures_of(result)}",
+        f"{title_of(result)} by {summary.method}, on {scenarios_of(result)}",
         {
             value_name(result): value,
             "standing": standing(result),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from reservoir_cli.reporting.comparison import futures_of, gap, value_name
+from reservoir_cli.reporting.comparison import gap, scenarios_of, value_name
 from reservoir_cli.reporting.summaries import nearly_met
 from reservoir_cli.reporting.tables import figure, precise, share
 from reservoir_cli.store.reader import Result
@@ -19,7 +19,7 @@ class Verdict:
 
 def unmerged(named: Sequence[tuple[str, Result]]) -> list[tuple[str, Result]]:
     """Of one problem's results, those with a trace of each reservoir. A method may merge them."""
-    names = named[0][1].judged.problem.names
+    names = named[0][1].evaluated.problem.names
     return [(name, r) for name, r in named if r.trace("reservoir").tolist() == names]
 
 
@@ -31,23 +31,26 @@ def verdict(named: Sequence[tuple[str, Result]]) -> Verdict:
     summary, metrics, units = best.summary, best.metrics, best.summary.units
     if not usable:
         why = "knew the inflows in advance" if summary.clairvoyant else "merges the reservoirs"
-        said = [f"{name} {why}, so it is a yardstick and no operating policy."]
+        said = [f"{name} {why}, so it is a benchmark and no operating policy."]
     else:
         which = (
             f"the best of the {len(usable)} policies here"
             if len(usable) > 1
             else "the one policy here"
         )
-        said = [f"{name} is {which} that an operator could follow, judged on {futures_of(best)}."]
+        said = [
+            f"{name} is {which} that an operator could follow, evaluated on {scenarios_of(best)}."
+        ]
     said += _distance(best, [result for _, result in named])
     if not sound and usable:
-        said.append("It misses hard limits.")
+        said.append("It violates hard limits.")
     baseline = next((r for _, r in usable if r.summary.method == "sop" and r is not best), None)
     if baseline is not None and (gain := gap(best.value, baseline.value, summary.maximise)):
         is_penalty = summary.goal == "reward" and baseline.value < 0 and best.value <= 0
         change = "cuts the penalty" if is_penalty else "improves the value"
         said.append(f"It {change} of the standard operating policy by {gain:.3g}%.")
-    said += [f"But {text}." for text in summary.notices if "misses a chance limit" in text]
+    if metrics.get("goal", {}).get("chance_limits", "kept") != "kept":
+        said.append("But this policy violates a chance limit.")
     what = value_name(best, "expected total reward")
     figures = [(f"{precise(best.value)} {units['money'] * (summary.goal == 'reward')}", what)]
     if "volume_reliability" in metrics:

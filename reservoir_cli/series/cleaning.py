@@ -1,4 +1,4 @@
-"""Gaps, repeats and negative flows: refused by name, or mended as the user has said."""
+"""Gaps, repeats and negative flows: refused by name, or fixed as the user has said."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from reservoir_cli.series.reader import Series
 
 _LISTED = 5  # of each kind in each column
 _GAP_REMEDY = (
-    "mend the file, choose a range without it, or set gaps to interpolate, seasonal or zero"
+    "fix the file, choose a range without it, or set gaps to interpolate, seasonal or zero"
 )
 
 

@@ -107,28 +107,28 @@ def _pattern_inflow(
 
 def _by_state(values: Values, raw: Any, states: tuple[str, ...], key: Key) -> Floats:
     """(seasons, states). A state that is not named has no chance."""
-    odds = np.zeros((values.time.periods, len(states)))
+    probabilities = np.zeros((values.time.periods, len(states)))
     if isinstance(raw, str):
         raw = {raw: 1}
     if not isinstance(raw, dict):
         values.report.add(key, f"must give a chance for each state, not be {describe(raw)}")
-        return odds * np.nan
+        return probabilities * np.nan
     for name, chance in raw.items():
         if (s := values.report.find(name, states, (*key, name), "state")) is None:
-            return odds * np.nan
-        odds[:, s] = values.series(chance, SHARE, (*key, name))[: len(odds)]
-    return odds
+            return probabilities * np.nan
+        probabilities[:, s] = values.series(chance, SHARE, (*key, name))[: len(probabilities)]
+    return probabilities
 
 
-def _summed(values: Values, odds: Floats, key: Key, whose: str) -> Floats:
-    total = odds.sum(axis=-1, keepdims=True)
+def _summed(values: Values, probabilities: Floats, key: Key, whose: str) -> Floats:
+    total = probabilities.sum(axis=-1, keepdims=True)
     if (wrong := np.abs(total[:, 0] - 1) > TOLERANCE).any():
         season = int(wrong.argmax())
         when = "" if wrong.all() else f" in {values.time.season_name(season)}"
         reason = f"{whose} sum to {total[season, 0]:.7g}{when}, not 1"
         values.report.add(key, f"{reason}; correct one (a fraction such as 1/3 is allowed)")
-        return odds
-    return np.asarray(odds / total)
+        return probabilities
+    return np.asarray(probabilities / total)
 
 
 def _next(values: Values, raw: Any, states: tuple[str, ...], chance: Floats, key: Key) -> Floats:
@@ -149,9 +149,9 @@ def _next(values: Values, raw: Any, states: tuple[str, ...], chance: Floats, key
     if not (isinstance(raw, dict) and any(map(is_row, raw.values()))):
         return np.repeat(row(raw, key)[:, None], len(states), axis=1)
     given = set()
-    for name, odds in raw.items():
+    for name, probabilities in raw.items():
         if (s := report.find(name, states, (*key, name), "state")) is not None:
-            rows[:, s] = row(odds, (*key, name))
+            rows[:, s] = row(probabilities, (*key, name))
             given.add(s)
     for s, state in enumerate(states):
         if s not in given and chance[:, s].any() and report.is_sound(*key):
@@ -165,5 +165,7 @@ def _initial_state(values: Values, raw: Any, states: tuple[str, ...]) -> Floats:
         if len(states) > 1 and values.report.is_sound(*key[:-1]):
             values.report.add(key, f"is required; name one of {', '.join(states)}")
         return np.eye(len(states))[0]
-    odds = _by_state(values, raw if isinstance(raw, dict | list) else str(raw), states, key)
-    return _summed(values, odds, key, "the probabilities")[0]
+    probabilities = _by_state(
+        values, raw if isinstance(raw, dict | list) else str(raw), states, key
+    )
+    return _summed(values, probabilities, key, "the probabilities")[0]

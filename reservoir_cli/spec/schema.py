@@ -57,7 +57,7 @@ class TimeSpec(Section):
     """A month, a day (`1 April`) or a date. It begins the water year and every list by period.
     Default: 1 January or, for a finite horizon on a record, the record's first day."""
     discount: float = Field(default=1.0, gt=0, le=1)
-    """The worth of the next period's reward, per unit."""
+    """The value of the next period's reward, per unit."""
 
 
 class TurbineSpec(Section):
@@ -224,7 +224,7 @@ class InitialSpec(Section):
 
 
 class MarkovSpec(Section):
-    """Inflow patterns whose odds depend on a hydrological state."""
+    """Inflow patterns whose probabilities depend on a hydrological state."""
 
     model: Literal["markov"]
     states: list[str] = Field(default_factory=list, max_length=100)
@@ -298,7 +298,7 @@ class RecordSpec(FileSpec):
     train: Range = None
     """The part that methods learn from. Default: all that comes before `test`, or the whole."""
     test: Range = None
-    """The part that policies are judged on. Default: all that follows `train`, or the whole."""
+    """The part that policies are evaluated on. Default: all that follows `train`, or the whole."""
 
 
 class SiteSpec(Section):
@@ -346,14 +346,14 @@ class ParSpec(Section):
 
 
 class EvaluationSpec(Section):
-    """The futures that judge a policy. A record is always replayed as it is."""
+    """The scenarios that evaluate a policy. A record is always replayed as it is."""
 
     scenarios: int | None = Field(default=None, ge=1, le=MAX_SCENARIOS)
     """How many to draw. Stating it forces a sample even where all could be listed."""
     years: int | None = Field(default=None, ge=1, le=MAX_YEARS)
     """The length of each, under a cyclic horizon."""
     exact_limit: int = Field(default=20_000, ge=0, le=MAX_SCENARIOS)
-    """Markov futures are all listed if there are at most this many."""
+    """Markov scenarios are all listed if there are at most this many."""
 
 
 class ProblemSpec(Section):
@@ -384,7 +384,7 @@ class ProblemSpec(Section):
     inflows: SkipValidation[MarkovSpec | RecordSpec | ParSpec]
     """The inflow model, chosen by its key `model`."""
     evaluation: EvaluationSpec = EvaluationSpec()
-    """How policies are judged."""
+    """How policies are evaluated."""
 
 
 class ConfigSpec(Section):

@@ -11,7 +11,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.errors import suggest
-from reservoir_cli.model.calendar import COMMON_YEAR, MONTHS, Time, day_of_year, from_date, to_date
+from reservoir_cli.model.calendar import MONTHS, Time, day_of_year, from_date, to_date
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import Units
 from reservoir_cli.series.dates import month_named, parse_date
@@ -246,6 +246,6 @@ def list_index(time: Time, length: int) -> Ints | None:
         return (to_date(2004, month, day) - first).astype(np.int64) % 366
     if length == time.per_year and time.periods > length:  # a year's list repeats
         if time.step == "day":
-            return (day_of_year(time.row_start) - day_of_year(time.start_in(COMMON_YEAR))) % 365
+            return time.season_of(time.row_start)
         return time.row_season % length
     return None

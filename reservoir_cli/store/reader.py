@@ -150,7 +150,7 @@ class Result:
             return define(*self._stored("problem"))
 
     @cached_property
-    def judged(self) -> Definition:
+    def evaluated(self) -> Definition:
         """Of the problem that the trace comes from: after a replay, it has the new inflows."""
         from reservoir_cli.spec.problem import define_replay
 
@@ -161,11 +161,16 @@ class Result:
             return define_replay(self.definition.problem, *self._stored("replay"))
 
     @property
+    def judged(self) -> Definition:
+        """An older name of `evaluated`, which programs may use."""
+        return self.evaluated
+
+    @property
     def problem(self) -> Problem:
         return self.definition.problem
 
     def policy(self) -> Policy:
-        from reservoir_cli.methods.registry import find_method
+        from reservoir_cli.evaluation.registry import find_method
 
         method, problem, arrays = (
             find_method(self.summary.method),

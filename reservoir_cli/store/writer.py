@@ -19,7 +19,7 @@ from reservoir_cli.atomic import replacing
 from reservoir_cli.errors import InputError, ResoError
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.scenarios import Futures
+from reservoir_cli.model.scenarios import ScenarioSet
 from reservoir_cli.spec.problem import Definition
 from reservoir_cli.store.summary import FORMAT_NAME, FORMAT_VERSION, Summary
 
@@ -112,8 +112,8 @@ class Writer:
         """Name the problem that what follows belongs to."""
         self.problem, self.labels = problem, coordinates(problem)
 
-    def begin_trace(self, futures: Futures) -> None:
-        self.count, line = futures.count, futures.timeline
+    def begin_trace(self, scenario_set: ScenarioSet) -> None:
+        self.count, line = scenario_set.count, scenario_set.timeline
         self.trace = _Group(self.file.create_group("trace"), self.labels)
         create, length = self.trace.create, (len(line),)
         create("season", length, np.int32, ("period",), "")[:] = line.season + 1

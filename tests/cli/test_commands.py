@@ -148,7 +148,7 @@ def test_an_impossible_minimum_release_exits_3(here, method):
 def test_a_policy_that_misses_a_limit_which_another_could_keep_is_flagged(here):
     ran = reso("solve", ROOT / "problems" / "four-discrete.yaml", "-m", "sop", "--json")
     assert ran.json["metrics"]["violation"] > 0
-    assert "misses a hard limit" in ran.err
+    assert "violates a hard limit" in ran.err
 
 
 def test_help_loads_nothing_heavy():
@@ -197,7 +197,7 @@ def test_the_examples_load_as_they_are(shared):
     )
 
 
-def test_compare_agrees_with_the_paper_on_single_futures(here):
+def test_compare_agrees_with_the_paper_on_single_scenarios(here):
     for method in ("full", "aggregate"):
         reso("solve", H03, "-m", method)
     exact, rough = reso("compare", "results", "--format", "json").json
@@ -322,9 +322,9 @@ def test_exports(supply):
         )
         assert start + inflow - out == approx(end)
     values = table(reso("export", result["result"], "--what", "water-values", "--levels", 3))
-    worth = np.array([float(row["water value: lake (1/hm3)"]) for row in values]).reshape(-1, 3)
-    assert (np.diff(worth) < 0).all()
-    assert worth.min() >= 0
+    value = np.array([float(row["water value: lake (1/hm3)"]) for row in values]).reshape(-1, 3)
+    assert (np.diff(value) < 0).all()
+    assert value.min() >= 0
 
 
 def test_init_from_a_record_gives_a_project_that_solves(here):

@@ -6,9 +6,9 @@ from pytest import approx
 
 from reservoir_cli.errors import ResoError
 from reservoir_cli.evaluation.distribution import Distribution
-from reservoir_cli.evaluation.judging import evaluate
+from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.policy import Decision, Policy
-from tests.helpers import Schedule, futures, problem, trace
+from tests.helpers import Schedule, problem, scenario_set, trace
 from tests.networks import hydropower
 
 
@@ -59,7 +59,7 @@ def test_discounting_and_the_expected_terminal_value():
           initial: {state: dry}
           patterns: {only: {total: 0, next: {dry: 1/4, wet: 3/4}}}
     """)
-    found = evaluate(built, Schedule(2.0), futures(built))
+    found = evaluate(built, Schedule(2.0), scenario_set(built))
     assert (found.value, found.std_error) == (approx(2 + 0.5 * 6 + 0.25 * 6 * 5), 0)
 
 
@@ -74,7 +74,7 @@ def test_reliability_as_the_r_package_reservoir_measures_it():
             "inflows": {"model": "record", "values": {"weir": flows}},
         }
     )
-    metrics = evaluate(built, Schedule(0.0), futures(built)).metrics
+    metrics = evaluate(built, Schedule(0.0), scenario_set(built)).metrics
     expected = {
         "annual_reliability": 0.5,
         "time_reliability": 20 / 24,
@@ -94,7 +94,7 @@ def test_a_shortage_of_up_to_one_percent_nearly_meets_the_demand():
         "inflows": {"model": "record", "values": {"weir": [100, 99.99, 99, 98.9]}},
     }
     built = problem(spec)
-    metrics = evaluate(built, Schedule(0.0), futures(built)).metrics
+    metrics = evaluate(built, Schedule(0.0), scenario_set(built)).metrics
     assert (metrics["time_reliability"], metrics["near_reliability"]) == (0.25, 0.75)
 
 
@@ -104,7 +104,7 @@ def test_firm_energy_is_reached_in_95_of_100_periods():
         "reservoirs": {"a": {"capacity": 0, "turbine": {"productivity": 2}}},
     }
     built = problem(spec | {"inflows": {"model": "record", "values": {"a": list(range(1, 101))}}})
-    metrics = evaluate(built, Schedule(0.0), futures(built)).metrics
+    metrics = evaluate(built, Schedule(0.0), scenario_set(built)).metrics
     assert (metrics["energy"], metrics["firm_energy"]) == (10_100, 10)
 
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from reservoir_cli import read_result
+from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.errors import FaultError
-from reservoir_cli.evaluation.judging import evaluate
+from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.yields import wilson, years_needed
-from reservoir_cli.methods.sop import StandardPolicy
 from reservoir_cli.model.yields import with_target
-from tests.helpers import Schedule, futures, problem, reso
+from tests.helpers import Schedule, problem, reso, scenario_set
 
 # Two years of two periods. Supply is 3, 3, 1, 3, and the reservoir ends with 4.
 TOWN = """
@@ -19,28 +19,28 @@ inflows: {model: record, values: {dam: [0, 0, 1, 7]}}
 """
 
 
-def judged(**goal):
+def evaluated(**goal):
     system = problem(TOWN, goal=goal)
-    return evaluate(system, Schedule(release=[[[3]]]), futures(system))
+    return evaluate(system, Schedule(release=[[[3]]]), scenario_set(system))
 
 
 def test_adjusted_release():
-    found = judged(kind="yield", reliability=0.5)
+    found = evaluated(kind="yield", reliability=0.5)
     assert found.value == pytest.approx((10 + 4 - 6) / 2)
     assert found.metrics["goal"]["reliability"] == 0.5
     assert found.notice is None
-    assert judged(kind="yield", reliability=0.5, measure="target").value == 6
+    assert evaluated(kind="yield", reliability=0.5, measure="target").value == 6
 
 
 def test_cost_leaves_out_the_shortage_and_a_missed_reliability_is_told():
-    found = judged(kind="cost", reliability="80%", basis="periods")
+    found = evaluated(kind="cost", reliability="80%", basis="periods")
     assert found.value == pytest.approx(5 * 10 / 2)
     assert "75.00% of periods, short of the required 80.00%" in found.notice
 
 
 def test_a_period_short_of_the_energy_target_earns_the_lower_price():
     system = with_target(problem(TOWN, goal={"kind": "firm-energy", "firm_price": 3}), 10)
-    found = evaluate(system, Schedule(release=[[[3]]]), futures(system))
+    found = evaluate(system, Schedule(release=[[[3]]]), scenario_set(system))
     assert found.value == pytest.approx((3 * (5 * 3 + 1 * 0.5) + 2 * 0.5) / 2)
     assert "ends 2 below" in found.notice
 
@@ -59,7 +59,7 @@ def test_failures_that_come_together_widen_the_interval():
             goal={"kind": "cost", "reliability": 0.9},
             inflows__values__dam=flows,
         )
-        found = evaluate(system, StandardPolicy(system), futures(system))
+        found = evaluate(system, StandardPolicy(system), scenario_set(system))
         return np.ptp(found.metrics["goal"]["reliability_interval"])
 
     assert width([0] * 20 + [3] * 180) > 2 * width(([0] + [3] * 9) * 20)

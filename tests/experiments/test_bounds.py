@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import reservoir_cli
+from reservoir_cli.batch.sweeps import expand
+from reservoir_cli.engines.lp.envelopes import envelope
+from reservoir_cli.evaluation.method import Context
 from reservoir_cli.experiments.bounds import foresight_bound, sddp_bound, tree_bound
 from reservoir_cli.experiments.config import load_config
-from reservoir_cli.experiments.sweeps import expand
-from reservoir_cli.methods.base import Context
-from reservoir_cli.methods.programming.envelopes import envelope
 from reservoir_cli.model.curves import Curve
-from tests.helpers import ROOT, Schedule, futures, problem, reso, solve, trace, value
+from tests.helpers import ROOT, Schedule, problem, reso, scenario_set, solve, trace, value
 from tests.methods.test_sddp import GAMBLE
 from tests.networks import hydropower, multipurpose
 
@@ -63,7 +63,7 @@ def test_no_policy_exceeds_a_bound(seed, kind):
     solution, found = solve(built, "sddp", max_iterations=8)
     best = max(found.value, value(built, "full", levels=4), value(built, "sop"))
     tree = tree_bound(built, built.inflows).value
-    ahead, slack = foresight_bound(built, futures(built), Context()), 1e-6 * abs(best) + 1e-6
+    ahead, slack = foresight_bound(built, scenario_set(built), Context()), 1e-6 * abs(best) + 1e-6
     assert best <= tree + slack
     assert solution.bound is None or best <= solution.bound + slack
     wild = np.random.default_rng(seed).uniform(0, 80, (len(found.total), 3, built.size))

@@ -4,7 +4,7 @@ import pytest
 from reservoir_cli.errors import FaultError
 from reservoir_cli.inflows.forecasts import rest_of_season
 from reservoir_cli.spec.generators import season_ends
-from tests.helpers import futures, problem
+from tests.helpers import problem, scenario_set
 
 RIVER = """
     time: {step: month, horizon: cyclic}
@@ -25,7 +25,7 @@ def test_the_rest_of_a_season_runs_to_its_next_end():
 
 
 def test_forecasts_have_the_stated_correlation_and_no_bias():
-    drawn = futures(problem(RIVER, inflows__forecast=FORECAST)).all()
+    drawn = scenario_set(problem(RIVER, inflows__forecast=FORECAST)).all()
     flow, forecast = drawn.inflow.reshape(4, -1, 12), drawn.forecast.reshape(4, -1, 12)
     for month in range(6):
         truth, said = flow[..., month:7].sum(axis=-1).ravel(), forecast[..., month].ravel()
@@ -41,20 +41,20 @@ def test_forecasts_have_the_stated_correlation_and_no_bias():
 
 
 def test_neither_forecasts_nor_batches_change_what_is_drawn():
-    plain = futures(problem(RIVER, evaluation__years=3))
-    told = futures(problem(RIVER, evaluation__years=3, inflows__forecast=FORECAST))
+    plain = scenario_set(problem(RIVER, evaluation__years=3))
+    told = scenario_set(problem(RIVER, evaluation__years=3, inflows__forecast=FORECAST))
     np.testing.assert_array_equal(plain.all().inflow, told.all().inflow)
     np.testing.assert_array_equal(told.batch(2, 3).forecast, told.all().forecast[2:3])
 
 
 @pytest.mark.parametrize("in_sample", [True, False])
-def test_only_in_sample_judges_on_the_years_learnt_from(in_sample):
+def test_only_in_sample_evaluates_on_the_years_learnt_from(in_sample):
     river = problem(
         RIVER, evaluation={"years": 20}, inflows__forecast=FORECAST, inflows__in_sample=in_sample
     )
-    judged, learnt = futures(river, 3).all(), river.inflows.training(3, 20)
-    assert np.array_equal(judged.inflow, learnt.inflow) == in_sample
-    assert np.array_equal(judged.forecast, learnt.forecast, equal_nan=True) == in_sample
+    evaluated, learnt = scenario_set(river, 3).all(), river.inflows.training(3, 20)
+    assert np.array_equal(evaluated.inflow, learnt.inflow) == in_sample
+    assert np.array_equal(evaluated.forecast, learnt.forecast, equal_nan=True) == in_sample
 
 
 @pytest.mark.parametrize(("step", "last"), [("month", 7), ("week", 30), ("day", 212)])

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from reservoir_cli.engines.inflow_state import ChainOptions, make_chain
+from reservoir_cli.evaluation.method import Context
 from reservoir_cli.inflows.fitting import fit_markov, fit_par, statistics
 from reservoir_cli.inflows.par import Par
-from reservoir_cli.methods.base import Context
-from reservoir_cli.methods.chains import ChainOptions, make_chain
 from reservoir_cli.model.scenarios import Sampling
-from tests.helpers import futures, problem, shipped, solve
+from tests.helpers import problem, scenario_set, shipped, solve
 from tests.networks import hydropower
 
 
@@ -38,7 +38,7 @@ SITES = {
 def test_generated_statistics_return_to_their_targets():
     built = generator(SITES, 50_000, correlation=[0.5, 0.6, 0.5, 0.2])
     found, wanted = (
-        statistics(built.time, futures(built).all(), built.inflows.sites),
+        statistics(built.time, scenario_set(built).all(), built.inflows.sites),
         built.inflows.statistics,
     )
     assert found.mean == approx(wanted.mean, rel=0.015)
@@ -52,20 +52,20 @@ def test_higher_lags_are_kept():
     built = generator(
         {"a": {"mean": 9, "cv": 0.5, "skew": 1, "lag1": 0.7, "higher_lags": [0.65, 0.6]}}
     )
-    found = statistics(built.time, futures(built).all(), built.inflows.sites, 3)
+    found = statistics(built.time, scenario_set(built).all(), built.inflows.sites, 3)
     assert found.autocorrelation.mean(axis=(0, 1)) == approx([0.7, 0.65, 0.6], abs=0.02)
 
 
 def test_a_high_skew_does_not_abolish_droughts():
     # Pearson III would put a floor at 100 - 2 * 100 / 4 = 50.
-    flows = futures(generator({"a": {"mean": 100, "cv": 1, "skew": 4}})).all().inflow
+    flows = scenario_set(generator({"a": {"mean": 100, "cv": 1, "skew": 4}})).all().inflow
     assert 0 <= flows.min() < 10
     assert (flows.mean(), flows.std()) == approx((100, 100), rel=0.03)
 
 
 def test_negative_flows_are_clipped_and_counted():
     built = generator({"a": {"mean": [1, 0], "deviation": [3, 0], "lag1": 0.5}}, periods=2)
-    flows = futures(built).all().inflow
+    flows = scenario_set(built).all().inflow
     assert flows.min() == 0 == flows[:, 1::2].max()
     assert solve(built, "sop")[1].metrics["clipped_share"] == approx(0.3694 / 2, abs=0.005)
 
@@ -82,10 +82,10 @@ def test_fitting_a_generator_to_its_own_flows_finds_it_again():
 @pytest.mark.parametrize("built", [lambda: shipped("folsom"), lambda: shipped("series4")])
 def test_batches_and_purposes_have_streams_of_their_own(built):
     built = built()
-    drawn = futures(built, 3)
+    drawn = scenario_set(built, 3)
     assert np.array_equal(drawn.batch(0, 9).inflow[4:7], drawn.batch(4, 7).inflow)
     first = drawn.batch(0, 1).inflow[0, :12]
-    assert not np.array_equal(first, futures(built, 4).batch(0, 1).inflow[0, :12])
+    assert not np.array_equal(first, scenario_set(built, 4).batch(0, 1).inflow[0, :12])
     assert not np.array_equal(first, built.inflows.training(3, 1).inflow[0, :12])
 
 
@@ -116,7 +116,7 @@ def test_a_fitted_chain_keeps_the_mean_the_spread_and_the_persistence():
     assert found[5].autocorrelation.min() > 0.55
 
 
-def test_six_years_and_five_classes_give_a_warning_and_sound_odds():
+def test_six_years_and_five_classes_give_a_warning_and_sound_probabilities():
     flows = np.random.default_rng(0).gamma(1, 5, (6, 12)).round()
     flows[:, 7] = 0
     spec = {"time": {"step": "month"}, "reservoirs": {"a": {"capacity": 9}}}

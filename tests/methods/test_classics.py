@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from reservoir_cli.methods.registry import find_method
+from reservoir_cli.evaluation.method import assess
+from reservoir_cli.evaluation.registry import find_method
 from tests import waitaki
 from tests.helpers import ROOT, imbalance, problem, shipped, solve, trace, value
 
@@ -93,7 +94,7 @@ def test_seeing_the_inflow_is_worth_what_it_is_by_hand(name, known):
     # the time, so release 10, for 20 or 50.
     built, method = problem(COIN, inflow_known=known), find_method(name)
     if name == "lp" and not known:
-        assert method.fit(built, method.options()).refusal
+        assert assess(method, built, method.options()).refusal
     else:
         assert value(built, name) == approx(40 if known or name == "foresight" else 35)
 
@@ -153,7 +154,8 @@ def test_evaporation_at_the_minimum_calls_for_no_release_from_upstream(name):
 
 
 def test_a_cyclic_horizon_finds_the_long_run_optimum():
-    # Ten units come in the cheap half of each year, and only six can be kept for the dear half.
+    # Ten units come in the cheap half of each year, and only six can be kept for the expensive
+    # half.
     built = problem("""
         time: {periods: 2, horizon: cyclic}
         reservoirs: {a: {capacity: 6, initial: 0, turbine: {productivity: 1}}}

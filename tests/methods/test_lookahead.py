@@ -1,4 +1,4 @@
-"""The one-period programme that `sddp` and `water-values` decide by, and their stored policies."""
+"""The one-period program that `sddp` and `water-values` decide by, and their stored policies."""
 
 import dataclasses
 import json
@@ -8,11 +8,11 @@ import pytest
 from pytest import approx
 
 import reservoir_cli
-from reservoir_cli.methods.programming import lookahead
-from reservoir_cli.methods.programming.lookahead import LookAhead
-from reservoir_cli.methods.programming.period import Periods
-from reservoir_cli.reporting.probing import probe
-from reservoir_cli.threads import set_threads
+from reservoir_cli.engines.lp import lookahead
+from reservoir_cli.engines.lp.lookahead import LookAhead
+from reservoir_cli.engines.lp.period import Periods
+from reservoir_cli.jit.threads import set_threads
+from reservoir_cli.reporting.policy_tables import probe
 from tests.helpers import problem, reso, solve
 from tests.networks import hydropower, multipurpose
 
@@ -47,7 +47,7 @@ def test_the_compiled_simplex_equals_highs(seed, monkeypatch):
     assert checked == [True] * 12
 
 
-def test_highs_takes_over_a_programme_that_fails(monkeypatch):
+def test_highs_takes_over_a_program_that_fails(monkeypatch):
     built, random = problem(hydropower(1, heads=True)), np.random.default_rng(0)
     step = LookAhead(built, 0, Periods(built, "decide").make(0))
     given = (*situations(built, random), random.uniform(0, 5, (12, built.size)))

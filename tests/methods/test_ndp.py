@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from reservoir_cli.errors import InputError
+from reservoir_cli.evaluation.registry import find_method
 from reservoir_cli.evaluation.simulator import Simulator
-from reservoir_cli.methods.registry import find_method
 from tests import networks
-from tests.helpers import Schedule, futures, problem, solve, trace, value
+from tests.helpers import Schedule, problem, scenario_set, solve, trace, value
 
 DROUGHT = """
     time: {periods: 3}
@@ -55,7 +55,7 @@ def test_a_grid_that_the_outlet_cannot_reach_is_left():
 @pytest.mark.parametrize("seed", range(12))
 def test_no_path_on_the_grid_is_better(seed):
     case = problem(networks.multipurpose(seed, size=2, periods=3, convex=seed % 2))
-    scenario, random = futures(case).batch(0, 1), np.random.default_rng(seed)
+    scenario, random = scenario_set(case).batch(0, 1), np.random.default_rng(seed)
     spans = {case.names[i]: case.reservoirs[i].span for i in case.storing}
     storages = {name: [random.uniform(*span)] for name, span in spans.items()}
     policy = solve(case, "ndp", storages=storages)[0].policy
@@ -64,7 +64,7 @@ def test_no_path_on_the_grid_is_better(seed):
     on_grid = np.isclose(tried.flows.storage, paths, rtol=0, atol=1e-7).all(axis=(1, 2))
     ours = Simulator(case).run(policy, scenario)
     best = tried.total[on_grid].max(initial=-np.inf)
-    estimate = policy.course(scenario).estimate / scenario.weight[0]
+    estimate = policy.trajectory(scenario).estimate / scenario.weight[0]
     assert estimate >= best - 1e-7
     if np.isclose(ours.flows.storage[0], paths, rtol=0, atol=1e-7).all(axis=(1, 2)).any():
         assert ours.total[0] == pytest.approx(best)

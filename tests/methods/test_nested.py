@@ -7,10 +7,11 @@ import json
 import numpy as np
 import pytest
 
+from reservoir_cli.evaluation.method import assess
 from reservoir_cli.evaluation.policy import Observation
-from reservoir_cli.methods.registry import find_method
+from reservoir_cli.evaluation.registry import find_method
+from reservoir_cli.jit.threads import set_threads
 from reservoir_cli.store.reader import Result
-from reservoir_cli.threads import set_threads
 from tests import networks
 from tests.helpers import ROOT, problem, reso, shipped, solve, value
 
@@ -18,7 +19,7 @@ KNEZEVO = ROOT / "problems" / "knezevo.yaml"
 SHORT = {"evaluation": {"scenarios": 2, "years": 3}}
 VISITED = {"updates": "visited", "episodes": 3000}
 LEARNERS = [("nsdp", {}), ("nrl", {"episodes": 300}), ("nrl", VISITED)]
-EVEN_ODDS = """
+EVEN_CHANCES = """
     time: {periods: 1}
     reservoirs: {lake: {capacity: 20, initial: 5, terminal_value: 1}}
     rewards: {release: {lake: [{up_to: 10, price: 3}, {price: 0}]}}
@@ -43,7 +44,7 @@ FLOOD = """
 
 @pytest.mark.parametrize(("method", "options"), LEARNERS[:2])
 def test_one_period_with_the_inflow_known_or_not(method, options):
-    assert value(problem(EVEN_ODDS), method, **options) == pytest.approx((15 + 35) / 2)
+    assert value(problem(EVEN_CHANCES), method, **options) == pytest.approx((15 + 35) / 2)
     assert value(problem(FLOOD), method, **options) == 0
     # A release of 5 leaves the lake 5 from its target either way.
     assert value(problem(FLOOD, inflow_known=False), method, **options) == pytest.approx(-25)
@@ -52,7 +53,7 @@ def test_one_period_with_the_inflow_known_or_not(method, options):
 @pytest.mark.parametrize("method", ["nsdp", "nrl"])
 def test_the_grid_is_refused_when_the_inflow_is_not_known(method):
     method = find_method(method)
-    fit = method.fit(problem(FLOOD, inflow_known=False), method.options(decisions="grid"))
+    fit = assess(method, problem(FLOOD, inflow_known=False), method.options(decisions="grid"))
     assert "cannot end on the grid" in fit.refusal
 
 

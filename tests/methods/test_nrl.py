@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.plain_learning import plain_learning
-from reservoir_cli.methods.base import Context
-from reservoir_cli.methods.nested.learning import Learner
-from reservoir_cli.methods.nested.nrl import NrlOptions, prepare
-from reservoir_cli.methods.nested.table_kernels import Lessons, learn_visited
-from reservoir_cli.methods.registry import find_method
+from reservoir_cli.evaluation.method import Context, assess
+from reservoir_cli.evaluation.registry import find_method
+from reservoir_cli.methods.nrl import NrlOptions, prepare
+from reservoir_cli.methods.nrl.kernels import Lessons, learn_visited
+from reservoir_cli.methods.nrl.learner import Learner
 from tests import networks
 from tests.helpers import problem, shipped, solve, value
 from tests.methods.test_ndp import DROUGHT
@@ -123,5 +123,5 @@ def test_it_learns_as_good_a_policy_as_nsdp_plans():
 def test_a_discount_that_is_not_the_problems_is_stated():
     method = find_method("nrl")
     for options, stated in (({}, False), ({"discount": 0.5}, True), ({"updates": "visited"}, True)):
-        notes = method.fit(problem(SEASONS), method.options(**options)).approximations
+        notes = assess(method, problem(SEASONS), method.options(**options)).approximations
         assert any("discount" in note for note in notes) == stated

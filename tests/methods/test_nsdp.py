@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from reservoir_cli.engines.dp.nested.classes import classify, k_means
+from reservoir_cli.evaluation.method import Context, assess
 from reservoir_cli.evaluation.policy import Observation
+from reservoir_cli.evaluation.registry import find_method
 from reservoir_cli.evaluation.simulator import Simulator
-from reservoir_cli.methods.base import Context
-from reservoir_cli.methods.nested.classes import classify, k_means
-from reservoir_cli.methods.registry import find_method
 from tests import networks
 from tests.helpers import Schedule, problem, shipped, solve, value
 
@@ -50,7 +50,7 @@ def test_transitions_are_counted_and_smoothed(smoothing, stays):
 @pytest.mark.parametrize(("years", "classes"), [(10, 5), (45, 9), (1000, 12)])
 def test_weeks_get_more_classes_where_there_are_years_enough(years, classes):
     method = find_method("nsdp")
-    fit = method.fit(shipped("knezevo"), method.options(years=years))
+    fit = assess(method, shipped("knezevo"), method.options(years=years))
     assert f"in {classes} K-means classes" in fit.approximations[0]
 
 
@@ -92,7 +92,7 @@ def test_the_table_of_moves_equals_a_recursion_through_the_simulator():
         for pattern, inflow in enumerate(chain.inflow[t]):
             seen = Observation(t, t, np.full(49, t), storages[start], None, None, None)
             flows = simulator.once(Move(storage=storages[end]), seen, np.tile(inflow, (49, 1)))
-            worth = flows.reward.sum(axis=(1, 2)) + 0.6 * policy.values[t, pattern // 2, end]
+            value = flows.reward.sum(axis=(1, 2)) + 0.6 * policy.values[t, pattern // 2, end]
             reached = flows.storage[:, 0, 0] == storages[end, 0]
-            best.append(np.where(reached, worth, -np.inf).reshape(7, 7).max(axis=1))
+            best.append(np.where(reached, value, -np.inf).reshape(7, 7).max(axis=1))
         assert policy.values[t - 1] == pytest.approx(chain.probability[t] @ best)

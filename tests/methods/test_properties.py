@@ -1,4 +1,4 @@
-"""On random networks: tuned equals plain, balances close, and no policy beats the programme."""
+"""On random networks: tuned equals plain, balances close, and no policy beats the program."""
 
 import itertools
 
@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from benchmarks.plain import plain_values
+from reservoir_cli.engines.dp.decomposition import partition
 from reservoir_cli.evaluation.policy import Policy
-from reservoir_cli.methods.aggregate import partition
-from reservoir_cli.threads import set_threads
+from reservoir_cli.jit.threads import set_threads
 from tests.helpers import imbalance, problem, solve, trace, value
 from tests.networks import hydropower, multipurpose
 

@@ -4,25 +4,26 @@ import numpy as np
 import pytest
 
 from benchmarks.plain_rule import plain_rule
+from reservoir_cli.engines.search.parametric.parameters import point_of, season_of_period, shares_at
+from reservoir_cli.engines.search.parametric.rule import RulePolicy
+from reservoir_cli.engines.search.parametric.search import Search
+from reservoir_cli.engines.search.parametric.tuning import PsoOptions, space_of
+from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.errors import InfeasibleError
-from reservoir_cli.evaluation.judging import evaluate
+from reservoir_cli.evaluation.evaluate import evaluate
+from reservoir_cli.evaluation.method import Context, assess
 from reservoir_cli.evaluation.simulator import Simulator
-from reservoir_cli.methods.base import Context
-from reservoir_cli.methods.pso.method import Parametric, PsoOptions, space_of
-from reservoir_cli.methods.pso.parameters import point_of, season_of_period, shares_at
-from reservoir_cli.methods.pso.rule import RulePolicy
-from reservoir_cli.methods.pso.search import Search
-from reservoir_cli.methods.sop import StandardPolicy
-from reservoir_cli.threads import set_threads
+from reservoir_cli.jit.threads import set_threads
+from reservoir_cli.methods.pso import Parametric
 from tests import networks
-from tests.helpers import ROOT, futures, imbalance, problem, reso, shipped, solve, trace, value
+from tests.helpers import ROOT, imbalance, problem, reso, scenario_set, shipped, solve, trace, value
 
 QUICK = {"generations": 8, "population": 10, "starts": 1}
 
 
 def random_rule(system, seed, targets=(1.0, 1.0)):
     space = space_of(system, PsoOptions())
-    search = Search(space, futures(system).all())
+    search = Search(space, scenario_set(system).all())
     search.targets = targets
     return search, search.rules(np.random.default_rng(seed).random((1, len(space))))
 
@@ -121,8 +122,8 @@ def test_the_search_sees_what_the_simulator_does(seed, known):
     system = problem(spec, inflow_known=known)
     search, rule = random_rule(system, seed)
     policy = RulePolicy(system, rule)
-    expected = evaluate(system, policy, futures(system)).value
-    assert search.judge(rule).value[0] == pytest.approx(expected, rel=1e-9)
+    expected = evaluate(system, policy, scenario_set(system)).value
+    assert search.scorer(rule).value[0] == pytest.approx(expected, rel=1e-9)
     planned = trace(system, policy)
     policy.plan = lambda scenarios: None
     np.testing.assert_array_equal(trace(system, policy).flows.storage, planned.flows.storage)
@@ -136,7 +137,10 @@ def test_it_sees_the_same_under_each_goal(seed, kind):
     spec["goal"] = {"kind": kind} | ({} if kind == "firm-energy" else {"reliability": 0.5})
     system = problem(spec)
     search, rule = random_rule(system, seed, (50, 300))
-    found, scores = evaluate(system, RulePolicy(system, rule), futures(system)), search.judge(rule)
+    found, scores = (
+        evaluate(system, RulePolicy(system, rule), scenario_set(system)),
+        search.scorer(rule),
+    )
     assert scores.value[0] == pytest.approx(-found.value if kind == "cost" else found.value)
     assert scores.reliability[0] == pytest.approx(found.metrics["goal"].get("reliability", 1))
 
@@ -173,7 +177,10 @@ def test_shares_and_seasons():
     assert season_of_period(6, 2).tolist() == [0, 0, 0, 1, 1, 1]
     assert season_of_period(6, [5, 2]).tolist() == [1, 0, 0, 0, 1, 1]
     assert season_of_period(1, 2).tolist() == [0]
-    assert "seasons" in Parametric().fit(shipped("twin-yield"), PsoOptions(seasons=[1, 13])).refusal
+    assert (
+        "seasons"
+        in assess(Parametric(), shipped("twin-yield"), PsoOptions(seasons=[1, 13])).refusal
+    )
 
 
 def test_each_form_has_its_parameters_and_more_of_them_do_better():
@@ -246,7 +253,7 @@ def test_fresh_inflows_bear_out_the_reliability_and_confidence_adds_a_margin():
     )
     low, high = plain[1].metrics["goal"]["reliability_interval"]
     assert low < plain[1].metrics["annual_reliability"] < high < low + 0.04
-    # The tuning and the judging each have a standard error of about half a point.
+    # The tuning and the evaluating each have a standard error of about half a point.
     assert plain[1].metrics["annual_reliability"] == pytest.approx(0.9375, abs=0.02)
     assert plain[0].details["training_reliability"] == pytest.approx(0.9375, abs=2e-4)
     # 2.33 standard errors of a share of 6.25% in some 5,800 years.
@@ -278,7 +285,7 @@ def test_one_period_can_be_asked_for_alone():
     system = shipped("twin-yield", evaluation__years=2)
     policy = solve(system, "pso", years=50, **QUICK)[0].policy
     simulator = Simulator(policy.problem)
-    whole = simulator.run(policy, futures(system).all())
+    whole = simulator.run(policy, scenario_set(system).all())
     seen = simulator._observe(whole, whole.scenarios.rows, 9)
     seen = replace(seen, past_inflow=seen.past_inflow[:, :0], past_season=seen.past_season[:0])
     alone = simulator.once(policy, seen, seen.inflow)

@@ -7,15 +7,14 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import norm
 
+from reservoir_cli.engines.risk.frontier import knee, settle
+from reservoir_cli.engines.risk.options import RiskOptions
+from reservoir_cli.engines.risk.sample import draw
 from reservoir_cli.errors import InfeasibleError
-from reservoir_cli.methods.base import Context
-from reservoir_cli.methods.registry import find_method
-from reservoir_cli.methods.risk.frontier import settle
-from reservoir_cli.methods.risk.method import knee
-from reservoir_cli.methods.risk.options import RiskOptions
-from reservoir_cli.methods.risk.sample import draw
+from reservoir_cli.evaluation.method import Context, assess
+from reservoir_cli.evaluation.registry import find_method
+from reservoir_cli.jit.threads import set_threads
 from reservoir_cli.spec import document
-from reservoir_cli.threads import set_threads
 from tests import networks
 from tests.helpers import ROOT, problem, shipped, solve, value
 
@@ -34,7 +33,7 @@ def frontier(solution, *names):
 
 
 def by_the_paper(release, inflow, start=3780.0):
-    """Equations 2, 3, 8 and 9, a day at a time: each future's revenue, storages and spills."""
+    """Equations 2, 3, 8 and 9, a day at a time: each scenario's revenue, storages and spills."""
     storage, revenue, storages, spills = np.full(len(inflow), start), 0.0, [], []
     for u, w in zip(release, inflow.T, strict=True):
         end = (storage * (1 - 0.036) + 274 - u + w) / (1 + 0.036)
@@ -52,7 +51,7 @@ def shasta():
     return case, plan(case)
 
 
-def test_the_frontier_is_the_papers_equations_on_the_training_futures(shasta):
+def test_the_frontier_is_the_papers_equations_on_the_training_scenarios(shasta):
     case, solution = shasta
     inflow = case.inflows.training(0, 2000).inflow[..., 0]
     names = ("mean", "deviation", "release", "storage", "storage_high", "spill")
@@ -66,7 +65,7 @@ def test_the_frontier_is_the_papers_equations_on_the_training_futures(shasta):
         assert (high - stored)[:, 0] == pytest.approx(1.644854 * storage.std(axis=0, ddof=1))
 
 
-def test_the_promise_agrees_with_monte_carlo_on_fresh_futures():
+def test_the_promise_agrees_with_monte_carlo_on_fresh_scenarios():
     case = shipped("shasta")
     policy = plan(case, points=3, quantiles="empirical", scenarios=8000).policy
     fresh = case.inflows.training(7, 8000).inflow[..., 0]
@@ -179,7 +178,7 @@ def test_three_days_agree_with_a_general_solver(aversion):
 def one_period(final, inflows=(0, 20), **more):
     """Energy per volume is the mean storage, and 100 is held at the start."""
     turbine = {"productivity": {"storage": [0, 1000], "value": [0, 1000]}, "head_at": "mean"}
-    odds = {
+    probabilities = {
         f"p{k}": {"inflow": {"a": w}, "probability": 1 / len(inflows)}
         for k, w in enumerate(inflows)
     }
@@ -189,7 +188,7 @@ def one_period(final, inflows=(0, 20), **more):
             "reservoirs": {"a": {"capacity": 1000, "initial": 100, "turbine": turbine}},
             "rewards": {"energy": 1},
             "goal": {"kind": "mean-variance", "limits": {"a": {"final": final}}},
-            "inflows": {"model": "markov", "patterns": odds},
+            "inflows": {"model": "markov", "patterns": probabilities},
         },
         **more,
     )
@@ -230,7 +229,7 @@ def test_a_joint_window_holds_as_a_whole_and_two_sides_do_not(quantiles):
         end = 100 + inflows - policy.release[0, 0]
         inside.append(np.mean((end > 50 - 1e-4) & (end < 58 + 1e-4)))
     assert inside[0] < 0.79
-    assert inside[1] == pytest.approx(0.8, abs=2 / 299)  # a future at each edge
+    assert inside[1] == pytest.approx(0.8, abs=2 / 299)  # a scenario at each edge
     assert policy.promise.reliability == pytest.approx([0.8], abs=1 / 299)
 
 
@@ -286,13 +285,13 @@ def test_a_fitted_spillway_keeps_its_promises_where_the_line_does_not():
 def test_a_frontier_that_the_simulator_reverses_is_said_to_be():
     notices = []
     plan(shipped("shasta"), notices, points=2, scenarios=200)
-    assert "misjudges which is safer" in notices[0]
+    assert "misestimates which is safer" in notices[0]
     plan(one_period({"min": 50, "reliability": 0.8}), notices, points=2)
     assert len(notices) == 1
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_certain_future_gives_the_linear_programmes_optimum(seed):
+def test_a_certain_future_gives_the_linear_programs_optimum(seed):
     case = problem(networks.hydropower(seed, size=4, states=1, patterns=1, junctions=True))
     solution, found = solve(case, "risk-qp")
     assert found.value == pytest.approx(value(case, "lp"), rel=1e-6)
@@ -335,7 +334,7 @@ def test_no_water_is_let_go_for_nothing_and_a_limit_that_overrules_is_told():
     release = plan(case, notices).policy.release[:, 0]
     assert (release >= 10).all()
     assert release == pytest.approx([10, 10, 10], abs=0.02)
-    assert "of futures a full or an empty reservoir" in notices[0]
+    assert "of scenarios a full or an empty reservoir" in notices[0]
 
 
 CASCADE = """
@@ -391,7 +390,7 @@ def test_any_network_gives_a_monotone_frontier(seed):
 
 def test_an_ordinary_problem_takes_the_greatest_mean_and_says_what_it_assumes():
     case = shipped("h03")
-    notes = find_method("risk-qp").fit(case, RiskOptions()).approximations
+    notes = assess(find_method("risk-qp"), case, RiskOptions()).approximations
     assert any("holds the mean storage" in note for note in notes)
     assert any("the head of 'r1'" in note for note in notes)
     solution, found = solve(case, "risk-qp", points=3)
@@ -420,7 +419,9 @@ def test_a_river_that_cannot_be_held(node):
 
 
 def test_a_cyclic_horizon_is_refused():
-    assert "finite horizon" in find_method("risk-qp").fit(shipped("folsom"), RiskOptions()).refusal
+    assert (
+        "finite horizon" in assess(find_method("risk-qp"), shipped("folsom"), RiskOptions()).refusal
+    )
 
 
 def test_the_thread_count_changes_nothing():

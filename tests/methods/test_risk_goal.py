@@ -7,11 +7,11 @@ import json
 import numpy as np
 import pytest
 
+from reservoir_cli.engines.risk.policy import Schedule
 from reservoir_cli.errors import FaultError
-from reservoir_cli.evaluation.judging import evaluate
-from reservoir_cli.methods.risk.policy import Schedule
+from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.store.reader import Result
-from tests.helpers import ROOT, futures, problem, reso, shipped
+from tests.helpers import ROOT, problem, reso, scenario_set, shipped
 
 CONFIG = ROOT / "configs" / "shasta.yaml"
 SMALL = ("--set", "evaluation.scenarios=100")
@@ -52,7 +52,7 @@ def test_a_limit_at_the_reservoirs_own_fails_when_the_schedule_is_overruled():
             just_full: {inflow: {a: 25}, probability: 0.4}
             over: {inflow: {a: 40}, probability: 0.3}
     """)
-    found = evaluate(case, Schedule(case, np.array([[15.0]]), np.zeros((1, 0))), futures(case))
+    found = evaluate(case, Schedule(case, np.array([[15.0]]), np.zeros((1, 0))), scenario_set(case))
     goal = found.metrics["goal"]
     assert [goal[f"{side} storage: a"]["achieved"] for side in ("min", "max")] == pytest.approx(
         [0.8, 0.7]
@@ -101,7 +101,7 @@ def test_a_replay_on_a_record_with_gaps_outside_april(solved, here):
     )
 
 
-def test_another_method_is_judged_under_the_goal(solved, here):
+def test_another_method_is_evaluated_under_the_goal(solved, here):
     ran = reso("solve", CONFIG, "--method", "sop", *SMALL, "-o", "sop.h5", "--json")
     assert "leaves aside the variance" in " ".join(ran.err.split())
     plain = reso("solve", CONFIG, "--method", "sop", *SMALL, "--set", "goal=reward", "--json")

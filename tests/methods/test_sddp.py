@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from reservoir_cli.methods.sddp.cuts import Cuts, averse
+from reservoir_cli.engines.lp.cuts.planes import Cuts, averse
 from tests.helpers import problem, shipped, solve, trace, value
 from tests.methods.test_water_values import OPTIMA
 from tests.networks import hydropower, multipurpose
 from tests.waitaki import on_record
 
 # Water sells for 1 now. Later it sells for 3, but the turbine takes only 10, and an inflow of 10
-# comes at even odds: a unit kept is worth 1.5 on average, and nothing in the wet case.
+# comes at even probabilities: a unit kept is worth 1.5 on average, and nothing in the wet case.
 GAMBLE = """
     time: {periods: 2}
     reservoirs:
@@ -54,10 +54,10 @@ def test_cvar_keeps_water_for_the_dry_case_and_claims_no_bound():
     assert wary[0].bound is None
 
 
-def test_odds_for_cvar_give_the_mean_of_the_worst_share():
-    odds, values = np.array([[0.5, 0.2, 0.3]]), np.array([9.0, 1.0, 4.0])
-    assert averse(odds, values, 1.0, 0.4) @ values == approx(2.5)
-    assert averse(0.9 * odds, values, 0.5, 0.4) @ values == approx(0.9 * (2.5 + 5.9) / 2)
+def test_probabilities_for_cvar_give_the_mean_of_the_worst_share():
+    probabilities, values = np.array([[0.5, 0.2, 0.3]]), np.array([9.0, 1.0, 4.0])
+    assert averse(probabilities, values, 1.0, 0.4) @ values == approx(2.5)
+    assert averse(0.9 * probabilities, values, 0.5, 0.4) @ values == approx(0.9 * (2.5 + 5.9) / 2)
 
 
 def test_a_squared_shortage_is_hedged_under_a_valid_bound():
@@ -105,7 +105,7 @@ def test_selection_keeps_the_cuts_that_are_lowest_somewhere():
     assert cuts.select(visited, 1).tolist() == [2]
 
 
-def test_a_limit_that_some_futures_break_leaves_a_policy_and_no_bound():
+def test_a_limit_that_some_scenarios_break_leaves_a_policy_and_no_bound():
     built = problem(GAMBLE, reservoirs__lake__release={"min": [0, 15]})
     solution, found = solve(built, "sddp")
     assert solution.bound is None

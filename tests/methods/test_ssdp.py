@@ -8,14 +8,26 @@ import pytest
 from reservoir_cli.evaluation.policy import Observation
 from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.experiments.config import load_config
+from reservoir_cli.jit.threads import set_threads
 from reservoir_cli.methods.ssdp.options import SamplingOptions
 from reservoir_cli.methods.ssdp.outlook import make_outlook
 from reservoir_cli.methods.ssdp.recursion import Recursion
 from reservoir_cli.methods.ssdp.stage import Stage
 from reservoir_cli.methods.ssdp.years import choose_sample, training_years
-from reservoir_cli.threads import set_threads
+from reservoir_cli.model.feature_table import FeatureTable
+from reservoir_cli.model.vectorised import VECTORISED
 from tests import networks
-from tests.helpers import ROOT, Schedule, futures, imbalance, problem, shipped, solve, trace, value
+from tests.helpers import (
+    ROOT,
+    Schedule,
+    imbalance,
+    problem,
+    scenario_set,
+    shipped,
+    solve,
+    trace,
+    value,
+)
 
 SMALL = {"levels": 11, "releases": 7, "scenarios": 12, "years": 40, "classes": 3}
 RIVER = """
@@ -69,7 +81,7 @@ def test_weights_tilt_the_tiny_case():
         (True, {"target": "storage"}, 5.0),
     ],
 )
-def test_one_period_at_even_odds(known, options, expected):
+def test_one_period_at_even_probabilities(known, options, expected):
     # A release earns 1, and drawing on the store costs 3. A blind release of x would earn
     # x - 3x/2, so only an operator who sees the inflow, or steers to a storage, passes it on.
     river = problem(
@@ -147,23 +159,25 @@ def slow_sweep(river, stage, sample, outlook, values):
                 *(useful * stage.pool.within),
                 *(useful + (most - useful) * stage.pool.beyond),
             ]
-            own, judged = np.zeros((2, len(targets), len(members), states))
+            own, evaluated = np.zeros((2, len(targets), len(members), states))
             for c, target in enumerate(targets):
                 start, rows = np.full((len(members), 1), grid[k]), np.full(len(members), t)
                 seen = Observation(0, t, rows, start, None, None, None)
                 came = simulator.once(Release([[target]]), seen, flows[members])
                 for m, i in enumerate(members):
                     end = came.storage[m, 0, 0]
-                    for result, table in ((own, values[i]), (judged, mean)):
+                    for result, table in ((own, values[i]), (evaluated, mean)):
                         later = [np.interp(end, grid, column) for column in table.T]
                         later = river.time.discount * outlook.moves[t, :, i] @ later
                         result[c, m] = came.reward[m].sum() + later
             for state in range(states):
-                worth = (
-                    judged[:, 0, state] if stage.seen else own[..., state] @ outlook.odds[t, state]
+                value = (
+                    evaluated[:, 0, state]
+                    if stage.seen
+                    else own[..., state] @ outlook.probabilities[t, state]
                 )
-                before[members, k, state] = own[np.argmax(worth > worth.max() - 1e-12), :, state]
-        values, after = before, outlook.odds[t]
+                before[members, k, state] = own[np.argmax(value > value.max() - 1e-12), :, state]
+        values, after = before, outlook.probabilities[t]
     return values
 
 
@@ -205,15 +219,14 @@ def test_the_kernels_equal_plain_loops(known, classes):
         (True, {"target": "storage", "scenarios": 1}),
     ],
 )
-def test_walks_in_lockstep_equal_walks_one_by_one(known, options, monkeypatch):
+def test_vectorised_walks_equal_walks_one_by_one(known, options, monkeypatch):
     river = shipped("feather", inflow_known=known, evaluation={"scenarios": 2, "years": 2})
     runs = []
-    for lockstep in (True, False):
-        monkeypatch.setattr(
-            "reservoir_cli.methods.ssdp.stage.runs_in_lockstep", lambda _, on=lockstep: on
-        )
+    for vectorised in (True, False):
+        table = VECTORISED if vectorised else FeatureTable()
+        monkeypatch.setattr("reservoir_cli.methods.ssdp.stage.VECTORISED", table)
         solution, found = solve(river, "ssdp", **SMALL | options)
-        assert solution.policy.stage.pool.lockstep == lockstep
+        assert solution.policy.stage.pool.vectorised == vectorised
         runs.append((solution.policy.tables.value, found.total))
     for one, other in zip(*runs, strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-7, atol=1e-7)
@@ -244,7 +257,7 @@ def test_a_better_forecast_is_worth_more():
 def test_later_inflows_cannot_change_an_earlier_decision(state, known):
     river = replace(with_forecast(RIVER, 0.8), inflow_known=known)
     policy = solve(river, "ssdp", **SMALL, state=state)[0].policy
-    drawn, t = futures(river).batch(0, 3), 30
+    drawn, t = scenario_set(river).batch(0, 3), 30
     inflow, forecast = drawn.inflow.copy(), drawn.forecast.copy()
     inflow[:, t + known :] *= 0.2
     forecast[:, t + 1 :] *= 0.2
@@ -268,7 +281,7 @@ def test_later_inflows_cannot_change_an_earlier_decision(state, known):
     assert (first[t + 1] != second[t + 1]).any()
 
 
-def test_persistence_makes_water_dearer_after_a_dry_year():
+def test_persistence_makes_water_more_expensive_after_a_dry_year():
     river = problem(
         RIVER, time__step="year", inflows__sites__lake={"mean": 50, "cv": 0.4, "lag1": 0.8}
     )
@@ -339,7 +352,7 @@ def test_tables_that_are_not_kept_are_made_again(monkeypatch):
 
 
 def test_threads_change_nothing(monkeypatch):
-    monkeypatch.setattr("reservoir_cli.methods.ssdp.stage._WORTH_THREADS", 0.0)
+    monkeypatch.setattr("reservoir_cli.methods.ssdp.stage._THREADED_FROM", 0.0)
     river = shipped("feather", evaluation={"scenarios": 4, "years": 2})
     runs = []
     try:

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from reservoir_cli.batch.sweeps import expand
 from reservoir_cli.evaluation.policy import Observation
 from reservoir_cli.experiments.config import load_config
 from reservoir_cli.experiments.runner import run
-from reservoir_cli.experiments.sweeps import expand
 from reservoir_cli.reporting.papers import paper_tables
 from reservoir_cli.store.reader import Result
 from tests.helpers import ROOT, problem, reso, solve, trace

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from reservoir_cli.methods.dp.lattice import coordinates, interpolate
-from reservoir_cli.methods.programming.envelopes import envelope
-from reservoir_cli.methods.registry import find_method
+from reservoir_cli.engines.dp.grid import coordinates, interpolate
+from reservoir_cli.engines.lp.envelopes import envelope
+from reservoir_cli.evaluation.method import assess
+from reservoir_cli.evaluation.registry import find_method
 from reservoir_cli.model.curves import Curve
 from tests.helpers import imbalance, problem, shipped, solve, trace, value
 from tests.networks import hydropower, multipurpose
@@ -59,22 +60,22 @@ def test_prices_equal_the_slopes_of_each_subproblems_envelope():
     policy = solve(built, "water-values", levels=6, levels_of={"r0": 9})[0].policy
     low, high = np.array([reservoir.span for reservoir in built.reservoirs]).T
     for _ in range(5):
-        ends, odds = random.uniform(low, high)[None], random.dirichlet([1, 1])[None]
+        ends, probabilities = random.uniform(low, high)[None], random.dirichlet([1, 1])[None]
         expected = []
         for sub in policy.parts.subproblems:
-            lattice, edges = sub.stage.lattice, policy.edges[sub.focus]
-            at = np.repeat(coordinates(lattice, ends), len(edges), axis=0)
-            at[:, lattice.axis[sub.focus]] = np.arange(len(edges))
-            curve = interpolate(lattice, odds @ sub.values[0], np.zeros(len(edges), int), at)
+            grid, edges = sub.stage.grid, policy.edges[sub.focus]
+            at = np.repeat(coordinates(grid, ends), len(edges), axis=0)
+            at[:, grid.axis[sub.focus]] = np.arange(len(edges))
+            curve = interpolate(grid, probabilities @ sub.values[0], np.zeros(len(edges), int), at)
             hull = envelope(Curve.through(edges - edges[0], curve), np.ptp(edges))
             expected += hull.slope[0, :-1].tolist()
-        assert policy.prices(0, odds, ends)[0] == approx(expected, abs=1e-9)
+        assert policy.prices(0, probabilities, ends)[0] == approx(expected, abs=1e-9)
 
 
 def test_it_refuses_an_unknown_inflow_and_a_river_without_storage():
     method = find_method("water-values")
     blind = shipped("h03", inflow_known=False)
-    assert "before the inflow" in method.fit(blind, method.options()).refusal
+    assert "before the inflow" in assess(method, blind, method.options()).refusal
     spec = hydropower(0, size=1)
     spec["reservoirs"]["r0"] = {"capacity": 0, "turbine": {"capacity": 9, "productivity": 1}}
-    assert "storage" in method.fit(problem(spec), method.options()).refusal
+    assert "storage" in assess(method, problem(spec), method.options()).refusal

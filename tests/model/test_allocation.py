@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog, minimize
 
-from reservoir_cli.evaluation.judging import evaluate
-from tests.helpers import Schedule, futures, problem, trace
+from reservoir_cli.evaluation.evaluate import evaluate
+from tests.helpers import Schedule, problem, scenario_set, trace
 
 PERIODS = 40
 
@@ -78,7 +78,7 @@ def test_a_user_of_no_weight_gets_what_is_left():
 
 def test_what_flows_past_a_junction_is_not_the_systems_spill():
     case = problem(river([9, 0], [(0, 4, 1, 1, 2), (1, 1, 1, 1, 2)]))
-    assert evaluate(case, Schedule(0.0), futures(case)).metrics["spill"] == 0
+    assert evaluate(case, Schedule(0.0), scenario_set(case)).metrics["spill"] == 0
 
 
 def random_river(seed, powers):
@@ -113,7 +113,7 @@ def penalty(share, amount, weight, power):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_linear_shares_equal_a_linear_programme(seed):
+def test_linear_shares_equal_a_linear_program(seed):
     for ours, claims, limit, amount, weight, _ in random_river(seed, [1.0]):
         best = linprog(-weight, claims, limit, bounds=np.column_stack([0 * amount, amount]))
         assert weight @ ours == pytest.approx(-best.fun, rel=1e-7, abs=1e-7)
@@ -121,7 +121,7 @@ def test_linear_shares_equal_a_linear_programme(seed):
 
 @pytest.mark.parametrize("powers", [[2.0], [1.0, 2.0]])
 @pytest.mark.parametrize("seed", range(24))
-def test_quadratic_shares_equal_a_quadratic_programme(seed, powers):
+def test_quadratic_shares_equal_a_quadratic_program(seed, powers):
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from tests.helpers import Schedule, futures, imbalance, problem, trace
+from tests.helpers import Schedule, imbalance, problem, scenario_set, trace
 from tests.networks import multipurpose
 
 
@@ -144,7 +144,7 @@ def test_every_reward_term():
 @given(st.integers(0, 10**6), st.integers(1, 6), st.booleans(), st.booleans())
 def test_the_balance_closes_under_any_targets(seed, size, convex, by_storage):
     built = problem(multipurpose(seed, size, convex=convex))
-    targets = np.random.default_rng(seed).uniform(-20, 150, (futures(built).count, 3, size))
+    targets = np.random.default_rng(seed).uniform(-20, 150, (scenario_set(built).count, 3, size))
     found = trace(built, Schedule(storage=targets) if by_storage else Schedule(targets))
     flows = found.flows
     assert imbalance(built, found) < 1e-12

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from reservoir_cli.evaluation.judging import evaluate
+from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.reporting.pareto import fronts
 from reservoir_cli.store.reader import Result
-from tests.helpers import Schedule, futures, problem, reso
+from tests.helpers import Schedule, problem, reso, scenario_set
 
 RIVALS = """
 time: {periods: 2}
@@ -58,7 +58,7 @@ def test_objectives_hold_no_weight_or_price():
         inflows: {model: record, values: {lake: [0, 0]}}
         """
     )
-    found = evaluate(case, Schedule([[[1], [7]]]), futures(case)).metrics["objectives"]
+    found = evaluate(case, Schedule([[[1], [7]]]), scenario_set(case)).metrics["objectives"]
     assert {name: tuple(term.values()) for name, term in found.items()} == {
         "energy": (10, "MWh", True),
         "energy target": (3, "MWh", False),

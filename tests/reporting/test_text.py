@@ -89,7 +89,7 @@ class Page(HTMLParser):
         self.text += data
 
 
-def test_the_report_is_one_file_with_every_picture(results, here):
+def test_the_report_is_one_file_with_every_figure(results, here):
     assert reso("report", "results", "-o", "page.html", "--figures", "figures").code == 0
     page = Page((here / "page.html").read_text())
     assert "script" not in page.tags
@@ -117,16 +117,16 @@ def test_the_report_is_one_file_with_every_picture(results, here):
 
 
 @pytest.mark.parametrize(
-    ("method", "picture", "said"),
+    ("method", "figure", "said"),
     [
         ("nsdp", "convergence", "the one policy here"),
         ("nrl", "learning", "the one policy here"),
-        ("risk-qp", "frontier", "But this policy misses a chance limit"),
-        ("equivalent", "policy", "merges the reservoirs, so it is a yardstick"),
+        ("risk-qp", "frontier", "But this policy violates a chance limit"),
+        ("equivalent", "policy", "merges the reservoirs, so it is a benchmark"),
     ],
 )
-def test_a_method_has_its_own_picture_and_verdict(here, method, picture, said):
+def test_a_method_has_its_own_figure_and_verdict(here, method, figure, said):
     kept = ROOT / "tests" / "store" / "format1" / f"{method}.h5"
     assert reso("report", kept, "--figures", "figures", "--figure-format", "svg").code == 0
     assert said in Page((here / "report.html").read_text()).text
-    assert "mathdefault" not in next(here.glob(f"figures/*-{picture}.svg")).read_text()
+    assert "mathdefault" not in next(here.glob(f"figures/*-{figure}.svg")).read_text()

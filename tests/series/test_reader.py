@@ -251,7 +251,7 @@ def test_faults_are_named(tmp_path, case):
         ("1998-03-01,4\n1998-03-01,6\n", {"repeats": "last"}, 6),
     ],
 )
-def test_stated_options_mend_and_say_so(tmp_path, new, keys, march):
+def test_stated_options_fix_and_say_so(tmp_path, new, keys, march):
     found = define(tmp_path, changed(MARCH, new), **keys)
     assert found.problem.inflows.whole.inflow[:, 0] == approx([*FLOWS[:2], march, *FLOWS[3:]])
     assert "1998-03" in found.notices[0]

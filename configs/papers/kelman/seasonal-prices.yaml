@@ -1,5 +1,5 @@
 # Set 2 of Table 5. Each seed draws a SYNTHETIC record of 57 years to learn from. The policy is
-# judged on those years, and on 57 others. The states are those of Table 3, from January.
+# evaluated on those years, and on 57 others. The states are those of Table 3, from January.
 format: 1
 description: The value of forecasts under seasonal prices (Kelman et al. 1990)
 problem: ../../../problems/feather.yaml

@@ -1,4 +1,4 @@
-# Table 5 of Koutsoyiannis and Economou (2003). Every method is tuned and judged on one series.
+# Table 5 of Koutsoyiannis and Economou (2003). Every method is tuned and evaluated on one series.
 format: 1
 description: Least cost for water supply, system S, high variation
 problem: ../../../problems/twin-cost.yaml

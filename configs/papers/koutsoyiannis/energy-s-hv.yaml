@@ -1,4 +1,4 @@
-# Table 6 of Koutsoyiannis and Economou (2003). Every method is tuned and judged on one series.
+# Table 6 of Koutsoyiannis and Economou (2003). Every method is tuned and evaluated on one series.
 format: 1
 description: Firm energy, system S, high variation
 problem: ../../../problems/twin-symmetric-energy.yaml

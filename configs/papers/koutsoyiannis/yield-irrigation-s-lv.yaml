@@ -1,4 +1,4 @@
-# Table 4 of Koutsoyiannis and Economou (2003). Every method is tuned and judged on one series.
+# Table 4 of Koutsoyiannis and Economou (2003). Every method is tuned and evaluated on one series.
 format: 1
 description: Reliable yield for irrigation, system S, low variation
 problem: ../../../problems/twin-symmetric-yield.yaml

@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Labelled, packed
+from reservoir_cli.engines.inflow_state import record_years
+from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution, settling
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.inflows.par import Par
 from reservoir_cli.inflows.record import Record
-from reservoir_cli.methods.base import Context, Estimate, Fit, Method, Solution, settling
-from reservoir_cli.methods.chains import record_years
 from reservoir_cli.methods.ssdp.options import SamplingOptions
 from reservoir_cli.methods.ssdp.outlook import (
     annual_correlation,
@@ -43,10 +43,11 @@ from reservoir_cli.methods.ssdp.stage import (
     sees_inflow,
     target_shares,
 )
-from reservoir_cli.methods.ssdp.years import choose_sample, listed_futures, training_years
-from reservoir_cli.model.lockstep import runs_in_lockstep
-from reservoir_cli.model.packing import pack
+from reservoir_cli.methods.ssdp.years import choose_sample, listed_scenarios, training_years
+from reservoir_cli.model import features as uses
+from reservoir_cli.model.feature_table import FeatureTable
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.vectorised import VECTORISED
 
 _TYPICAL_SWEEPS = 12
 
@@ -60,16 +61,17 @@ def _has_forecasts(problem: Problem) -> bool:
 
 def _terminal(problem: Problem, recursion: Recursion, final_state: Floats) -> Floats:
     """The values after a finite horizon."""
-    worth = problem.terminal_values(recursion.stage.storages, final_state.shape[1])
+    value = problem.terminal_values(recursion.stage.storages, final_state.shape[1])
     if not isinstance(recursion.outlook.states, Markov):
-        worth = np.einsum("is,ks->ik", final_state, worth)[..., None]
-    return np.broadcast_to(worth, recursion.shape)
+        value = np.einsum("is,ks->ik", final_state, value)[..., None]
+    return np.broadcast_to(value, recursion.shape)
 
 
 class SamplingDP(Method[SamplingOptions]):
     name = "ssdp"
     summary = "Sampling SDP on whole years of inflow, with forecasts; for one main reservoir"
     options = SamplingOptions
+    feature_table = FeatureTable(uses.ORIGINAL)
 
     def preference(self, problem: Problem) -> int:
         # A Markov chain of days or weeks forgets a drought too soon, and whole years do not.
@@ -93,7 +95,7 @@ class SamplingDP(Method[SamplingOptions]):
         if (others := len(problem.storing) - 1) > 0:
             which = "the other reservoir" if others == 1 else f"the {others} other reservoirs"
             notes.append(f"keeps {which} as full as '{problem.names[main]}'")
-        if not isinstance(problem.inflows, Record) and not listed_futures(problem, options):
+        if not isinstance(problem.inflows, Record) and not listed_scenarios(problem, options):
             notes.append(
                 f"plans on at most {min(options.scenarios, options.years)} drawn scenarios"
             )
@@ -110,7 +112,7 @@ class SamplingDP(Method[SamplingOptions]):
 
     def estimate(self, problem: Problem, options: SamplingOptions) -> Estimate:
         time, chain = problem.time, own_chain(problem, options)
-        years = listed_futures(problem, options) or record_years(problem) or options.years
+        years = listed_scenarios(problem, options) or record_years(problem) or options.years
         count = min(years, options.scenarios)
         has_state = set(wanted_kinds(problem, options)) != {NONE}
         states = len(chain.states) if chain else options.classes if has_state else 1
@@ -119,7 +121,7 @@ class SamplingDP(Method[SamplingOptions]):
         walks = cells * (1 + (sweeps - 1) * max(1 - KEPT_BYTES / tables, 0))
         together = 1 if sees_inflow(problem, options) else count
         backups = sweeps * (cells * seconds_per_backup(states, together) + 1e-4)
-        each = seconds_per_walk(problem, runs_in_lockstep(pack(problem)), together)
+        each = seconds_per_walk(problem, VECTORISED.covers(problem), together)
         seconds = walks * each + backups + 2e-3 + 1e-6 * years
         values = 8.0 * options.levels * states * count
         kept = values / count if sees_inflow(problem, options) else values
@@ -165,8 +167,8 @@ class SamplingDP(Method[SamplingOptions]):
         if stage.seen:
             tables = Tables.of_mean(problem, recursion.ahead)
         else:
-            odds = packed(outlook.odds.swapaxes(1, 2))
-            tables = Tables(recursion.ahead, odds, sample.inflow, sample.weight)
+            probabilities = packed(outlook.probabilities.swapaxes(1, 2))
+            tables = Tables(recursion.ahead, probabilities, sample.inflow, sample.weight)
         return Solution(
             SamplingPolicy(problem, stage, outlook.states, tables), details, diagnostics
         )

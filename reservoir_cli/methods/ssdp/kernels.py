@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.compiled import helper, inlined, leaf
-from reservoir_cli.lanes import WIDTH, lane, load, splat, where_above
+from reservoir_cli.jit.compiler import helper, inlined, leaf
+from reservoir_cli.jit.references import refer
+from reservoir_cli.jit.simd import WIDTH, entry, load, splat, where
 from reservoir_cli.methods.ssdp.targets import Pool, Scratch, aim, list_targets
-from reservoir_cli.methods.ssdp.walks import aim_all, lay_scenarios, walk_scenarios, walk_targets
-from reservoir_cli.model.batch import Batch
+from reservoir_cli.methods.ssdp.transitions import lay_scenarios, walk_scenarios, walk_targets
 from reservoir_cli.model.packing import Physics, Work
-from reservoir_cli.references import refer
+from reservoir_cli.model.vectorised import Batch
 
 _GOLDEN = 0.3819660112501051
 
@@ -47,7 +47,7 @@ def tabulate(
     """
     physics, work, pool, scratch = refer(physics), refer(work), refer(pool), refer(scratch)
     batch, together = refer(batch), len(inflow) // len(expected)
-    aims_at_once = pool.lockstep and pool.by_release
+    aims_at_once = pool.vectorised and pool.by_release
     for k in range(len(starts)):
         start = starts[k]
         for case in range(len(expected)):
@@ -55,8 +55,8 @@ def tabulate(
             met = inflow[first:last]
             water = list_targets(physics, work, pool, scratch, row, start, seen, met)
             if aims_at_once:
-                aim_all(physics, work, batch, pool, scratch, row, start, seen, water)
-            elif pool.lockstep and together == 1:
+                walk_targets(physics, work, batch, pool, scratch, row, start, seen, water)
+            elif pool.vectorised and together == 1:
                 walk_targets(physics, work, batch, pool, scratch, row, start, seen, water)
                 for c in range(len(scratch.targets)):
                     earned[k, c, case], place[k, c, case] = scratch.earned[c], scratch.place[c]
@@ -94,9 +94,9 @@ def _ahead(future: Floats, j: int, state: int, place: float) -> float:
 def back_up(
     earned: Floats,
     place: Floats,
-    odds: Floats,
+    probabilities: Floats,
     future: Floats,
-    judged: Floats,
+    evaluated: Floats,
     seen: bool,
     tie: float,
     values: Floats,
@@ -105,9 +105,9 @@ def back_up(
 ) -> None:
     """Equations 5 and 6, or 7 where the inflow is `seen`, for the levels `first` to `last`.
 
-    A target is chosen on `judged` and then credited on `future`. They and `values` are
-    (scenarios, levels, states), and odds is (scenarios, states). States are taken a vector at a
-    time, so `judged` and `odds` come flat, with a spare vector at the end.
+    A target is chosen on `evaluated` and then credited on `future`. They and `values` are
+    (scenarios, levels, states), and probabilities is (scenarios, states). States are taken a vector
+    at a time, so `evaluated` and `probabilities` come flat, with a spare vector at the end.
     """
     count, levels, states = future.shape
     targets, together = earned.shape[1], 1 if seen else count
@@ -120,13 +120,13 @@ def back_up(
                     for j in range(case, case + together):
                         below, _, share = _split(then[np.uint64(j)], levels)
                         at = (j * levels + np.int64(below)) * states + state
-                        low, high = load(judged, at), load(judged, at + states)
-                        worth = now[np.uint64(j)] + low + share * (high - low)
-                        total += load(odds, j * states + state) * worth
-                    best = where_above(total, most + tie, c, best)  # of equals, keep the water
-                    most = where_above(total, most + tie, total, most)
+                        low, high = load(evaluated, at), load(evaluated, at + states)
+                        value = now[np.uint64(j)] + low + share * (high - low)
+                        total += load(probabilities, j * states + state) * value
+                    best = where(total > most + tie, c, best)  # of equals, keep the water
+                    most = where(total > most + tie, total, most)
                 for own in range(state, min(state + WIDTH, states)):
-                    chosen = int(lane(best, own - state))
+                    chosen = int(entry(best, own - state))
                     now, then = earned[k, chosen], place[k, chosen]
                     for j in range(case, case + together):
                         values[j, k, own] = now[j] + _ahead(future, j, own, then[j])
@@ -140,12 +140,12 @@ class Case(NamedTuple):
     expected: Floats  # (reservoirs,)
     inflow: Floats  # (scenarios, reservoirs)
     belief: Floats  # (states,)
-    odds: Floats  # (scenarios, states)
+    probabilities: Floats  # (scenarios, states)
     future: Floats  # (scenarios, levels, states)
 
 
 @helper
-def _worth(
+def _value(
     physics: Physics,
     work: Work,
     batch: Batch,
@@ -164,7 +164,7 @@ def _worth(
     for state in range(len(case.belief)):
         for j in range(count if case.belief[state] > 0.0 else 0):
             later = _ahead(case.future, j, state, place[j])
-            total += case.belief[state] * case.odds[j, state] * (earned[j] + later)
+            total += case.belief[state] * case.probabilities[j, state] * (earned[j] + later)
     return total
 
 
@@ -178,9 +178,9 @@ def _best(
     best, chosen = -np.inf, targets[0]
     for c in range(len(targets)):
         if _twin(targets, c) == c:
-            worth = _worth(physics, work, batch, pool, scratch, case, water, targets[c])
-            if worth > best + pool.tie:
-                best, chosen = worth, targets[c]
+            value = _value(physics, work, batch, pool, scratch, case, water, targets[c])
+            if value > best + pool.tie:
+                best, chosen = value, targets[c]
     low = high = chosen
     close = 1e-9 * abs(chosen)
     for target in targets:
@@ -191,10 +191,10 @@ def _best(
     for _ in range(pool.refinements if high > low else 0):  # golden section
         upward = high - chosen > chosen - low
         target = chosen + _GOLDEN * ((high if upward else low) - chosen)
-        worth = _worth(physics, work, batch, pool, scratch, case, water, target)
-        if worth > best + pool.tie:
+        value = _value(physics, work, batch, pool, scratch, case, water, target)
+        if value > best + pool.tie:
             low, high = (chosen, high) if upward else (low, chosen)
-            best, chosen = worth, target
+            best, chosen = value, target
         else:
             low, high = (low, target) if upward else (target, high)
     aim(physics, work, pool, scratch, row, start, expected, water, chosen)
@@ -212,7 +212,7 @@ def choose(
     expected: Floats,
     inflow: Floats,
     belief: Floats,
-    odds: Floats,
+    probabilities: Floats,
     future: Floats,
     release: Floats,
     storage: Floats,
@@ -223,7 +223,7 @@ def choose(
     lay_scenarios(batch, pool, inflow)
     for n in range(len(starts)):
         met = inflow if len(inflow) else expected[n : n + 1]
-        case = Case(rows[n], starts[n], expected[n], met, belief[n], odds, future)
+        case = Case(rows[n], starts[n], expected[n], met, belief[n], probabilities, future)
         _best(physics, work, batch, pool, scratch, case)
         for i in range(starts.shape[1]):
             release[n, i], storage[n, i] = scratch.release[i], scratch.storage[i]

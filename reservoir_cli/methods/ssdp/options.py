@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BeforeValidator, Field
 
 from reservoir_cli.errors import suggest
-from reservoir_cli.methods.base import Options
+from reservoir_cli.evaluation.method import Options
 from reservoir_cli.spec.schema import MAX_YEARS
 
 State = Literal["none", "flow", "forecast", "backcast", "auto"]

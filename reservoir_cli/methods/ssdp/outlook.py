@@ -10,8 +10,13 @@ import numpy as np
 from reservoir_cli.arrays import Bools, Floats
 from reservoir_cli.errors import InputError
 from reservoir_cli.inflows.markov import Markov
-from reservoir_cli.methods.ssdp.odds import correlation, normal_classes, normal_scores, posterior
 from reservoir_cli.methods.ssdp.options import SamplingOptions
+from reservoir_cli.methods.ssdp.probabilities import (
+    correlation,
+    normal_classes,
+    normal_scores,
+    posterior,
+)
 from reservoir_cli.methods.ssdp.signals import KINDS, NONE, Signals, fit_signals
 from reservoir_cli.methods.ssdp.years import Sample, Years
 from reservoir_cli.model.problem import Problem
@@ -22,7 +27,7 @@ from reservoir_cli.spec.generators import season_ends
 class Outlook:
     """States are l now and v next; scenarios are i."""
 
-    odds: Floats  # (periods, l, i)
+    probabilities: Floats  # (periods, l, i)
     moves: Floats  # (periods, l, i, v) as the operator expects them
     own_moves: Floats  # as they happen in the scenario, where it records its states
     share: Floats  # (l,) in the last period
@@ -30,8 +35,12 @@ class Outlook:
 
     @property
     def closing(self) -> Floats:
-        """(v, i): the odds that it was scenario i which ended, given the state after it."""
-        joint = np.einsum("l,li,liv->vi", self.share, self.odds[-1], self.own_moves[-1]) + 1e-300
+        """(v, i): the probabilities that it was scenario i which ended, given the state after
+        it."""
+        joint = (
+            np.einsum("l,li,liv->vi", self.share, self.probabilities[-1], self.own_moves[-1])
+            + 1e-300
+        )
         return np.asarray(joint / joint.sum(axis=1, keepdims=True))
 
 
@@ -75,34 +84,39 @@ def make_outlook(
     classes = options.classes if (signals.kind != NONE).any() else 1
     values, share = normal_classes(classes)
     flow = years.cut(years.source.inflow)[sample.year].sum(axis=-1).T
-    odds = [
+    probabilities = [
         posterior(values, share, scores[sample.year], sample.weight, skill)
         for scores, skill in zip(outcome, signals.skill, strict=True)
     ]
     moves = np.array([signals.moves(t, values[:, None], q, classes) for t, q in enumerate(flow)])
-    return Outlook(np.array(odds), moves, moves, share, signals)
+    return Outlook(np.array(probabilities), moves, moves, share, signals)
 
 
 def _of_chain(chain: Markov, years: Years, sample: Sample) -> Outlook:
-    """Each pattern keeps its true odds, shared among the scenarios that met it in that state."""
+    """Each pattern keeps its true probabilities, shared among the scenarios that met it in that
+    state."""
     assert years.source.state is not None and years.source.pattern is not None
     state, pattern = (
         years.cut(part)[sample.year].T for part in (years.source.state, years.source.pattern)
     )
     each = np.eye(len(chain.states))
-    odds, moves = [], []
+    probabilities, moves = [], []
     for t, (states, patterns) in enumerate(zip(state, pattern, strict=True)):
         # The floor lends scenarios to a state in which none met the pattern.
         met = (each[:, states] + 1e-12) * sample.weight
         alike = np.array([np.bincount(patterns, row)[patterns] for row in met])
         found = (chain.probability[t][:, patterns] + 1e-300) * (met / alike)
-        odds.append(found / found.sum(axis=1, keepdims=True))
+        probabilities.append(found / found.sum(axis=1, keepdims=True))
         moves.append(chain.transition[t][:, patterns])
     own = np.concatenate([each[state[1:]], years.final_state()[None, sample.year]])
     share = np.einsum("i,il->l", sample.weight, each[state[-1]])
     expected = np.array(moves)
     return Outlook(
-        np.array(odds), expected, np.broadcast_to(own[:, None], expected.shape), share, chain
+        np.array(probabilities),
+        expected,
+        np.broadcast_to(own[:, None], expected.shape),
+        share,
+        chain,
     )
 
 
@@ -113,11 +127,12 @@ def annual_correlation(years: Years) -> tuple[Floats, float]:
 
 
 def succession(outlook: Outlook, sample: Sample, scores: Floats, persistence: float) -> Floats:
-    """(v, i, j): the odds that scenario j follows scenario i, when the new year opens in state v.
+    """(v, i, j): the probabilities that scenario j follows scenario i, when the new year opens in
+    state v.
 
     Without persistence the middle axis has one entry.
     """
-    opening = outlook.odds[0][:, None]
+    opening = outlook.probabilities[0][:, None]
     if not persistence:
         return opening
     scores, weight = scores[sample.year], sample.weight

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Labelled
+from reservoir_cli.engines.inflow_state import pattern_seen, state_seen
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.inflows.markov import Markov
-from reservoir_cli.methods.chains import pattern_seen, state_seen
-from reservoir_cli.methods.ssdp.odds import between
+from reservoir_cli.methods.ssdp.probabilities import between
 from reservoir_cli.methods.ssdp.signals import Signals
 from reservoir_cli.methods.ssdp.stage import Stage, mean_inflow
 from reservoir_cli.model.problem import Problem
@@ -21,10 +21,10 @@ from reservoir_cli.model.problem import Problem
 
 @dataclass(frozen=True)
 class Tables:
-    """Where the inflow is seen, one mean future stands in place of the scenarios."""
+    """Where the inflow is seen, one mean scenario stands in place of the scenarios."""
 
     value: Floats  # (periods, scenarios, levels, states) at the period's end, discounted
-    odds: Floats  # (periods, scenarios, states)
+    probabilities: Floats  # (periods, scenarios, states)
     inflow: Floats  # (periods, scenarios, reservoirs); of no scenarios where it is seen
     weight: Floats  # (scenarios,)
 
@@ -60,7 +60,7 @@ class SamplingPolicy(Policy):
         if not self.stage.seen or expected is None:
             # Followers that counted on the wetter inflow of a wet state would release into floods.
             expected = np.tile(mean_inflow(tables.inflow[t], tables.weight), (len(seen), 1))
-        ahead = tables.odds[t], tables.value[t]
+        ahead = tables.probabilities[t], tables.value[t]
         belief = self._belief(seen)
         return Decision(
             *self.stage.choose(seen.row, seen.storage, expected, tables.inflow[t], belief, *ahead)
@@ -69,7 +69,9 @@ class SamplingPolicy(Policy):
     def water_values(self, seen: Observation) -> Floats:
         """The slope of the future over one level. All reservoirs share it, being one storage."""
         t, pool = seen.season, self.stage.pool
-        rise = np.diff(np.einsum("jl,jkl->lk", self.tables.odds[t], self.tables.value[t]), axis=1)
+        rise = np.diff(
+            np.einsum("jl,jkl->lk", self.tables.probabilities[t], self.tables.value[t]), axis=1
+        )
         place = (seen.storage - pool.base).sum(axis=1) * pool.per_volume
         slopes = np.array([np.interp(place - 0.5, np.arange(len(row)), row) for row in rise])
         found = np.full(seen.storage.shape, np.nan)
@@ -82,7 +84,7 @@ class SamplingPolicy(Policy):
         found = {} if isinstance(self.states, Markov) else self.states.arrays()
         found["value"] = Labelled(tables.value, (*first, "level", "state"), units.money)
         if not self.stage.seen:
-            found["scenario_probability"] = Labelled(tables.odds, (*first, "state"))
+            found["scenario_probability"] = Labelled(tables.probabilities, (*first, "state"))
             found["scenario_inflow"] = Labelled(tables.inflow, (*first, "reservoir"), units.volume)
             found["scenario_weight"] = Labelled(tables.weight, ("scenario",))
         return found
@@ -95,7 +97,7 @@ def restore_tables(problem: Problem, stage: Stage, arrays: Mapping[str, NDArray[
         parts = (arrays[f"scenario_{part}"] for part in ("probability", "inflow", "weight"))
         tables = Tables(arrays["value"], *parts)
     # The kernels check no index.
-    periods, (_, count, states) = problem.time.periods, tables.odds.shape
+    periods, (_, count, states) = problem.time.periods, tables.probabilities.shape
     listed = 0 if stage.seen else count
     shapes = (periods, count, len(stage.storages), states), (periods, listed, problem.size)
     if (tables.value.shape, tables.inflow.shape) != shapes:

@@ -39,7 +39,7 @@ class Recursion:
         self.time, self.stage, self.sample, self.outlook = time, stage, sample, outlook
         self.progress, self._sweeps = progress, 0
         self._tables: dict[int, Floats] = {}
-        _, states, count = outlook.odds.shape
+        _, states, count = outlook.probabilities.shape
         self.shape = (count, len(stage.storages), states)
         # What the policy decides on, discounted: by scenario and present state or, where the
         # inflow is seen, the mean over scenarios by next state.
@@ -62,14 +62,14 @@ class Recursion:
         outlook, periods, after = self.outlook, self.time.periods, self.outlook.closing
         for t in reversed(range(periods)):
             values = self.time.discount * values
-            future = judged = values @ outlook.own_moves[t].transpose(1, 2, 0)
+            future = evaluated = values @ outlook.own_moves[t].transpose(1, 2, 0)
             if self.stage.seen:  # equation 7: all that is known of the future is the next state
                 self.ahead[t] = np.einsum("vj,jkv->kv", after, values)
-                judged = self.ahead[t] @ outlook.moves[t].transpose(1, 2, 0)
+                evaluated = self.ahead[t] @ outlook.moves[t].transpose(1, 2, 0)
             else:
                 self.ahead[t] = future
-            after = outlook.odds[t]
-            values = self.stage.back_up(self._table(t), after, future, judged)
+            after = outlook.probabilities[t]
+            values = self.stage.back_up(self._table(t), after, future, evaluated)
             done = (self._sweeps + 1) * periods
             self.progress(done - t, done + periods * self.time.cyclic)
         self._sweeps += 1

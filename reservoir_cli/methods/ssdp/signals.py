@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Bools, Floats, Ints, Labelled
 from reservoir_cli.evaluation.policy import Observation
-from reservoir_cli.methods.ssdp.odds import (
+from reservoir_cli.methods.ssdp.options import State
+from reservoir_cli.methods.ssdp.probabilities import (
     between,
     correlation,
     is_significant,
@@ -19,7 +20,6 @@ from reservoir_cli.methods.ssdp.odds import (
     regress,
     transition,
 )
-from reservoir_cli.methods.ssdp.options import State
 from reservoir_cli.methods.ssdp.years import Years
 from reservoir_cli.model.calendar import Time
 
@@ -79,7 +79,8 @@ class Signals:
         return np.asarray(np.interp(flow, *self.flow_scores[season]))
 
     def moves(self, season: int, score: Floats, flow: Floats, classes: int) -> Floats:
-        """(..., classes): the odds of the next state, from this one and the period's total flow."""
+        """(..., classes): the probabilities of the next state, from this one and the period's total
+        flow."""
         score, came = np.broadcast_arrays(score, self.flow_score(season, flow))
         if self.kind[(season + 1) % len(self.kind)] == FLOW:
             return between(came, classes)

@@ -8,26 +8,25 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, packed
 from reservoir_cli.errors import InputError, suggest
-from reservoir_cli.lanes import WIDTH
+from reservoir_cli.jit.simd import WIDTH
+from reservoir_cli.jit.threads import spread
 from reservoir_cli.methods.ssdp.kernels import back_up, choose, tabulate
 from reservoir_cli.methods.ssdp.options import SamplingOptions
 from reservoir_cli.methods.ssdp.targets import SPECIAL_TARGETS, Pool, Scratch
-from reservoir_cli.model.batch import Batch, new_batch
 from reservoir_cli.model.curves import Curve
-from reservoir_cli.model.lockstep import runs_in_lockstep
 from reservoir_cli.model.packing import Physics, Work, new_work, pack
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity
-from reservoir_cli.model.rewards import breach_cost, water_worth
-from reservoir_cli.threads import spread
+from reservoir_cli.model.rewards import max_water_value, violation_cost
+from reservoir_cli.model.vectorised import VECTORISED, Batch, new_batch
 
-_WORTH_THREADS = 2e-3  # seconds
+_THREADED_FROM = 2e-3  # seconds
 
 
-def seconds_per_walk(problem: Problem, lockstep: bool, together: int) -> float:
+def seconds_per_walk(problem: Problem, vectorised: bool, together: int) -> float:
     """For each level, scenario and target, where `together` scenarios share a decision."""
     lossy = sum(reservoir.is_lossy for reservoir in problem.reservoirs)
     alone = 1e-8 + 1.5e-8 * (problem.size + len(problem.links)) + 3e-8 * lossy
-    if not lockstep:
+    if not vectorised:
         return alone
     return alone / (4 if together == 1 else min(together, 12))
 
@@ -82,7 +81,7 @@ def target_shares(problem: Problem, options: SamplingOptions) -> tuple[Floats, F
     return np.linspace(0, 1, options.releases), (np.arange(1, beyond + 1) / beyond) ** 3
 
 
-def make_pool(problem: Problem, options: SamplingOptions, lockstep: bool) -> Pool:
+def make_pool(problem: Problem, options: SamplingOptions, vectorised: bool) -> Pool:
     main, seen = main_reservoir(problem, options), sees_inflow(problem, options)
     base, full = problem.spans
     span, feeds = full - base, np.zeros(problem.size)
@@ -100,23 +99,23 @@ def make_pool(problem: Problem, options: SamplingOptions, lockstep: bool) -> Poo
         options.levels - 1.0,
         _useful_release(problem),
         *target_shares(problem, options),
-        breach_cost(problem),
-        1e-13 * water_worth(problem) * problem.volume_scale,
+        violation_cost(problem),
+        1e-13 * max_water_value(problem) * problem.volume_scale,
         by_storage,
         not seen and not by_storage and len(problem.storing) > 1,
         40 if seen else 16,  # a try costs one walk if the inflow is seen, and else one a scenario
-        lockstep,
+        vectorised,
     )
 
 
 class Stage:
     def __init__(self, problem: Problem, options: SamplingOptions) -> None:
         self.physics = pack(problem)
-        self.pool = make_pool(problem, options, runs_in_lockstep(self.physics))
+        self.pool = make_pool(problem, options, VECTORISED.covers(problem))
         self.seen = sees_inflow(problem, options)
         self.storages = self.pool.base + np.linspace(0, 1, options.levels)[:, None] * self.pool.span
         self.targets = len(self.pool.within) + SPECIAL_TARGETS + len(self.pool.beyond)
-        self._seconds = partial(seconds_per_walk, problem, self.pool.lockstep)
+        self._seconds = partial(seconds_per_walk, problem, self.pool.vectorised)
 
     def _tools(self, scenarios: int) -> tuple[Physics, Work, Batch, Pool, Scratch]:
         # Spare entries keep two threads' arrays off one cache line.
@@ -124,7 +123,7 @@ class Stage:
         sizes = (nodes, nodes, self.targets, walks, walks)
         parts = [np.zeros(size + 16)[8 : 8 + size] for size in sizes]
         scratch = Scratch._make([*parts, np.zeros((self.targets, nodes))])
-        batch = new_batch(self.physics, walks if self.pool.lockstep else 0)
+        batch = new_batch(self.physics, walks if self.pool.vectorised else 0)
         return self.physics, new_work(self.physics), batch, self.pool, scratch
 
     def tabulate(self, seasons: range, inflow: Floats, weight: Floats) -> Floats:
@@ -144,20 +143,27 @@ class Stage:
                 tabulate(*tools, t, self.storages[own], expected, inflow[t], earned, place)
 
         seconds = tables[:, 0].size * self._seconds(1 if self.seen else count)
-        spread(part, len(seasons) * levels, seconds if seconds > _WORTH_THREADS else 0.0)
+        spread(part, len(seasons) * levels, seconds if seconds > _THREADED_FROM else 0.0)
         return tables
 
-    def back_up(self, table: Floats, odds: Floats, future: Floats, judged: Floats) -> Floats:
-        """Values (scenarios, levels, states) at the period's start; odds (states, scenarios)."""
-        odds = np.ones(odds.T.shape) if self.seen else odds.T
-        odds, judged = (np.concatenate([flat.ravel(), np.zeros(WIDTH)]) for flat in (odds, judged))
+    def back_up(
+        self, table: Floats, probabilities: Floats, future: Floats, evaluated: Floats
+    ) -> Floats:
+        """Values (scenarios, levels, states) at the period's start; probabilities (states,
+        scenarios)."""
+        probabilities = np.ones(probabilities.T.shape) if self.seen else probabilities.T
+        probabilities, evaluated = (
+            np.concatenate([flat.ravel(), np.zeros(WIDTH)]) for flat in (probabilities, evaluated)
+        )
         values, (earned, place), tie = np.empty(future.shape), table, self.pool.tie
 
         def part(first: int, last: int) -> None:
-            back_up(earned, place, odds, future, judged, self.seen, tie, values, first, last)
+            back_up(
+                earned, place, probabilities, future, evaluated, self.seen, tie, values, first, last
+            )
 
         seconds = earned.size * seconds_per_backup(future.shape[2], 1 if self.seen else len(future))
-        spread(part, len(self.storages), seconds if seconds > _WORTH_THREADS else 0.0)
+        spread(part, len(self.storages), seconds if seconds > _THREADED_FROM else 0.0)
         return values
 
     def choose(
@@ -167,7 +173,7 @@ class Stage:
         expected: Floats,
         inflow: Floats,
         belief: Floats,
-        odds: Floats,
+        probabilities: Floats,
         future: Floats,
     ) -> tuple[Floats, Floats]:
         """The best release and storage targets from n storages."""
@@ -186,12 +192,12 @@ class Stage:
                 expected[own],
                 inflow,
                 belief[own],
-                odds,
+                probabilities,
                 future,
                 release[own],
                 end[own],
             )
 
-        walks = len(rows) * len(odds) * (self.targets + self.pool.refinements)
+        walks = len(rows) * len(probabilities) * (self.targets + self.pool.refinements)
         spread(part, len(rows), walks * self._seconds(len(inflow) or 1))
         return release, end

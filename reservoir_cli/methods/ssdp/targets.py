@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.compiled import helper
+from reservoir_cli.jit.compiler import helper
 from reservoir_cli.model.needs import called_for, controlled
 from reservoir_cli.model.packing import Physics, Work
 from reservoir_cli.model.physics import step, violation
@@ -33,12 +33,12 @@ class Pool(NamedTuple):
     useful: Floats  # (rows,) the release beyond which no plant or demand gains
     within: Floats  # targets as shares of the way to that release
     beyond: Floats  # and of the way from it to all the water
-    penalty: float  # per unit by which a hard limit is broken
+    penalty: float  # per unit by which a hard limit is violated
     tie: float  # a gain that is only rounding
     by_storage: bool  # steer to the storage that the target gives under the expected inflow
     by_release: bool  # the followers, too, must name a release ahead of the inflow
     refinements: int
-    lockstep: bool  # many walks can be taken at once
+    vectorised: bool  # many walks can be taken at once
 
 
 class Scratch(NamedTuple):

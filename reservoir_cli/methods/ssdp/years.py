@@ -30,7 +30,7 @@ class Years:
         return series if self.index is None else series[0, self.index]
 
     def final_state(self) -> Floats:
-        """(years, states): the odds of the Markov state that follows each year."""
+        """(years, states): the probabilities of the Markov state that follows each year."""
         final, state = self.source.final_state, self.source.state
         if final is None or state is None:
             return np.ones((len(self.weight), 1))
@@ -39,8 +39,8 @@ class Years:
         return np.vstack([np.eye(final.shape[1])[state[0, 1:]], final])[self.index[:, -1]]
 
 
-def listed_futures(problem: Problem, options: SamplingOptions) -> int | None:
-    """How many futures a Markov model has, if all of them can be scenarios."""
+def listed_scenarios(problem: Problem, options: SamplingOptions) -> int | None:
+    """How many scenarios a Markov model has, if all of them can be scenarios."""
     chain = problem.inflows
     if isinstance(chain, Markov) and chain.is_listable(Sampling(exact_limit=options.scenarios)):
         return int(chain.tree_sizes()[-1])
@@ -49,7 +49,7 @@ def listed_futures(problem: Problem, options: SamplingOptions) -> int | None:
 
 def training_years(problem: Problem, options: SamplingOptions, seed: int) -> Years:
     time, index = problem.time, None
-    if listed_futures(problem, options):
+    if listed_scenarios(problem, options):
         source = problem.inflows.evaluation(Sampling(exact_limit=options.scenarios), seed).all()
     else:
         source = problem.inflows.training(seed, options.years)

@@ -1,7 +1,7 @@
 """Correcting the subproblems' values for the operation that is really followed.
 
 A subproblem keeps its groups equally full, so it misprices water wherever the joint decision would
-not. Going back through simulated futures, each price is set against the dual of the next period's
+not. Going back through simulated scenarios, each price is set against the dual of the next period's
 joint decision, and the mean difference at each storage level is added to the values.
 """
 
@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.methods.base import Context
+from reservoir_cli.evaluation.method import Context
 from reservoir_cli.methods.water_values.policy import WaterValuesPolicy
 
 _STRAY = 0.15  # the chance that a sample's storage is moved anywhere, to reach unvisited levels
@@ -19,10 +19,10 @@ _WIDTH = 0.07  # of the smoothing, as a share of storage
 ROUNDS = (1.0, 0.5)  # the share of the difference that is added in each
 
 
-def _draw(odds: Floats, random: np.random.Generator) -> Ints:
+def _draw(probabilities: Floats, random: np.random.Generator) -> Ints:
     """One from each row."""
-    total = odds.cumsum(axis=1)
-    return np.asarray((total <= random.random((len(odds), 1)) * total[:, -1:]).sum(axis=1))
+    total = probabilities.cumsum(axis=1)
+    return np.asarray((total <= random.random((len(probabilities), 1)) * total[:, -1:]).sum(axis=1))
 
 
 def _visit(
@@ -43,7 +43,7 @@ def _visit(
 
 
 def _marginals(policy: WaterValuesPolicy, t: int, storage: Floats, state: Ints) -> Floats:
-    """(n, storing reservoirs): the expected worth of one more unit at the start of season t."""
+    """(n, storing reservoirs): the expected value of one more unit at the start of season t."""
     outcomes = policy.parts.planner.seasons[t]
     sample, pattern = np.nonzero(outcomes.probability[state])
     following = outcomes.following[outcomes.index[state[sample], pattern]]

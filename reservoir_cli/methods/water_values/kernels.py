@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.compiled import kernel
+from reservoir_cli.jit.compiler import kernel
 
 
 class Tables(NamedTuple):
     """Where the subproblems lie among the values. Each has two groups beside its focus; one that
     is missing has no weights and a stride of 0."""
 
-    first: Ints  # (subproblems,) of its lattice states
+    first: Ints  # (subproblems,) of its grid states
     levels: Ints  # (subproblems, 3): the groups', then the focus's
     stride: Ints  # (subproblems, 3)
     weight: Floats  # (subproblems, 2, reservoirs): a group's level is weight @ (storage - base)
@@ -28,7 +28,7 @@ def read_prices(
 ) -> None:
     """Into prices (n, blocks): each focus's value per unit between its levels, made to fall.
 
-    `values` are (states, lattice states), and `following` (n, states) weights them. The other
+    `values` are (states, grid states), and `following` (n, states) weights them. The other
     reservoirs are taken to end the period at `storage` (n, reservoirs).
     """
     most = tables.levels.max()

@@ -1,4 +1,4 @@
-"""All releases of a period in one programme, under a price for each block of each storage."""
+"""All releases of a period in one program, under a price for each block of each storage."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Labelled, packed
+from reservoir_cli.engines.dp.decomposition import Decomposition, Subproblem
+from reservoir_cli.engines.lp.lookahead import Choice, LookAhead, alike, empty_decision
+from reservoir_cli.engines.lp.period import Periods
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
-from reservoir_cli.methods.aggregate import AggregatePolicy, Subproblem
-from reservoir_cli.methods.programming.lookahead import Choice, LookAhead, alike, empty_decision
-from reservoir_cli.methods.programming.period import Periods
 from reservoir_cli.methods.water_values.kernels import Tables, read_prices
 from reservoir_cli.model.problem import Problem
 
@@ -20,20 +20,20 @@ def _tables(problem: Problem, subproblems: list[Subproblem]) -> Tables:
     levels, stride = np.full((count, 3), 2), np.zeros((count, 3), np.int64)
     weight, spacing = np.zeros((count, 2, problem.size)), np.empty(count)
     for k, sub in enumerate(subproblems):
-        lattice = sub.stage.lattice
-        own = lattice.axis[sub.focus]
-        groups = [axis for axis in range(len(lattice.levels)) if axis != own]
+        grid = sub.stage.grid
+        own = grid.axis[sub.focus]
+        groups = [axis for axis in range(len(grid.levels)) if axis != own]
         for g, axis in [*enumerate(groups), (2, own)]:
-            levels[k, g], stride[k, g] = lattice.levels[axis], lattice.stride[axis]
+            levels[k, g], stride[k, g] = grid.levels[axis], grid.stride[axis]
         for g, axis in enumerate(groups):
-            weight[k, g] = np.where(lattice.axis == axis, lattice.weight, 0.0)
-        spacing[k] = lattice.spacing[sub.focus] or np.inf
+            weight[k, g] = np.where(grid.axis == axis, grid.weight, 0.0)
+        spacing[k] = grid.spacing[sub.focus] or np.inf
     first = np.cumsum([0] + [sub.values.shape[2] for sub in subproblems[:-1]])
-    return Tables(first, levels, stride, weight, subproblems[0].stage.lattice.base, spacing)
+    return Tables(first, levels, stride, weight, subproblems[0].stage.grid.base, spacing)
 
 
 class WaterValuesPolicy(Policy):
-    def __init__(self, parts: AggregatePolicy, passes: int) -> None:
+    def __init__(self, parts: Decomposition, passes: int) -> None:
         self.parts, self.passes, self.problem = parts, passes, parts.planner.problem
         subproblems = parts.subproblems
         self.tables = _tables(self.problem, subproblems)
@@ -52,7 +52,7 @@ class WaterValuesPolicy(Policy):
         self._steps: dict[int, LookAhead] = {}
 
     def prices(self, season: int, following: Floats, ends: Floats) -> Floats:
-        """(n, blocks): the worth of a unit in each block of each reservoir's storage."""
+        """(n, blocks): the value of a unit in each block of each reservoir's storage."""
         prices = np.empty((len(ends), int(np.sum(self.tables.levels[:, 2] - 1))))
         read_prices(self.tables, self.values[season], following, packed(ends), prices)
         return prices
@@ -66,7 +66,7 @@ class WaterValuesPolicy(Policy):
     def choose(
         self, season: int, row: int, storage: Floats, inflow: Floats, following: Floats
     ) -> Choice:
-        """`following` (n, states) are the odds of the next state, discounted."""
+        """`following` (n, states) are the probabilities of the next state, discounted."""
         step = self.step(row)
         choice = step.choose(storage, inflow, self.prices(season, following, storage))
         is_settled = len(self.edges) == 1 and not step.heads_move

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from reservoir_cli.reporting.comparison import futures_of, group, problem_sweep, written
+from reservoir_cli.reporting.comparison import group, problem_sweep, scenarios_of, written
 from reservoir_cli.reporting.summaries import with_unit
 from reservoir_cli.reporting.tables import Column, Table, rough, seconds
 from reservoir_cli.store.reader import Result
@@ -102,7 +102,7 @@ def tables(results: Sequence[Result], printed: dict[str, Any]) -> list[Table]:
         [*_WHO, Column("cost", "cost", "{:.3g}".format), *columns("deviations")],
         rows,
         [
-            f"Expected sums over {futures_of(ours[0])}, none of them learnt from. The cost is "
+            f"Expected sums over {scenarios_of(ours[0])}, none of them learnt from. The cost is "
             "the sum of the weighted squares. ndp knows the inflows in advance.",
             printed["note"],
         ],

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from reservoir_cli.evaluation.judging import evaluate
-from reservoir_cli.model.scenarios import Futures
+from reservoir_cli.evaluation.evaluate import evaluate
+from reservoir_cli.model.scenarios import ScenarioSet
 from reservoir_cli.reporting.comparison import gap
 from reservoir_cli.reporting.tables import Column, Table, percent, share
 from reservoir_cli.store.reader import Result
@@ -77,7 +77,7 @@ def _replay(name: str, result: Result, printed: dict[str, Any]) -> Row:
     away = np.abs(drawn.inflow.sum(axis=(1, 2)) / result.metrics["inflow"] - 1)
     fresh = drawn.take(np.argsort(np.maximum(away, printed["within"]), kind="stable")[:count])
     fresh = replace(fresh, weight=np.full(count, 1 / count))
-    found = evaluate(problem, result.policy(), Futures.of("sample", fresh))
+    found = evaluate(problem, result.policy(), ScenarioSet.of("sample", fresh))
     return {
         "case": name,
         "tuned": result.value,

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.evaluation.judging import evaluate
-from reservoir_cli.methods.base import Context
-from reservoir_cli.methods.risk.frontier import settle
-from reservoir_cli.methods.risk.method import knee
-from reservoir_cli.methods.risk.options import RiskOptions
-from reservoir_cli.methods.risk.policy import Schedule
-from reservoir_cli.methods.risk.sample import draw
+from reservoir_cli.engines.risk.frontier import knee, settle
+from reservoir_cli.engines.risk.options import RiskOptions
+from reservoir_cli.engines.risk.policy import Schedule
+from reservoir_cli.engines.risk.sample import draw
+from reservoir_cli.evaluation.evaluate import evaluate
+from reservoir_cli.evaluation.method import Context
 from reservoir_cli.model.risk import MeanVariance
-from reservoir_cli.model.scenarios import Futures
-from reservoir_cli.reporting.comparison import futures_of, group, title_of
+from reservoir_cli.model.scenarios import ScenarioSet
+from reservoir_cli.reporting.comparison import group, scenarios_of, title_of
 from reservoir_cli.reporting.tables import Column, Table, share
 from reservoir_cli.series.units import factor
 from reservoir_cli.store.reader import Result
@@ -64,17 +63,22 @@ def _cubic_metres(result: Result, printed: dict[str, Any]) -> float:
 
 
 def _frontier(result: Result, printed: dict[str, Any]) -> Table:
-    """Every stored schedule and both printed ones, in the result's model and on its futures."""
+    """Every stored schedule and both printed ones, in the result's model and on its scenarios."""
     problem, seed, stored = result.problem, result.summary.seed, result.arrays("diagnostics")
-    judged, options = result.judged.problem, RiskOptions.model_validate(result.summary.options)
-    drawn = judged.inflows.evaluation(judged.sampling, seed)
-    futures = Futures.of(drawn.kind, drawn.all())
+    evaluated, options = (
+        result.evaluated.problem,
+        RiskOptions.model_validate(result.summary.options),
+    )
+    drawn = evaluated.inflows.evaluation(evaluated.sampling, seed)
+    scenario_set = ScenarioSet.of(drawn.kind, drawn.all())
 
     def row(
         name: str, release: Floats, mean: float | None, deviation: float | None
     ) -> dict[str, Any]:
         unlimited = np.full((len(release), len(problem.links)), np.inf)
-        goal = evaluate(judged, Schedule(judged, release, unlimited), futures).metrics["goal"]
+        goal = evaluate(evaluated, Schedule(evaluated, release, unlimited), scenario_set).metrics[
+            "goal"
+        ]
         assert isinstance(problem.goal, MeanVariance)
         chances = [goal[limit.name]["achieved"] for limit in problem.goal.limits]
         return {
@@ -102,14 +106,14 @@ def _frontier(result: Result, printed: dict[str, Any]) -> Table:
         rows.append(row(f"printed {name}", release, *promise))
     bend = knee(means, deviations)
     notes = [
-        f"Money is in millions. Achieved figures are on {futures_of(result)}, and the least "
+        f"Money is in millions. Achieved figures are on {scenarios_of(result)}, and the least "
         "reliability is that of the chance limit which fails most often. Our knee is point "
         f"{bend + 1}, at a mean of {_millions(means[bend])}; the paper's is at about "
         f"{printed['knee'] / 1e6:g}. Its inflows, of 1921 to 1980, are not those used here."
     ]
     if model.network.goal.straight_spillways:
         notes.append(
-            "The paper's spillway line adds water below its crest. The programme draws the lake "
+            "The paper's spillway line adds water below its crest. The program draws the lake "
             "down to earn from that water, and the simulator has none of it to give."
         )
     return Table(f"{_PAPER}, Figure 1: the frontier of {title_of(result)}", _FRONTIER, rows, notes)

@@ -1,0 +1,1 @@
+"""Stochastic dynamic programming on a grid of storages."""

@@ -1,0 +1,447 @@
+"""The search for the best move from one storage to the next, through the simulated physics.
+
+A *move* makes one choice on each axis of the grid, from upstream down. A lone reservoir's choices
+are, in order: release nothing; the release that meets the demands; equal steps up to the useful
+release; each level, the fullest first; release all. Those that repeat another or are out of reach
+are left out. A group holds its water, meets its uses, or ends on one of its levels.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.engines.dp.grid import Grid
+from reservoir_cli.jit.compiler import helper, inlined, leaf
+from reservoir_cli.jit.references import refer
+from reservoir_cli.model.needs import called_for, controlled, useful_release
+from reservoir_cli.model.packing import Physics, Work
+from reservoir_cli.model.physics import advance, arriving, end_storage, violation
+from reservoir_cli.model.rewards import reward
+
+_MEET_USES = -1.0  # a release that is worked out when the node's turn comes
+
+
+class Menu(NamedTuple):
+    """What there is to choose from."""
+
+    releases: int  # the choices before the levels; 1 keeps to the grid
+    sparse: bool  # leave out the equal steps where the levels are as fine
+    is_last: Ints  # (reservoirs,) 1 where a release beyond the useful one is sure to be a loss
+    penalty: float  # per unit by which a hard limit is violated
+    blind: bool  # the inflow is not known
+    by_release: bool  # choices are releases, and not the end storages under the listed inflow
+    polish: bool  # refine the best move by a pattern search
+    only: int  # unless -1: refine this reservoir's release alone, beside the others' as given
+
+
+class Cursor(NamedTuple):
+    """The move that is being tried, and room to work in. Each thread needs its own."""
+
+    choices: Floats  # (axes, most choices) the target of each, or NaN
+    tried: Ints  # (axes,)
+    position: Floats  # (1, axes) the end storages, in levels
+    release: Floats  # (reservoirs,) the move's targets
+    storage: Floats
+    trial: Floats  # (reservoirs,) the releases that stand for the move under any inflow
+    absent: Floats  # (reservoirs,) NaN
+
+
+class Outlook(NamedTuple):
+    """What may follow a decision. A *case* is what is known when it is taken."""
+
+    ahead: Floats  # (rows, grid states): the value of each end storage
+    inflow: Floats  # (patterns, reservoirs) that may come, if the inflow is not known
+    probability: Floats  # (cases, patterns)
+    row: Ints  # (cases, patterns) of `ahead`; with a known inflow, the case is that row
+
+
+@inlined
+def value_at(stride: Ints, values: Floats, position: Floats, m: int) -> float:
+    """`values` by grid state, read multilinearly where move `m` ends."""
+    if len(stride) == 1:
+        level = min(np.uint64(position[m, 0]), np.uint64(len(values) - 2))
+        below = values[level]
+        return below + (position[m, 0] - level) * (values[level + np.uint64(1)] - below)
+    return _blend(stride, values, position, m)
+
+
+@inlined
+def _blend(stride: Ints, values: Floats, position: Floats, m: int) -> float:
+    corner = between = 0  # a bit for each axis that is between two levels
+    for a in range(len(stride)):
+        corner += int(position[m, a]) * stride[a]
+        between |= (position[m, a] > int(position[m, a])) << a
+    if not between:
+        return values[corner]
+    total, upper = 0.0, between
+    while True:
+        share, state = 1.0, corner
+        for a in range(len(stride)):
+            part = float(position[m, a] - int(position[m, a]))
+            share *= part if (upper >> a) & 1 else 1.0 - part
+            state += ((upper >> a) & 1) * stride[a]
+        total += share * values[state]
+        if upper == 0:
+            return total
+        upper = (upper - 1) & between
+
+
+@helper
+def _walk(
+    physics: Physics,
+    work: Work,
+    row: int,
+    first: int,
+    last: int,
+    start: Floats,
+    inflow: Floats,
+    release: Floats,
+    storage: Floats,
+) -> None:
+    for i in range(first, last):
+        target = release[i]
+        if target == _MEET_USES:
+            target = useful_release(physics, work, row, i, inflow)
+        advance(physics, work, row, i, start[i], inflow, target, storage[i])
+
+
+@inlined
+def _score(physics: Physics, work: Work, row: int, grid: Grid, menu: Menu, cursor: Cursor) -> float:
+    """The reward of the period just walked. Where it ends goes into `cursor.position`."""
+    for a in range(len(grid.levels)):
+        i, low, high, at = grid.first[a], 0, grid.levels[a] - 1, 0.0
+        if grid.even[a]:
+            for member in range(i, i + 1 if grid.alone[a] else len(grid.axis)):
+                if grid.axis[member] == a:
+                    at += grid.weight[member] * (work.flows[member].end - grid.base[member])
+        else:
+            end = work.flows[i].end
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if grid.storage[i, middle] <= end else (low, middle)
+            at = low + (end - grid.storage[i, low]) / (grid.storage[i, high] - grid.storage[i, low])
+        at = min(max(at, 0.0), grid.levels[a] - 1.0)
+        level = int(at + 1e-9)
+        cursor.position[0, a] = at if at - level > 1e-9 else level
+    return reward(physics, work, row) - menu.penalty * violation(work)
+
+
+@helper
+def _offer(
+    physics: Physics,
+    work: Work,
+    row: int,
+    grid: Grid,
+    menu: Menu,
+    i: int,
+    start: float,
+    inflow: Floats,
+    choices: Floats,
+) -> None:
+    """The target of each of reservoir `i`'s choices, once those above have had their turn."""
+    levels, releases, spacing = grid.levels[grid.axis[i]], menu.releases, grid.spacing[i]
+    water = start + inflow[i] + arriving(physics, work, i, i)
+    close, useful = 1e-10 * (water + spacing), useful_release(physics, work, row, i, inflow)
+    last = releases + levels
+    for k in range(releases + 1):
+        release = 0.0
+        if k == releases:
+            release = useful if menu.is_last[i] else np.inf
+        elif k == 1:
+            release = called_for(physics, work, row, i, inflow)
+        elif k > 1 and menu.sparse and k == releases - 1:
+            release = useful
+        elif k > 1 and menu.sparse and spacing * (releases - 3) <= useful:
+            choices[k] = np.nan
+            continue
+        elif k > 1:
+            release = (useful if useful > 0.0 else spacing) * (k - 1) / (releases - 2)
+        if menu.by_release:
+            limit = physics.limits[row, i]
+            target = min(max(release, limit.release_min), limit.release_max)
+        else:
+            target = end_storage(physics, work, row, i, start, water, release, np.nan)
+        if k == releases:
+            most = target
+        for j in range(k):
+            if abs(choices[j] - target) <= close:
+                target = np.nan
+        choices[last if k == releases else k] = target
+    low, high = min(choices[0], most), max(choices[0], most)
+    margin, reached = -close if releases == 1 else close, False
+    for level in range(levels):
+        target = water - grid.storage[i, level] if menu.by_release else grid.storage[i, level]
+        is_open = low + margin <= target <= high - margin
+        choices[last - 1 - level] = target if is_open else np.nan
+        reached |= is_open
+    if releases == 1 and reached:  # the grid is left only where no level can be reached
+        choices[0] = choices[last] = np.nan
+
+
+@inlined
+def _next_move(
+    physics: Physics,
+    work: Work,
+    row: int,
+    grid: Grid,
+    menu: Menu,
+    cursor: Cursor,
+    start: Floats,
+    inflow: Floats,
+    fresh: bool,
+) -> bool:
+    """Walk the next move through the period, or the first if `fresh`. False after the last."""
+    nodes, axes, tried = len(start), len(grid.levels), cursor.tried
+    release, storage = cursor.release, cursor.storage
+    a, walked = (0, 0) if fresh else (axes - 1, nodes)  # nodes before `walked` are up to date
+    while 0 <= a < axes:
+        i, levels = grid.first[a], grid.levels[a]
+        if fresh and grid.alone[a]:
+            _walk(physics, work, row, walked, i, start, inflow, release, storage)
+            _offer(physics, work, row, grid, menu, i, start[i], inflow, cursor.choices[a])
+            walked = i
+        k, last = 0 if fresh else tried[a] + 1, levels + (menu.releases if grid.alone[a] else 1)
+        while grid.alone[a] and k <= last and np.isnan(cursor.choices[a, k]):
+            k += 1
+        tried[a], fresh = k, k <= last
+        if not fresh:
+            a -= 1
+            continue
+        if grid.alone[a]:
+            release[i] = cursor.choices[a, k]
+            storage[i] = np.nan if menu.by_release else release[i]
+        for member in range(i, i if grid.alone[a] else nodes):
+            if grid.axis[member] == a:
+                release[member] = _MEET_USES if k == 1 else 0.0
+                storage[member] = np.nan if k < 2 else grid.storage[member, last - k]
+        a, walked = a + 1, min(walked, i)
+    if a == axes:
+        _walk(physics, work, row, walked, nodes, start, inflow, release, storage)
+    return a == axes
+
+
+@inlined
+def _action(grid: Grid, menu: Menu, cursor: Cursor) -> int:
+    """The move's choices, as one number."""
+    action = 0
+    for a in range(len(grid.levels)):
+        action = action * (menu.releases + grid.levels[a] + 1) + cursor.tried[a]
+    return action
+
+
+@helper
+def _set_trial(physics: Physics, work: Work, row: int, menu: Menu, cursor: Cursor) -> None:
+    for i in range(len(cursor.trial)):
+        cursor.trial[i] = (
+            cursor.release[i] if menu.by_release else controlled(physics, work, row, i)
+        )
+
+
+@helper
+def _expected(
+    physics: Physics,
+    work: Work,
+    row: int,
+    grid: Grid,
+    menu: Menu,
+    cursor: Cursor,
+    start: Floats,
+    known: Floats,
+    outlook: Outlook,
+    case: int,
+) -> float:
+    """The value of the releases `cursor.trial`, over all that may come."""
+    total = 0.0
+    for p in range(len(outlook.inflow) if menu.blind else 1):
+        probability, ahead, inflow = 1.0, case, known
+        if menu.blind:
+            probability, ahead = outlook.probability[case, p], outlook.row[case, p]
+            inflow = outlook.inflow[p]
+        if probability > 0.0:
+            _walk(physics, work, row, 0, len(start), start, inflow, cursor.trial, cursor.absent)
+            now = _score(physics, work, row, grid, menu, cursor)
+            later = value_at(grid.stride, outlook.ahead[ahead], cursor.position, 0)
+            total += probability * (now + later)
+    return total
+
+
+@helper
+def _search(
+    physics: Physics,
+    work: Work,
+    spare: Work,
+    row: int,
+    grid: Grid,
+    menu: Menu,
+    cursor: Cursor,
+    start: Floats,
+    listed: Floats,
+    outlook: Outlook,
+    case: int,
+    learnt: Floats,
+    release: Floats,
+    end: Floats,
+) -> float:
+    """The best value among the moves under each of the inflows `listed`, or among those that have
+    a `learnt` value if that is not empty. The best move goes into `release` and `end`."""
+    best = -np.inf
+    for trial in range(len(listed)):
+        inflow, fresh = listed[trial], True
+        while _next_move(physics, work, row, grid, menu, cursor, start, inflow, fresh):
+            fresh = False
+            if len(learnt):
+                value = float(learnt[_action(grid, menu, cursor)])
+            elif menu.blind:
+                _set_trial(physics, work, row, menu, cursor)
+                value = _expected(
+                    physics, spare, row, grid, menu, cursor, start, inflow, outlook, case
+                )
+            else:
+                value = _score(physics, work, row, grid, menu, cursor)
+                value += value_at(grid.stride, outlook.ahead[case], cursor.position, 0)
+            if value - 1e-13 * abs(value) > best:  # of equals, the first keeps most water
+                best = value
+                _set_trial(physics, work, row, menu, cursor)
+                for i in range(len(start)):
+                    release[i], end[i] = cursor.trial[i], work.flows[i].end
+    return best
+
+
+@helper
+def _polish(
+    physics: Physics,
+    work: Work,
+    row: int,
+    grid: Grid,
+    menu: Menu,
+    cursor: Cursor,
+    start: Floats,
+    known: Floats,
+    outlook: Outlook,
+    case: int,
+    release: Floats,
+) -> float:
+    trial = cursor.trial
+    for i in range(len(start)):
+        trial[i] = release[i]
+    best = _expected(physics, work, row, grid, menu, cursor, start, known, outlook, case)
+    share = 1.0
+    for _ in range(120):
+        moved = False
+        for a in range(len(grid.levels)):
+            i = grid.first[a]
+            for way in range(2 if grid.alone[a] and menu.only in (-1, i) else 0):
+                trial[i] = max(release[i] + (2 * way - 1) * share * grid.spacing[i], 0.0)
+                value = _expected(
+                    physics, work, row, grid, menu, cursor, start, known, outlook, case
+                )
+                if value - 1e-12 * abs(value) > best:
+                    best, release[i], moved = value, trial[i], True
+                    break
+            trial[i] = release[i]
+        share *= 1.0 if moved else 0.4
+        if share < 1e-8:
+            break
+    return best
+
+
+@leaf
+def best_moves(
+    physics: Physics,
+    work: Work,
+    spare: Work,
+    grid: Grid,
+    menu: Menu,
+    cursor: Cursor,
+    rows: Ints,
+    starts: Floats,
+    listed: Floats,
+    case: Ints,
+    outlook: Outlook,
+    learnt: Floats,
+    best: Floats,
+    release: Floats,
+    end: Floats,
+) -> None:
+    """From n starts, into best (n,) and into release and end (n, reservoirs).
+
+    Moves are listed under the inflows `listed` (n, trials, reservoirs). Where `learnt` (n, actions
+    or 0) has the value of some open move, only such moves count.
+    """
+    physics, work, spare, grid = refer(physics), refer(work), refer(spare), refer(grid)
+    menu, cursor, outlook = refer(menu), refer(cursor), refer(outlook)
+    for n in range(len(starts)):
+        row, start, table = rows[n], starts[n], learnt[n]
+        for _ in range(1 + (len(table) > 0) if menu.only < 0 else 0):
+            best[n] = _search(
+                physics,
+                work,
+                spare,
+                row,
+                grid,
+                menu,
+                cursor,
+                start,
+                listed[n],
+                outlook,
+                case[n],
+                table,
+                release[n],
+                end[n],
+            )
+            if best[n] > -np.inf:
+                break
+            table = table[:0]
+        if menu.polish:
+            best[n] = _polish(
+                physics,
+                spare,
+                row,
+                grid,
+                menu,
+                cursor,
+                start,
+                listed[n, 0],
+                outlook,
+                case[n],
+                release[n],
+            )
+
+
+@leaf
+def tabulate(
+    physics: Physics,
+    work: Work,
+    spare: Work,
+    grid: Grid,
+    menu: Menu,
+    cursor: Cursor,
+    row: int,
+    starts: Floats,
+    listed: Floats,
+    inflow: Floats,
+    counts: Ints,
+    action: Ints,
+    rewards: Floats,
+    position: Floats,
+) -> int:
+    """The moves from each start under one inflow, end to end; they are listed under `listed`."""
+    physics, work, spare = refer(physics), refer(work), refer(spare)
+    grid, menu, cursor = refer(grid), refer(menu), refer(cursor)
+    done = 0
+    for s in range(len(starts)):
+        start, counts[s] = starts[s], 0
+        while _next_move(physics, work, row, grid, menu, cursor, start, listed, counts[s] == 0):
+            if menu.blind:
+                _walk(
+                    physics, spare, row, 0, len(start), start, inflow, cursor.release, cursor.absent
+                )
+            rewards[done] = _score(physics, spare if menu.blind else work, row, grid, menu, cursor)
+            action[done] = _action(grid, menu, cursor)
+            for a in range(len(grid.levels)):
+                position[done, a] = cursor.position[0, a]
+            counts[s], done = counts[s] + 1, done + 1
+    return done

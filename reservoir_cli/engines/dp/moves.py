@@ -1,0 +1,223 @@
+"""Decisions under any physics, with values interpolated between the grid's levels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints, packed
+from reservoir_cli.engines.dp.grid import Grid, storages_at
+from reservoir_cli.engines.dp.move_kernels import Cursor, Menu, Outlook, best_moves
+from reservoir_cli.engines.outcomes import Outcomes
+from reservoir_cli.jit.threads import spread
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.packing import Physics, Work, new_work
+from reservoir_cli.model.problem import Problem, Quantity
+from reservoir_cli.model.rewards import violation_cost
+
+_CELLS = 400_000  # starts times reservoirs that are searched in one go
+
+
+def releases_between(problem: Problem, axes: int) -> int:
+    """Under linear rewards the best release is at a limit or a level; otherwise it may be
+    between."""
+    is_linear = all(
+        term.function.knots == 1
+        if isinstance(term.function, Curve)
+        else term.function.exponent == 1
+        for term in problem.terms
+    )
+    return 0 if is_linear else {1: 15, 2: 5}.get(axes, 2)
+
+
+def last_users(problem: Problem) -> Ints:
+    """(reservoirs,): 1 where more water in store can do no harm, and none below can use it."""
+    reservoirs = problem.reservoirs
+    turbines = [r.turbine for r in reservoirs if r.turbine]
+    curves = [r.terminal_value for r in reservoirs] + [t.productivity for t in turbines]
+    harms = any(r.is_lossy or not r.can_spill for r in reservoirs) or any(
+        t.tailwater for t in turbines
+    )
+    harms |= any(curve.slope.min() < 0 for curve in curves if curve)
+    for term in problem.terms:
+        if isinstance(term.function, Curve):
+            harms |= term.function.slope.min() < 0 or term.quantity == Quantity.RELEASE
+        else:
+            harms |= term.function.above
+    has_use = np.array(
+        [
+            r.stores or bool(r.turbine) or r.release_min.any() or r.to != r.spill_to
+            for r in reservoirs
+        ]
+    )
+    used_below = np.triu(problem.reaches, 1) @ has_use
+    is_open = [
+        r.to != r.spill_to or bool(r.turbine and np.isinf(r.turbine.capacity).any())
+        for r in reservoirs
+    ]
+    shared = any(len(demand.sources) > 1 for demand in problem.demands)
+    return (~used_below & ~np.array(is_open) & (not harms and not shared)).astype(np.int64)
+
+
+def seconds_per_search(
+    problem: Problem, groups: Sequence[Sequence[int]], levels: Sequence[int], patterns: int
+) -> float:
+    """From one state, under one case."""
+    actions = 1.0
+    for group, count in zip(groups, levels, strict=True):
+        tried = count + 2.0
+        if len(group) == 1:
+            reservoir = problem.reservoirs[group[0]]
+            low, high = reservoir.span
+            reach = min(reservoir.release_max.max() / (high - low or math.inf), 0.6)
+            tried = reach * count + 2 + releases_between(problem, len(levels)) / 2
+        actions = min(actions * tried, 1e150)
+    alone = all(len(group) == 1 for group in groups)
+    walked = problem.size - (max(groups[-1]) if alone and groups else 0)
+    lossy = 1 + any(reservoir.is_lossy for reservoir in problem.reservoirs)
+    if not problem.inflow_known:
+        walked = 3 * patterns * (problem.size + 2)
+    return actions * (5e-8 + 2.5e-8 * walked * lossy)
+
+
+def known_outlook(ahead: Floats) -> Outlook:
+    """The outlook of a decision that knows its inflow."""
+    return Outlook(packed(ahead), np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0), np.int64))
+
+
+def outlook_of(outcomes: Outcomes, ahead: Floats) -> Outlook:
+    return Outlook(*map(packed, (ahead, outcomes.inflow, outcomes.probability, outcomes.index)))
+
+
+@dataclass(frozen=True)
+class MoveSearch:
+    """The search of `move_kernels` on one grid."""
+
+    physics: Physics
+    grid: Grid
+    menu: Menu
+    seconds: float  # from one start
+
+    def tools(self) -> tuple[Physics, Work, Work, Grid, Menu, Cursor]:
+        """What each kernel takes first, for one thread."""
+        physics, grid = self.physics, self.grid
+        nodes, axes = len(grid.axis), len(grid.levels)
+        # Small arrays are cut from blocks, so that two threads' do not share a cache line.
+        real = np.zeros((5, nodes + 16))
+        real[3] = np.nan
+        choices = np.zeros((axes, grid.storage.shape[1] + self.menu.releases + 16))
+        tried, position = np.zeros(axes + 16, np.int64)[:axes], real[4, :axes].reshape(1, axes)
+        cursor = Cursor(choices, tried, position, *real[:4, :nodes])
+        return physics, new_work(physics), new_work(physics), grid, self.menu, cursor
+
+    def best(
+        self,
+        rows: Ints,
+        starts: Floats,
+        listed: Floats,
+        case: Ints,
+        outlook: Outlook,
+        learnt: Floats | None = None,
+        given: Floats | None = None,
+        threaded: bool = True,
+    ) -> tuple[Floats, Floats, Floats]:
+        """From storages (n, reservoirs): the best move's value, releases and end storages.
+
+        See `best_moves`. The menu may say that releases are `given`, and only to be refined.
+        """
+        count = len(starts)
+        rows, case = (packed(np.asarray(part, np.int64)) for part in (rows, case))
+        starts, listed = (packed(np.asarray(part, float)) for part in (starts, listed))
+        table = np.empty((count, 0), np.float32) if learnt is None else learnt
+        best, end = np.empty(count), np.empty(starts.shape)
+        release = np.empty(starts.shape) if given is None else given.copy()
+
+        def part(first: int, last: int) -> None:
+            own = slice(first, last)
+            situations = rows[own], starts[own], listed[own], case[own]
+            best_moves(
+                *self.tools(), *situations, outlook, table[own], best[own], release[own], end[own]
+            )
+
+        spread(part, count, count * self.seconds * threaded)
+        return best, release, end
+
+
+class SearchStage:
+    """The Bellman step on one grid."""
+
+    def __init__(
+        self, problem: Problem, physics: Physics, grid: Grid, focus: int | None = None
+    ) -> None:
+        self.grid, self.focus, self.blind = grid, focus, not problem.inflow_known
+        axes = len(grid.levels)
+        releases, penalty = 3 + releases_between(problem, axes), violation_cost(problem)
+        menu = Menu(releases, True, last_users(problem), penalty, self.blind, False, False, -1)
+        groups = [np.flatnonzero(grid.axis == a).tolist() for a in range(axes)]
+        self.search = MoveSearch(
+            physics, grid, menu, seconds_per_search(problem, groups, grid.shape, 5)
+        )
+
+    @staticmethod
+    def _typical_inflows(outcomes: Outcomes) -> Floats:
+        """(states, 3, reservoirs): the driest, the mean and the wettest."""
+        probability, total = outcomes.probability, outcomes.inflow.sum(axis=1)
+        driest = np.where(probability > 0, total, np.inf).argmin(axis=1)
+        wettest = np.where(probability > 0, total, -np.inf).argmax(axis=1)
+        mean = np.einsum("sj,ji->si", probability, outcomes.inflow)
+        return np.stack([outcomes.inflow[driest], mean, outcomes.inflow[wettest]], axis=1)
+
+    def step(
+        self, season: int, outcomes: Outcomes, values: Floats, threaded: bool = True
+    ) -> tuple[Floats, Floats | None]:
+        """Values at the period's start, and the focus's releases (cases, states) if it has one."""
+        listed = (
+            self._typical_inflows(outcomes)
+            if self.blind
+            else outcomes.inflow[outcomes.pattern, None]
+        )
+        outlook, shape = (
+            outlook_of(outcomes, outcomes.ahead(values)),
+            (len(listed), self.grid.size),
+        )
+        best, releases = np.empty(shape), None if self.focus is None else np.empty(shape)
+        for first in range(0, best.size, together := 1 + _CELLS // len(self.grid.axis)):
+            state, case = np.divmod(np.arange(first, min(first + together, best.size)), len(listed))
+            situations = (
+                np.full(len(case), season),
+                storages_at(self.grid, state),
+                listed[case],
+                case,
+            )
+            best[case, state], release, _ = self.search.best(
+                *situations, outlook, threaded=threaded
+            )
+            if releases is not None:
+                releases[case, state] = release[:, self.focus]
+        return best if self.blind else outcomes.expected(best), releases
+
+    def decide(
+        self,
+        rows: Ints,
+        storage: Floats,
+        inflow: Floats | None,
+        outcomes: Outcomes,
+        ahead: Floats,
+        case: Ints,
+        given: Floats | None = None,
+    ) -> tuple[Floats, Floats]:
+        """From any storages (n, nodes): the best value and its releases.
+
+        `case` is each one's outcome or, where the inflow is not known, its state. With releases
+        `given`, only the focus's is improved.
+        """
+        listed = self._typical_inflows(outcomes)[case] if inflow is None else inflow[:, None]
+        only = -1 if given is None or self.focus is None else self.focus
+        menu = self.search.menu._replace(polish=True, only=only)
+        search = replace(self.search, menu=menu, seconds=self.search.seconds + 3e-6)
+        return search.best(rows, storage, listed, case, outlook_of(outcomes, ahead), given=given)[
+            :2
+        ]

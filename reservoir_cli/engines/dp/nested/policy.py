@@ -1,0 +1,134 @@
+"""The policy of `nsdp` and `nrl`: the move that is best for this period and what it leaves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_cli.arrays import Floats, Ints, Labelled
+from reservoir_cli.engines.dp.grid import Grid, nearest_state, slopes
+from reservoir_cli.engines.dp.moves import outlook_of
+from reservoir_cli.engines.dp.nested.classes import ClassOptions, Hydrology, class_note
+from reservoir_cli.engines.dp.nested.options import grid_arrays, restore_grid
+from reservoir_cli.engines.dp.nested.table import (
+    action_count,
+    expected_inflow,
+    nested_search,
+    release_choices,
+)
+from reservoir_cli.engines.outcomes import outcomes_of
+from reservoir_cli.evaluation.method import Fit
+from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.model.problem import Problem
+
+
+class Cases:
+    """Numbers for all that a decision can know of the inflows."""
+
+    def __init__(self, hydrology: Hydrology, blind: bool) -> None:
+        self.hydrology, self.blind = hydrology, blind
+        self.seasons = outcomes_of(hydrology.chain)
+        by_state = blind or hydrology.centres is not None
+        outcomes = max(len(season.pattern) for season in self.seasons)
+        self.count = len(hydrology.chain.states) if by_state else outcomes
+
+    def of(self, season: int, state: Ints, pattern: Ints) -> Ints:
+        if self.blind:
+            return state
+        if self.hydrology.centres is not None:
+            return pattern // self.hydrology.points
+        return np.asarray(self.seasons[season].index[state, pattern])
+
+
+class NestedPolicy(Policy):
+    """`values` (seasons, hydrological states, storage states) are those at each period's end.
+
+    With a table `q` (seasons, cases, storage states, actions), it takes the best action that was
+    tried from the nearest state, and looks ahead on `values` only where there is none.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        grid: Grid,
+        hydrology: Hydrology,
+        decisions: str,
+        values: Floats,
+        q: Floats | None = None,
+    ) -> None:
+        self.grid, self.hydrology, self.values, self.q = grid, hydrology, values, q
+        self.problem, blind = problem, not problem.inflow_known
+        self.cases = Cases(hydrology, blind)
+        self.search = nested_search(
+            problem, grid, release_choices(problem, decisions, fine=q is None), blind
+        )
+
+    @classmethod
+    def restore(
+        cls, problem: Problem, decisions: str, arrays: Mapping[str, NDArray[Any]]
+    ) -> NestedPolicy:
+        grid = restore_grid(problem, arrays)
+        hydrology = Hydrology.restore(problem, arrays).discounted(float(arrays["discount"]))
+        shape = (problem.time.periods, len(hydrology.chain.states), grid.size)
+        policy = cls(
+            problem, grid, hydrology, decisions, arrays["value"].reshape(shape), arrays.get("q")
+        )
+        if policy.q is not None:
+            shape = (problem.time.periods, policy.cases.count, grid.size)
+            policy.q = policy.q.reshape(*shape, action_count(policy.search)).astype(
+                np.float32, copy=False
+            )
+        return policy
+
+    def arrays(self) -> dict[str, Labelled]:
+        grid, units = self.grid, self.problem.units
+        dims = [f"level_{i + 1}" for i in self.problem.storing]
+        values = self.values.reshape(*self.values.shape[:2], *grid.shape)
+        found = grid_arrays(self.problem, grid) | self.hydrology.arrays(units.volume)
+        found["value"] = Labelled(values, ("season", "state", *dims), units.money)
+        found["discount"] = Labelled(np.array(self.hydrology.chain.time.discount), ())
+        if self.q is not None:
+            q = self.q.reshape(*self.q.shape[:2], *grid.shape, -1)
+            found["q"] = Labelled(q, ("season", "case", *dims, "action"), units.money)
+        return found
+
+    def _known(self, seen: Observation) -> tuple[Ints, Ints]:
+        state = self.hydrology.state(seen)
+        return state, np.zeros_like(state) if self.cases.blind else self.hydrology.pattern(seen)
+
+    def decide(self, seen: Observation) -> Decision:
+        t, (state, pattern) = seen.season, self._known(seen)
+        outcomes, learnt = self.cases.seasons[t], None
+        outlook = outlook_of(outcomes, outcomes.ahead(self.values[t]))
+        if self.q is not None:
+            nearest = nearest_state(self.grid, seen.storage)
+            learnt = self.q[t, self.cases.of(t, state, pattern), nearest]
+        if seen.inflow is not None:
+            case, listed = outcomes.index[state, pattern], seen.inflow[:, None]
+        else:
+            inflow = expected_inflow(self.problem, self.hydrology.chain, t)
+            case, listed = state, np.tile(inflow, (len(seen), 1, 1))
+        _, release, end = self.search.best(seen.row, seen.storage, listed, case, outlook, learnt)
+        return Decision(release) if self.cases.blind else Decision(storage=end)
+
+    def water_values(self, seen: Observation) -> Floats:
+        (state, pattern), outcomes = self._known(seen), self.cases.seasons[seen.season]
+        ahead = outcomes.ahead(self.values[seen.season])
+        if self.cases.blind:
+            return slopes(self.grid, outcomes.expected(ahead), state, seen.storage)
+        return slopes(self.grid, ahead, outcomes.index[state, pattern], seen.storage)
+
+
+def nested_fit(problem: Problem, options: ClassOptions, groups: int, *notes: str) -> Fit:
+    if options.decisions == "grid" and not problem.inflow_known:
+        return Fit(
+            "a release chosen before the inflow is known cannot end on the grid; "
+            "set the option decisions to interpolated"
+        )
+    notes = class_note(problem, options, groups) + notes
+    if problem.storing.size and options.decisions == "interpolated":
+        notes += ("interpolates values between storage levels",)
+    return Fit(approximations=notes)

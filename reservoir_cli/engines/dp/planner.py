@@ -1,0 +1,225 @@
+"""What `full` and `aggregate` do alike: options, the kind of stage, and looking ahead."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.engines.dp.grid import Grid, count_of
+from reservoir_cli.engines.dp.hydropower import (
+    HYDROPOWER,
+    SECONDS_PER_PAIR,
+    Hydropower,
+    HydropowerStage,
+)
+from reservoir_cli.engines.dp.moves import SearchStage, seconds_per_search
+from reservoir_cli.engines.dp.recursion import Recursion
+from reservoir_cli.engines.inflow_state import (
+    ChainOptions,
+    chain_note,
+    chain_shape,
+    distinct,
+    pattern_seen,
+    state_seen,
+)
+from reservoir_cli.engines.outcomes import outcomes_of
+from reservoir_cli.errors import InputError, suggest
+from reservoir_cli.evaluation.method import Context, Estimate, Fit, settling
+from reservoir_cli.evaluation.policy import Decision, Observation
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.model import features as uses
+from reservoir_cli.model.feature_table import FeatureTable
+from reservoir_cli.model.packing import pack
+from reservoir_cli.model.problem import Problem
+
+Stage = HydropowerStage | SearchStage
+
+MAX_LEVELS = 100_000
+_PATIENCE = 120.0  # seconds on one core that a default grid may take
+_TYPICAL_SWEEPS = 8
+
+
+# The search runs the simulated physics. `chain_note` tells of the fitted model, with its size.
+PLANNED = FeatureTable(uses.ORIGINAL, approximated={uses.unmodelled_inflows: ""})
+
+
+class PlannerOptions(ChainOptions):
+    levels: int | None = Field(default=None, ge=2, le=MAX_LEVELS)
+    """Storage levels on each axis. Default: 101 for one reservoir, 21 for two and 11 for more;
+    fewer where interpolated decisions would take minutes."""
+    levels_of: dict[str, int] = Field(default_factory=dict)
+    """By reservoir, a number of levels of its own."""
+    decisions: Literal["grid", "interpolated"] | None = None
+    """End every period on the grid, or anywhere. Default: grid for hydropower under Markov
+    inflows."""
+    tolerance: float = Field(default=1e-4, gt=0, lt=1)
+    """A cyclic horizon has converged when a year adds the same to every state, within this
+    share."""
+    max_sweeps: int = Field(default=200, ge=1)
+    """The most years that a cyclic horizon is iterated."""
+
+
+def on_grid(problem: Problem, options: PlannerOptions) -> bool:
+    if options.decisions is not None:
+        return options.decisions == "grid"
+    return isinstance(problem.inflows, Markov) and HYDROPOWER.covers(problem)
+
+
+def grid_fit(problem: Problem, options: PlannerOptions) -> Fit:
+    if options.decisions == "grid" and (beyond := HYDROPOWER.inexact(problem)):
+        return Fit(
+            f"decisions on the grid cannot honour {beyond[0].title}; leave out the option decisions"
+        )
+    notes = chain_note(problem, options)
+    if problem.storing.size and not on_grid(problem, options):
+        notes += ("interpolates values between storage levels",)
+    return Fit(approximations=notes)
+
+
+def levels_by_reservoir(problem: Problem, options: PlannerOptions, default: int) -> list[int]:
+    levels = [default] * problem.size
+    for name, count in options.levels_of.items():
+        if name not in problem.names:
+            raise InputError(
+                f"levels_of: unknown reservoir '{name}'; {suggest(name, problem.names)}"
+            )
+        if not 2 <= count <= MAX_LEVELS:
+            raise InputError(f"levels_of.{name}: must be from 2 to {MAX_LEVELS:,}, not {count}")
+        levels[problem.names.index(name)] = count
+    return levels
+
+
+def finest_levels(problem: Problem) -> int:
+    return {1: 101, 2: 21}.get(len(problem.storing), 11)
+
+
+def default_levels(
+    problem: Problem, options: PlannerOptions, cost: Callable[[int], Estimate]
+) -> int:
+    if options.levels is not None:
+        return options.levels
+    finest = finest_levels(problem)
+    if on_grid(problem, options):
+        return finest
+    choices = [levels for levels in (101, 51, 21, 15, 11, 9, 7, 5) if levels <= finest]
+    return next((levels for levels in choices if cost(levels).seconds <= _PATIENCE), choices[-1])
+
+
+def grid_cost(
+    problem: Problem,
+    options: PlannerOptions,
+    groups: Sequence[Sequence[int]],
+    levels: Sequence[int],
+) -> tuple[float, float, float]:
+    """Seconds, bytes that are kept, and bytes that one step needs."""
+    states, patterns, outcomes = chain_shape(problem, options)
+    size = count_of(levels)
+    time = problem.time
+    steps = time.periods * _TYPICAL_SWEEPS if time.cyclic else max(time.periods - 1, 0.01)
+    if on_grid(problem, options):
+        per_case = size * SECONDS_PER_PAIR * (1 + problem.size / 20)
+    else:
+        per_case = seconds_per_search(problem, groups, levels, patterns)
+    cases = outcomes if problem.inflow_known else states
+    seconds = steps * (size * cases * per_case + 2e-4)
+    return seconds, 8 * size * states * time.periods, 8 * size * (4 * outcomes + 3 * states)
+
+
+def convergence(
+    recursions: Sequence[Recursion], problem: Problem, context: Context
+) -> dict[str, Any]:
+    if not problem.time.cyclic:
+        return {}
+    return settling(
+        max(r.sweeps for r in recursions), all(r.converged for r in recursions), context
+    )
+
+
+class Planner:
+    """A problem with its chain, ready to make stages and to look one period ahead."""
+
+    def __init__(self, problem: Problem, chain: Markov, on_grid: bool) -> None:
+        self.problem, self.chain, self.on_grid = problem, chain, on_grid
+        self.seasons = outcomes_of(chain)
+        self._model: Any = Hydropower(problem) if on_grid else pack(problem)
+
+    def stage(self, grid: Grid, focus: int | None = None) -> Stage:
+        if self.on_grid:
+            return HydropowerStage(self._model, grid, focus)
+        return SearchStage(self.problem, self._model, grid, focus)
+
+    def case(self, seen: Observation) -> Ints:
+        """(n,): each scenario's outcome or, where the inflow is not known, its state."""
+        state = state_seen(self.chain, seen)
+        if seen.inflow is None:
+            return state
+        return np.asarray(self.seasons[seen.season].index[state, pattern_seen(self.chain, seen)])
+
+    def ahead(self, season: int, values: Floats) -> Floats:
+        """(cases, grid states): the expected value of each end storage."""
+        outcomes = self.seasons[season]
+        ahead = outcomes.ahead(values)
+        return ahead if self.problem.inflow_known else outcomes.expected(ahead)
+
+    def look_ahead(
+        self, stage: Stage, values: Floats, seen: Observation, storage: Floats | None = None
+    ) -> tuple[Floats, Decision]:
+        """The best value and decision from the storages seen, or from others in their place.
+
+        `values` (hydrological states, grid states) are those at the period's end.
+        """
+        storage = seen.storage if storage is None else storage
+        outcomes, case = self.seasons[seen.season], self.case(seen)
+        ahead = outcomes.ahead(values)
+        own: Any = slice(None)
+        back: Any = slice(None)
+        if len(seen) > 1 and seen.state is not None:
+            parts = [seen.row, case, storage] + ([] if seen.inflow is None else [seen.inflow])
+            own, back = distinct(parts)
+        row, case, storage = seen.row[own], case[own], np.ascontiguousarray(storage[own])
+        inflow = None if seen.inflow is None else seen.inflow[own]
+        if isinstance(stage, SearchStage):
+            best, release = stage.decide(row, storage, inflow, outcomes, ahead, case)
+            return best[back], Decision(release[back])
+        assert inflow is not None
+        best, (end, release) = np.empty(len(row)), np.empty((2, *storage.shape))
+        for length in np.unique(row):
+            at = row == length
+            best[at], end[at], release[at] = stage.decide(
+                int(length), storage[at], inflow[at], ahead, case[at]
+            )
+        return best[back], Decision(release[back], end[back])
+
+    def respond(self, stage: Stage, values: Floats, seen: Observation, release: Floats) -> Floats:
+        """The releases, with the focus's made the best reply to the others'."""
+        assert isinstance(stage, SearchStage)
+        outcomes, case = self.seasons[seen.season], self.case(seen)
+        ahead = outcomes.ahead(values)
+        return stage.decide(seen.row, seen.storage, seen.inflow, outcomes, ahead, case, release)[1]
+
+    def opening(self) -> tuple[Floats, Observation]:
+        """Each way that the first period can be, with its probability."""
+        chain, known = self.chain, self.problem.inflow_known
+        probabilities = chain.opening if known else chain.initial_state[:, None]
+        state, pattern = np.nonzero(probabilities)
+        count, size = len(state), self.problem.size
+        return probabilities[state, pattern], Observation(
+            0,
+            0,
+            np.zeros(count, np.int64),
+            np.tile(self.problem.initial, (count, 1)),
+            chain.inflow[0, pattern] if known else None,
+            np.empty((count, 0, size)),
+            np.empty(0, np.int64),
+            state,
+            pattern if known else None,
+        )
+
+    def start_value(self, stage: Stage, values: Floats) -> float:
+        """What the recursion itself expects from the problem's start."""
+        probabilities, seen = self.opening()
+        return float(np.sum(probabilities * self.look_ahead(stage, values[0], seen)[0]))

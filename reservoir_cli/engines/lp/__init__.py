@@ -1,0 +1,1 @@
+"""The problem as a linear or convex program."""

@@ -1,0 +1,182 @@
+"""The best decision of one period, given what the water left is worth, for a batch at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints, packed
+from reservoir_cli.engines.inflow_state import distinct
+from reservoir_cli.engines.lp.period import Period
+from reservoir_cli.engines.lp.simplex import Shape, solve_each
+from reservoir_cli.engines.lp.solvers import solve_linear
+from reservoir_cli.errors import ResoError
+from reservoir_cli.evaluation.policy import Decision, Observation
+from reservoir_cli.jit.threads import spread
+from reservoir_cli.model.problem import Problem
+
+_KEEP = 1e-7  # of equal decisions, the one that keeps the most water, and keeps it highest up
+
+
+@dataclass(frozen=True)
+class Choice:
+    outflow: Floats  # (n, reservoirs)
+    end: Floats
+    draws: Floats  # (n, links)
+    duals: Floats  # (n, rows)
+    flows: Floats  # (n, turbines whose head varies), scaled as in the program
+
+    def towards(self, other: Choice, share: float) -> Choice:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Choice(*(own + share * (new - own) for own, new in pairs))
+
+
+def alike(seen: Observation, case: Ints, apart: Ints) -> Iterator[tuple[Ints, Ints, Ints]]:
+    """For each set of scenarios with one row and one `apart`: its distinct members, all of its
+    members, and for each of those its place among the distinct."""
+    assert seen.inflow is not None
+    if len(seen) == 1:
+        yield (np.zeros(1, np.int64),) * 3
+        return
+    key = seen.row * (apart.max() + 1) + apart
+    for value in np.unique(key):
+        members = np.flatnonzero(key == value)
+        if seen.state is None:
+            yield members, members, np.arange(len(members))
+            continue
+        own, back = distinct([case[members], seen.storage[members], seen.inflow[members]])
+        yield members[own], members, back
+
+
+def empty_decision(problem: Problem, count: int) -> tuple[Decision, Floats, Floats]:
+    """A decision, with its releases and draws to be filled in."""
+    release, draws = np.empty((count, problem.size)), np.empty((count, len(problem.links)))
+    return Decision(release, supply=draws if problem.links else None), release, draws
+
+
+class LookAhead:
+    """A period's program in the form that the compiled simplex takes."""
+
+    def __init__(self, problem: Problem, row: int, period: Period) -> None:
+        scaled = period.scaled
+        self.problem, self.row, self.period = problem, row, period
+        free = np.setdiff1d(np.arange(len(scaled.cost)), period.given)
+        self.given = scaled.matrix[:, period.given].tocsr() / period.volume
+        self.ends = np.searchsorted(free, np.concatenate([*period.ends, free[:0]]))
+        # One more column holds the future, where cuts describe it.
+        self.readout = period.readout[:, free]
+        self.readout.resize(self.readout.shape[0], len(free) + 1)
+        self.cost = np.append(scaled.cost[free], 0.0)
+        counts = np.array([len(columns) for columns in period.ends], np.int64)
+        self.cost[self.ends] -= _KEEP * np.repeat(np.linspace(2, 1, len(counts)), counts)
+        _, rows, columns = period.heads.T
+        self.per_rate = -scaled.unit[columns] / scaled.row_unit[rows]
+        self.shape = Shape(
+            packed(np.pad(scaled.matrix[:, free].toarray(), ((0, 0), (0, 1)))),
+            np.append(scaled.low[free], 0.0),
+            np.append(scaled.high[free], 0.0),
+            packed(np.column_stack([rows, np.searchsorted(free, columns)])),
+            np.empty((0, 0)),
+            np.empty(0, np.int64),
+            np.empty(0),
+        )
+        turbines = [problem.reservoirs[i].turbine for i in period.heads[:, 0]]
+        self.turbines = [turbine for turbine in turbines if turbine]
+        self.heads_move = any(t.head_weight or t.tailwater for t in self.turbines)
+
+    def under_cuts(self, intercept: Floats, slope: Floats) -> Shape:
+        """The future is worth the least of intercept + slope @ the end storages."""
+        money, shape = self.period.scaled.money, self.shape
+        slope = slope * (self.period.volume / money)
+        # Measured from the most that it can be, the future starts at a bound of 0.
+        most = (intercept / money + np.maximum(slope, 0.0) @ shape.high[self.ends]).min()
+        return shape._replace(
+            low=np.append(shape.low[:-1], -np.inf),
+            cuts=packed(np.column_stack([-slope, np.ones(len(slope))])),
+            cut_columns=np.append(self.ends, len(shape.low) - 1),
+            cut_high=intercept / money - most,
+        )
+
+    def _rates(self, storage: Floats, last: Choice | None) -> Floats:
+        """(n, turbines): productivity, at the end storage and outflow of the last choice."""
+        rates = np.empty((len(storage), len(self.turbines)))
+        end, outflow = (storage, 0 * storage) if last is None else (last.end, last.outflow)
+        for k, (i, turbine) in enumerate(zip(self.period.heads[:, 0], self.turbines, strict=True)):
+            rates[:, k] = turbine.rate(storage[:, i], end[:, i], outflow[:, i], self.row)
+        return rates
+
+    def choose(
+        self,
+        storage: Floats,
+        inflow: Floats,
+        prices: Floats | None = None,
+        cuts: Shape | None = None,
+        last: Choice | None = None,
+    ) -> Choice:
+        """The water left is worth `prices` (n, blocks of end storage), or what `cuts` allow."""
+        period, size, count = self.period, self.problem.size, len(storage)
+        scaled, shape = period.scaled, self.shape if cuts is None else cuts
+        cost = np.tile(self.cost, (1 if prices is None else count, 1))
+        cost[:, -1] = -1.0
+        if prices is not None:
+            cost[:, self.ends] -= prices * (period.volume / scaled.money)
+        given = np.concatenate([storage[:, self.problem.storing], inflow], axis=1)
+        shift = packed((self.given @ given.T).T)
+        low, high = scaled.row_low - shift, scaled.row_high - shift
+        entries = self._rates(storage, last) * self.per_rate
+        x, solved = np.empty((count, len(self.cost))), np.empty(count, bool)
+        duals = np.empty(low.shape)
+
+        def part(first: int, final: int) -> None:
+            own = slice(first, final)
+            costs = cost if prices is None else cost[own]
+            solve_each(
+                shape, costs, low[own], high[own], entries[own], x[own], duals[own], solved[own]
+            )
+
+        spread(part, count, count * shape.matrix.size * 2e-9)
+        for n in np.flatnonzero(~solved).tolist():
+            x[n], duals[n] = by_highs(
+                period, shape, cost[min(n, len(cost) - 1)], low[n], high[n], entries[n]
+            )
+        read = (self.readout @ x.T).T + period.constant
+        flows = x[:, shape.places[:, 1]]
+        return Choice(read[:, :size], read[:, size : 2 * size], read[:, 2 * size :], duals, flows)
+
+    def marginals(self, storage: Floats, choice: Choice) -> Floats:
+        """(n, storing reservoirs): what one more unit at the start would add to a choice."""
+        storing = self.problem.storing
+        found = np.zeros(storage.shape)
+        found[:, storing] = (self.given.T @ choice.duals.T).T[:, : len(storing)]
+        for k, (i, row, _) in enumerate(self.period.heads):
+            turbine = self.turbines[k]
+            rise = (1 - turbine.head_weight) * turbine.productivity.gradient(storage[:, i])
+            found[:, i] += choice.duals[:, row] * choice.flows[:, k] * self.per_rate[k] * rise
+        return found[:, storing] * self.period.scaled.money
+
+
+def by_highs(
+    period: Period, shape: Shape, cost: Floats, row_low: Floats, row_high: Floats, entries: Floats
+) -> tuple[Floats, Floats]:
+    """One of the programs that `solve_each` takes."""
+    from scipy import sparse
+
+    matrix = np.pad(shape.matrix, ((0, len(shape.cuts)), (0, 0)))
+    matrix[tuple(shape.places.T)] = entries
+    matrix[len(shape.matrix) :, shape.cut_columns] = shape.cuts
+    found = solve_linear(
+        replace(
+            period.scaled,
+            matrix=sparse.csc_array(matrix),
+            row_low=np.append(row_low, np.full(len(shape.cuts), -np.inf)),
+            row_high=np.append(row_high, shape.cut_high),
+            low=shape.low,
+            high=shape.high,
+            cost=cost,
+        )
+    )
+    if found is None:
+        raise ResoError("no decision could be found from these storages and inflows")
+    return found[0], found[1][: len(row_low)]

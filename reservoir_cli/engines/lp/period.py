@@ -1,0 +1,214 @@
+"""One period as a linear program whose start storages and inflows are left open.
+
+`sddp` solves it under cuts on the future, and `water-values` under a price for each block of
+storage. It is always feasible: a limit can be violated, and water can be borrowed, at a penalty.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.engines.lp.envelopes import concave_rewards, convex_envelope
+from reservoir_cli.engines.lp.program import Linear, Scaled
+from reservoir_cli.engines.lp.relaxation import Ranges, Relaxed
+from reservoir_cli.engines.lp.stage import Stage
+from reservoir_cli.engines.lp.tree import Tree
+from reservoir_cli.model.convexity import has_linear_losses
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.problem import Penalty, Problem, Reservoir, Term, Turbine
+from reservoir_cli.model.rewards import max_water_value, violation_cost
+
+# bound: a relaxation. plan: the same, but close where that would be loose. decide: as plan, with
+# each head left to be filled in.
+Purpose = Literal["bound", "plan", "decide"]
+
+# Where a curved penalty is touched, in units of its target. Between two, a square is off by 0.5%.
+_MISSES = np.concatenate([[0.0], np.geomspace(2e-3, 1, 45), np.geomspace(1.25, 50, 14)])
+
+
+@dataclass(kw_only=True)
+class _Open(Relaxed):
+    purpose: Purpose
+    loan_cost: float
+    inflows: list[Linear] = field(default_factory=list)
+    slack: list[Linear] = field(default_factory=list)  # water borrowed
+    overflow: dict[int, Linear] = field(default_factory=dict)
+    heads: list[tuple[int, int, int]] = field(default_factory=list)  # reservoir, row, column
+
+    def _add_storage(self, i: int, reservoir: Reservoir) -> None:
+        (Relaxed if self.purpose == "bound" else Stage)._add_storage(self, i, reservoir)
+        self.start[i] = self._volumes()
+
+    def _add_node(self, i: int, reservoir: Reservoir) -> None:
+        self.inflows.append(self._volumes())
+        self.slack.append(self.program.variables(self.unit, weight=self.loan_cost))
+        self.arrival[i] += self.inflows[-1] + self.slack[-1]
+        super()._add_node(i, reservoir)
+
+    def _limit_energy(
+        self, i: int, turbine: Turbine, energy: Linear, flow: Linear, most: Floats
+    ) -> None:
+        if self.purpose != "decide":
+            super()._limit_energy(i, turbine, energy, flow, most)
+        elif flow.terms:
+            rows = self.program.require(energy - flow * turbine.productivity.y.max(), high=0.0)
+            self.heads.append((i, int(rows[0]), int(flow.columns[0])))
+        else:
+            self.program.require(energy, high=0.0)
+
+    def _add_losses(self, i: int, reservoir: Reservoir) -> tuple[Linear, Linear]:
+        """Unless a bound is wanted, by the lines that fit best over the range of operation."""
+        if self.purpose == "bound" or has_linear_losses(reservoir):
+            return super()._add_losses(i, reservoir)
+        row, start, end = int(self.tree.row[0]), self.start[i], self.end[i]
+        points, lost = np.linspace(*reservoir.span, 21), Linear()
+
+        def line(curve: Curve, storage: Linear) -> Linear:
+            values, away = curve(points, row), points - points.mean()
+            slope = np.sum(away * values) / (np.sum(away**2) or 1.0)
+            return (storage - points.mean()) * slope + values.mean()
+
+        if reservoir.leakage is not None:
+            lost += line(reservoir.leakage, start)
+        if reservoir.evaporation is not None and reservoir.area is not None:
+            lost += line(reservoir.area, (start + end) * 0.5) * reservoir.evaporation[row]
+        # Losses go on at the minimum storage, and that is no violation. So they can be waived
+        # there, at a price that makes this no source of water.
+        most = lost.constant + sum(c for c, _ in lost.terms) * reservoir.low[row]
+        waived = self.program.variables(
+            self.unit, high=np.maximum(most, 0.0), weight=max_water_value(self.problem)
+        )
+        if reservoir.spillway is not None:
+            weir = convex_envelope(reservoir.spillway.rows(row), reservoir.capacity)
+            self.overflow[i] = self._piecewise(weir, (start + end) * 0.5, self.unit, None)
+        return lost - waived, self.overflow.get(i, Linear())
+
+    def _levels(
+        self, term: Term, penalty: Penalty, level: Curve, storage: Linear, at: Floats | None
+    ) -> list[Linear]:
+        kind = Relaxed if self.purpose == "bound" else Stage
+        return kind._levels(self, term, penalty, level, storage, at)
+
+
+def _pieces(exponent: float, chords: bool) -> tuple[Floats, Floats]:
+    """The edges and slopes of blocks that follow x ** exponent: by chords, or below by tangents."""
+    x, y = _MISSES, _MISSES**exponent
+    if chords:
+        return np.append(x[:-1], np.inf), np.diff(y) / np.diff(x)
+    slope = exponent * x ** (exponent - 1)
+    crossings = np.diff(slope * x - y) / np.diff(slope)
+    return np.concatenate([[0.0], crossings, [np.inf]]), slope
+
+
+@dataclass(frozen=True)
+class Period:
+    """Minimise cost.x. The period earns offset - money * that minimum."""
+
+    scaled: Scaled  # linear; its `money` is `money`, and volumes are in units of `volume`
+    volume: float
+    given: Ints  # columns: the start storages, then every node's inflow
+    ends: list[Ints]  # for each storing reservoir, the columns that add up to its end storage
+    slack: Ints  # columns of violated limits and borrowed water
+    heads: Ints  # (turbines, 3): reservoir, row and column of each productivity to fill in
+    readout: Any  # sparse: x to each node's outflow, then each node's end storage, then the draws
+    constant: Floats  # added to the readout
+
+
+def money_scale(problem: Problem) -> float:
+    """A sum at which costs come out near 1, the same in every period."""
+    return 0.01 * max_water_value(problem) * problem.volume_scale
+
+
+class Periods:
+    """Makes the program of any period of a problem."""
+
+    def __init__(self, problem: Problem, purpose: Purpose) -> None:
+        farthest = np.inf if purpose == "bound" else problem.volume_scale
+        self.problem, self.purpose = concave_rewards(problem, farthest), purpose
+        self.money, self.violation_cost = money_scale(problem), violation_cost(problem)
+        # Borrowing is more expensive than violating every limit that the water could meet on its
+        # way down.
+        limits = sum(r.release_min.any() or r.required.any() for r in problem.reservoirs)
+        self.loan_cost = (1.0 + limits) * self.violation_cost
+
+    def make(
+        self,
+        row: int,
+        ending: Floats | None = None,
+        ranges: Ranges | None = None,
+        edges: Mapping[int, Floats] = {},
+    ) -> Period:
+        """`ending` weights each state's terminal value. `edges` cut end storages into blocks."""
+        from scipy import sparse
+
+        problem, zero = self.problem, np.zeros(1, np.int64)
+        weights = np.zeros((1, 1)) if ending is None else ending[None]
+        tree = Tree(zero - 1, zero, zero + row, np.zeros((1, problem.size)), np.ones(1), weights)
+        stage = _Open(
+            problem,
+            tree,
+            violation_cost=self.violation_cost,
+            ranges=ranges or Ranges.widest(problem),
+            purpose=self.purpose,
+            loan_cost=self.loan_cost,
+        )
+        whole, unit = stage.program.scaled(self.money), stage.unit
+        ends = [int(stage.end[i].columns[0]) for i in problem.storing]
+        blocks = {
+            k: (edges[i] / unit, np.zeros(len(edges[i]) - 1))
+            for i, k in zip(problem.storing.tolist(), ends, strict=True)
+            if i in edges
+        }
+        for k in np.flatnonzero(whole.weight).tolist():
+            cuts, slopes = _pieces(whole.exponent[k], self.purpose == "decide")
+            blocks[k] = (cuts, whole.weight[k] * slopes)
+        scaled, origin = _in_blocks(whole, blocks)
+        place = np.searchsorted(origin, np.arange(len(whole.cost) + 1))
+
+        def columns(parts: list[Linear]) -> Ints:
+            return place[[int(part.columns[0]) for part in parts]]
+
+        outflows = [
+            stage.release[i] + stage.spill[i] - stage.overflow.get(i, 0.0)
+            for i in range(problem.size)
+        ]
+        read = [*outflows, *stage.end, *stage.draws]
+        readout = np.zeros((len(read), len(whole.cost)))
+        for line, part in zip(readout, read, strict=True):
+            for coefficient, column in part.terms:
+                line[column] += coefficient * whole.unit[column]
+        heads = np.array(stage.heads, np.int64).reshape(-1, 3)
+        heads[:, 2] = place[heads[:, 2]]
+        return Period(
+            scaled,
+            unit,
+            columns([stage.start[i] for i in problem.storing] + stage.inflows),
+            [np.arange(place[k], place[k + 1]) for k in ends],
+            columns(stage.slack + [violation.amount for violation in stage.violations]),
+            heads,
+            sparse.csr_array(readout[:, origin]),
+            np.array([np.sum(part.constant) for part in read]),
+        )
+
+
+def _in_blocks(whole: Scaled, blocks: Mapping[int, tuple[Floats, Floats]]) -> tuple[Scaled, Ints]:
+    """Some columns cut at edges into blocks with more cost; and the column that each came from."""
+    counts = np.ones(len(whole.cost), np.int64)
+    for k, (_, slopes) in blocks.items():
+        counts[k] = len(slopes)
+    origin, first = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
+    low, high, cost = whole.low[origin], whole.high[origin], whole.cost[origin]
+    for k, (edges, slopes) in blocks.items():
+        own = slice(first[k], first[k] + counts[k])
+        tops = np.clip(np.append(edges[1:-1], np.inf), whole.low[k], whole.high[k])
+        low[own], high[own] = 0.0, np.diff(tops, prepend=0.0)
+        low[first[k]] = whole.low[k]
+        cost[own] += slopes
+    linear = replace(whole, weight=np.zeros(len(origin)), exponent=np.ones(len(origin)))
+    matrix, unit = whole.matrix[:, origin], whole.unit[origin]
+    return replace(linear, matrix=matrix, low=low, high=high, cost=cost, unit=unit), origin

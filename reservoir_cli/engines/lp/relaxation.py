@@ -1,0 +1,161 @@
+"""A convex stage that admits every operation of any problem, and never pays it less.
+
+Its optimum is thus a bound. Energy is productivity times flow, and is held under the two planes of
+McCormick's envelope of that product. A loss may be anything between a line below it and its most.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.engines.lp.envelopes import convex_envelope, envelope, samples
+from reservoir_cli.engines.lp.program import Linear
+from reservoir_cli.engines.lp.stage import Stage
+from reservoir_cli.engines.lp.tree import Tree
+from reservoir_cli.model.convexity import has_head_effect, has_linear_losses, is_concave
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.problem import Penalty, Problem, Reservoir, Term, Turbine
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """(nodes, reservoirs, 2): the least and the most that any operation can have in store."""
+
+    start: Floats
+    end: Floats
+
+    def of(self, node: int) -> Ranges:
+        return Ranges(self.start[[node]], self.end[[node]])
+
+    @classmethod
+    def widest(cls, problem: Problem) -> Ranges:
+        spans = problem.spans.T[None]
+        return cls(spans, spans)
+
+    @classmethod
+    def along(cls, problem: Problem, tree: Tree, wettest: Floats | None = None) -> Ranges:
+        """Inflows are the tree's or, if `wettest` is given, anywhere from the tree's up to it."""
+        reservoirs, reaches = problem.reservoirs, problem.reaches.astype(float)
+        low = np.array([r.low for r in reservoirs]).T[tree.row]
+        high = np.array([r.high for r in reservoirs]).T[tree.row]
+        rain, loss, overflow = np.array([_extremes(r, tree.row) for r in reservoirs]).transpose(
+            1, 2, 0
+        )
+        least_gain = tree.inflow - loss - overflow
+        most_gain = ((tree.inflow if wettest is None else wettest) + rain) @ reaches
+        # The extra last row is the start, where a parent of -1 leads.
+        least, water = np.empty((2, len(tree) + 1, problem.size))
+        least[-1], water[-1] = problem.initial, problem.initial @ reaches
+        order = np.argsort(tree.period, kind="stable")
+        for nodes in np.split(order, np.flatnonzero(np.diff(tree.period[order])) + 1):
+            parent = tree.parent[nodes]
+            least[nodes] = np.clip(least[parent] + least_gain[nodes], 0.0, low[nodes])
+            water[nodes] = water[parent] + most_gain[nodes]
+        most = np.vstack([np.minimum(water[:-1], high), problem.initial])
+        both = np.stack([least, most], axis=2)
+        return cls(both[tree.parent], both[:-1])
+
+
+def _extremes(reservoir: Reservoir, row: Ints) -> Floats:
+    """(3, nodes): the most that can rain on it, be lost from it, and go over its spillway."""
+
+    def most(curve: Curve | None) -> Floats:
+        if curve is None:
+            return np.zeros(len(row))
+        highest = samples(curve, 0.0, reservoir.capacity)[1].max(axis=1)
+        return np.asarray(highest[row if len(highest) > 1 else 0 * row])
+
+    depth = 0.0 if reservoir.evaporation is None else reservoir.evaporation[row]
+    drawn = depth * most(reservoir.area)
+    loss = np.maximum(drawn, 0.0) + most(reservoir.leakage)
+    return np.array([np.maximum(-drawn, 0.0), loss, most(reservoir.spillway)])
+
+
+def _least_share(curve: Curve | None, capacity: float, row: Ints) -> Floats:
+    """(nodes,): the slope of the steepest line from the origin that stays below the curve."""
+    if curve is None or not capacity:
+        return np.zeros(len(row))
+    x, y = samples(curve, 0.0, capacity)
+    share = np.divide(y, x, out=np.full(x.shape, np.inf), where=x > 0).min(axis=1)
+    return np.asarray(share[row if len(share) > 1 else 0 * row])
+
+
+def _values_within(curve: Curve, ranges: Floats) -> Floats:
+    """(2, nodes): the curve's least and greatest value on each of the ranges (nodes, 2)."""
+    values = curve(np.hstack([ranges, np.clip(curve.x[0], ranges[:, :1], ranges[:, 1:])]))
+    return np.array([values.min(axis=1), values.max(axis=1)])
+
+
+@dataclass(kw_only=True)
+class Relaxed(Stage):
+    """The problem's rewards must be concave already: see `concave_rewards`."""
+
+    ranges: Ranges
+
+    def _add_storage(self, i: int, reservoir: Reservoir) -> None:
+        least = self.ranges.end[:, i, 0]
+        if has_linear_losses(reservoir) and reservoir.initial >= reservoir.low.min():
+            super()._add_storage(i, reservoir)
+        else:  # it may be below its minimum through no choice of the operator's
+            super()._add_storage(i, replace(reservoir, low=reservoir.required))
+            self.program.require(self.end[i], low=least)
+
+    def _add_turbine(self, i: int, turbine: Turbine, usable: Floats) -> tuple[Linear, Floats]:
+        if not has_head_effect(self.problem.reservoirs[i]):
+            return super()._add_turbine(i, turbine, usable)
+        assert turbine.power is None  # a file gives a power curve or a head, never both
+        row = self.tree.row
+        most = np.minimum(turbine.capacity[row], usable)
+        flow, unit = self._volumes(high=most), self.unit * turbine.productivity.y.max()
+        rating = np.inf if turbine.max_energy is None else turbine.max_energy[row]
+        energy = self.program.variables(unit or 1.0, high=rating)
+        self._limit_energy(i, turbine, energy, flow, most)
+        self.energy += energy
+        self.energy_unit += unit
+        return flow, most
+
+    def _limit_energy(
+        self, i: int, turbine: Turbine, energy: Linear, flow: Linear, most: Floats
+    ) -> None:
+        curve, capacity = turbine.productivity, self.problem.reservoirs[i].capacity
+        above = envelope(curve, capacity).rows(self.tree.row)
+        tail = 0.0 if turbine.tailwater is None else min(turbine.tailwater.y.min(), curve.y.min())
+        rate, extremes = Linear(constant=-tail), np.full((2, len(self.tree)), -tail)
+        for share, storage, ranges in (
+            (1 - turbine.head_weight, self.start[i], self.ranges.start[:, i]),
+            (turbine.head_weight, self.end[i], self.ranges.end[:, i]),
+        ):
+            if share:
+                rate += self._piecewise(above, storage, self.unit, None) * share
+                extremes += share * _values_within(curve, ranges)
+        lowest, highest = extremes
+        self.program.require(energy - flow * highest, high=0.0)
+        if np.isfinite(most).all():
+            self.program.require(energy - flow * lowest - (rate - lowest) * most, high=0.0)
+
+    def _add_losses(self, i: int, reservoir: Reservoir) -> tuple[Linear, Linear]:
+        if has_linear_losses(reservoir):
+            return super()._add_losses(i, reservoir)
+        row, capacity = self.tree.row, reservoir.capacity
+        rain, loss, most_overflow = _extremes(reservoir, row)
+        lost, overflow = self._volumes(-rain, loss), self._volumes(high=most_overflow)
+        depth = 0.0 if reservoir.evaporation is None else reservoir.evaporation[row]
+        half = 0.5 * np.maximum(depth, 0.0) * _least_share(reservoir.area, capacity, row)
+        # A line through the origin holds even when the lake dries up before the period is over.
+        share = np.minimum(half + _least_share(reservoir.leakage, capacity, row), 1.0)
+        least = self.start[i] * share + self.end[i] * half
+        self.program.require(lost + overflow - least, low=-rain)
+        return lost, overflow
+
+    def _levels(
+        self, term: Term, penalty: Penalty, level: Curve, storage: Linear, at: Floats | None
+    ) -> list[Linear]:
+        if is_concave(self.problem, term):
+            return super()._levels(term, penalty, level, storage, at)
+        hull = convex_envelope if penalty.above else envelope
+        lines = hull(level, self.problem.reservoirs[term.index].capacity)
+        own = np.unique(lines.slope[0], return_index=True)[1]
+        return [(storage - lines.x[0, k]) * lines.slope[0, k] + lines.y[0, k] for k in own]

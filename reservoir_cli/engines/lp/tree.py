@@ -1,0 +1,130 @@
+"""Periods joined in a tree, and what the physics makes of targets on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints, Records
+from reservoir_cli.inflows.markov import Layer, Markov
+from reservoir_cli.model.packing import FLOWS, Physics, new_work
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Scenarios
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Parents come before their children. Known scenarios make a forest of chains."""
+
+    parent: Ints  # (nodes,) -1 in the first period
+    period: Ints
+    row: Ints
+    inflow: Floats  # (nodes, reservoirs)
+    weight: Floats  # (nodes,) probability times discount
+    ending: Floats  # (nodes, states) the weight of each state's terminal value
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    @classmethod
+    def of_layers(cls, chain: Markov, layers: list[Layer]) -> Tree:
+        first = np.cumsum([0] + [len(layer.weight) for layer in layers])
+        period = np.repeat(np.arange(len(layers)), np.diff(first))
+        parent, pattern, weight = (
+            np.concatenate([getattr(layer, part) for layer in layers])
+            for part in ("parent", "pattern", "weight")
+        )
+        discount, last = chain.time.discount, layers[-1]
+        weight = weight * discount**period
+        ending = np.zeros((len(period), len(chain.states)))
+        ending[first[-2] :] = chain.transition[len(layers) - 1, last.state, last.pattern]
+        return cls(
+            np.where(period > 0, parent + first[period - 1], -1),
+            period,
+            period,
+            chain.inflow[period, pattern],
+            weight,
+            ending * discount * weight[:, None],
+        )
+
+    @classmethod
+    def of_scenarios(cls, problem: Problem, scenarios: Scenarios) -> Tree:
+        """Each scenario has the weight 1, since each is solved for its own sake."""
+        count, length, size = scenarios.inflow.shape
+        period, discount = np.tile(np.arange(length), count), problem.time.discount
+        probabilities = scenarios.final_probabilities
+        ending = np.zeros((count * length, probabilities.shape[1]))
+        if not problem.time.cyclic:
+            ending[length - 1 :: length] = probabilities * discount**length
+        return cls(
+            np.where(period > 0, np.arange(count * length) - 1, -1),
+            period,
+            scenarios.rows.flatten(),
+            scenarios.inflow.reshape(-1, size).copy(),
+            discount**period,
+            ending,
+        )
+
+
+@dataclass(frozen=True)
+class Targets:
+    release: Floats  # (nodes, reservoirs)
+    storage: Floats  # NaN where the release is to be followed
+    supply: Floats  # (nodes, links)
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """An operation that the physics has carried out."""
+
+    targets: Targets
+    start: Floats  # (nodes, reservoirs)
+    flows: Records  # FLOWS (nodes, reservoirs)
+    draw: Floats  # (nodes, links)
+    energy: Floats  # (nodes,)
+    earned: Floats  # (nodes,) weighted, with the terminal value
+
+    @property
+    def value(self) -> float:
+        return float(self.earned.sum())
+
+
+def follow(problem: Problem, physics: Physics, tree: Tree, targets: Targets) -> Trajectory:
+    from reservoir_cli.engines.lp.tree_kernels import walk_tree
+
+    start, flows = np.empty(tree.inflow.shape), np.empty(tree.inflow.shape, FLOWS)
+    draw, (energy, reward) = np.empty(targets.supply.shape), np.empty((2, len(tree)))
+    walk_tree(
+        physics,
+        new_work(physics),
+        tree.parent,
+        tree.row,
+        tree.inflow,
+        problem.initial,
+        targets.release,
+        targets.storage,
+        targets.supply,
+        start,
+        flows,
+        draw,
+        energy,
+        reward,
+    )
+    earned, last = tree.weight * reward, tree.ending.any(axis=1)
+    value = problem.terminal_values(flows["end"][last], tree.ending.shape[1])
+    earned[last] += (value * tree.ending[last]).sum(axis=1)
+    return Trajectory(targets, start, flows, draw, energy, earned)
+
+
+def holding(problem: Problem, tree: Tree) -> Targets:
+    """Release no more than the limits force."""
+    shape = tree.inflow.shape
+    return Targets(
+        np.zeros(shape), np.full(shape, np.nan), np.full((len(tree), len(problem.links)), np.inf)
+    )
+
+
+def scenarios_together(problem: Problem, length: int) -> int:
+    """How many scenarios of this length share one program, so that short ones are not slow."""
+    return max(1, 1500 // (length * problem.size))

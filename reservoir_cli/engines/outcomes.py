@@ -1,0 +1,61 @@
+"""The cases that one period's decision has to tell apart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.inflows.markov import Markov
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """An outcome is a pattern with the probabilities of the next state. States that share both, as
+    all do in a fitted model, share the work. Outcomes are sorted by pattern."""
+
+    inflow: Floats  # (patterns, reservoirs)
+    probability: Floats  # (states, patterns)
+    index: Ints  # (states, patterns) the outcome of each pair
+    pattern: Ints  # (outcomes,)
+    following: Floats  # (outcomes, next states), discounted
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """(states, outcomes)"""
+        probabilities = np.zeros((len(self.index), len(self.pattern)))
+        np.add.at(
+            probabilities, (np.arange(len(probabilities))[:, None], self.index), self.probability
+        )
+        return probabilities
+
+    def ahead(self, values: Floats) -> Floats:
+        """(outcomes, grid states): the expected value of each end storage."""
+        return np.asarray(np.einsum("ks,sx->kx", self.following, values, order="C"))
+
+    def expected(self, best: Floats) -> Floats:
+        """(states, grid states), from the best value under each outcome."""
+        return np.asarray(np.einsum("sk,kx->sx", self.probabilities, best, order="C"))
+
+
+def outcomes_of(chain: Markov) -> list[Outcomes]:
+    """For each season."""
+    seasons, states, patterns = chain.probability.shape
+    label = np.broadcast_to(np.arange(patterns)[:, None], (states, patterns, 1))
+    found = []
+    for t in range(seasons):
+        if t == 0 or not np.array_equal(chain.transition[t], chain.transition[t - 1]):
+            pairs = np.concatenate([label, chain.transition[t]], axis=2).reshape(-1, states + 1)
+            distinct, index = np.unique(pairs, axis=0, return_inverse=True)
+        found.append(
+            Outcomes(
+                np.ascontiguousarray(chain.inflow[t]),
+                np.ascontiguousarray(chain.probability[t]),
+                index.reshape(states, patterns),
+                distinct[:, 0].astype(np.int64),
+                chain.time.discount * distinct[:, 1:],
+            )
+        )
+    return found

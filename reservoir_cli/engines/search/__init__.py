@@ -1,0 +1,1 @@
+"""Simulated rules, and their optimisers."""

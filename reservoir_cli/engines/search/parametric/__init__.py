@@ -1,0 +1,1 @@
+"""The parametric rule of Koutsoyiannis and Economou (2003)."""

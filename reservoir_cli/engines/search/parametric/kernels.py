@@ -1,0 +1,242 @@
+"""The parametric rule, run for many sets of parameters through the shared physics.
+
+To scale or to hedge a demand, a task rewrites its own copies of `physics.needs` and `limits`.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints, Records
+from reservoir_cli.engines.search.parametric.layout import Layout
+from reservoir_cli.engines.search.parametric.sharing import Lines, Scratch, divide, survey
+from reservoir_cli.engines.search.standard_kernels import Calls, call_upstream, rewalk, shortage
+from reservoir_cli.evaluation.metrics import SHORT
+from reservoir_cli.jit.compiler import helper, inlined, leaf
+from reservoir_cli.jit.references import refer
+from reservoir_cli.model.needs import called_for
+from reservoir_cli.model.packing import Physics, Work
+from reservoir_cli.model.physics import advance, arriving, supplied, violation
+from reservoir_cli.model.rewards import reward, system_energy
+
+TOTALS = np.dtype(
+    [
+        (name, "f8")
+        for name in ("reward", "supply", "failed", "nearest", "energy", "firm", "violated")
+    ]
+)
+
+
+class Series(NamedTuple):
+    rows: Ints  # (1 or n, T)
+    inflow: Floats  # (n, T, reservoirs)
+    initial: Floats  # (1 or n, reservoirs)
+    weight: Floats  # (n,)
+    trial: Ints  # (T,)
+    discount: float
+
+
+class Output(NamedTuple):
+    totals: Records  # TOTALS (rules,) weighted over the scenarios
+    end: Floats  # (rules, n, reservoirs)
+    release: Floats  # (n, T, reservoirs) of the one rule; empty in a search
+    limit: Floats  # (n, T, links)
+
+
+@inlined
+def _walk(
+    physics: Physics, work: Work, layout: Layout, scratch: Scratch, row: int, inflow: Floats
+) -> None:
+    """Release toward the targets, but never less than is owed nor more than is of use."""
+    for i in range(len(scratch.pools)):
+        node, place, pool = physics.nodes[i], layout.places[i], scratch.pools[i]
+        release = called = called_for(physics, work, row, i, inflow)
+        is_free = layout.runs or place.transfers
+        if is_free or not place.closes:
+            most = max(called, layout.most[row, i]) if is_free else called
+            wish = min(pool.water + arriving(physics, work, i, i) - pool.aim, most)
+            release = max(wish, called if place.closes else pool.own)
+        if place.mixed:
+            for k in range(node.first_link, node.last_link):
+                work.draws[k].limit = np.inf if layout.sole[k] else release - pool.own
+        scratch.release[i] = release
+        advance(physics, work, row, i, scratch.start[i], inflow, release, np.nan)
+
+
+@inlined
+def _is_short(physics: Physics, work: Work, row: int) -> bool:
+    for d in range(len(physics.demands)):
+        if shortage(physics, work, row, d) > 0.0:
+            return True
+    return False
+
+
+@helper
+def _make_good(
+    physics: Physics, work: Work, calls: Calls, scratch: Scratch, row: int, inflow: Floats
+) -> None:
+    """The demands outrank the targets: draw what is missing from wherever it is."""
+    start, release, stored = scratch.start, scratch.release, 0.0
+    for i in range(len(release)):
+        stored += max(work.flows[i].end - physics.limits[row, i].low, 0.0)
+    if stored == 0.0:
+        return
+    for k in range(len(physics.links)):
+        work.draws[k].limit = np.inf
+    rewalk(physics, work, row, 0, start, inflow, release)
+    for attempt in range(2):
+        for d in range(len(physics.demands)):
+            call_upstream(physics, work, calls, row, d, start, inflow, release, scratch.saved)
+        if attempt or not _is_short(physics, work, row):
+            return
+        for i in range(len(release)):  # demands compete for one release, so open it for them all
+            release[i] = max(release[i], called_for(physics, work, row, i, inflow))
+            rewalk(physics, work, row, i, start, inflow, release)
+
+
+@helper
+def _scale(physics: Physics, layout: Layout, factor: float) -> None:
+    """What else changes with the yield, as under `with_target`."""
+    for d in range(len(physics.demands)):
+        if layout.uses[d].scaled:
+            lighter, usable = factor ** layout.exponent[d], layout.usable
+            for row in range(len(physics.needs)):
+                physics.needs[row, d].weight = layout.weight[row, d] / lighter
+                for i in range(len(physics.nodes)):
+                    drawn = usable[row, i, 1] + usable[row, i, 2] * factor
+                    physics.limits[row, i].usable = max(usable[row, i, 0], drawn)
+
+
+@inlined
+def _ask(physics: Physics, layout: Layout, row: int, factor: float, share: float) -> float:
+    """Set the period's demands, and return what they take from the system."""
+    leaving = 0.0
+    for d in range(len(physics.demands)):
+        amount = layout.amount[row, d] * share * (factor if layout.uses[d].scaled else 1.0)
+        physics.needs[row, d].amount = amount
+        leaving += amount * layout.uses[d].leaving
+    return leaving
+
+
+@inlined
+def _follow_rule(
+    physics: Physics,
+    work: Work,
+    layout: Layout,
+    lines: Lines,
+    scratch: Scratch,
+    rule: int,
+    row: int,
+    seen: Floats,
+    firm: float,
+) -> float:
+    """Walk one period on the inflow that is seen, and return the share of demand asked for."""
+    factor, part, share = lines.factor[rule], lines.hedging_season[row], 1.0
+    if lines.trigger[rule, part] > 0.0:
+        at_hand = 0.0
+        for i in range(len(scratch.pools)):
+            at_hand += max(scratch.start[i] + seen[i] - physics.limits[row, i].low, 0.0)
+        floor = lines.floor[rule]
+        share = min(floor + (1 - floor) * at_hand / lines.trigger[rule, part], 1.0)
+    leaving = _ask(physics, layout, row, factor, share)
+    water, lows, highs = survey(physics, layout, scratch, row, seen)
+    total = water - leaving
+    if layout.runs:
+        total -= lines.rate[rule, part] * max(total - lines.guide[rule, part], 0.0)
+    total = max(min(total, highs), lows)
+    # The system's end storage is lowered until the energy target is just met: a guarded secant.
+    wanted, slope, enough = firm * share, layout.energy_rate, lows
+    lacking = before = miss = 0.0
+    for attempt in range(60):
+        divide(layout, lines, scratch, rule, lines.season[row], total)
+        _walk(physics, work, layout, scratch, row, seen)
+        if wanted == 0.0:
+            break
+        last, miss = miss, wanted - system_energy(physics, work, row)
+        if abs(miss) <= 0.1 * SHORT * wanted or (total == lows if miss > 0.0 else attempt == 0):
+            break
+        enough, lacking = (enough, total) if miss > 0.0 else (total, lacking)
+        if attempt:
+            slope = (miss - last) / (total - before)
+        before, total = total, max(total - miss / slope, lows)
+        if attempt == 58:
+            total = enough
+        elif not (enough <= total < lacking):
+            total = lows if enough == lows else 0.5 * (enough + lacking)
+    return share
+
+
+@leaf
+def run_rules(
+    physics: Physics,
+    work: Work,
+    calls: Calls,
+    layout: Layout,
+    lines: Lines,
+    series: Series,
+    scratch: Scratch,
+    out: Output,
+    rules: tuple[int, int],
+    scenarios: tuple[int, int],
+) -> None:
+    """Add a range of scenarios to the totals of a range of rules."""
+    physics, work, calls, layout = refer(physics), refer(work), refer(calls), refer(layout)
+    lines, series, scratch, out = refer(lines), refer(series), refer(scratch), refer(out)
+    nodes, start = len(scratch.pools), scratch.start
+    for rule in range(rules[0], rules[1]):
+        factor, totals = lines.factor[rule], out.totals[rule]
+        _scale(physics, layout, factor)
+        for n in range(scenarios[0], scenarios[1]):
+            for i in range(nodes):
+                start[i] = series.initial[min(n, len(series.initial) - 1), i]
+            earned = supply = energy = firm_energy = violated = lack = 0.0
+            failed, nearest, value, length = 0, 1.0, 1.0, len(series.trial)
+            for t in range(length):
+                row = series.rows[min(n, len(series.rows) - 1), t]
+                firm = layout.energy[row] * (factor if layout.scales_energy else 1.0)
+                inflow = series.inflow[n, t]
+                seen = inflow if layout.known else scratch.nothing[:]
+                share = _follow_rule(physics, work, layout, lines, scratch, rule, row, seen, firm)
+                if _is_short(physics, work, row):
+                    _make_good(physics, work, calls, scratch, row, seen)
+                if share < 1.0 or not layout.known:
+                    _ask(physics, layout, row, factor, 1.0)
+                    rewalk(physics, work, row, 0, start, inflow, scratch.release)
+                for i in range(nodes):
+                    start[i] = work.flows[i].end
+                if len(out.release):
+                    for i in range(nodes):
+                        out.release[n, t, i] = scratch.release[i]
+                    for k in range(out.limit.shape[2]):
+                        out.limit[n, t, k] = work.draws[k].limit
+                    continue
+                earned += value * reward(physics, work, row)
+                value *= series.discount
+                violated += violation(work)
+                for d in range(len(physics.demands)):
+                    amount, given = physics.needs[row, d].amount, supplied(physics, work, d)
+                    supply += given if layout.uses[d].scaled else 0.0
+                    if given < amount * (1 - SHORT):
+                        lack += 1 - given / amount
+                if lack and (t + 1 == length or series.trial[t + 1] != series.trial[t]):
+                    if series.trial[t] >= 0:
+                        failed, nearest = failed + 1, min(nearest, lack / (1 + lack))
+                    lack = 0.0
+                if layout.scales_energy:
+                    made = system_energy(physics, work, row)
+                    energy += made
+                    firm_energy += firm if made >= firm * (1 - SHORT) else 0.0
+            if len(out.release):
+                continue
+            for i in range(nodes):
+                out.end[rule, n, i] = start[i]
+            weight = series.weight[n]
+            totals.reward += weight * earned
+            totals.supply += weight * supply
+            totals.failed += weight * failed
+            totals.energy += weight * energy
+            totals.firm += weight * firm_energy
+            totals.violated += weight * violated
+            totals.nearest = min(totals.nearest, nearest)

@@ -1,0 +1,142 @@
+"""Scoring rules on a series of inflows, and the search for the best."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, packed
+from reservoir_cli.engines.search.optimiser import Effort, Scores, evolve
+from reservoir_cli.engines.search.parametric.kernels import Series
+from reservoir_cli.engines.search.parametric.parameters import Space, mean_inflow, space_shares
+from reservoir_cli.engines.search.parametric.rule import Machine, Rules
+from reservoir_cli.engines.search.targets import best_target, target_ceiling
+from reservoir_cli.evaluation.metrics import VIOLATED
+from reservoir_cli.evaluation.yields import ROUNDING, firm_benefit
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.rewards import violation_cost
+from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.model.yields import FirmEnergy, Reliable, ReliableYield, years_in
+
+
+class Scorer:
+    """Equations 14, 15 and 17 to 19 on one set of scenarios."""
+
+    def __init__(self, problem: Problem, scenarios: Scenarios) -> None:
+        goal, time, line = problem.goal, problem.time, scenarios.timeline
+        self.problem, self.scenarios, self.years = problem, scenarios, years_in(time, line)
+        self.machine = Machine(problem)
+        trial = goal.trials(line) if isinstance(goal, Reliable) else np.full(len(line), -1)
+        self.trials = max(int(trial.max()) + 1, 1)
+        is_one_path = time.cyclic and problem.inflows.model == "record"
+        discount = 1.0 if goal is not None or is_one_path else time.discount
+        arrays = (line.row, scenarios.inflow, problem.initial[None], scenarios.weight, trial)
+        rows, inflow, initial, weight, trial = map(packed, arrays)
+        self.series = Series(rows, inflow, initial, weight, trial, float(discount))
+        self.violation_cost = violation_cost(self.problem)
+
+    def __call__(self, rules: Rules) -> Scores:
+        problem, goal, weight = self.problem, self.problem.goal, self.scenarios.weight
+        totals, end = self.machine.totals(rules, self.series)
+        violated = np.where(
+            totals["violated"] > VIOLATED * problem.volume_scale, totals["violated"], 0.0
+        )
+        gain = (end.sum(axis=2) * weight).sum(axis=1) - problem.initial.sum()
+        value, excess = totals["reward"] - self.violation_cost * violated, np.zeros(len(rules))
+        reliability = 1 - totals["failed"] / self.trials
+        if isinstance(goal, Reliable):
+            # A count of failures is flat, so the one that was most nearly met counts in part.
+            over = goal.reliability - ROUNDING - reliability
+            excess = np.where(over > 0, over * self.trials * len(weight) + totals["nearest"], 0.0)
+            value = value / self.years
+        if isinstance(goal, ReliableYield):
+            released = (totals["supply"] + gain) / self.years
+            value = released if goal.measure == "release" else rules.target
+        elif isinstance(goal, FirmEnergy):
+            value = firm_benefit(goal, totals["energy"], totals["firm"]) / self.years
+            excess = goal.keep_storage * np.maximum(
+                -gain / problem.volume_scale - 0.5 * VIOLATED, 0
+            )
+        elif goal is None and not problem.time.cyclic:
+            probabilities = self.scenarios.final_probabilities
+            left = (problem.terminal_values(end, probabilities.shape[1]) * probabilities).sum(
+                axis=2
+            )
+            value = value + problem.time.discount ** len(self.series.trial) * (left * weight).sum(1)
+        return Scores(value, excess, violated, reliability)
+
+
+@dataclass(frozen=True)
+class Found:
+    rule: Rules
+    scores: Scores
+    history: Floats  # (generations,) the best value so far; NaN until the constraint is kept
+    evaluations: int
+
+
+class Search:
+    def __init__(self, space: Space, scenarios: Scenarios) -> None:
+        problem = space.problem
+        self.space, self.scorer = space, Scorer(problem, scenarios)
+        self.by_inflow = space_shares(problem, scenarios)
+        self.inflow = float(mean_inflow(scenarios).sum())
+        self.targets, self.unavoidable, self.evaluations = (0.0, 0.0), np.inf, 0
+        self.starts = np.array([space.plain(s) for s in (self.by_inflow, space.by_capacity)])
+        if space.aims:
+            self.ceiling = target_ceiling(problem, scenarios)
+            least = replace(self.rules(self.starts[:1]), target=np.array([1e-9 * self.ceiling]))
+            # A higher target may break no more hard limits than the least one does.
+            self.unavoidable = float(self.scorer(least).violated[0]) * (1 + 1e-6)
+
+    def rules(self, points: Floats) -> Rules:
+        return self.space.rules(points, self.by_inflow, self.inflow, self.targets)
+
+    def score(self, rules: Rules) -> Scores:
+        self.evaluations += len(rules)
+        scores = self.scorer(rules)
+        broken = np.maximum(scores.violated - self.unavoidable, 0) / self.space.problem.volume_scale
+        return replace(scores, excess=scores.excess + broken)
+
+    def aimed(self, rule: Rules, near: float | None = None) -> Rules:
+        """One rule, with the best target that it can keep."""
+
+        def outcome(targets: Floats) -> tuple[Floats, Floats]:
+            scores = self.score(replace(rule.take([0] * len(targets)), target=targets))
+            return scores.value, scores.excess
+
+        target = best_target(self.space.problem, outcome, self.ceiling, near)
+        return replace(rule, target=np.array([target]))
+
+    def run(
+        self, effort: Effort, random: np.random.Generator, advance: Callable[[int], None]
+    ) -> Found:
+        space = self.space
+        history: Floats = np.empty(0)
+        rivals = [self.rules(self.starts[:1])]
+        if space.aims:
+            rivals = [self.aimed(rivals[0])]
+            first = float(rivals[0].target[0])
+            # The space rule is one of the rules, so the best target is seldom much below its own.
+            low = 0.97 if isinstance(space.problem.goal, ReliableYield) else 0.7
+            is_sound = first > 0.01 * self.ceiling
+            self.targets = (low * first, min(1.3 * first if is_sound else np.inf, self.ceiling))
+            place = float(np.interp(first, self.targets, [0, 1]))
+            self.starts[:, sum(space.sizes[:2])] = place
+        for start in range(effort.starts if len(space) > space.aims else 0):
+            before = start * effort.generations
+            point, more = evolve(
+                lambda points: self.score(self.rules(points)),
+                self.starts,
+                effort,
+                random,
+                lambda done, before=before: advance(before + done),  # type: ignore[misc]
+            )
+            history = np.fmax.accumulate(np.append(history, more))
+            rivals.append(rule := self.rules(point[None]))
+            if space.aims:
+                rivals.append(self.aimed(rule, near=float(rule.target[0])))
+        evaluated = [(rule, self.score(rule)) for rule in rivals]
+        rule, scores = min(evaluated, key=lambda pair: (pair[1].excess[0], -pair[1].value[0]))
+        return Found(rule, scores, history, self.evaluations)

@@ -1,1 +1,0 @@
-"""Stochastic dynamic programming on a lattice of storages: shared by `full` and `aggregate`."""

@@ -1,1 +1,0 @@
-"""The problem as a linear or convex programme: all that `lp` and `foresight` share."""

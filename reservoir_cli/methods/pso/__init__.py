@@ -1,1 +1,0 @@
-"""Parameterisation, simulation, optimisation (Koutsoyiannis and Economou 2003)."""

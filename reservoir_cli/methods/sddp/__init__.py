@@ -1,1 +1,0 @@
-"""`sddp`: stochastic dual dynamic programming."""

@@ -1,0 +1,212 @@
+"""The features that a problem may use. Each says, in a phrase, wherever a problem uses it.
+
+A method or an accelerator takes only the features that its `FeatureTable` declares.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.model.convexity import (
+    greatest_miss,
+    has_erratic_losses,
+    has_head_effect,
+    has_linear_losses,
+    is_concave,
+)
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.problem import LEAVES, Penalty, Problem, Quantity, Reservoir, Term, Turbine
+
+Places = Iterable[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    name: str
+    title: str
+    find: Callable[[Problem], Places]
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+FEATURES: list[Feature] = []
+
+
+def feature(title: str) -> Callable[[Callable[[Problem], Places]], Feature]:
+    def register(find: Callable[[Problem], Places]) -> Feature:
+        FEATURES.append(Feature(find.__name__, title, find))
+        return FEATURES[-1]
+
+    return register
+
+
+def _reservoirs(problem: Problem, has: Callable[[Reservoir], Any], phrase: str) -> Places:
+    return (phrase.format(f"'{r.name}'") for r in problem.reservoirs if has(r))
+
+
+def _turbines(problem: Problem, has: Callable[[Turbine], Any], phrase: str) -> Places:
+    return _reservoirs(problem, lambda r: r.turbine and has(r.turbine), phrase)
+
+
+def _terms(problem: Problem, has: Callable[[Term], Any], what: str) -> Places:
+    return (f"the term '{term.name}' {what}" for term in problem.terms if has(term))
+
+
+@feature("a cyclic horizon")
+def cyclic(problem: Problem) -> Places:
+    return ["the horizon is cyclic"] * problem.time.cyclic
+
+
+@feature("unknown inflows")
+def unknown_inflow(problem: Problem) -> Places:
+    return ["a release is fixed before the inflow is known"] * (not problem.inflow_known)
+
+
+@feature("inflows without a Markov model")
+def unmodelled_inflows(problem: Problem) -> Places:
+    is_modelled = problem.inflows.model == "markov" or problem.inflows.is_certain
+    return ["the inflows come from a record or a generator"] * (not is_modelled)
+
+
+@feature("demands")
+def demands(problem: Problem) -> Places:
+    return (f"'{demand.name}' is a demand" for demand in problem.demands)
+
+
+@feature("demands that compete")
+def competing_demands(problem: Problem) -> Places:
+    """For one release, at a node or along the junctions below it."""
+    users = np.bincount([source for source, _ in problem.links], minlength=problem.size)
+    for i, node in reversed(list(enumerate(problem.reservoirs))):
+        own = users[i]
+        if node.to != LEAVES and not problem.reservoirs[node.to].stores:
+            users[i] += users[node.to]
+        if own and users[i] > 1:
+            yield f"demands compete for the release of '{node.name}'"
+
+
+@feature("a separate spill route")
+def spill_route(problem: Problem) -> Places:
+    return _reservoirs(problem, lambda r: r.spill_to != r.to, "{} spills by another route")
+
+
+@feature("release limits")
+def release_limits(problem: Problem) -> Places:
+    def has(r: Reservoir) -> bool:
+        return bool(r.release_min.any() or np.isfinite(r.release_max).any()) or not r.can_spill
+
+    return _reservoirs(problem, has, "the release of {} is limited")
+
+
+@feature("seasonal storage limits")
+def seasonal_limits(problem: Problem) -> Places:
+    def has(r: Reservoir) -> bool:
+        return bool(np.ptp(r.low) or np.ptp(r.high) or r.span != (r.low[0], r.high[0]))
+
+    return _reservoirs(problem, has, "the storage limits of {} vary")
+
+
+@feature("a required storage")
+def required_storage(problem: Problem) -> Places:
+    return _reservoirs(problem, lambda r: r.required.any(), "{} must be filled to a storage")
+
+
+@feature("leakage in proportion to storage")
+def linear_losses(problem: Problem) -> Places:
+    return _reservoirs(problem, lambda r: r.is_lossy and has_linear_losses(r), "{} leaks")
+
+
+@feature("other losses, or a spillway")
+def curved_losses(problem: Problem) -> Places:
+    phrase = "the losses of {} are not proportional to its storage"
+    return _reservoirs(problem, lambda r: not has_linear_losses(r), phrase)
+
+
+@feature("losses that jump, or fall as fast as the storage rises")
+def erratic_losses(problem: Problem) -> Places:
+    return _reservoirs(problem, has_erratic_losses, "the losses of {} leave it no one end storage")
+
+
+@feature("a head that varies")
+def varying_head(problem: Problem) -> Places:
+    """Energy that earns nothing matters only where a rating decides which way water goes."""
+    rewarded = any(term.quantity == Quantity.ENERGY for term in problem.terms)
+
+    def has(r: Reservoir) -> bool:
+        steers = r.turbine and r.turbine.max_energy is not None and r.to != r.spill_to
+        return has_head_effect(r) and bool(rewarded or steers)
+
+    return _reservoirs(problem, has, "the head varies at {}")
+
+
+@feature("a head that moves within the period")
+def moving_head(problem: Problem) -> Places:
+    def has(t: Turbine) -> bool:
+        return bool(t.tailwater or (t.head_weight and not t.productivity.is_constant))
+
+    return _turbines(problem, has, "the head at {} moves within the period")
+
+
+@feature("a power curve or a rating")
+def power_curve(problem: Problem) -> Places:
+    phrase = "the energy of {} is not proportional to its flow"
+    return _turbines(problem, lambda t: t.power or t.max_energy is not None, phrase)
+
+
+@feature("rewards other than energy revenue")
+def other_rewards(problem: Problem) -> Places:
+    def has(term: Term) -> bool:
+        return term.quantity != Quantity.ENERGY or not isinstance(term.function, Curve)
+
+    return _terms(problem, has, "is no energy revenue")
+
+
+@feature("curved penalties")
+def curved_penalties(problem: Problem) -> Places:
+    return _terms(problem, lambda term: getattr(term.function, "exponent", 1) > 1, "is curved")
+
+
+@feature("prices on supply from several sources or to several demands")
+def priced_draws(problem: Problem) -> Places:
+    def has(term: Term) -> bool:
+        is_drawn = term.quantity in (Quantity.DRAW, Quantity.SUPPLY)
+        return is_drawn and isinstance(term.function, Curve) and len(problem.links) > 1
+
+    return _terms(problem, has, "prices a draw")
+
+
+@feature("rewards or power curves that are not concave")
+def non_concave(problem: Problem) -> Places:
+    def rises(r: Reservoir) -> bool:
+        return r.terminal_value is not None and not r.terminal_value.is_concave
+
+    phrase = "the power curve of {} is not concave"
+    yield from _turbines(problem, lambda t: t.power and not t.power.is_concave, phrase)
+    yield from _reservoirs(problem, rises, "the terminal price of {} rises with storage")
+    yield from _terms(problem, lambda term: not is_concave(problem, term), "is not concave")
+
+
+@feature("a penalty that is not concave, on a level or on a flow without limit")
+def unbounded_penalties(problem: Problem) -> Places:
+    def has(term: Term) -> bool:
+        if not isinstance(penalty := term.function, Penalty) or is_concave(problem, term):
+            return False
+        is_endless = np.isinf(greatest_miss(problem, term, penalty)).any()
+        return term.quantity == Quantity.LEVEL or bool(is_endless)
+
+    return _terms(problem, has, "is not concave")
+
+
+# What problems could hold before methods declared their features. Never add to it: a plugin without
+# a table takes these as they are, and approximates any other.
+ORIGINAL = (
+    cyclic, unknown_inflow, unmodelled_inflows, demands, competing_demands, spill_route,
+    release_limits, seasonal_limits, required_storage, linear_losses, curved_losses, erratic_losses,
+    varying_head, moving_head, power_curve, other_rewards, curved_penalties, priced_draws,
+    non_concave, unbounded_penalties,
+)  # fmt: skip

@@ -1,0 +1,275 @@
+"""Today's decision, from a stored policy and today's readings."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats
+from reservoir_cli.errors import InputError, UnfitError, suggest
+from reservoir_cli.evaluation.goals import as_operated
+from reservoir_cli.evaluation.metrics import VIOLATED
+from reservoir_cli.evaluation.policy import Observation
+from reservoir_cli.evaluation.simulator import Simulator
+from reservoir_cli.inflows.fitting import fit_markov
+from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.model.calendar import Time, to_date
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.series.dates import parse_date
+from reservoir_cli.spec.checking import Report
+from reservoir_cli.spec.document import Document
+from reservoir_cli.spec.network import storage_kind
+from reservoir_cli.spec.quantities import FLOW, Kind, Quantities
+from reservoir_cli.store.reader import Result
+
+Readings = Mapping[str | None, Any]  # by reservoir; the key None stands for the only one
+
+
+@dataclass(frozen=True)
+class Question:
+    date: str | None = None
+    period: int | None = None
+    storage: Readings = field(default_factory=dict)
+    inflow: Readings = field(default_factory=dict)
+    previous_inflow: Readings = field(default_factory=dict)
+    state: str | None = None
+    pattern: str | None = None
+    forecast: Any = None
+
+
+def _locate(time: Time, question: Question, notices: list[str]) -> tuple[int, int, str | None]:
+    """The season, its row, and the date on which the period starts."""
+    if question.period is not None:
+        if question.date is not None:
+            raise InputError("give --date or --period, not both")
+        if not 1 <= question.period <= time.periods:
+            raise InputError(f"--period must be from 1 to {time.periods}")
+        return question.period - 1, question.period - 1, None
+    if time.step is None:
+        raise InputError(f"this problem has no calendar; give --period, from 1 to {time.periods}")
+    today = datetime.date.today()
+    date = (
+        (today.year, today.month, today.day)
+        if question.date in (None, "today")
+        else parse_date(question.date or "")
+    )
+    if date is None:
+        raise InputError(f"--date {question.date} is no clear date; write it as {today}")
+    day = to_date([date[0] or today.year], date[1], date[2] or 1)
+    if question.date is None:
+        notices.append(f"no date is given, so it is today, {day[0]}")
+    year = time.year if time.year is not None and not time.cyclic else int(time.water_year(day)[0])
+    edges = time.edges(year)
+    if not edges[0] <= day[0] < edges[-1]:
+        last = edges[-1] - np.timedelta64(1, "D")
+        raise InputError(f"{day[0]} is outside the policy's horizon, {edges[0]} to {last}")
+    k = int(np.searchsorted(edges, day[0], side="right")) - 1
+    season = time.season_of(day) if time.cyclic else np.array([k])
+    return int(season[0]), int(time.rows_of(season, edges[k : k + 2])[0]), str(edges[k])
+
+
+class _Reader:
+    """Readings in any unit that the problem file would take."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.report = problem, Report(Document({}, "", Path()))
+        self.values = Quantities(self.report, problem.time, problem.units)
+
+    def read(self, flag: str, given: Readings, needed: Sequence[int], row: int) -> Floats:
+        problem, found = self.problem, np.zeros(self.problem.size)
+        names, seen = [problem.names[i] for i in needed], set()
+        only = needed or range(problem.size)
+        for name, raw in given.items():
+            if name is None and len(only) != 1:
+                raise InputError(
+                    f"{flag} needs a name for each value, as {flag} {problem.names[0]}={raw}"
+                )
+            i = (
+                only[0]
+                if name is None
+                else self.report.find(name, problem.names, (flag,), "reservoir")
+            )
+            if i is None:
+                continue
+            reservoir, kind = problem.reservoirs[i], FLOW
+            if flag == "--storage":
+                kind = storage_kind(reservoir.capacity, reservoir.level)
+            found[i] = self.number(raw, kind, (flag, reservoir.name), row)
+            if flag == "--storage" and found[i] > reservoir.capacity * 1.2:
+                reason = (
+                    f"{found[i]:g} is far above the capacity, "
+                    f"{reservoir.capacity:g}; check its unit"
+                )
+                self.report.add((flag, reservoir.name), reason)
+            seen.add(reservoir.name)
+        self.report.finish()
+        if lacking := [name for name in names if name not in seen]:
+            raise InputError(
+                f"{flag} lacks {', '.join(lacking[:20])}; add {flag} {lacking[0]}=VALUE"
+            )
+        return found
+
+    def number(self, raw: Any, kind: Kind, key: tuple[str, ...], row: int) -> float:
+        return float(self.values.by_row(raw, kind, key)[row])
+
+
+def _choice(flag: str, written: str, names: Sequence[str]) -> int:
+    folded = [name.casefold() for name in names]
+    if written not in names and written.casefold() not in folded:
+        raise InputError(f"{flag} {written} is unknown; {suggest(written, names)}")
+    return names.index(written) if written in names else folded.index(written.casefold())
+
+
+def _observe(
+    problem: Problem, question: Question, season: int, row: int, notices: list[str]
+) -> tuple[Observation, Floats]:
+    """What the policy sees, and the inflow under which its targets are made feasible."""
+    time, reader = problem.time, _Reader(problem)
+    chain = problem.inflows if isinstance(problem.inflows, Markov) else None
+    if chain is None and (question.state or question.pattern):
+        raise InputError("--state and --pattern are for Markov inflows; give --inflow")
+    sites = np.flatnonzero(problem.inflows.sites).tolist()
+    storage = reader.read("--storage", question.storage, problem.storing.tolist(), row)
+    state = pattern = None
+    if chain is not None:
+        if question.state is None and len(chain.states) > 1:
+            raise InputError(f"--state is required; {suggest('', chain.states)}")
+        state = np.array([_choice("--state", question.state or chain.states[0], chain.states)])
+        if question.pattern is not None:
+            pattern = np.array([_choice("--pattern", question.pattern, chain.patterns)])
+
+    def usual(season: int) -> Floats:
+        if chain is not None and state is not None:
+            return np.asarray(chain.probability[season, state[0]] @ chain.inflow[season])
+        return np.asarray(
+            fit_markov(time, problem.inflows.training(0, 200), 1, 1).inflow[season, 0]
+        )
+
+    if question.inflow:
+        inflow = reader.read("--inflow", question.inflow, sites, row)
+    elif chain is not None and pattern is not None:
+        inflow = chain.inflow[season, pattern[0]]
+    elif problem.inflow_known and sites:
+        other = "" if chain is None else f", or --pattern with one of {', '.join(chain.patterns)}"
+        raise InputError(
+            f"this policy sees the period's inflow before it decides; give --inflow{other}"
+        )
+    else:
+        inflow = usual(season)
+        notices.append("spill and end storage are those under the mean inflow")
+    if chain is not None and pattern is None:
+        pattern = chain.nearest_pattern(season, inflow[None])
+    before = (season - 1) % time.periods
+    history: Floats = np.empty((1, 0, problem.size))
+    if question.previous_inflow:
+        history = reader.read("--previous-inflow", question.previous_inflow, sites, before)[
+            None, None
+        ]
+    forecast = None
+    if question.forecast is not None:
+        forecast = np.array(
+            [
+                reader.number(
+                    question.forecast, replace(FLOW, per_period=False), ("--forecast",), row
+                )
+            ]
+        )
+        reader.report.finish()
+    known = problem.inflow_known
+    seen = Observation(
+        season,
+        season,
+        np.array([row]),
+        storage[None],
+        inflow[None] if known else None,
+        history,
+        np.full(history.shape[1], before),
+        state,
+        pattern if known else None,
+        forecast=forecast,
+    )
+    return seen, inflow
+
+
+def advise(result: Result, question: Question) -> dict[str, Any]:
+    """The object that `reso advise --json` prints."""
+    if result.summary.clairvoyant:
+        raise UnfitError(
+            f"{result.summary.method} needs all future inflows, so it cannot "
+            "advise; solve with a method that makes a rule"
+        )
+    policy = result.policy()
+    problem, notices = as_operated(result.problem, policy), list[str]()
+    season, row, date = _locate(problem.time, question, notices)
+    seen, inflow = _observe(problem, question, season, row, notices)
+    simulator = Simulator(problem)
+    flows = simulator.once(policy, seen, inflow[None])
+    values = policy.water_values(replace(seen, storage=flows.storage[:, 0]))
+    if (
+        problem.inflows.model != "markov"
+        and not question.previous_inflow
+        and _looks_back(simulator, policy, seen, inflow, flows)
+    ):
+        notices.append(
+            "the last period's inflow bears on this advice and is "
+            "taken as normal; give --previous-inflow"
+        )
+    reservoirs = {}
+    for i in problem.listed:
+        entry: dict[str, float | None] = {"storage": seen.storage[0, i], "inflow": inflow[i]}
+        entry |= {
+            "release": flows.release[0, 0, i],
+            "spill": flows.spill[0, 0, i],
+            "end_storage": flows.storage[0, 0, i],
+        }
+        entry = {
+            k: 0.0 if v is not None and abs(v) < 1e-10 * problem.volume_scale else v
+            for k, v in entry.items()
+        }
+        if flows.energy.size:
+            entry["energy"] = flows.energy[0, 0, i]
+        reservoirs[problem.names[i]] = entry | {
+            "water_value": None if values is None else values[0, i]
+        }
+        if flows.violation.size and flows.violation[0, 0, i] > VIOLATED * problem.volume_scale:
+            notices.append(
+                f"'{problem.names[i]}' violates a hard limit by {flows.violation[0, 0, i]:.6g}"
+            )
+    days = problem.time.row_days[row]
+    return {
+        "problem": problem.name,
+        "method": result.summary.method,
+        "period": season + 1,
+        "season": problem.time.season_name(season),
+        "date": date,
+        "days": days,
+        "units": result.summary.units,
+        "reservoirs": reservoirs,
+        "demands": {
+            demand.name: {"amount": demand.amount[row], "supply": flows.supply[0, 0, d]}
+            for d, demand in enumerate(problem.demands)
+        },
+        "notices": notices,
+    }
+
+
+def _looks_back(
+    simulator: Simulator, policy: Any, seen: Observation, inflow: Floats, flows: Any
+) -> bool:
+    """Whether a dry or a wet period before this one would change the releases."""
+    time = simulator.problem.time
+    if not time.cyclic and not seen.season:
+        return False
+    before = np.array([(seen.season - 1) % time.periods])
+    for past in (np.zeros(len(inflow)), 10 * inflow):
+        other = simulator.once(
+            policy, replace(seen, past_inflow=past[None, None], past_season=before), inflow[None]
+        )
+        if not np.allclose(other.release, flows.release, rtol=1e-6):
+            return True
+    return False

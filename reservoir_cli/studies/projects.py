@@ -1,0 +1,196 @@
+"""New projects: a copy of a shipped example, or a first problem around the user's record."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from reservoir_cli.atomic import replacing
+from reservoir_cli.errors import InputError, suggest
+from reservoir_cli.inflows.record import Record
+from reservoir_cli.model.calendar import MONTHS, Time
+from reservoir_cli.series.pivot import PIVOTED
+from reservoir_cli.series.reader import read_series
+from reservoir_cli.series.units import UnitError, flow_unit_in, per_period
+from reservoir_cli.shipped import shipped
+from reservoir_cli.spec import document as documents
+from reservoir_cli.spec.checking import Report
+from reservoir_cli.spec.document import Document, fold, scalar
+from reservoir_cli.spec.files import Files
+from reservoir_cli.spec.problem import define
+from reservoir_cli.spec.schema import RecordSpec
+
+Project = dict[Path, str]
+
+_PROBLEM = """\
+# One supply reservoir on your record. Check the lines marked ASSUMED, then run `reso validate`.
+format: 1
+name: {name}
+units: {{volume: {volume}}}
+time: {time}
+
+reservoirs:
+  reservoir:
+    capacity: {capacity}
+    initial: 100%
+    # minimum: 10%                          # dead storage
+    # maximum: {{dates: {{1 Nov: 80%, 1 Apr: 80%, 1 Jun: 100%, 1 Oct: 100%}}}}   # a flood pool
+    # release: {{max: 200 m3/s}}
+    # curve: {{storage: [0%, 50%, 100%], level: [100, 130, 140], area: [0, 3, 5]}}   # m, km2
+    # evaporation: 3 mm/day
+    # turbine: {{capacity: 20 m3/s, efficiency: 0.9, tailwater: 95}}
+
+demands:
+  supply:
+    from: reservoir
+    amount: {demand}
+    # The penalty of a period is weight * (shortage / amount) ** exponent.
+    shortage: {{weight: 1, exponent: 2, relative: true}}
+
+inflows:
+{inflows}  # train: [1950, 1999]     # learn from these years, and be evaluated on the rest
+"""
+_CONFIG = """\
+# `reso solve` takes the first method, and `reso run` all of them.
+format: 1
+problem: ../problems/{name}.yaml
+methods:
+  full: {{}}        # stochastic dynamic programming
+  sop: {{}}         # meet the demand whenever possible
+  foresight: {{}}   # the best that could have been done, knowing the inflows
+"""
+
+
+def examples() -> dict[str, str]:
+    """Each shipped config, with its description."""
+    files = sorted(shipped("configs").glob("*.yaml"))
+    return {file.stem: documents.load(file).data.get("description", "") for file in files}
+
+
+def from_example(name: str) -> Project:
+    if name.casefold() not in (known := examples()):
+        raise InputError(f"unknown example '{name}'; {suggest(name, known)}")
+    config = shipped("configs") / f"{name.casefold()}.yaml"
+    problem = shipped("problems") / Path(documents.load(config).data["problem"]).name
+    return {
+        Path(file.parent.name, file.name): file.read_text("utf-8") for file in (problem, config)
+    }
+
+
+def write_project(folder: Path, files: Project) -> list[Path]:
+    """Nothing is written if any file of the user's is in the way."""
+    paths = {folder / name: text for name, text in files.items()}
+    for path, text in paths.items():
+        if path.exists() and (not path.is_file() or path.read_bytes() != text.encode()):
+            raise InputError(f"{path} exists already and is left alone; choose another folder")
+    for path, text in paths.items():
+        with replacing(path) as draft:
+            draft.write_bytes(text.encode())
+    return list(paths)
+
+
+def _volume_unit(unit: str, capacity: str | None) -> str:
+    """The unit of the capacity if it has one, else one that suits the flows."""
+    if capacity and (written := re.sub(r"^[\d.eE+\s]+", "", capacity).strip()):
+        return written
+    try:
+        if not per_period(unit, "m3").is_rate:
+            return unit
+    except UnitError as error:
+        raise InputError(f"--unit: {error}") from None
+    if re.search("cfs|ft|af|mgd|cusec", unit, re.IGNORECASE):
+        return "TAF"
+    return "ML" if unit.casefold().startswith("ml") else "hm3"
+
+
+def from_record(
+    folder: Path,
+    file: Path,
+    column: str | None,
+    unit: str | None,
+    capacity: str | None,
+    demand: str | None,
+    settings: Mapping[str, Any],
+    notice: Callable[[str], None],
+) -> Project:
+    data: dict[str, Any] = {"time": {}, "inflows": {"model": "record", "file": str(file)}}
+    document = Document(data, "reso init", Path())
+    for key, value in settings.items():
+        if fold(key.partition(".")[0]) not in data or "." not in key:
+            raise InputError(f"--set {key}: only keys under inflows and time can be set here")
+        document = document.with_value(key, value, ("--set", None))
+    time, inflows = document.data["time"], document.data["inflows"]
+    report = Report(document)
+    options = Files(report).options(
+        report.check(RecordSpec, inflows, ("inflows",)), ("inflows",), 1, 1
+    )
+    report.finish()
+    choice = int(column) if column and type(scalar(column)) is int else column
+    series = read_series(file, [choice], options, Time(12, True, step="month"))
+    unit = unit or inflows.get("unit") or flow_unit_in(series.headings[0])
+    if unit is None:
+        raise InputError(
+            f"{file} does not say what its flows are in; add --unit, as cfs, m3/s or TAF"
+        )
+    volume, name = (
+        _volume_unit(unit, capacity),
+        re.sub(r"[^\w]+", "-", file.stem).strip("-").lower() or "river",
+    )
+    step = series.step if series.step in ("week", "year") else "month"
+    time = {"step": step, "horizon": "cyclic"} | time
+    heading = series.names[0]
+    named = choice if choice or heading.isdecimal() or heading == PIVOTED else heading
+    inflows |= ({"columns": {"reservoir": named}} if named else {}) | {"unit": unit}
+    trial = {
+        "units": {"volume": volume},
+        "time": time,
+        "reservoirs": {"reservoir": {"capacity": 0}},
+        "inflows": inflows,
+    }
+    record = define(Document(trial, "reso init", Path())).problem.inflows
+    assert isinstance(record, Record)
+    flow = float(record.whole.inflow.mean())
+    if "start" not in time and record.whole.edges is not None:
+        time["start"] = MONTHS[record.whole.edges[0].astype("datetime64[M]").astype(int) % 12]
+    inflows["file"] = Path(
+        os.path.relpath(file.resolve(), folder.resolve() / "problems")
+    ).as_posix()
+    text = _PROBLEM.format(
+        name=_written(name),
+        volume=_written(volume),
+        time=documents.dump(time).strip(),
+        capacity=_stated(
+            capacity,
+            flow * record.time.periods * 0.75,
+            f"{volume}; three quarters of a year's inflow",
+        ),
+        demand=_stated(demand, 0.7 * flow, f"{volume} a {time['step']}; 70% of the mean inflow"),
+        inflows="".join(f"  {line}\n" for line in documents.dump(inflows).splitlines()),
+    )
+    made = define(
+        documents.parse(text, "reso init", Path(os.path.relpath(file.resolve().parent))).with_value(
+            "inflows.file", str(file.resolve()), ("--inflows", None)
+        )
+    )
+    for line in made.notices:
+        notice(line)
+    if capacity is None or demand is None:
+        notice("a capacity or a demand is assumed; put in your own where the file says ASSUMED")
+    return {
+        Path("problems", f"{name}.yaml"): text,
+        Path("configs", f"{name}.yaml"): _CONFIG.format(name=name),
+    }
+
+
+def _stated(given: str | None, assumed: float, why: str) -> str:
+    if given is None:
+        return f"{float(f'{assumed:.3g}'):g}".ljust(12) + f"# ASSUMED: {why}"
+    return _written(given)
+
+
+def _written(text: str) -> str:
+    return text if re.fullmatch(r"\w[\w. /-]*", text) else json.dumps(text, ensure_ascii=False)

@@ -1,0 +1,237 @@
+"""The yield of a storage at a reliability, and the storage for a yield."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.defaults import MAX_HOURS
+from reservoir_cli.engines.search.optimiser import bisect
+from reservoir_cli.engines.search.parametric.parameters import mean_inflow
+from reservoir_cli.engines.search.parametric.rule import RulePolicy, Rules
+from reservoir_cli.engines.search.parametric.search import Scorer
+from reservoir_cli.engines.search.parametric.tuning import PsoOptions, find_rule, with_margin
+from reservoir_cli.engines.search.targets import unreliable
+from reservoir_cli.engines.search.training import training_scenarios, warn_if_short
+from reservoir_cli.errors import InfeasibleError, InputError, suggest
+from reservoir_cli.evaluation.evaluate import evaluate
+from reservoir_cli.evaluation.method import Context
+from reservoir_cli.experiments.config import Config
+from reservoir_cli.experiments.suitability import require_fit
+from reservoir_cli.model.calendar import Timeline
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.problem import LEAVES, Problem, Reservoir
+from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
+from reservoir_cli.model.yields import Reliable, ReliableYield, periods_in_year, years_in
+from reservoir_cli.spec.checking import Report
+from reservoir_cli.spec.document import Document
+from reservoir_cli.spec.quantities import FLOW, Quantities
+
+USUAL_RELIABILITY = 0.95
+_SMALLEST, _LARGEST = 1e-9, 1e6  # factors on a storage
+
+
+@dataclass(frozen=True)
+class Question:
+    reliability: str | None = None  # None is the file's, or else the usual one
+    basis: str | None = None
+    demands: Sequence[str] = ()
+    target: str | None = None  # a volume a year, or a rate; None asks for the yield
+    reservoir: str | None = None  # the one to resize; None is all in proportion
+    repeat: bool = False
+
+
+@dataclass(frozen=True)
+class Answer:
+    problem: Problem  # with the storage that the answer has
+    goal: ReliableYield
+    target: float
+    inflow: float  # a year
+    years: float
+    reached: float  # on the inflows that gave the answer
+    checked: dict[str, Any] | None  # the goal's metrics on other inflows, where there are any
+
+
+def _posed(config: Config, question: Question) -> Config:
+    """With the goal `yield` and, if there is no demand, a steady one on the last reservoirs."""
+    problem = config.define().problem
+    stated = problem.goal if isinstance(problem.goal, Reliable) else None
+    scaled = stated.demands if isinstance(stated, ReliableYield) else ()
+    goal = {
+        "kind": "yield",
+        "measure": "target",
+        "reliability": question.reliability
+        or (stated.reliability if stated else USUAL_RELIABILITY),
+        "basis": question.basis or (stated.basis if stated else "years"),
+        "demands": list(question.demands) or [problem.demands[d].name for d in scaled] or None,
+    }
+    settings: dict[str, Any] = {"goal": goal}
+    if not problem.demands:
+        outlets = [r.name for r in problem.reservoirs if r.to == LEAVES]
+        is_dated = problem.units.volume and problem.time.step
+        amount = f"1 {problem.units.volume}/day" if is_dated and problem.time.step != "year" else 1
+        settings["demands"] = {"yield": {"from": outlets, "amount": amount}}
+    return config.with_settings(settings, ("reso yield", None))
+
+
+def _annual_volume(problem: Problem, written: str) -> float:
+    report, year = (
+        Report(Document({}, "--target", Path())),
+        replace(problem.time, step="year", periods=1, cyclic=True, day=1),
+    )
+    volume = float(Quantities(report, year, problem.units).by_row(written, FLOW, ())[0])
+    report.finish()
+    if volume <= 0:
+        raise InputError("--target must be above 0; give a volume a year, or a rate")
+    return volume
+
+
+def _twice(problem: Problem, scenarios: Scenarios) -> Scenarios:
+    """The whole years of a record, and then the same again."""
+    line, whole = scenarios.timeline, scenarios.timeline.year >= 0
+    if problem.inflows.model != "record" or not problem.time.cyclic or not whole.any():
+        raise InputError("--repeat needs a record of a year or more, and a cyclic horizon")
+    index = np.tile(np.flatnonzero(whole), 2)
+    year = np.concatenate([line.year[whole], line.year[whole] + line.year.max() + 1])
+    twice = Timeline(line.season[index], line.row[:, index], year)
+    return Scenarios(twice, scenarios.inflow[:, index], scenarios.weight)
+
+
+def _extended(curve: Curve | None) -> Curve | None:
+    if curve is None or curve.knots < 2:
+        return curve
+    last = np.maximum(curve.slope[:, -2:-1], 0)
+    return replace(curve, slope=np.hstack([curve.slope[:, :-1], last]))
+
+
+def resized(reservoir: Reservoir, factor: float) -> Reservoir:
+    """Its storage above the minimum, times `factor`. The valley and its leaks stay as they are."""
+    dead, weir = reservoir.span[0], reservoir.spillway
+
+    def moved(storage: Any) -> Any:
+        return storage + (factor - 1) * np.maximum(storage - dead, 0)
+
+    return replace(
+        reservoir,
+        capacity=float(moved(reservoir.capacity)),
+        initial=float(moved(reservoir.initial)),
+        low=moved(reservoir.low),
+        high=moved(reservoir.high),
+        required=moved(reservoir.required),
+        area=_extended(reservoir.area),
+        leakage=_extended(reservoir.leakage),
+        spillway=None if weir is None else Curve.through(moved(weir.x), weir.y),
+    )
+
+
+def _resizable(problem: Problem, name: str | None) -> list[int]:
+    if name is not None and name not in problem.names:
+        raise InputError(f"--reservoir: unknown '{name}'; {suggest(name, problem.names)}")
+    sizes = [r.name == (name or r.name) and r.span[1] > r.span[0] for r in problem.reservoirs]
+    if not any(sizes):
+        raise InputError("there is no storage to resize; give a reservoir any capacity above 0")
+    return np.flatnonzero(sizes).tolist()
+
+
+def _least_storage(
+    problem: Problem, chosen: list[int], rule: Rules, scenarios: Scenarios
+) -> tuple[float, Problem]:
+    def sized(factor: float) -> Problem:
+        nodes = (resized(r, factor) if i in chosen else r for i, r in enumerate(problem.reservoirs))
+        return replace(problem, reservoirs=tuple(nodes))
+
+    def is_enough(factor: float) -> bool:
+        return not Scorer(sized(factor), scenarios)(rule).excess[0]
+
+    low, high = _SMALLEST, 1.0
+    if is_enough(low):
+        return low, sized(low)
+    while not is_enough(high):
+        low, high = high, 2 * high
+        if high > _LARGEST:
+            raise InfeasibleError(
+                "infeasible: no storage gives this yield at this reliability; lower either, or "
+                "look at the losses, the release limits and the initial storage"
+            )
+    high = bisect(is_enough, high, low, 1e-8)
+    return high, sized(high)
+
+
+def _storage_for(
+    problem: Problem,
+    target: float,
+    chosen: list[int],
+    scenarios: Scenarios,
+    options: PsoOptions,
+    context: Context,
+) -> tuple[Problem, Rules]:
+    """Size for the space rule; then tune the rule to that size, and size again."""
+
+    def rule_for(sized: Problem, options: PsoOptions) -> Rules:
+        return replace(
+            find_rule(sized, scenarios, options, context).rule, target=np.array([target])
+        )
+
+    rule = rule_for(problem, options.model_copy(update={"form": "space"}))
+    factor, sized = _least_storage(problem, chosen, rule, scenarios)
+    if len(problem.storing) > 1 and options.form != "space":
+        tuned = rule_for(sized, options)
+        smaller, better = _least_storage(problem, chosen, tuned, scenarios)
+        if smaller < factor or options.form == "symmetric":
+            return better, tuned
+    return sized, rule
+
+
+def answer(
+    config: Config, question: Question, changes: Mapping[str, Any], context: Context
+) -> Answer:
+    job = _posed(config, question).job("pso", changes)
+    problem, options = job.definition.problem, job.options
+    assert isinstance(options, PsoOptions)
+    for notice in job.definition.notices:
+        context.notice(notice)
+    require_fit(problem, job.method, options, MAX_HOURS)
+    scenario_set = training_scenarios(problem, options, context)
+    warn_if_short(problem, scenario_set, context)
+    scenarios, goal = scenario_set.all(), problem.goal
+    assert isinstance(goal, ReliableYield)
+    run, years = years_in(problem.time, scenario_set.timeline), scenario_set.count
+    inflow = float(mean_inflow(scenarios).sum()) * periods_in_year(problem.time)
+    scenarios = _twice(problem, scenarios) if question.repeat else scenarios
+    strict = with_margin(problem, scenario_set, options.confidence)
+    if question.target is None:
+        rule = find_rule(strict, scenarios, options, context).rule
+    else:
+        target, chosen = (
+            _annual_volume(problem, question.target),
+            _resizable(problem, question.reservoir),
+        )
+        consumed = min(problem.demands[d].consumed for d in goal.demands)
+        if problem.time.cyclic and target * consumed * goal.reliability > inflow:
+            raise InfeasibleError(
+                f"infeasible: no storage sustains {target:g} a year from a mean inflow of "
+                f"{inflow:.6g}; lower --target"
+            )
+        strict, rule = _storage_for(strict, target, chosen, scenarios, options, context)
+    problem, target = replace(strict, goal=goal), float(rule.target[0])
+    policy = RulePolicy(problem, rule)
+    own = evaluate(problem, policy, ScenarioSet.of(scenario_set.kind, scenarios))
+    reached = own.metrics["goal"]["reliability"]
+    if reached < goal.reliability - 1e-9:
+        raise unreliable(problem, reached, "the best rule found")
+    if own.first_violation:
+        context.notice(f"the rule violates a hard limit, first {own.first_violation}")
+    drawn = problem.initial.sum() - own.metrics["end_storage"]
+    if problem.time.cyclic and not question.repeat and drawn > 0.02 * target * run:
+        remedy = "add --repeat" if problem.inflows.model == "record" else "raise evaluation.years"
+        context.notice(
+            f"{drawn / (target * run):.0%} of this yield is the water stored at the start; {remedy}"
+        )
+    evaluated = problem.inflows.evaluation(problem.sampling, context.seed)
+    is_other = not np.array_equal(evaluated.batch(0, 1).inflow, scenario_set.batch(0, 1).inflow)
+    checked = evaluate(problem, policy, evaluated).metrics["goal"] if is_other else None
+    return Answer(problem, goal, target, inflow, years * run, reached, checked)
