@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.evaluation.trace import Flows
 from reservoir_cli.jit.compiler import leaf
@@ -11,29 +13,24 @@ from reservoir_cli.model.physics import step, supplied
 from reservoir_cli.model.rewards import system_energy, term_reward
 
 
+class Run(NamedTuple):
+    """Targets are (n, end - begin, ...), or of length 1 along an axis on which they do not vary."""
+
+    rows: Ints
+    inflow: Floats
+    initial: Floats
+    targets: tuple[Floats, Floats, Floats]  # release, storage and supply
+    discount: float
+    begin: int  # periods
+    end: int
+
+
 @leaf
 def follow(
-    physics: Physics,
-    work: Work,
-    rows: Ints,
-    inflow: Floats,
-    initial: Floats,
-    release: Floats,
-    storage: Floats,
-    supply: Floats,
-    out: Flows,
-    earned: Floats,
-    discount: float,
-    first: int,
-    last: int,
-    begin: int,
-    end: int,
+    physics: Physics, work: Work, run: Run, out: Flows, earned: Floats, first: int, last: int
 ) -> None:
-    """Follow targets in scenarios `first` to `last` and periods `begin` to `end`.
-
-    Targets are (n, end - begin, ...), or of length 1 along an axis on which they do not vary.
-    Each scenario's discounted reward is added to `earned`.
-    """
+    """Follow targets in scenarios `first` to `last`, and add each one's reward to `earned`."""
+    rows, inflow, initial, (release, storage, supply), discount, begin, end = run
     physics, work, out = refer(physics), refer(work), refer(out)
     for n in range(first, last):
         weight, total = discount**begin, 0.0
@@ -42,15 +39,9 @@ def follow(
             for k in range(supply.shape[2]):
                 work.draws[k].limit = supply[n, t - begin, k]
             start = out.storage[n, t - 1] if t else initial[min(n, len(initial) - 1)]
-            step(
-                physics,
-                work,
-                row,
-                start,
-                inflow[n, t],
-                release[min(n, len(release) - 1), min(t - begin, release.shape[1] - 1)],
-                storage[min(n, len(storage) - 1), min(t - begin, storage.shape[1] - 1)],
-            )
+            releases = release[min(n, len(release) - 1), min(t - begin, release.shape[1] - 1)]
+            storages = storage[min(n, len(storage) - 1), min(t - begin, storage.shape[1] - 1)]
+            step(physics, work, row, start, inflow[n, t], releases, storages)
             for i in range(initial.shape[1]):
                 flows = work.flows[i]
                 out.storage[n, t, i] = flows.end

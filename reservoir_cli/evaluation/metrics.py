@@ -21,6 +21,9 @@ VIOLATED = 1e-7  # a violation counts from this share of a typical volume
 FIRM = 0.95  # firm energy is reached in this share of periods
 
 
+_FLOWS = ("release", "spill", "energy", "evaporation", "leakage")
+
+
 @kernel
 def count_failures(supply: Floats, demand: Floats, year: Ints, weight: Floats) -> Floats:
     """Weighted sums for each demand and then for the system, which fails when any demand does:
@@ -71,15 +74,7 @@ class Metrics:
     def add(self, trace: Trace) -> None:
         problem, flows, weight, sums = self.problem, trace.flows, trace.scenarios.weight, self.sums
         self.count += len(weight)
-        for name in (
-            "storage",
-            "release",
-            "spill",
-            "energy",
-            "evaporation",
-            "leakage",
-            "system_energy",
-        ):
+        for name in ("storage", *_FLOWS, "system_energy"):
             sums[name] += _weighted(weight, getattr(flows, name))
         sums["inflow"] += _weighted(weight, trace.scenarios.inflow)
         sums["end"] += np.einsum("n,ni->i", weight, flows.storage[:, -1])
@@ -111,7 +106,7 @@ class Metrics:
         """Volumes and energy are expected totals over a scenario."""
         problem, sums = self.problem, self.sums
         parts = {"end_storage": sums["end"], "mean_storage": sums["storage"] / self.length}
-        for name in ("inflow", "release", "spill", "energy", "evaporation", "leakage"):
+        for name in ("inflow", *_FLOWS):
             if len(sums[name]):
                 parts[name] = sums[name]
         for name in ("spill", "end_storage"):  # without the rounding of the balance

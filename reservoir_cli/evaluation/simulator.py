@@ -8,7 +8,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, packed
 from reservoir_cli.errors import ResoError
-from reservoir_cli.evaluation.kernels import follow
+from reservoir_cli.evaluation.kernels import Run, follow
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.evaluation.trace import Flows, Trace, new_flows
 from reservoir_cli.jit.threads import spread
@@ -115,26 +115,12 @@ class Simulator:
         if decision.supply is not None:
             supply = shaped(np.maximum(decision.supply, 0), len(problem.links), whole=True)
         self._check(policy, release, storage)
-        rows, inflow = scenarios.timeline.row, scenarios.inflow
+        start, targets = self._initial if initial is None else initial, (release, storage, supply)
+        span = problem.time.discount, begin, begin + periods
+        run = Run(scenarios.timeline.row, scenarios.inflow, start, targets, *span)
 
         def part(first: int, last: int) -> None:
-            follow(
-                self.physics,
-                new_work(self.physics),
-                rows,
-                inflow,
-                self._initial if initial is None else initial,
-                release,
-                storage,
-                supply,
-                trace.flows,
-                trace.total,
-                problem.time.discount,
-                first,
-                last,
-                begin,
-                begin + periods,
-            )
+            follow(self.physics, new_work(self.physics), run, trace.flows, trace.total, first, last)
 
         spread(part, count, count * periods * problem.size * _SECONDS_PER_NODE)
 

@@ -78,6 +78,8 @@ def _read_entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 def _field_type(kind: _Reference, name: str) -> Any:
     found = dict(zip(kind.target.fields, kind.target.types, strict=True)).get(name)
+    if isinstance(found, types.BaseNamedTuple):
+        return _Reference(found)
     return _Table(found) if isinstance(found, types.Array) else found
 
 
@@ -97,8 +99,10 @@ def _read_field(context: Any, builder: Any, kind: Any, pointer: Any, name: str) 
     attributes.add("optsize")
     if "alwaysinline" not in attributes:
         attributes.add("noinline")
-    value = builder.load(cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name)))
-    return impl_ret_borrowed(context, builder, _field_type(kind, name), value)
+    place = cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name))
+    if isinstance(field := _field_type(kind, name), _Reference):
+        return place
+    return impl_ret_borrowed(context, builder, field, builder.load(place))
 
 
 if TYPE_CHECKING:

@@ -23,7 +23,7 @@ from reservoir_cli.engines.dp.decomposition import (
 )
 from reservoir_cli.engines.dp.grid import coordinates, equally_full, interpolate
 from reservoir_cli.engines.dp.planner import PLANNED, PlannerOptions
-from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
+from reservoir_cli.evaluation.method import Context, Method, Solution
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.model.problem import Problem
 
@@ -62,11 +62,8 @@ class Aggregate(Method[PlannerOptions]):
     def preference(self, problem: Problem) -> int:
         return 30
 
-    def fit(self, problem: Problem, options: PlannerOptions) -> Fit:
-        return decomposition_fit(problem, options)
-
-    def estimate(self, problem: Problem, options: PlannerOptions) -> Estimate:
-        return decomposition_cost(problem, options)
+    fit = staticmethod(decomposition_fit)
+    estimate = staticmethod(decomposition_cost)
 
     def solve(self, problem: Problem, options: PlannerOptions, context: Context) -> Solution:
         parts, details = decompose(problem, options, context)

@@ -138,12 +138,7 @@ class TreePolicy(Policy):
             self._solve_from(seen.season, *situation)[1].trajectory.targets
             for situation in situations
         ]
-        return Decision(
-            *(
-                np.array([getattr(t, part)[0] for t in found])
-                for part in ("release", "storage", "supply")
-            )
-        )
+        return Decision(*(np.array([part[0] for part in own]) for own in zip(*found, strict=True)))
 
     def water_values(self, seen: Observation) -> Floats:
         problem, chain, t = self.problem, self.chain, seen.season

@@ -136,19 +136,9 @@ class HydropowerStage:
         def part(task: tuple[int, int]) -> None:
             j, piece = task
             own = slice(starts[j], starts[j + 1])
-            sweep(
-                self.cut,
-                revenue,
-                ordered[j],
-                turbine,
-                ahead[own],
-                typical[own],
-                excess[own],
-                best[own],
-                choice[own],
-                vectors * piece // pieces,
-                vectors * (piece + 1) // pieces,
-            )
+            tables = ahead[own], typical[own], excess[own], best[own], choice[own]
+            first, last = (vectors * k // pieces for k in (piece, piece + 1))
+            sweep(self.cut, revenue, ordered[j], turbine, *tables, first, last)
 
         tasks = [(j, piece) for piece in reversed(range(pieces)) for j in range(len(inflow))]
         each(part, tasks, threaded=pieces > 1)
@@ -173,21 +163,10 @@ class HydropowerStage:
         best, choice = np.empty(count), np.empty(count, np.int64)
 
         def part(first: int, last: int) -> None:
+            own, held = slice(first, last), (self.head_held, self.tail_held, plant.slack)
+            situations = water[own], rate[own], table, outcome[own]
             look_ahead(
-                self.head_held,
-                self.tail_held,
-                plant.slack,
-                plant.revenue(row),
-                plant.capacity[row],
-                water,
-                rate,
-                table,
-                outcome,
-                np.empty(4 * WIDTH),
-                best,
-                choice,
-                first,
-                last,
+                held, plant.revenue(row), plant.capacity[row], *situations, best[own], choice[own]
             )
 
         spread(part, count, count * table[0].size * storage.shape[1] * 2e-10)

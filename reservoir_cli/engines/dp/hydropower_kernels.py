@@ -19,7 +19,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.jit.compiler import inlined, kernel, leaf
-from reservoir_cli.jit.simd import WIDTH, load, some, splat, store, where
+from reservoir_cli.jit.simd import WIDTH, Number, entry, load, some, splat, store, where
 
 
 class Cut(NamedTuple):
@@ -47,6 +47,21 @@ class Revenue(NamedTuple):
     intercept: Floats
 
 
+class _Tail(NamedTuple):
+    """A list of tail actions, each with its energy in every slot."""
+
+    actions: Ints
+    energy: Floats
+
+
+@inlined
+def _earned(revenue: Revenue, energy: Number) -> Number:
+    earned = energy * revenue.price + max(energy - revenue.knot[0], 0.0) * revenue.change[0]
+    for tier in range(1, len(revenue.knot)):
+        earned = earned + max(energy - revenue.knot[tier], 0.0) * revenue.change[tier]
+    return earned
+
+
 @inlined
 def _next_index(index: Ints, low: Ints, high: Ints) -> bool:
     """Count through a box, both ends included. False after the last."""
@@ -61,24 +76,21 @@ def _next_index(index: Ints, low: Ints, high: Ints) -> bool:
 @inlined
 def _add_nodes(
     cut: Cut,
-    first: int,
-    last: int,
+    nodes: tuple[int, int],
     slot: int,
     water: Floats,
     turbine: Floats,
     count: int,
-    actions: Ints,
-    energy: Floats,
-    kept_actions: Ints,
-    kept_energy: Floats,
+    given: _Tail,
+    taken: _Tail,
 ) -> int:
     """Add some nodes' energy to each listed tail action, and keep those that any SIMD slot can
     take."""
-    kept = 0
+    (actions, energy), (kept_actions, kept_energy), kept = given, taken, 0
     for k in range(count):
         action = actions[k]
         total, least = load(energy, k * WIDTH), splat(np.inf)
-        for i in range(first, last):
+        for i in range(nodes[0], nodes[1]):
             at = i * cut.held.shape[1] + slot
             outflow = load(cut.held, at) + (water[i] - cut.held[i, action])
             least = min(outflow, least)
@@ -93,10 +105,9 @@ def _add_nodes(
 @inlined
 def _try_tail(
     revenue: Revenue,
-    head_energy: float,
+    head: float,
     count: int,
-    actions: Ints,
-    energy: Floats,
+    tail: _Tail,
     future: Floats,
     other: Floats,
     found: Floats,
@@ -104,13 +115,9 @@ def _try_tail(
     """The best tail action's value in each SIMD slot, under two scenarios that share the
     revenue."""
     best = best_other = splat(-np.inf)
-    knot, change = revenue.knot[0], revenue.change[0]
     for k in range(count):
-        total = load(energy, k * WIDTH) + head_energy
-        earned = total * revenue.price + max(total - knot, 0.0) * change
-        for tier in range(1, len(revenue.knot)):
-            earned = earned + max(total - revenue.knot[tier], 0.0) * revenue.change[tier]
-        action = np.uint64(actions[k])
+        earned = _earned(revenue, load(tail.energy, k * WIDTH) + head)
+        action = np.uint64(tail.actions[k])
         best = max(earned + future[action], best)
         best_other = max(earned + other[action], best_other)
     store(found, 0, best)
@@ -119,23 +126,16 @@ def _try_tail(
 
 @inlined
 def _which(
-    revenue: Revenue,
-    head_energy: float,
-    count: int,
-    actions: Ints,
-    energy: Floats,
-    future: Floats,
-    found: Floats,
+    revenue: Revenue, head: float, count: int, tail: _Tail, future: Floats, found: Floats
 ) -> None:
     """The first tail action that reaches each SIMD slot's best value, into `found[2 * WIDTH:]`."""
     best, choice = splat(-np.inf), splat(0.0)
     for k in range(count):
-        total = load(energy, k * WIDTH) + head_energy
-        earned = total * revenue.price
-        for tier in range(len(revenue.knot)):
-            earned = earned + max(total - revenue.knot[tier], 0.0) * revenue.change[tier]
-        value = earned + future[np.uint64(actions[k])]
-        choice = where(value > best, actions[k], choice)
+        value = (
+            _earned(revenue, load(tail.energy, k * WIDTH) + head)
+            + future[np.uint64(tail.actions[k])]
+        )
+        choice = where(value > best, tail.actions[k], choice)
         best = max(value, best)
     store(found, 2 * WIDTH, choice)
 
@@ -162,9 +162,10 @@ def sweep(
     """
     outcomes, heads, tails = ahead.shape
     nodes, axes, lines = len(inflow), len(cut.head_levels), len(revenue.slope)
-    every, nothing = np.arange(tails), np.zeros(tails * WIDTH)
-    side_actions, actions = np.empty(tails, np.int64), np.empty(tails, np.int64)
-    side_energy, energy = np.empty(tails * WIDTH), np.empty(tails * WIDTH)
+    every = _Tail(np.arange(tails), np.zeros(tails * WIDTH))
+    side = _Tail(np.empty(tails, np.int64), np.empty(tails * WIDTH))
+    tail = _Tail(np.empty(tails, np.int64), np.empty(tails * WIDTH))
+    below, beside = (cut.head_nodes, cut.lower_nodes), (cut.lower_nodes, nodes)
     water, flow = np.empty(nodes), np.empty(nodes)
     top, found = np.empty((heads, outcomes, WIDTH)), np.empty(3 * WIDTH)
     ceiling = np.empty((outcomes, lines, WIDTH))
@@ -176,19 +177,7 @@ def sweep(
     for slot in range(first * WIDTH, last * WIDTH, WIDTH):
         width = min(WIDTH, tails - slot)
         top[:] = -np.inf
-        sides = _add_nodes(
-            cut,
-            cut.lower_nodes,
-            nodes,
-            slot,
-            inflow,
-            turbine,
-            tails,
-            every,
-            nothing,
-            side_actions,
-            side_energy,
-        )
+        sides = _add_nodes(cut, beside, slot, inflow, turbine, tails, every, side)
         for a in range(axes):
             change[a] = least_change[a]
         more_changes = True
@@ -205,19 +194,7 @@ def sweep(
                         break
             count = 0
             if feasible:
-                count = _add_nodes(
-                    cut,
-                    cut.head_nodes,
-                    cut.lower_nodes,
-                    slot,
-                    water,
-                    turbine,
-                    sides,
-                    side_actions,
-                    side_energy,
-                    actions,
-                    energy,
-                )
+                count = _add_nodes(cut, below, slot, water, turbine, sides, side, tail)
             shift, pairs = 0, 1
             for a in range(axes):
                 low[a], high[a] = max(change[a], 0), most_change[a] + min(change[a], 0)
@@ -226,40 +203,27 @@ def sweep(
                 pairs *= high[a] - low[a] + 1
             bounded = lines > 0 and pairs > lines
             if bounded:
-                _ceilings(revenue, count, actions, energy, typical, ceiling)
+                _ceilings(revenue, count, tail, typical, ceiling)
             more_levels = count > 0
             while more_levels:
-                state, head_energy = 0, 0.0
+                state, head = 0, 0.0
                 for a in range(axes):
                     state += level[a] * cut.head_stride[a]
                 for i in range(cut.head_nodes):
-                    head_energy += cut.head_rate[state, i] * flow[i]
+                    head += cut.head_rate[state, i] * flow[i]
                 end = state - shift
                 for k in range(0, outcomes, 2):
                     twin = min(k + 1, outcomes - 1)
                     if bounded and not (
-                        _may_win(revenue, head_energy, ceiling, excess[k, end], top, state, k)
-                        or _may_win(
-                            revenue, head_energy, ceiling, excess[twin, end], top, state, twin
-                        )
+                        _may_win(revenue, head, ceiling, excess[k, end], top, state, k)
+                        or _may_win(revenue, head, ceiling, excess[twin, end], top, state, twin)
                     ):
                         continue
-                    _try_tail(
-                        revenue,
-                        head_energy,
-                        count,
-                        actions,
-                        energy,
-                        ahead[k, end],
-                        ahead[twin, end],
-                        found,
-                    )
+                    _try_tail(revenue, head, count, tail, ahead[k, end], ahead[twin, end], found)
                     for own in range(k, twin + 1):
                         at, offset = (state * outcomes + own) * WIDTH, (own - k) * WIDTH
                         if len(choice) and some(load(found, offset) > load(top, at)):
-                            _which(
-                                revenue, head_energy, count, actions, energy, ahead[own, end], found
-                            )
+                            _which(revenue, head, count, tail, ahead[own, end], found)
                             for w in range(width):
                                 if found[offset + w] > top[state, own, w]:
                                     choice[own, state, slot + w] = end * tails + int(
@@ -275,53 +239,41 @@ def sweep(
 
 
 @inlined
-def _ceilings(
-    revenue: Revenue, count: int, actions: Ints, energy: Floats, typical: Floats, ceiling: Floats
-) -> None:
+def _ceilings(revenue: Revenue, count: int, tail: _Tail, typical: Floats, ceiling: Floats) -> None:
     """The most that the tail can add under each line of the revenue and each typical future."""
     for k in range(ceiling.shape[0]):
         for line in range(ceiling.shape[1]):
             most, slope = splat(-np.inf), revenue.slope[line]
             for j in range(count):
                 most = max(
-                    load(energy, j * WIDTH) * slope + typical[k, np.uint64(actions[j])], most
+                    load(tail.energy, j * WIDTH) * slope + typical[k, np.uint64(tail.actions[j])],
+                    most,
                 )
             store(ceiling, (k * ceiling.shape[1] + line) * WIDTH, most + revenue.intercept[line])
 
 
 @inlined
 def _may_win(
-    revenue: Revenue,
-    head_energy: float,
-    ceiling: Floats,
-    excess: float,
-    top: Floats,
-    state: int,
-    k: int,
+    revenue: Revenue, head: float, ceiling: Floats, excess: float, top: Floats, state: int, k: int
 ) -> bool:
     bound = splat(np.inf)
     for line in range(ceiling.shape[1]):
         under_line = load(ceiling, (k * ceiling.shape[1] + line) * WIDTH)
-        bound = min(under_line + revenue.slope[line] * head_energy, bound)
+        bound = min(under_line + revenue.slope[line] * head, bound)
     return bool(some(bound + excess > load(top, (state * top.shape[1] + k) * WIDTH)))
 
 
 @leaf
 def look_ahead(
-    head_held: Floats,
-    tail_held: Floats,
-    slack: float,
+    held: tuple[Floats, Floats, float],
     revenue: Revenue,
     turbine: Floats,
     water: Floats,
     rate: Floats,
     ahead: Floats,
     outcome: Ints,
-    found: Floats,
     best: Floats,
     choice: Ints,
-    first: int,
-    last: int,
 ) -> None:
     """The best grid state to end in, from storages that need not be on the grid.
 
@@ -329,8 +281,9 @@ def look_ahead(
     states, nodes), tail_held (nodes, padded tail states) and scenarios (outcomes, head states,
     padded tail states). The SIMD slots run over tail actions.
     """
+    head_held, tail_held, slack = held
     nodes, padded = tail_held.shape
-    for n in range(first, last):
+    for n in range(len(best)):
         best[n], choice[n] = -np.inf, 0
         for head in range(len(head_held)):
             feasible = True
@@ -344,12 +297,9 @@ def look_ahead(
                     )
                     least = min(outflow, least)
                     total = total + min(outflow, turbine[i]) * rate[n, i]
-                earned = where(least + slack > 0.0, total, np.nan) * revenue.price
-                for tier in range(len(revenue.knot)):
-                    earned = earned + max(total - revenue.knot[tier], 0.0) * revenue.change[tier]
+                earned = _earned(revenue, where(least + slack > 0.0, total, np.nan))
                 value = earned + load(ahead, (outcome[n] * len(head_held) + head) * padded + slot)
                 if some(value > best[n]):
-                    store(found, 0, value)
                     for w in range(WIDTH):
-                        if found[w] > best[n]:
-                            best[n], choice[n] = found[w], head * padded + slot + w
+                        if entry(value, w) > best[n]:
+                            best[n], choice[n] = entry(value, w), head * padded + slot + w

@@ -49,6 +49,15 @@ class Cursor(NamedTuple):
     absent: Floats  # (reservoirs,) NaN
 
 
+class Tools(NamedTuple):
+    physics: Physics
+    work: Work  # holds the move that is being listed
+    spare: Work  # holds it under other inflows
+    grid: Grid
+    menu: Menu
+    cursor: Cursor
+
+
 class Outlook(NamedTuple):
     """What may follow a decision. A *case* is what is known when it is taken."""
 
@@ -109,8 +118,9 @@ def _walk(
 
 
 @inlined
-def _score(physics: Physics, work: Work, row: int, grid: Grid, menu: Menu, cursor: Cursor) -> float:
+def _score(tools: Tools, work: Work, row: int) -> float:
     """The reward of the period just walked. Where it ends goes into `cursor.position`."""
+    physics, grid, menu, cursor = tools.physics, tools.grid, tools.menu, tools.cursor
     for a in range(len(grid.levels)):
         i, low, high, at = grid.first[a], 0, grid.levels[a] - 1, 0.0
         if grid.even[a]:
@@ -130,18 +140,9 @@ def _score(physics: Physics, work: Work, row: int, grid: Grid, menu: Menu, curso
 
 
 @helper
-def _offer(
-    physics: Physics,
-    work: Work,
-    row: int,
-    grid: Grid,
-    menu: Menu,
-    i: int,
-    start: float,
-    inflow: Floats,
-    choices: Floats,
-) -> None:
+def _offer(tools: Tools, row: int, i: int, start: float, inflow: Floats, choices: Floats) -> None:
     """The target of each of reservoir `i`'s choices, once those above have had their turn."""
+    physics, work, grid, menu = tools.physics, tools.work, tools.grid, tools.menu
     levels, releases, spacing = grid.levels[grid.axis[i]], menu.releases, grid.spacing[i]
     water = start + inflow[i] + arriving(physics, work, i, i)
     close, useful = 1e-10 * (water + spacing), useful_release(physics, work, row, i, inflow)
@@ -182,18 +183,15 @@ def _offer(
 
 
 @inlined
-def _next_move(
-    physics: Physics,
-    work: Work,
-    row: int,
-    grid: Grid,
-    menu: Menu,
-    cursor: Cursor,
-    start: Floats,
-    inflow: Floats,
-    fresh: bool,
-) -> bool:
+def _next_move(tools: Tools, row: int, start: Floats, inflow: Floats, fresh: bool) -> bool:
     """Walk the next move through the period, or the first if `fresh`. False after the last."""
+    physics, work, grid, menu, cursor = (
+        tools.physics,
+        tools.work,
+        tools.grid,
+        tools.menu,
+        tools.cursor,
+    )
     nodes, axes, tried = len(start), len(grid.levels), cursor.tried
     release, storage = cursor.release, cursor.storage
     a, walked = (0, 0) if fresh else (axes - 1, nodes)  # nodes before `walked` are up to date
@@ -201,7 +199,7 @@ def _next_move(
         i, levels = grid.first[a], grid.levels[a]
         if fresh and grid.alone[a]:
             _walk(physics, work, row, walked, i, start, inflow, release, storage)
-            _offer(physics, work, row, grid, menu, i, start[i], inflow, cursor.choices[a])
+            _offer(tools, row, i, start[i], inflow, cursor.choices[a])
             walked = i
         k, last = 0 if fresh else tried[a] + 1, levels + (menu.releases if grid.alone[a] else 1)
         while grid.alone[a] and k <= last and np.isnan(cursor.choices[a, k]):
@@ -224,8 +222,9 @@ def _next_move(
 
 
 @inlined
-def _action(grid: Grid, menu: Menu, cursor: Cursor) -> int:
+def _action(tools: Tools) -> int:
     """The move's choices, as one number."""
+    grid, menu, cursor = tools.grid, tools.menu, tools.cursor
     action = 0
     for a in range(len(grid.levels)):
         action = action * (menu.releases + grid.levels[a] + 1) + cursor.tried[a]
@@ -233,7 +232,8 @@ def _action(grid: Grid, menu: Menu, cursor: Cursor) -> int:
 
 
 @helper
-def _set_trial(physics: Physics, work: Work, row: int, menu: Menu, cursor: Cursor) -> None:
+def _set_trial(tools: Tools, row: int) -> None:
+    physics, work, menu, cursor = tools.physics, tools.work, tools.menu, tools.cursor
     for i in range(len(cursor.trial)):
         cursor.trial[i] = (
             cursor.release[i] if menu.by_release else controlled(physics, work, row, i)
@@ -242,18 +242,16 @@ def _set_trial(physics: Physics, work: Work, row: int, menu: Menu, cursor: Curso
 
 @helper
 def _expected(
-    physics: Physics,
-    work: Work,
-    row: int,
-    grid: Grid,
-    menu: Menu,
-    cursor: Cursor,
-    start: Floats,
-    known: Floats,
-    outlook: Outlook,
-    case: int,
+    tools: Tools, row: int, start: Floats, known: Floats, outlook: Outlook, case: int
 ) -> float:
     """The value of the releases `cursor.trial`, over all that may come."""
+    physics, spare, grid, menu, cursor = (
+        tools.physics,
+        tools.spare,
+        tools.grid,
+        tools.menu,
+        tools.cursor,
+    )
     total = 0.0
     for p in range(len(outlook.inflow) if menu.blind else 1):
         probability, ahead, inflow = 1.0, case, known
@@ -261,8 +259,8 @@ def _expected(
             probability, ahead = outlook.probability[case, p], outlook.row[case, p]
             inflow = outlook.inflow[p]
         if probability > 0.0:
-            _walk(physics, work, row, 0, len(start), start, inflow, cursor.trial, cursor.absent)
-            now = _score(physics, work, row, grid, menu, cursor)
+            _walk(physics, spare, row, 0, len(start), start, inflow, cursor.trial, cursor.absent)
+            now = _score(tools, spare, row)
             later = value_at(grid.stride, outlook.ahead[ahead], cursor.position, 0)
             total += probability * (now + later)
     return total
@@ -270,13 +268,8 @@ def _expected(
 
 @helper
 def _search(
-    physics: Physics,
-    work: Work,
-    spare: Work,
+    tools: Tools,
     row: int,
-    grid: Grid,
-    menu: Menu,
-    cursor: Cursor,
     start: Floats,
     listed: Floats,
     outlook: Outlook,
@@ -287,24 +280,23 @@ def _search(
 ) -> float:
     """The best value among the moves under each of the inflows `listed`, or among those that have
     a `learnt` value if that is not empty. The best move goes into `release` and `end`."""
+    work, grid, menu, cursor = tools.work, tools.grid, tools.menu, tools.cursor
     best = -np.inf
     for trial in range(len(listed)):
         inflow, fresh = listed[trial], True
-        while _next_move(physics, work, row, grid, menu, cursor, start, inflow, fresh):
+        while _next_move(tools, row, start, inflow, fresh):
             fresh = False
             if len(learnt):
-                value = float(learnt[_action(grid, menu, cursor)])
+                value = float(learnt[_action(tools)])
             elif menu.blind:
-                _set_trial(physics, work, row, menu, cursor)
-                value = _expected(
-                    physics, spare, row, grid, menu, cursor, start, inflow, outlook, case
-                )
+                _set_trial(tools, row)
+                value = _expected(tools, row, start, inflow, outlook, case)
             else:
-                value = _score(physics, work, row, grid, menu, cursor)
+                value = _score(tools, work, row)
                 value += value_at(grid.stride, outlook.ahead[case], cursor.position, 0)
             if value - 1e-13 * abs(value) > best:  # of equals, the first keeps most water
                 best = value
-                _set_trial(physics, work, row, menu, cursor)
+                _set_trial(tools, row)
                 for i in range(len(start)):
                     release[i], end[i] = cursor.trial[i], work.flows[i].end
     return best
@@ -312,22 +304,19 @@ def _search(
 
 @helper
 def _polish(
-    physics: Physics,
-    work: Work,
+    tools: Tools,
     row: int,
-    grid: Grid,
-    menu: Menu,
-    cursor: Cursor,
     start: Floats,
     known: Floats,
     outlook: Outlook,
     case: int,
     release: Floats,
 ) -> float:
+    grid, menu, cursor = tools.grid, tools.menu, tools.cursor
     trial = cursor.trial
     for i in range(len(start)):
         trial[i] = release[i]
-    best = _expected(physics, work, row, grid, menu, cursor, start, known, outlook, case)
+    best = _expected(tools, row, start, known, outlook, case)
     share = 1.0
     for _ in range(120):
         moved = False
@@ -335,9 +324,7 @@ def _polish(
             i = grid.first[a]
             for way in range(2 if grid.alone[a] and menu.only in (-1, i) else 0):
                 trial[i] = max(release[i] + (2 * way - 1) * share * grid.spacing[i], 0.0)
-                value = _expected(
-                    physics, work, row, grid, menu, cursor, start, known, outlook, case
-                )
+                value = _expected(tools, row, start, known, outlook, case)
                 if value - 1e-12 * abs(value) > best:
                     best, release[i], moved = value, trial[i], True
                     break
@@ -350,12 +337,7 @@ def _polish(
 
 @leaf
 def best_moves(
-    physics: Physics,
-    work: Work,
-    spare: Work,
-    grid: Grid,
-    menu: Menu,
-    cursor: Cursor,
+    tools: Tools,
     rows: Ints,
     starts: Floats,
     listed: Floats,
@@ -371,54 +353,25 @@ def best_moves(
     Moves are listed under the inflows `listed` (n, trials, reservoirs). Where `learnt` (n, actions
     or 0) has the value of some open move, only such moves count.
     """
-    physics, work, spare, grid = refer(physics), refer(work), refer(spare), refer(grid)
-    menu, cursor, outlook = refer(menu), refer(cursor), refer(outlook)
+    tools = refer(tools)
+    menu = tools.menu
+    outlook = refer(outlook)
     for n in range(len(starts)):
         row, start, table = rows[n], starts[n], learnt[n]
         for _ in range(1 + (len(table) > 0) if menu.only < 0 else 0):
             best[n] = _search(
-                physics,
-                work,
-                spare,
-                row,
-                grid,
-                menu,
-                cursor,
-                start,
-                listed[n],
-                outlook,
-                case[n],
-                table,
-                release[n],
-                end[n],
+                tools, row, start, listed[n], outlook, case[n], table, release[n], end[n]
             )
             if best[n] > -np.inf:
                 break
             table = table[:0]
         if menu.polish:
-            best[n] = _polish(
-                physics,
-                spare,
-                row,
-                grid,
-                menu,
-                cursor,
-                start,
-                listed[n, 0],
-                outlook,
-                case[n],
-                release[n],
-            )
+            best[n] = _polish(tools, row, start, listed[n, 0], outlook, case[n], release[n])
 
 
 @leaf
 def tabulate(
-    physics: Physics,
-    work: Work,
-    spare: Work,
-    grid: Grid,
-    menu: Menu,
-    cursor: Cursor,
+    tools: Tools,
     row: int,
     starts: Floats,
     listed: Floats,
@@ -429,18 +382,25 @@ def tabulate(
     position: Floats,
 ) -> int:
     """The moves from each start under one inflow, end to end; they are listed under `listed`."""
-    physics, work, spare = refer(physics), refer(work), refer(spare)
-    grid, menu, cursor = refer(grid), refer(menu), refer(cursor)
+    tools = refer(tools)
+    physics, work, spare, grid, menu, cursor = (
+        tools.physics,
+        tools.work,
+        tools.spare,
+        tools.grid,
+        tools.menu,
+        tools.cursor,
+    )
     done = 0
     for s in range(len(starts)):
         start, counts[s] = starts[s], 0
-        while _next_move(physics, work, row, grid, menu, cursor, start, listed, counts[s] == 0):
+        while _next_move(tools, row, start, listed, counts[s] == 0):
             if menu.blind:
                 _walk(
                     physics, spare, row, 0, len(start), start, inflow, cursor.release, cursor.absent
                 )
-            rewards[done] = _score(physics, spare if menu.blind else work, row, grid, menu, cursor)
-            action[done] = _action(grid, menu, cursor)
+            rewards[done] = _score(tools, spare if menu.blind else work, row)
+            action[done] = _action(tools)
             for a in range(len(grid.levels)):
                 position[done, a] = cursor.position[0, a]
             counts[s], done = counts[s] + 1, done + 1

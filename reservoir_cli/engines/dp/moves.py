@@ -10,11 +10,11 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, packed
 from reservoir_cli.engines.dp.grid import Grid, storages_at
-from reservoir_cli.engines.dp.move_kernels import Cursor, Menu, Outlook, best_moves
+from reservoir_cli.engines.dp.move_kernels import Cursor, Menu, Outlook, Tools, best_moves
 from reservoir_cli.engines.outcomes import Outcomes
 from reservoir_cli.jit.threads import spread
 from reservoir_cli.model.curves import Curve
-from reservoir_cli.model.packing import Physics, Work, new_work
+from reservoir_cli.model.packing import Physics, new_work
 from reservoir_cli.model.problem import Problem, Quantity
 from reservoir_cli.model.rewards import violation_cost
 
@@ -101,7 +101,7 @@ class MoveSearch:
     menu: Menu
     seconds: float  # from one start
 
-    def tools(self) -> tuple[Physics, Work, Work, Grid, Menu, Cursor]:
+    def tools(self) -> Tools:
         """What each kernel takes first, for one thread."""
         physics, grid = self.physics, self.grid
         nodes, axes = len(grid.axis), len(grid.levels)
@@ -111,7 +111,7 @@ class MoveSearch:
         choices = np.zeros((axes, grid.storage.shape[1] + self.menu.releases + 16))
         tried, position = np.zeros(axes + 16, np.int64)[:axes], real[4, :axes].reshape(1, axes)
         cursor = Cursor(choices, tried, position, *real[:4, :nodes])
-        return physics, new_work(physics), new_work(physics), grid, self.menu, cursor
+        return Tools(physics, new_work(physics), new_work(physics), grid, self.menu, cursor)
 
     def best(
         self,
@@ -139,7 +139,7 @@ class MoveSearch:
             own = slice(first, last)
             situations = rows[own], starts[own], listed[own], case[own]
             best_moves(
-                *self.tools(), *situations, outlook, table[own], best[own], release[own], end[own]
+                self.tools(), *situations, outlook, table[own], best[own], release[own], end[own]
             )
 
         spread(part, count, count * self.seconds * threaded)

@@ -199,7 +199,8 @@ class Planner:
         assert isinstance(stage, SearchStage)
         outcomes, case = self.seasons[seen.season], self.case(seen)
         ahead = outcomes.ahead(values)
-        return stage.decide(seen.row, seen.storage, seen.inflow, outcomes, ahead, case, release)[1]
+        situations = seen.row, seen.storage, seen.inflow
+        return stage.decide(*situations, outcomes, ahead, case, release)[1]
 
     def opening(self) -> tuple[Floats, Observation]:
         """Each way that the first period can be, with its probability."""

@@ -323,10 +323,7 @@ class Stage:
 
     def targets(self, solution: Floats) -> Targets:
         """The end storages and draws of a solution."""
-        release, storage, supply = (
-            self.values(part, solution) for part in (self.release, self.end, self.draws)
-        )
-        return Targets(release, storage, supply)
+        return Targets(*(self.values(p, solution) for p in (self.release, self.end, self.draws)))
 
     def values(self, parts: list[Linear], solution: Floats) -> Floats:
         """(nodes, parts)"""

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.inflows.markov import Layer, Markov
-from reservoir_cli.model.packing import FLOWS, Physics, new_work
+from reservoir_cli.jit.compiler import leaf
+from reservoir_cli.jit.references import refer
+from reservoir_cli.model.packing import FLOWS, Physics, Work, new_work
+from reservoir_cli.model.physics import step
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.rewards import reward, system_energy
 from reservoir_cli.model.scenarios import Scenarios
 
 
@@ -67,15 +72,13 @@ class Tree:
         )
 
 
-@dataclass(frozen=True)
-class Targets:
+class Targets(NamedTuple):
     release: Floats  # (nodes, reservoirs)
     storage: Floats  # NaN where the release is to be followed
     supply: Floats  # (nodes, links)
 
 
-@dataclass(frozen=True)
-class Trajectory:
+class Trajectory(NamedTuple):
     """An operation that the physics has carried out."""
 
     targets: Targets
@@ -90,31 +93,37 @@ class Trajectory:
         return float(self.earned.sum())
 
 
-def follow(problem: Problem, physics: Physics, tree: Tree, targets: Targets) -> Trajectory:
-    from reservoir_cli.engines.lp.tree_kernels import walk_tree
+@leaf
+def _walk_tree(
+    physics: Physics, work: Work, parent: Ints, row: Ints, inflow: Floats, path: Trajectory
+) -> None:
+    physics, work, targets = refer(physics), refer(work), path.targets
+    for n in range(len(parent)):
+        for i in range(inflow.shape[1] if parent[n] >= 0 else 0):
+            path.start[n, i] = path.flows[parent[n], i].end
+        for k in range(len(work.draws)):
+            work.draws[k].limit = targets.supply[n, k]
+        step(
+            physics, work, row[n], path.start[n], inflow[n], targets.release[n], targets.storage[n]
+        )
+        for i in range(inflow.shape[1]):
+            path.flows[n, i] = work.flows[i]
+        for k in range(len(work.draws)):
+            path.draw[n, k] = work.draws[k].taken
+        path.energy[n] = system_energy(physics, work, row[n])
+        path.earned[n] = reward(physics, work, row[n])
 
-    start, flows = np.empty(tree.inflow.shape), np.empty(tree.inflow.shape, FLOWS)
-    draw, (energy, reward) = np.empty(targets.supply.shape), np.empty((2, len(tree)))
-    walk_tree(
-        physics,
-        new_work(physics),
-        tree.parent,
-        tree.row,
-        tree.inflow,
-        problem.initial,
-        targets.release,
-        targets.storage,
-        targets.supply,
-        start,
-        flows,
-        draw,
-        energy,
-        reward,
-    )
-    earned, last = tree.weight * reward, tree.ending.any(axis=1)
+
+def follow(problem: Problem, physics: Physics, tree: Tree, targets: Targets) -> Trajectory:
+
+    start, flows = np.tile(problem.initial, (len(tree), 1)), np.empty(tree.inflow.shape, FLOWS)
+    draw, (energy, earned) = np.empty(targets.supply.shape), np.empty((2, len(tree)))
+    path = Trajectory(targets, start, flows, draw, energy, earned)
+    _walk_tree(physics, new_work(physics), tree.parent, tree.row, tree.inflow, path)
+    earned, last = tree.weight * earned, tree.ending.any(axis=1)
     value = problem.terminal_values(flows["end"][last], tree.ending.shape[1])
     earned[last] += (value * tree.ending[last]).sum(axis=1)
-    return Trajectory(targets, start, flows, draw, energy, earned)
+    return path._replace(earned=earned)
 
 
 def holding(problem: Problem, tree: Tree) -> Targets:

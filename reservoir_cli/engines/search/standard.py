@@ -69,18 +69,10 @@ class StandardPolicy(Reframing):
         rows, inflow = packed(rows), packed(inflow)
 
         def part(first: int, last: int) -> None:
+            physics, scratch = self.physics, np.zeros((3, self.problem.size + 8))
+            seen = rows, storage, inflow, self.problem.inflow_known
             run_standard(
-                self.physics,
-                new_work(self.physics),
-                self.calls,
-                rows,
-                storage,
-                inflow,
-                self.problem.inflow_known,
-                np.zeros((3, self.problem.size + 8)),
-                release,
-                first,
-                last,
+                physics, new_work(physics), self.calls, *seen, scratch, release, first, last
             )
 
         spread(part, len(inflow), inflow.size * 2e-8)

@@ -95,12 +95,13 @@ def find_schedule(
     def expected(parts: list[Floats]) -> float:
         return float(np.sum(scenarios.weight * joined(parts).sum(axis=1)))
 
-    targets = [best.trajectory.targets for best in found]
+    targets = zip(*(best.trajectory.targets for best in found), strict=True)
+    release, storage, supply = (joined(list(part)) for part in targets)
     bounds = [best.bound_by_node for best in found if best.bound_by_node is not None]
     return Schedule(
-        joined([part.release for part in targets]),
-        joined([part.storage for part in targets]),
-        joined([part.supply for part in targets]),
+        release,
+        storage,
+        supply,
         joined([best.water_values for best in found]),
         expected([best.trajectory.earned for best in found]),
         expected(bounds) if bounds else np.nan,

@@ -35,7 +35,6 @@ from reservoir_cli.model.yields import FirmEnergy, Reliable, has_target, target_
 
 _RULE = PsoOptions(train_on="evaluation")
 NO_BOUND = "gives the best found and no bound, since {}"
-_PARTS = ("release", "storage", "supply")
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def _following(
 
 
 def _by_scenario(attempt: Attempt, scenarios: Scenarios) -> list[Floats]:
-    tables = [getattr(attempt.trajectory.targets, part) for part in _PARTS]
+    tables = attempt.trajectory.targets
     return [table.reshape(*scenarios.inflow.shape[:2], table.shape[1]) for table in tables]
 
 
@@ -83,7 +82,7 @@ class GoalSchedule(Reframing):
     def plan(self, scenarios: Scenarios) -> Decision:
         places = [self.places.get(int(key), -1) for key in _keys(scenarios)]
         if min(places) >= 0:
-            return Decision(*(self.stored[part][places] for part in _PARTS))
+            return Decision(*(self.stored[part][places] for part in Targets._fields))
         problem, hindsight = self.problem, Hindsight(self.problem, scenarios, self.target)
         search = Search(space_of(problem, _RULE), scenarios)
         rule = replace(search.rules(search.starts[:1]), target=np.array([self.target]))
@@ -153,7 +152,7 @@ def solve_goal(problem: Problem, limits: Limits, context: Context) -> Solution:
     )
     if isinstance(goal, Reliable) and best.reliability < goal.reliability - 1e-9:
         raise unreliable(problem, best.reliability, "the best operation found")
-    stored: dict[str, Any] = dict(zip(_PARTS, _by_scenario(best, scenarios), strict=True))
+    stored: dict[str, Any] = dict(zip(Targets._fields, _by_scenario(best, scenarios), strict=True))
     stored |= {"target": np.array(best.target), "key": _keys(scenarios)}
     policy = GoalSchedule(problem, limits, stored)
     details = {"rule_value": sign * start.value}

@@ -67,17 +67,8 @@ class Learner:
         if self.everywhere:
             lessons = Lessons(year, rate, exploration, year, np.empty((0, 0, 0)))
             future, best = np.empty((2, states))
-            learn_all(
-                self.moves,
-                self.years,
-                lessons,
-                self.values,
-                self.q,
-                self.visits,
-                future,
-                best,
-                change,
-            )
+            tables = self.values, self.q, self.visits, future, best
+            learn_all(self.moves, self.years, lessons, *tables, change)
         else:
             start = random.integers(states, size=len(year))
             chance = random.random((len(year), len(self.values), 3))

@@ -10,10 +10,8 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.jit.compiler import helper, inlined, leaf
 from reservoir_cli.jit.references import refer
 from reservoir_cli.jit.simd import WIDTH, entry, load, splat, where
-from reservoir_cli.methods.ssdp.targets import Pool, Scratch, aim, list_targets
+from reservoir_cli.methods.ssdp.targets import Tools, aim, list_targets
 from reservoir_cli.methods.ssdp.transitions import lay_scenarios, walk_scenarios, walk_targets
-from reservoir_cli.model.packing import Physics, Work
-from reservoir_cli.model.vectorised import Batch
 
 _GOLDEN = 0.3819660112501051
 
@@ -29,11 +27,7 @@ def _twin(targets: Floats, c: int) -> int:
 
 @leaf
 def tabulate(
-    physics: Physics,
-    work: Work,
-    batch: Batch,
-    pool: Pool,
-    scratch: Scratch,
+    tools: Tools,
     row: int,
     starts: Floats,
     expected: Floats,
@@ -45,19 +39,20 @@ def tabulate(
 
     `expected` is one row of inflows for all scenarios or, where they are seen, `inflow` itself.
     """
-    physics, work, pool, scratch = refer(physics), refer(work), refer(pool), refer(scratch)
-    batch, together = refer(batch), len(inflow) // len(expected)
+    tools = refer(tools)
+    batch, pool, scratch = tools.batch, tools.pool, tools.scratch
+    together = len(inflow) // len(expected)
     aims_at_once = pool.vectorised and pool.by_release
     for k in range(len(starts)):
         start = starts[k]
         for case in range(len(expected)):
             first, last, seen = case * together, (case + 1) * together, expected[case]
             met = inflow[first:last]
-            water = list_targets(physics, work, pool, scratch, row, start, seen, met)
+            water = list_targets(tools, row, start, seen, met)
             if aims_at_once:
-                walk_targets(physics, work, batch, pool, scratch, row, start, seen, water)
+                walk_targets(tools, row, start, seen, water)
             elif pool.vectorised and together == 1:
-                walk_targets(physics, work, batch, pool, scratch, row, start, seen, water)
+                walk_targets(tools, row, start, seen, water)
                 for c in range(len(scratch.targets)):
                     earned[k, c, case], place[k, c, case] = scratch.earned[c], scratch.place[c]
                 continue
@@ -72,9 +67,9 @@ def tabulate(
                     for i in range(len(start)):
                         scratch.release[i], scratch.storage[i] = scratch.releases[c, i], np.nan
                 else:
-                    aim(physics, work, pool, scratch, row, start, seen, water, scratch.targets[c])
+                    aim(tools, row, start, seen, water, scratch.targets[c])
                 now, then = earned[k, c, first:last], place[k, c, first:last]
-                walk_scenarios(physics, work, batch, pool, scratch, row, start, met, now, then)
+                walk_scenarios(tools, row, start, met, now, then)
 
 
 @inlined
@@ -145,22 +140,12 @@ class Case(NamedTuple):
 
 
 @helper
-def _value(
-    physics: Physics,
-    work: Work,
-    batch: Batch,
-    pool: Pool,
-    scratch: Scratch,
-    case: Case,
-    water: float,
-    target: float,
-) -> float:
-    aim(physics, work, pool, scratch, case.row, case.start, case.expected, water, target)
+def _value(tools: Tools, case: Case, water: float, target: float) -> float:
+    scratch = tools.scratch
+    aim(tools, case.row, case.start, case.expected, water, target)
     count, total = len(case.inflow), 0.0
     earned, place = scratch.earned[:count], scratch.place[:count]
-    walk_scenarios(
-        physics, work, batch, pool, scratch, case.row, case.start, case.inflow, earned, place
-    )
+    walk_scenarios(tools, case.row, case.start, case.inflow, earned, place)
     for state in range(len(case.belief)):
         for j in range(count if case.belief[state] > 0.0 else 0):
             later = _ahead(case.future, j, state, place[j])
@@ -169,16 +154,15 @@ def _value(
 
 
 @helper
-def _best(
-    physics: Physics, work: Work, batch: Batch, pool: Pool, scratch: Scratch, case: Case
-) -> None:
+def _best(tools: Tools, case: Case) -> None:
     """Leave the best decision in `scratch`."""
+    pool, scratch = tools.pool, tools.scratch
     row, start, expected, targets = case.row, case.start, case.expected, scratch.targets
-    water = list_targets(physics, work, pool, scratch, row, start, expected, case.inflow)
+    water = list_targets(tools, row, start, expected, case.inflow)
     best, chosen = -np.inf, targets[0]
     for c in range(len(targets)):
         if _twin(targets, c) == c:
-            value = _value(physics, work, batch, pool, scratch, case, water, targets[c])
+            value = _value(tools, case, water, targets[c])
             if value > best + pool.tie:
                 best, chosen = value, targets[c]
     low = high = chosen
@@ -191,22 +175,18 @@ def _best(
     for _ in range(pool.refinements if high > low else 0):  # golden section
         upward = high - chosen > chosen - low
         target = chosen + _GOLDEN * ((high if upward else low) - chosen)
-        value = _value(physics, work, batch, pool, scratch, case, water, target)
+        value = _value(tools, case, water, target)
         if value > best + pool.tie:
             low, high = (chosen, high) if upward else (low, chosen)
             best, chosen = value, target
         else:
             low, high = (low, target) if upward else (target, high)
-    aim(physics, work, pool, scratch, row, start, expected, water, chosen)
+    aim(tools, row, start, expected, water, chosen)
 
 
 @leaf
 def choose(
-    physics: Physics,
-    work: Work,
-    batch: Batch,
-    pool: Pool,
-    scratch: Scratch,
+    tools: Tools,
     rows: Ints,
     starts: Floats,
     expected: Floats,
@@ -218,12 +198,12 @@ def choose(
     storage: Floats,
 ) -> None:
     """Equation 5 or 7 from n storages anywhere. With no `inflow`, each meets its `expected`."""
-    physics, work, pool, scratch = refer(physics), refer(work), refer(pool), refer(scratch)
-    batch = refer(batch)
+    tools = refer(tools)
+    batch, pool, scratch = tools.batch, tools.pool, tools.scratch
     lay_scenarios(batch, pool, inflow)
     for n in range(len(starts)):
         met = inflow if len(inflow) else expected[n : n + 1]
         case = Case(rows[n], starts[n], expected[n], met, belief[n], probabilities, future)
-        _best(physics, work, batch, pool, scratch, case)
+        _best(tools, case)
         for i in range(starts.shape[1]):
             release[n, i], storage[n, i] = scratch.release[i], scratch.storage[i]

@@ -12,12 +12,12 @@ from reservoir_cli.jit.simd import WIDTH
 from reservoir_cli.jit.threads import spread
 from reservoir_cli.methods.ssdp.kernels import back_up, choose, tabulate
 from reservoir_cli.methods.ssdp.options import SamplingOptions
-from reservoir_cli.methods.ssdp.targets import SPECIAL_TARGETS, Pool, Scratch
+from reservoir_cli.methods.ssdp.targets import SPECIAL_TARGETS, Pool, Scratch, Tools
 from reservoir_cli.model.curves import Curve
-from reservoir_cli.model.packing import Physics, Work, new_work, pack
+from reservoir_cli.model.packing import new_work, pack
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity
 from reservoir_cli.model.rewards import max_water_value, violation_cost
-from reservoir_cli.model.vectorised import VECTORISED, Batch, new_batch
+from reservoir_cli.model.vectorised import VECTORISED, new_batch
 
 _THREADED_FROM = 2e-3  # seconds
 
@@ -117,14 +117,14 @@ class Stage:
         self.targets = len(self.pool.within) + SPECIAL_TARGETS + len(self.pool.beyond)
         self._seconds = partial(seconds_per_walk, problem, self.pool.vectorised)
 
-    def _tools(self, scenarios: int) -> tuple[Physics, Work, Batch, Pool, Scratch]:
+    def _tools(self, scenarios: int) -> Tools:
         # Spare entries keep two threads' arrays off one cache line.
         nodes, walks = len(self.pool.base), max(self.targets, 1 if self.seen else scenarios)
         sizes = (nodes, nodes, self.targets, walks, walks)
         parts = [np.zeros(size + 16)[8 : 8 + size] for size in sizes]
         scratch = Scratch._make([*parts, np.zeros((self.targets, nodes))])
         batch = new_batch(self.physics, walks if self.pool.vectorised else 0)
-        return self.physics, new_work(self.physics), batch, self.pool, scratch
+        return Tools(self.physics, new_work(self.physics), batch, self.pool, scratch)
 
     def tabulate(self, seasons: range, inflow: Floats, weight: Floats) -> Floats:
         """(seasons, 2, levels, targets, scenarios): each reward, and the place at which it ends.
@@ -140,7 +140,7 @@ class Stage:
                 t, own = seasons[n], slice(max(first - n * levels, 0), last - n * levels)
                 expected = inflow[t] if self.seen else mean_inflow(inflow[t], weight)
                 earned, place = tables[n, :, own]
-                tabulate(*tools, t, self.storages[own], expected, inflow[t], earned, place)
+                tabulate(tools, t, self.storages[own], expected, inflow[t], earned, place)
 
         seconds = tables[:, 0].size * self._seconds(1 if self.seen else count)
         spread(part, len(seasons) * levels, seconds if seconds > _THREADED_FROM else 0.0)
@@ -185,18 +185,9 @@ class Stage:
 
         def part(first: int, last: int) -> None:
             own = slice(first, last)
-            choose(
-                *self._tools(len(inflow)),
-                rows[own],
-                storage[own],
-                expected[own],
-                inflow,
-                belief[own],
-                probabilities,
-                future,
-                release[own],
-                end[own],
-            )
+            situations = rows[own], storage[own], expected[own], inflow, belief[own]
+            tools = self._tools(len(inflow))
+            choose(tools, *situations, probabilities, future, release[own], end[own])
 
         walks = len(rows) * len(probabilities) * (self.targets + self.pool.refinements)
         spread(part, len(rows), walks * self._seconds(len(inflow) or 1))

@@ -16,6 +16,7 @@ from reservoir_cli.model.needs import called_for, controlled
 from reservoir_cli.model.packing import Physics, Work
 from reservoir_cli.model.physics import step, violation
 from reservoir_cli.model.rewards import reward
+from reservoir_cli.model.vectorised import Batch
 
 SPECIAL_TARGETS = 2
 
@@ -50,17 +51,20 @@ class Scratch(NamedTuple):
     releases: Floats  # (targets, reservoirs)
 
 
+class Tools(NamedTuple):
+    """All that a kernel works with. Each thread needs its own."""
+
+    physics: Physics
+    work: Work
+    batch: Batch
+    pool: Pool
+    scratch: Scratch
+
+
 @helper
-def walk(
-    physics: Physics,
-    work: Work,
-    pool: Pool,
-    scratch: Scratch,
-    row: int,
-    start: Floats,
-    inflow: Floats,
-) -> tuple[float, float]:
+def walk(tools: Tools, row: int, start: Floats, inflow: Floats) -> tuple[float, float]:
     """Equations 2 and 4: the period's reward, and the place at which it ends."""
+    physics, work, pool, scratch = tools.physics, tools.work, tools.pool, tools.scratch
     step(physics, work, row, start, inflow, scratch.release, scratch.storage)
     held = 0.0
     for i in range(len(start)):
@@ -70,21 +74,13 @@ def walk(
 
 
 @helper
-def list_targets(
-    physics: Physics,
-    work: Work,
-    pool: Pool,
-    scratch: Scratch,
-    row: int,
-    start: Floats,
-    expected: Floats,
-    inflow: Floats,
-) -> float:
+def list_targets(tools: Tools, row: int, start: Floats, expected: Floats, inflow: Floats) -> float:
     """List the targets, the least first, and return the water that they draw on."""
+    physics, work, pool, scratch = tools.physics, tools.work, tools.pool, tools.scratch
     main, limit = pool.main, physics.limits[row, pool.main]
     for i in range(len(start)):
         scratch.storage[i] = start[i]
-    walk(physics, work, pool, scratch, row, start, expected)
+    walk(tools, row, start, expected)
     own = work.flows[main]
     lost = own.evaporation + own.leakage
     water = start[main] + expected[main] + own.arrival - lost - own.end
@@ -126,20 +122,13 @@ def share_out(pool: Pool, scratch: Scratch, water: float, target: float) -> None
 
 @helper
 def aim(
-    physics: Physics,
-    work: Work,
-    pool: Pool,
-    scratch: Scratch,
-    row: int,
-    start: Floats,
-    expected: Floats,
-    water: float,
-    target: float,
+    tools: Tools, row: int, start: Floats, expected: Floats, water: float, target: float
 ) -> None:
     """Give every reservoir its part of a target."""
+    physics, work, pool, scratch = tools.physics, tools.work, tools.pool, tools.scratch
     share_out(pool, scratch, water, target)
     if pool.by_release:
-        walk(physics, work, pool, scratch, row, start, expected)
+        walk(tools, row, start, expected)
         for i in range(len(start)):
             scratch.release[i], scratch.storage[i] = controlled(physics, work, row, i), np.nan
         scratch.release[pool.main] = target

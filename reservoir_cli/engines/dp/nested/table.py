@@ -129,7 +129,7 @@ def move_table(
         most = len(starts) * actions
         found = [np.empty((most, *column.shape[1:]), column.dtype) for column in columns]
         count = tabulate(
-            *search.tools(),
+            search.tools(),
             t,
             starts,
             expected_inflow(problem, chain, t) if search.menu.blind else inflow,

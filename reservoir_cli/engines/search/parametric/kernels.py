@@ -11,8 +11,8 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.engines.search.parametric.layout import Layout
-from reservoir_cli.engines.search.parametric.sharing import Lines, Scratch, divide, survey
-from reservoir_cli.engines.search.standard_kernels import Calls, call_upstream, rewalk, shortage
+from reservoir_cli.engines.search.parametric.sharing import Tools, divide, survey
+from reservoir_cli.engines.search.standard_kernels import call_upstream, rewalk, shortage
 from reservoir_cli.evaluation.metrics import SHORT
 from reservoir_cli.jit.compiler import helper, inlined, leaf
 from reservoir_cli.jit.references import refer
@@ -46,10 +46,9 @@ class Output(NamedTuple):
 
 
 @inlined
-def _walk(
-    physics: Physics, work: Work, layout: Layout, scratch: Scratch, row: int, inflow: Floats
-) -> None:
+def _walk(tools: Tools, row: int, inflow: Floats) -> None:
     """Release toward the targets, but never less than is owed nor more than is of use."""
+    physics, work, layout, scratch = tools.physics, tools.work, tools.layout, tools.scratch
     for i in range(len(scratch.pools)):
         node, place, pool = physics.nodes[i], layout.places[i], scratch.pools[i]
         release = called = called_for(physics, work, row, i, inflow)
@@ -74,10 +73,9 @@ def _is_short(physics: Physics, work: Work, row: int) -> bool:
 
 
 @helper
-def _make_good(
-    physics: Physics, work: Work, calls: Calls, scratch: Scratch, row: int, inflow: Floats
-) -> None:
+def _make_good(tools: Tools, row: int, inflow: Floats) -> None:
     """The demands outrank the targets: draw what is missing from wherever it is."""
+    physics, work, calls, scratch = tools.physics, tools.work, tools.calls, tools.scratch
     start, release, stored = scratch.start, scratch.release, 0.0
     for i in range(len(release)):
         stored += max(work.flows[i].end - physics.limits[row, i].low, 0.0)
@@ -121,18 +119,15 @@ def _ask(physics: Physics, layout: Layout, row: int, factor: float, share: float
 
 
 @inlined
-def _follow_rule(
-    physics: Physics,
-    work: Work,
-    layout: Layout,
-    lines: Lines,
-    scratch: Scratch,
-    rule: int,
-    row: int,
-    seen: Floats,
-    firm: float,
-) -> float:
+def _follow_rule(tools: Tools, rule: int, row: int, seen: Floats, firm: float) -> float:
     """Walk one period on the inflow that is seen, and return the share of demand asked for."""
+    physics, work, layout, lines, scratch = (
+        tools.physics,
+        tools.work,
+        tools.layout,
+        tools.lines,
+        tools.scratch,
+    )
     factor, part, share = lines.factor[rule], lines.hedging_season[row], 1.0
     if lines.trigger[rule, part] > 0.0:
         at_hand = 0.0
@@ -141,7 +136,7 @@ def _follow_rule(
         floor = lines.floor[rule]
         share = min(floor + (1 - floor) * at_hand / lines.trigger[rule, part], 1.0)
     leaving = _ask(physics, layout, row, factor, share)
-    water, lows, highs = survey(physics, layout, scratch, row, seen)
+    water, lows, highs = survey(tools, row, seen)
     total = water - leaving
     if layout.runs:
         total -= lines.rate[rule, part] * max(total - lines.guide[rule, part], 0.0)
@@ -150,8 +145,8 @@ def _follow_rule(
     wanted, slope, enough = firm * share, layout.energy_rate, lows
     lacking = before = miss = 0.0
     for attempt in range(60):
-        divide(layout, lines, scratch, rule, lines.season[row], total)
-        _walk(physics, work, layout, scratch, row, seen)
+        divide(tools, rule, lines.season[row], total)
+        _walk(tools, row, seen)
         if wanted == 0.0:
             break
         last, miss = miss, wanted - system_energy(physics, work, row)
@@ -170,20 +165,18 @@ def _follow_rule(
 
 @leaf
 def run_rules(
-    physics: Physics,
-    work: Work,
-    calls: Calls,
-    layout: Layout,
-    lines: Lines,
-    series: Series,
-    scratch: Scratch,
-    out: Output,
-    rules: tuple[int, int],
-    scenarios: tuple[int, int],
+    tools: Tools, series: Series, out: Output, rules: tuple[int, int], scenarios: tuple[int, int]
 ) -> None:
     """Add a range of scenarios to the totals of a range of rules."""
-    physics, work, calls, layout = refer(physics), refer(work), refer(calls), refer(layout)
-    lines, series, scratch, out = refer(lines), refer(series), refer(scratch), refer(out)
+    tools = refer(tools)
+    physics, work, layout, lines, scratch = (
+        tools.physics,
+        tools.work,
+        tools.layout,
+        tools.lines,
+        tools.scratch,
+    )
+    series, out = refer(series), refer(out)
     nodes, start = len(scratch.pools), scratch.start
     for rule in range(rules[0], rules[1]):
         factor, totals = lines.factor[rule], out.totals[rule]
@@ -198,9 +191,9 @@ def run_rules(
                 firm = layout.energy[row] * (factor if layout.scales_energy else 1.0)
                 inflow = series.inflow[n, t]
                 seen = inflow if layout.known else scratch.nothing[:]
-                share = _follow_rule(physics, work, layout, lines, scratch, rule, row, seen, firm)
+                share = _follow_rule(tools, rule, row, seen, firm)
                 if _is_short(physics, work, row):
-                    _make_good(physics, work, calls, scratch, row, seen)
+                    _make_good(tools, row, seen)
                 if share < 1.0 or not layout.known:
                     _ask(physics, layout, row, factor, 1.0)
                     rewalk(physics, work, row, 0, start, inflow, scratch.release)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from reservoir_cli.arrays import Floats, Ints, Labelled, Records, packed
 from reservoir_cli.engines.search.parametric.kernels import TOTALS, Output, Series, run_rules
 from reservoir_cli.engines.search.parametric.layout import POOL, layout_of
-from reservoir_cli.engines.search.parametric.sharing import Lines, Scratch
+from reservoir_cli.engines.search.parametric.sharing import Lines, Scratch, Tools
 from reservoir_cli.engines.search.standard import calls_of
 from reservoir_cli.evaluation.goals import Reframing
 from reservoir_cli.evaluation.policy import Decision, Observation
@@ -139,10 +139,8 @@ class Machine:
         physics = shared._replace(needs=shared.needs.copy(), limits=shared.limits.copy())
         # Spare entries keep two threads' arrays off one cache line.
         scratch = Scratch(np.zeros(size + 2, POOL)[:size], *np.zeros((4, size + 8))[:, :size])
-        work = new_work(physics)
-        run_rules(
-            physics, work, self.calls, self.layout, lines, series, scratch, out, rules, scenarios
-        )
+        tools = Tools(physics, new_work(physics), self.calls, self.layout, lines, scratch)
+        run_rules(tools, series, out, rules, scenarios)
 
 
 class RulePolicy(Reframing):

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.engines.search.parametric.layout import Layout
+from reservoir_cli.engines.search.standard_kernels import Calls
 from reservoir_cli.jit.compiler import helper, inlined
 from reservoir_cli.model.losses import drains
-from reservoir_cli.model.packing import Physics
+from reservoir_cli.model.packing import Physics, Work
 
 
 class Lines(NamedTuple):
@@ -33,11 +34,21 @@ class Scratch(NamedTuple):
     nothing: Floats
 
 
+class Tools(NamedTuple):
+    """All that the rule's kernels work with. Each thread needs its own."""
+
+    physics: Physics
+    work: Work
+    calls: Calls
+    layout: Layout
+    lines: Lines
+    scratch: Scratch
+
+
 @inlined
-def survey(
-    physics: Physics, layout: Layout, scratch: Scratch, row: int, inflow: Floats
-) -> tuple[float, float, float]:
+def survey(tools: Tools, row: int, inflow: Floats) -> tuple[float, float, float]:
     """Bound each end storage. Returns the system's water, and the sums of the two bounds."""
+    physics, layout, scratch = tools.physics, tools.layout, tools.scratch
     pools, water, lows, highs = scratch.pools, 0.0, 0.0, 0.0
     for i in range(len(pools)):
         node, limit, pool, start = physics.nodes[i], physics.limits[row, i], pools[i], scratch.start
@@ -63,10 +74,9 @@ def survey(
 
 
 @inlined
-def _divide_pair(
-    layout: Layout, lines: Lines, scratch: Scratch, rule: int, season: int, total: float
-) -> None:
+def _divide_pair(tools: Tools, rule: int, season: int, total: float) -> None:
     """Between two reservoirs, the adjustment is one clip."""
+    layout, lines, scratch = tools.layout, tools.lines, tools.scratch
     i = layout.stores[0]
     first, second = scratch.pools[i], scratch.pools[layout.stores[1]]
     aim = lines.intercept[rule, season, i] + lines.slope[rule, season, i] * total
@@ -105,12 +115,11 @@ def _divide_many(lines: Lines, scratch: Scratch, rule: int, season: int, total: 
 
 
 @inlined
-def divide(
-    layout: Layout, lines: Lines, scratch: Scratch, rule: int, season: int, total: float
-) -> None:
+def divide(tools: Tools, rule: int, season: int, total: float) -> None:
     """Set each pool's `aim`. `total` must lie between the sums of their bounds."""
+    layout, lines, scratch = tools.layout, tools.lines, tools.scratch
     if len(layout.stores) == 2:
-        _divide_pair(layout, lines, scratch, rule, season, total)
+        _divide_pair(tools, rule, season, total)
     elif len(layout.stores) == 1:
         scratch.pools[layout.stores[0]].aim = total
     else:
