@@ -66,6 +66,10 @@ class Markov:
     def sites(self) -> Bools:
         return np.asarray(self.inflow.any(axis=(0, 1)))
 
+    @property
+    def typical(self) -> Floats:
+        return np.asarray(self.inflow.mean(axis=(0, 1)))
+
     @cached_property
     def opening(self) -> Floats:
         """(states, patterns): the probabilities of the first period."""

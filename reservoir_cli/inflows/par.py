@@ -69,6 +69,12 @@ class Par:
         count = 1 if self.time.cyclic else years
         return self._draw(self.time.timeline(years), seed, TRAINING, 0, count, count)
 
+    @property
+    def typical(self) -> Floats:
+        found = np.zeros(len(self.sites))
+        found[self.sites] = self.statistics.mean.mean(axis=0)
+        return found
+
     @cached_property
     def _process(self) -> _Process:
         return _prepare(self.statistics, self.time.cyclic)

@@ -77,6 +77,10 @@ class Record:
             return False
         return np.array_equal(self.train.inflow, self.test.inflow, equal_nan=True)
 
+    @property
+    def typical(self) -> Floats:
+        return np.asarray(np.nansum(self.train.inflow, axis=0) / len(self.train))
+
     def evaluation(self, sampling: Sampling, seed: int) -> ScenarioSet:
         return ScenarioSet.of("record", self.test.scenarios(self.time))
 

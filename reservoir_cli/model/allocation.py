@@ -1,11 +1,9 @@
-"""Sharing a release among the demands that compete for it.
+"""Sharing the water of a basin among the demands that compete for it.
 
-The users at a node compete with those further down the same *reach*: the run of nodes without
-storage below it. Tributaries along the reach serve their users first, since they cannot be kept.
-Shares minimise the sum of weight * shortage ** exponent. Linear users are filled by falling
-weight; the others are cut until their marginal penalties are equal.
-
-One price of water settles that, unless a return flow links two places that are both short.
+Shares minimise the sum of weight * shortage ** exponent. Linear users are filled by falling weight,
+and those of one weight in proportion to what they ask. The others are cut until their marginal
+penalties are equal. A price at each short place settles that, from upstream down, unless a return
+flow links two such places.
 """
 
 from __future__ import annotations
@@ -14,6 +12,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Records
 from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.model.packing import NONE
 from reservoir_cli.model.return_flows import aim_with_returns, claim
 
 
@@ -34,14 +33,14 @@ def share_at(user: Records, price: float) -> float:
 def _taken(users: Records, count: int, place: int, price: float) -> float:
     total = 0.0
     for u in range(count):
-        total += claim(users[u], place) * share_at(users[u], price)
+        total += claim(users, users[u], place) * share_at(users[u], price)
     return total
 
 
 @helper
-def _clearing_price(users: Records, count: int, place: int, low: float) -> float:
-    """The lowest price, from `low` up, at which the users leave `place` enough water."""
-    water, high = users[place].slack, np.inf
+def _clearing_price(users: Records, count: int, place: int) -> float:
+    """The lowest price at which the users leave `place` enough water."""
+    water, low, high = users[place].slack, 0.0, np.inf
     taken_low = _taken(users, count, place, low)
     if taken_low <= water:
         return low
@@ -66,7 +65,7 @@ def _clearing_price(users: Records, count: int, place: int, low: float) -> float
         return low
     for u in range(count):  # just below `high`, the linear users of that weight take their fill
         if users[u].exponent == 1.0 and users[u].weight == high:
-            taken_high += claim(users[u], place) * users[u].wanted
+            taken_high += claim(users, users[u], place) * users[u].wanted
     if taken_high >= water:
         return high
     if not curved:
@@ -84,74 +83,106 @@ def _clearing_price(users: Records, count: int, place: int, low: float) -> float
 def _is_short(users: Records, count: int, place: int) -> bool:
     wanted = 0.0
     for u in range(count):
-        wanted += claim(users[u], place) * users[u].wanted
+        wanted += claim(users, users[u], place) * users[u].wanted
     return wanted > users[place].slack
 
 
 @helper
-def _has_one_price(users: Records, count: int, places: int) -> bool:
-    """Whether a unit that any user takes is a unit less at each short place, or matters at none."""
+def _has_linked_places(users: Records, count: int, places: int) -> bool:
+    """Whether some user's draw counts for more at one short place than at another."""
+    for u in range(count):
+        user, place = users[u], users[users[u].place].below
+        if user.consumed < 1.0 and user.wanted > 0.0:
+            while place != NONE and not users[place].is_short:
+                place = users[place].below
+            if place != NONE and (user.consumed > 0.0 or users[user.place].is_short):
+                return True
+    return False
+
+
+@inlined
+def _is_tied(users: Records, user: Records, place: int, price: float) -> bool:
+    is_linear = user.exponent == 1.0 or user.weight <= 0.0
+    return is_linear and user.weight == price and claim(users, user, place) > 0.0
+
+
+@helper
+def _cut_to_fit(users: Records, count: int, place: int) -> None:
+    """Lower what the users at and above a place may want, until its water is enough."""
+    price, left = _clearing_price(users, count, place), users[place].slack
     for u in range(count):
         user = users[u]
-        is_linked = user.place < places - 1 and user.consumed < 1.0 and user.wanted > 0.0
-        if is_linked and (user.consumed > 0.0 or _is_short(users, count, user.place)):
-            return False
-    return True
+        user.done = not _is_tied(users, user, place, price)
+        if user.done and claim(users, user, place) > 0.0:
+            user.wanted = share_at(user, price)
+            left -= user.wanted
+    for _ in range(count):  # those who are held lower upstream leave more to the others
+        asked, is_settled = 0.0, True
+        for u in range(count):
+            asked += 0.0 if users[u].done else users[u].asked
+        part = max(left, 0.0) / asked if asked > 0.0 else 0.0
+        for u in range(count):
+            if not users[u].done and users[u].wanted < part * users[u].asked:
+                users[u].done, is_settled = True, False
+                left -= users[u].wanted
+        if is_settled:
+            break
+    for u in range(count):
+        if not users[u].done:
+            users[u].wanted = part * users[u].asked
 
 
 @helper
 def allocate(users: Records, count: int, places: int) -> None:
-    """Set the `share` of the first `count` users; those of the users at place 0 are final.
+    """Set the `share` of the first `count` users, from what each has `asked`.
 
-    Users are in order of place. On entry `users[p].slack` is all the water that has joined the
-    reach by place p.
+    Each place has the `water` that can reach it, and comes after those that are above it.
     """
-    consumes = False
+    is_short = False
     for u in range(count):
-        users[u].share, users[u].done = users[u].wanted, False
-        consumes |= users[u].place == 0 and users[u].consumed > 0.0
-    if not consumes:  # nothing done here is felt below
-        places = 1
-    while places > 0 and not _is_short(users, count, places - 1):
-        places -= 1
-    while count > 0 and users[count - 1].place >= places:
-        count -= 1
-    if _has_one_price(users, count, places):
-        price = 0.0
-        for place in range(places - 1, -1, -1):  # water upstream can serve any place
-            price = _clearing_price(users, count, place, price)
-        for u in range(count):
-            users[u].aim = share_at(users[u], price)
-    else:
+        users[u].share = users[u].wanted = users[u].asked
+    for place in range(places):
+        users[place].slack = users[place].water
+        users[place].is_short = _is_short(users, count, place)
+        is_short |= users[place].is_short
+    if not is_short:
+        return
+    if _has_linked_places(users, count, places):
         aim_with_returns(users, count, places)
+    else:
+        for place in range(places):
+            if users[place].is_short and _is_short(users, count, place):
+                _cut_to_fit(users, count, place)
+        for u in range(count):
+            users[u].aim = users[u].wanted
     for u in range(count):
-        users[u].share = 0.0
+        users[u].share, users[u].done = 0.0, False
     for in_full in (True, False):  # so that rounding falls on those who are short anyway
         for u in range(count):
-            if (users[u].aim == users[u].wanted) == in_full:
+            if (users[u].aim == users[u].asked) == in_full:
                 _give(users, u, places, users[u].aim)
-    for _ in range(count):  # what is left goes by falling rank, then in order
+    for _ in range(count):  # what is left goes by falling weight, then by rank
         best = -1
         for u in range(count):
             if not users[u].done and (best < 0 or _rank(users[u]) > _rank(users[best])):
                 best = u
         users[best].done = True
-        _give(users, best, places, users[best].wanted - users[best].share)
+        _give(users, best, places, users[best].asked - users[best].share)
 
 
 @inlined
-def _rank(user: Records) -> float:
+def _rank(user: Records) -> tuple[float, int]:
     """Only a linear user can be left wanting water that is worth its price."""
-    return user.weight if user.exponent == 1.0 else 0.0
+    return user.weight if user.exponent == 1.0 else 0.0, -user.rank
 
 
 @helper
 def _give(users: Records, u: int, places: int, amount: float) -> None:
     user = users[u]
     for place in range(user.place, places):
-        if claim(user, place) > 0.0:
-            amount = min(amount, users[place].slack / claim(user, place))
+        if claim(users, user, place) > 0.0:
+            amount = min(amount, users[place].slack / claim(users, user, place))
     if amount > 0.0:
         user.share += amount
         for place in range(user.place, places):
-            users[place].slack -= amount * claim(user, place)
+            users[place].slack -= amount * claim(users, user, place)

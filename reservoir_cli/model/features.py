@@ -19,7 +19,7 @@ from reservoir_cli.model.convexity import (
     is_concave,
 )
 from reservoir_cli.model.curves import Curve
-from reservoir_cli.model.problem import LEAVES, Penalty, Problem, Quantity, Reservoir, Term, Turbine
+from reservoir_cli.model.problem import Penalty, Problem, Quantity, Reservoir, Term, Turbine
 
 Places = Iterable[str]
 
@@ -80,14 +80,11 @@ def demands(problem: Problem) -> Places:
 
 @feature("demands that compete")
 def competing_demands(problem: Problem) -> Places:
-    """For one release, at a node or along the junctions below it."""
+    """For one release, or for the water of one basin."""
     users = np.bincount([source for source, _ in problem.links], minlength=problem.size)
-    for i, node in reversed(list(enumerate(problem.reservoirs))):
-        own = users[i]
-        if node.to != LEAVES and not problem.reservoirs[node.to].stores:
-            users[i] += users[node.to]
-        if own and users[i] > 1:
-            yield f"demands compete for the release of '{node.name}'"
+    for nodes in [[i] for i in range(problem.size)] + problem.schedule.basins:
+        if users[nodes].sum() > 1:
+            yield f"demands compete for the water at '{problem.reservoirs[nodes[-1]].name}'"
 
 
 @feature("a separate spill route")

@@ -7,31 +7,62 @@ import math
 from reservoir_cli.arrays import Floats
 from reservoir_cli.jit.compiler import helper, inlined
 from reservoir_cli.model.packing import NONE, Physics, Work
-from reservoir_cli.model.physics import arriving, drawn_before
+from reservoir_cli.model.supply import own_water
+
+
+@inlined
+def _wanted(physics: Physics, work: Work, row: int, i: int, now: int) -> tuple[float, float]:
+    """What the demands at node `i` would draw and consume, if their earlier sources gave their
+    all."""
+    drawn = consumed = 0.0
+    for k in range(physics.nodes[i].first_link, physics.nodes[i].last_link):
+        link = physics.links[k]
+        unmet, before = physics.needs[row, link.demand].amount, link.previous
+        while before != NONE and physics.nodes[physics.links[before].node].served >= now:
+            source = physics.nodes[physics.links[before].node]
+            most = physics.conduits[row, before]
+            if source.stores and source.balanced < now:
+                most = min(most, work.flows[physics.links[before].node].release)
+            unmet -= 0.0 if physics.links[before].defers else most
+            before = physics.links[before].previous
+        unmet -= 0.0 if before == NONE else work.draws[before].total
+        wanted = 0.0 if link.defers else min(max(unmet, 0.0), physics.conduits[row, k])
+        drawn += wanted
+        consumed += wanted * link.consumed
+    return drawn, consumed
+
+
+@helper
+def _called_by_basin(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
+    node, users, needed = physics.nodes[i], work.users, 0.0
+    now, on_way = node.balanced, NONE  # the next place that the release reaches
+    for p in range(node.last_place - node.first_place):
+        users[p].water = 0.0
+    for p in range(node.last_place - node.first_place):
+        place = physics.places[node.first_place + p]
+        if physics.nodes[place.node].served < now:
+            continue
+        water, spill = (
+            (0.0, 0.0) if place.node == i else own_water(physics, work, place.node, now, inflow)
+        )
+        drawn, consumed = _wanted(physics, work, row, place.node, now)
+        water += users[p].water
+        if place.node == i or p == on_way:
+            needed, on_way, left = max(needed, drawn - water), place.below, water - consumed
+        else:
+            left = water - consumed * (water / drawn if drawn > water else 1.0)
+        if place.below != NONE:
+            users[place.below].water += left + spill
+    return needed
 
 
 @inlined
 def called_for(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
-    """The least release that meets every demand along node `i`'s reach, tributaries first."""
-    first = physics.nodes[i].first_link
-    at, needed, gone = i, 0.0, 0.0
-    while at != NONE:
-        if at != i:
-            gone -= inflow[at] + arriving(physics, work, at, i)
-        drawn = consumed = 0.0
-        for k in range(physics.nodes[at].first_link, physics.nodes[at].last_link):
-            link = physics.links[k]
-            if link.previous < first:
-                unmet = physics.needs[row, link.demand].amount - drawn_before(
-                    physics, work, k, first
-                )
-                wanted = min(max(unmet, 0.0), physics.conduits[row, k])
-                drawn += wanted
-                consumed += wanted * link.consumed
-        needed = max(needed, gone + drawn)
-        gone += consumed
-        at = physics.nodes[at].reach
-    return needed
+    """The least release that meets the demands at node `i` and below it in its basin, after what
+    the tributaries and the reservoirs that have had their turn bring."""
+    if physics.nodes[i].shares:
+        return _called_by_basin(physics, work, row, i, inflow)
+    return _wanted(physics, work, row, i, physics.nodes[i].balanced)[0]
 
 
 @inlined

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats, Records
+from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import LEAVES, Penalty, Problem, Quantity
+from reservoir_cli.model.schedule import Schedule
 
 
 def _record(floats: str = "", ints: str = "", flags: str = "") -> np.dtype:
@@ -20,14 +21,17 @@ def _record(floats: str = "", ints: str = "", flags: str = "") -> np.dtype:
 NONE = -1
 KNOT = _record("x y slope", flags="last")
 _NO_KNOTS = np.zeros((0, 0), KNOT)
+# `balanced` and `served` are the times of a node's two events, and `turn` its place in the order.
 NODE = _record(
     "head_weight",
-    "to spill_to first_feeder last_feeder first_link last_link reach "
+    "to spill_to first_feeder last_feeder first_link last_link "
+    "turn balanced served first_served last_served first_place last_place "
     "productivity power tailwater level area leakage spillway",
-    "stores lossy only_leaks can_spill",
+    "stores lossy only_leaks can_spill waits shares",
 )
+PLACE = _record(ints="node first below")  # `first` and `below` count from the basin's first place
 LIMITS = _record("low high required release_min release_max usable turbine max_energy evaporation")
-LINK = _record("consumed", "node demand previous")
+LINK = _record("consumed", "node demand previous choice rank", "defers")
 DEMAND = _record("exponent productivity", "last_link")
 NEED = _record("amount weight turbine")
 TERM = _record("exponent side", "quantity index curve")
@@ -37,18 +41,22 @@ FLOWS = _record(
     "end arrival release spill turbine energy evaporation leakage passed diverted violation"
 )
 DRAW = _record("limit taken total")  # `total` adds what the demand drew from earlier sources
-# Record p also holds the figures of place p: `slack`, and those from `room` on.
+# Record p also holds the figures of place p: `slack`, those from `room` on, `first`, `below`
+# and `is_short`.
 USER = _record(
-    "unmet wanted weight exponent consumed share slack "
-    "aim most floor ceiling give move room price ratio change",
-    "place link",
-    "done",
+    "unmet asked wanted weight exponent consumed share slack "
+    "aim most floor ceiling give move room price ratio change upstream carried water",
+    "place link rank first below",
+    "done is_short",
 )
 
 
 class Physics(NamedTuple):
     nodes: Records  # NODE (reservoirs,)
     limits: Records  # LIMITS (rows, reservoirs)
+    order: Ints  # the nodes, as they are balanced
+    waiting: Ints  # the nodes that are served after another's turn, in runs
+    places: Records  # PLACE: the nodes of each basin, in runs
     feeders: Records  # the nodes that send to each node, in runs
     links: Records  # LINK (links,)
     conduits: Floats  # (rows, links)
@@ -121,8 +129,21 @@ def pack(problem: Problem) -> Physics:
     nodes, limits, feeders = _pack_nodes(problem, knots)
     links, conduits, demands, needs = _pack_demands(problem)
     terms, tariffs = _pack_terms(problem, knots)
+    order, waiting, places = _pack_schedule(problem.schedule, nodes)
     return Physics(
-        nodes, limits, feeders, links, conduits, demands, needs, terms, tariffs, knots.table()
+        nodes,
+        limits,
+        order,
+        waiting,
+        places,
+        feeders,
+        links,
+        conduits,
+        demands,
+        needs,
+        terms,
+        tariffs,
+        knots.table(),
     )
 
 
@@ -157,13 +178,35 @@ def _pack_nodes(problem: Problem, knots: _Knots) -> tuple[Records, Records, Reco
         if turbine is not None:
             node["head_weight"], limit["turbine"] = turbine.head_weight, turbine.capacity
             limit["max_energy"] = np.inf if turbine.max_energy is None else turbine.max_energy
-    # A node's reach goes on while the river below has no storage and still has demands.
-    for node in nodes[::-1]:
-        below = nodes[node["to"]]
-        open_river = node["to"] != LEAVES and not below["stores"]
-        has_demands = below["last_link"] > below["first_link"] or below["reach"] != NONE
-        node["reach"] = node["to"] if open_river and has_demands else NONE
+
     return nodes, limits, np.array(feeders, np.int64)
+
+
+def _pack_schedule(schedule: Schedule, nodes: Records) -> tuple[Ints, Ints, Records]:
+    order, waiting = list[int](), list[int]()
+    for time, event in enumerate(schedule.events):
+        i, is_served = divmod(event, 2)
+        node = nodes[i]
+        node["served" if is_served else "balanced"] = time
+        if not is_served:
+            node["turn"], node["first_served"] = len(order), len(waiting)
+            order.append(i)
+        elif time > node["balanced"] + 1:
+            node["waits"] = True
+            waiting.append(i)
+        nodes[order[-1]]["last_served"] = len(waiting)
+    places, done = np.zeros(sum(map(len, schedule.basins)), PLACE), 0
+    for basin in schedule.basins:
+        own, place = places[done : done + len(basin)], {i: p for p, i in enumerate(basin)}
+        own["node"], own["first"] = basin, np.arange(len(basin))
+        own["below"] = [place.get(schedule.below[i], NONE) for i in basin]
+        for p in np.flatnonzero(own["below"] != NONE):
+            below = own[own[p]["below"]]
+            below["first"] = min(below["first"], own[p]["first"])
+        nodes["first_place"][basin], nodes["last_place"][basin] = done, (done := done + len(basin))
+        drawn = [i for i in basin if nodes[i]["last_link"] > nodes[i]["first_link"]]
+        nodes["shares"][basin] = nodes["served"][basin] < nodes["served"][drawn].max(initial=0)
+    return np.array(order, np.int64), np.array(waiting, np.int64), places
 
 
 def _pack_demands(problem: Problem) -> tuple[Records, Floats, Records, Records]:
@@ -172,9 +215,14 @@ def _pack_demands(problem: Problem) -> tuple[Records, Floats, Records, Records]:
     demands = np.zeros(len(problem.demands), DEMAND)
     needs = np.zeros((rows, len(problem.demands)), NEED)
     demands["last_link"] = NONE
-    for k, (source, d) in enumerate(problem.links):
-        demand = problem.demands[d]
-        links[k] = (demand.consumed, source, d, demands[d]["last_link"])
+    schedule = problem.schedule
+    served = np.argsort(schedule.events)[1::2]
+    rank = problem.ranks[1] if len(problem.demands) > 1 else [0]
+    for k, (source, d) in sorted(enumerate(problem.links), key=lambda link: served[link[1][0]]):
+        demand, choices = problem.demands[d], schedule.choices[d]
+        choice = choices.index(source)
+        defers = any(served[other] > served[source] for other in choices[:choice])
+        links[k] = (demand.consumed, source, d, demands[d]["last_link"], choice, rank[d], defers)
         conduits[:, k] = demand.conduits[demand.sources.index(source)]
         demands[d]["last_link"] = k
     for d, demand in enumerate(problem.demands):

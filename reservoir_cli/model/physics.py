@@ -1,7 +1,7 @@
 """The water balance of one period. The simulator and every method's kernels call this.
 
-A node's turn reads only what earlier nodes left in `Work` and overwrites only its own entries, so
-a search can try another target at one node without repeating the nodes above it.
+Nodes take turns in `physics.order`. A turn reads only what earlier turns left in `Work`, so a
+search can try another target at one node without repeating the turns before it.
 
 A `Number` is a float, or a vector of situations that start from one storage: see `vectorised.py`.
 A kernel that Python calls should pass `refer(physics)` and `refer(work)` down to these functions.
@@ -13,25 +13,11 @@ import math
 
 from reservoir_cli.arrays import Floats, Records
 from reservoir_cli.jit.compiler import helper, inlined
-from reservoir_cli.jit.simd import Number, by_form, every, some, where
-from reservoir_cli.model.allocation import allocate
+from reservoir_cli.jit.simd import Number, every, some, where
 from reservoir_cli.model.curve_kernels import curve_at
 from reservoir_cli.model.losses import drained, drains, left_after_drains
 from reservoir_cli.model.packing import NONE, Physics, Work
-
-
-@inlined
-def arriving(physics: Physics, work: Work, i: int, before: int) -> Number:
-    """What the nodes earlier than `before` send to node `i`."""
-    total = 0.0
-    for f in range(physics.nodes[i].first_feeder, physics.nodes[i].last_feeder):
-        sender = physics.feeders[f]
-        if sender < before:
-            if physics.nodes[sender].to == i:
-                total += work.flows[sender].passed
-            if physics.nodes[sender].spill_to == i:
-                total += work.flows[sender].diverted
-    return total
+from reservoir_cli.model.supply import arriving, serve
 
 
 @helper
@@ -105,7 +91,7 @@ def advance(
 ) -> None:
     """Take node `i` through the period, once the nodes before it have had their turn."""
     node, limit, flows = physics.nodes[i], physics.limits[row, i], work.flows[i]
-    flows.arrival = arriving(physics, work, i, i)
+    flows.arrival = arriving(physics, work, i, node.balanced)
     water = start + inflow[i] + flows.arrival
     if node.only_leaks:  # the loss does not depend on the end storage, so it can go first
         flows.leakage = min(curve_at(physics.knots, row, node.leakage, start), water)
@@ -123,16 +109,31 @@ def advance(
     if not node.can_spill:
         flows.violation += flows.spill
 
-    main = flows.release
     if node.productivity != NONE:
         _generate(physics, work, row, i, start)
-        main = flows.turbine
+    if not node.waits:
+        _pass_on(physics, work, row, i, inflow)
+    if node.last_served > node.first_served:
+        _serve_waiting(physics, work, row, i, inflow)
+
+
+@inlined
+def _pass_on(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> None:
+    """Serve node `i`'s demands, and send the rest of its outflow down its two routes."""
+    node, flows = physics.nodes[i], work.flows[i]
+    main = flows.release if node.productivity == NONE else flows.turbine
     side = flows.release - main + flows.spill
     if node.last_link > node.first_link:
-        consumed = _serve(physics, work, row, i, inflow)
+        consumed = serve(physics, work, row, i, inflow)
         side = max(side - max(consumed - main, 0.0), 0.0)
         main = max(main - consumed, 0.0)
     flows.passed, flows.diverted = main, side
+
+
+@helper
+def _serve_waiting(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> None:
+    for w in range(physics.nodes[i].first_served, physics.nodes[i].last_served):
+        _pass_on(physics, work, row, physics.waiting[w], inflow)
 
 
 @helper
@@ -175,75 +176,6 @@ def _generate(physics: Physics, work: Work, row: int, i: int, start: float) -> N
 
 
 @inlined
-def drawn_before(physics: Physics, work: Work, k: int, first: int) -> Number:
-    """What link `k`'s demand has drawn along links earlier than `first`."""
-    k = physics.links[k].previous
-    while k >= first:
-        k = physics.links[k].previous
-    return 0.0 if k == NONE else work.draws[k].total
-
-
-@inlined
-def _serve(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> Number:
-    """Give the node's demands their part of its release, and return what they consume."""
-    node = physics.nodes[i]
-    first, wanted = node.first_link, 0.0
-    for k in range(first, node.last_link):
-        draw = work.draws[k]
-        draw.total = drawn_before(physics, work, k, first)
-        unmet = max(physics.needs[row, physics.links[k].demand].amount - draw.total, 0.0)
-        draw.taken = min(min(unmet, physics.conduits[row, k]), draw.limit)
-        wanted += draw.taken
-    if node.reach == NONE and node.last_link == first + 1:
-        work.draws[first].taken = min(wanted, work.flows[i].release)
-    elif node.reach != NONE or some(wanted > work.flows[i].release):
-        _share(physics, work, row, i, inflow, wanted)
-    consumed = 0.0
-    for k in range(first, node.last_link):
-        work.draws[k].total += work.draws[k].taken
-        consumed += work.draws[k].taken * physics.links[k].consumed
-    return consumed
-
-
-@helper
-def _ration(physics: Physics, work: Work, row: int, i: int, inflow: Floats, wanted: float) -> None:
-    """List the users along the reach from node `i`, and keep the shares of the node's own."""
-    users, first = work.users, physics.nodes[i].first_link
-    count = places = 0
-    at, water = i, work.flows[i].release
-    while at != NONE:
-        if at != i:
-            water += inflow[at] + arriving(physics, work, at, i)
-        users[places].slack = water
-        for k in range(physics.nodes[at].first_link, physics.nodes[at].last_link):
-            link, user = physics.links[k], users[count]
-            if link.previous >= first:  # the demand is listed already, further up the reach
-                continue
-            need = physics.needs[row, link.demand]
-            user.unmet = max(need.amount - drawn_before(physics, work, k, first), 0.0)
-            user.wanted = min(user.unmet, physics.conduits[row, k], work.draws[k].limit)
-            user.weight, user.exponent = need.weight, physics.demands[link.demand].exponent
-            user.consumed, user.place, user.link = link.consumed, places, k
-            count += 1
-        if at == i and physics.nodes[i].spill_to == physics.nodes[i].to:
-            water += work.flows[i].spill
-        places += 1
-        at = physics.nodes[at].reach
-    allocate(users, count, places)
-    for u in range(count):
-        if users[u].place == 0:
-            work.draws[users[u].link].taken = users[u].share
-
-
-@inlined
-def _never(physics: Physics, work: Work, row: int, i: int, inflow: Floats, wanted: Number) -> None:
-    """Demands that compete are never vectorised."""
-
-
-_share = by_form(_ration, _never)
-
-
-@inlined
 def step(
     physics: Physics,
     work: Work,
@@ -254,7 +186,8 @@ def step(
     storage: Floats,
 ) -> None:
     """Walk downstream through one period. All four arrays are (reservoirs,)."""
-    for i in range(len(physics.nodes)):
+    for turn in range(len(physics.order)):
+        i = physics.order[turn]
         advance(physics, work, row, i, start[i], inflow, release[i], storage[i])
 
 

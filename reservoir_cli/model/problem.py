@@ -19,6 +19,7 @@ from reservoir_cli.model.scenarios import InflowModel, Sampling
 
 if TYPE_CHECKING:
     from reservoir_cli.model.features import Feature
+    from reservoir_cli.model.schedule import Schedule
 
 LEAVES = -1  # the receiver of water that leaves the system
 
@@ -113,6 +114,11 @@ class Demand:
     conduits: tuple[Floats, ...]  # (rows,) for each source: the most that it can deliver
     productivity: float = 0.0  # energy per volume supplied
     turbine_capacity: Floats | None = None  # (rows,)
+    listed: tuple[int, ...] = ()  # the sources in the order of the user's file
+
+    @property
+    def preferred(self) -> tuple[int, ...]:
+        return self.listed if set(self.listed) == set(self.sources) else self.sources
 
 
 class Quantity(IntEnum):
@@ -213,6 +219,19 @@ class Problem:
         return {feature: place for feature, place in places if place is not None}
 
     @cached_property
+    def ranks(self) -> tuple[Ints, Ints]:
+        """Of each reservoir and each demand, in an order that no name can change."""
+        from reservoir_cli.model.ranking import find_ranks
+
+        return find_ranks(self)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        from reservoir_cli.model.schedule import make_schedule
+
+        return make_schedule(self)
+
+    @cached_property
     def reaches(self) -> np.ndarray:
         """(from, to): whether water can get there by any route. A node reaches itself."""
         reach = np.eye(self.size, dtype=bool)
@@ -254,5 +273,5 @@ class Problem:
 
 
 def links_of(demands: tuple[Demand, ...]) -> list[tuple[int, int]]:
-    """Every (reservoir, demand) pair along which water is drawn, in the order of drawing."""
+    """Every (reservoir, demand) pair along which water is drawn."""
     return sorted((source, d) for d, demand in enumerate(demands) for source in demand.sources)

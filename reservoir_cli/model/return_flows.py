@@ -1,16 +1,17 @@
-"""The allocation along a reach on which users give back part of what they take.
+"""The allocation in a basin where users give back part of what they take.
 
 Each short place then has a price of its own. A primal-dual interior-point method finds them all;
-its equations are solved in one pass down the reach and one pass back.
+its equations are solved in one pass down the basin and one pass back.
 
 Of a user, `aim` lies between 0 and `most`, and `floor` and `ceiling` are those bounds' prices. Of
-a place, `room` is the water to spare. Volumes are shares of the reach's water.
+a place, `room` is the water to spare. Volumes are shares of the basin's water.
 """
 
 from __future__ import annotations
 
 from reservoir_cli.arrays import Records
 from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.model.packing import NONE
 
 _STEPS = 80
 _CENTRING = 0.1
@@ -20,9 +21,9 @@ _SNAP = 1e-7  # an aim within this share of a bound is that bound
 
 
 @inlined
-def claim(user: Records, place: int) -> float:
+def claim(users: Records, user: Records, place: int) -> float:
     """The share of a user's supply that is missing from the river at `place`."""
-    if user.place > place:
+    if not users[place].first <= user.place <= place:
         return 0.0
     return 1.0 if user.place == place else user.consumed
 
@@ -45,35 +46,39 @@ def _direction(
             value = _marginal(user, user.aim * water) / highest
             bend = (user.exponent - 1.0) * value / shortage
             for place in range(user.place, places):
-                value -= claim(user, place) * users[place].price
+                value -= claim(users, user, place) * users[place].price
             user.give = 1.0 / (bend + user.floor / user.aim + user.ceiling / above)
             user.move = user.give * (value + gap / user.aim - gap / above)
     # Eliminate downstream. All above a place acts as one user who consumes what it takes.
-    upstream = carried = 0.0
+    for place in range(places):
+        users[place].upstream = users[place].carried = 0.0
     for place in range(places):
         at = users[place]
+        upstream, carried = at.upstream, at.carried
         excess = gap / at.price - at.slack / water - _NEGLIGIBLE - carried
         pivot = at.room / at.price + upstream
         at.ratio = upstream / pivot
         upstream = at.ratio * at.room / at.price
         for u in range(count):
             user = users[u]
-            excess += claim(user, place) * (user.aim + user.move)
+            excess += claim(users, user, place) * (user.aim + user.move)
             if user.place == place:  # Welford's update, which cancels nothing
                 apart, part = user.consumed - at.ratio, user.give / (pivot + user.give)
                 upstream += pivot * part * apart * apart
                 at.ratio += part * apart
                 pivot += user.give
         at.change = excess / pivot
-        carried += at.ratio * excess
-    below = 0.0
-    for place in range(places - 1, -1, -1):
+        if at.below != NONE:
+            users[at.below].upstream += upstream
+            users[at.below].carried += carried + at.ratio * excess
+    for place in range(places - 1, -1, -1):  # `carried` now sums the changes from a place down
         at = users[place]
+        below = 0.0 if at.below == NONE else users[at.below].carried
         at.change -= at.ratio * below
         for u in range(count):
             if users[u].place == place:
                 users[u].move -= users[u].give * (at.change + users[u].consumed * below)
-        below += at.change
+        at.carried = below + at.change
 
 
 @helper

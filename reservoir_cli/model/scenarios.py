@@ -136,6 +136,10 @@ class InflowModel(Protocol):
         """(reservoirs,): which of them have an inflow of their own."""
 
     @property
+    def typical(self) -> Floats:
+        """(reservoirs,): about the mean inflow of a period, in what may be learnt from."""
+
+    @property
     def is_certain(self) -> bool:
         """Whether the one scenario to learn from is also the one to be evaluated on."""
 

@@ -58,6 +58,7 @@ def _demand(values: Values, name: str, spec: DemandSpec, names: list[str]) -> De
         tuple(conduits.values()),
         productivity,
         capacity,
+        tuple(dict.fromkeys(source for source in found if source is not None)),
     )
 
 

@@ -18,8 +18,9 @@ from reservoir_cli.jit.compiler import helper, inlined, leaf
 from reservoir_cli.jit.references import refer
 from reservoir_cli.model.needs import called_for, controlled, useful_release
 from reservoir_cli.model.packing import Physics, Work
-from reservoir_cli.model.physics import advance, arriving, end_storage, violation
+from reservoir_cli.model.physics import advance, end_storage, violation
 from reservoir_cli.model.rewards import reward
+from reservoir_cli.model.supply import arriving
 
 _MEET_USES = -1.0  # a release that is worked out when the node's turn comes
 
@@ -34,7 +35,9 @@ class Menu(NamedTuple):
     blind: bool  # the inflow is not known
     by_release: bool  # choices are releases, and not the end storages under the listed inflow
     polish: bool  # refine the best move by a pattern search
-    only: int  # unless -1: refine this reservoir's release alone, beside the others' as given
+    order: Ints  # (axes,) in which they are chosen
+    turn: Ints  # (axes,) the first of each axis's reservoirs
+    only: int = -1  # unless -1: refine this reservoir's release alone, beside the others' as given
 
 
 class Cursor(NamedTuple):
@@ -110,7 +113,8 @@ def _walk(
     release: Floats,
     storage: Floats,
 ) -> None:
-    for i in range(first, last):
+    for turn in range(first, last):
+        i = physics.order[turn]
         target = release[i]
         if target == _MEET_USES:
             target = useful_release(physics, work, row, i, inflow)
@@ -144,7 +148,7 @@ def _offer(tools: Tools, row: int, i: int, start: float, inflow: Floats, choices
     """The target of each of reservoir `i`'s choices, once those above have had their turn."""
     physics, work, grid, menu = tools.physics, tools.work, tools.grid, tools.menu
     levels, releases, spacing = grid.levels[grid.axis[i]], menu.releases, grid.spacing[i]
-    water = start + inflow[i] + arriving(physics, work, i, i)
+    water = start + inflow[i] + arriving(physics, work, i, physics.nodes[i].balanced)
     close, useful = 1e-10 * (water + spacing), useful_release(physics, work, row, i, inflow)
     last = releases + levels
     for k in range(releases + 1):
@@ -194,19 +198,22 @@ def _next_move(tools: Tools, row: int, start: Floats, inflow: Floats, fresh: boo
     )
     nodes, axes, tried = len(start), len(grid.levels), cursor.tried
     release, storage = cursor.release, cursor.storage
-    a, walked = (0, 0) if fresh else (axes - 1, nodes)  # nodes before `walked` are up to date
-    while 0 <= a < axes:
+    depth, walked = (0, 0) if fresh else (axes - 1, nodes)  # turns before `walked` are up to date
+    for i in range(nodes if fresh else 0):
+        release[i], storage[i] = 0.0, np.nan
+    while 0 <= depth < axes:
+        a = menu.order[depth]
         i, levels = grid.first[a], grid.levels[a]
         if fresh and grid.alone[a]:
-            _walk(physics, work, row, walked, i, start, inflow, release, storage)
+            _walk(physics, work, row, walked, menu.turn[a], start, inflow, release, storage)
             _offer(tools, row, i, start[i], inflow, cursor.choices[a])
-            walked = i
+            walked = menu.turn[a]
         k, last = 0 if fresh else tried[a] + 1, levels + (menu.releases if grid.alone[a] else 1)
         while grid.alone[a] and k <= last and np.isnan(cursor.choices[a, k]):
             k += 1
         tried[a], fresh = k, k <= last
         if not fresh:
-            a -= 1
+            depth -= 1
             continue
         if grid.alone[a]:
             release[i] = cursor.choices[a, k]
@@ -215,10 +222,10 @@ def _next_move(tools: Tools, row: int, start: Floats, inflow: Floats, fresh: boo
             if grid.axis[member] == a:
                 release[member] = _MEET_USES if k == 1 else 0.0
                 storage[member] = np.nan if k < 2 else grid.storage[member, last - k]
-        a, walked = a + 1, min(walked, i)
-    if a == axes:
+        depth, walked = depth + 1, min(walked, menu.turn[a])
+    if depth == axes:
         _walk(physics, work, row, walked, nodes, start, inflow, release, storage)
-    return a == axes
+    return depth == axes
 
 
 @inlined
@@ -320,7 +327,7 @@ def _polish(
     share = 1.0
     for _ in range(120):
         moved = False
-        for a in range(len(grid.levels)):
+        for a in menu.order:
             i = grid.first[a]
             for way in range(2 if grid.alone[a] and menu.only in (-1, i) else 0):
                 trial[i] = max(release[i] + (2 * way - 1) * share * grid.spacing[i], 0.0)

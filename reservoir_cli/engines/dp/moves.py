@@ -92,6 +92,13 @@ def outlook_of(outcomes: Outcomes, ahead: Floats) -> Outlook:
     return Outlook(*map(packed, (ahead, outcomes.inflow, outcomes.probability, outcomes.index)))
 
 
+def axis_order(problem: Problem, grid: Grid) -> tuple[Ints, Ints]:
+    """The `order` and `turn` of a menu. Groups keep the order that they were given in."""
+    turn = np.argsort(problem.schedule.order)
+    first = np.array([turn[grid.axis == a].min() for a in range(len(grid.levels))], np.int64)
+    return np.argsort(first) if grid.alone.all() else np.arange(len(first)), first
+
+
 @dataclass(frozen=True)
 class MoveSearch:
     """The search of `move_kernels` on one grid."""
@@ -155,7 +162,16 @@ class SearchStage:
         self.grid, self.focus, self.blind = grid, focus, not problem.inflow_known
         axes = len(grid.levels)
         releases, penalty = 3 + releases_between(problem, axes), violation_cost(problem)
-        menu = Menu(releases, True, last_users(problem), penalty, self.blind, False, False, -1)
+        menu = Menu(
+            releases,
+            True,
+            last_users(problem),
+            penalty,
+            self.blind,
+            False,
+            False,
+            *axis_order(problem, grid),
+        )
         groups = [np.flatnonzero(grid.axis == a).tolist() for a in range(axes)]
         self.search = MoveSearch(
             physics, grid, menu, seconds_per_search(problem, groups, grid.shape, 5)

@@ -29,10 +29,11 @@ def calls_of(problem: Problem) -> Calls:
     helpers: list[tuple[int, int]] = []
     first = [0]
     feeders: dict[int, list[int]] = defaultdict(list)
-    for i, reservoir in enumerate(problem.reservoirs):
-        feeders[reservoir.to].append(i)
-    for demand in problem.demands:
-        found = [(source, source) for source in demand.sources]
+    rank, demand_rank = problem.ranks
+    for i in np.argsort(rank).tolist():
+        feeders[problem.reservoirs[i].to].append(i)
+    for choices in problem.schedule.choices:
+        found = [(source, source) for source in choices]
         for node, source in found:  # grows as it goes, a step upstream at a time
             found += [(i, source) for i in feeders[node]]
         helpers += [pair for pair in found if problem.reservoirs[pair[0]].stores]
@@ -56,7 +57,12 @@ def calls_of(problem: Problem) -> Calls:
             running[:, i] = turbine.capacity
     always = is_for_power(problem) and not target.any()
     return Calls(
-        np.array(first), np.array(helpers, np.int64).reshape(-1, 2), running, target, always
+        np.array(first),
+        np.array(helpers, np.int64).reshape(-1, 2),
+        running,
+        target,
+        always,
+        np.argsort(demand_rank),
     )
 
 

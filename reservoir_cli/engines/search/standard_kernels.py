@@ -21,6 +21,7 @@ class Calls(NamedTuple):
     running: Floats  # (rows, reservoirs) the release that fills the plant
     energy_target: Floats  # (rows,)
     always_run: bool
+    order: Ints  # (demands,) in which they call
 
 
 @helper
@@ -33,7 +34,9 @@ def rewalk(
     inflow: Floats,
     release: Floats,
 ) -> None:
-    for i in range(first, len(release)):
+    """Take the turns again, from number `first` on."""
+    for turn in range(first, len(physics.order)):
+        i = physics.order[turn]
         advance(physics, work, row, i, start[i], inflow, release[i], np.nan)
 
 
@@ -78,7 +81,7 @@ def call_upstream(
             while i != source:
                 i = physics.nodes[i].to
                 release[i] = saved[i] + extra * (physics.nodes[i].stores and i != source)
-            rewalk(physics, work, row, helper_node, start, inflow, release)
+            rewalk(physics, work, row, physics.nodes[helper_node].turn, start, inflow, release)
             gained = -before
             for other in range(len(physics.demands)):
                 gained += supplied(physics, work, other)
@@ -144,11 +147,12 @@ def run_standard(
         for t in range(inflow.shape[1]):
             row = rows[min(n, len(rows) - 1), t]
             seen, release = inflow[n, t] if known else nothing, releases[n, t]
-            for i in range(nodes):
+            for turn in range(nodes):
+                i = physics.order[turn]
                 wanted = called_for(physics, work, row, i, seen)
                 release[i] = max(calls.running[row, i], wanted) if calls.always_run else wanted
                 advance(physics, work, row, i, start[i], seen, release[i], np.nan)
-            for d in range(len(physics.demands)):
+            for d in calls.order:
                 if shortage(physics, work, row, d) > 0.0:
                     call_upstream(physics, work, calls, row, d, start, seen, release, saved)
             target = calls.energy_target[row]

@@ -11,7 +11,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.dp.grid import Grid, count_of
 from reservoir_cli.engines.dp.move_kernels import Menu, tabulate
-from reservoir_cli.engines.dp.moves import MoveSearch, last_users
+from reservoir_cli.engines.dp.moves import MoveSearch, axis_order, last_users
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each
 from reservoir_cli.model import features as uses
@@ -91,7 +91,14 @@ def _last(problem: Problem, releases: int) -> Ints:
 
 def nested_search(problem: Problem, grid: Grid, releases: int, blind: bool) -> MoveSearch:
     menu = Menu(
-        releases, False, _last(problem, releases), violation_cost(problem), blind, blind, False, -1
+        releases,
+        False,
+        _last(problem, releases),
+        violation_cost(problem),
+        blind,
+        blind,
+        False,
+        *axis_order(problem, grid),
     )
     seconds = moves_per_state(problem, grid.shape, releases) * seconds_per_move(problem)
     return MoveSearch(pack(problem), grid, menu, seconds * (5 if blind else 1))

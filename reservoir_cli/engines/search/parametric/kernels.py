@@ -18,8 +18,9 @@ from reservoir_cli.jit.compiler import helper, inlined, leaf
 from reservoir_cli.jit.references import refer
 from reservoir_cli.model.needs import called_for
 from reservoir_cli.model.packing import Physics, Work
-from reservoir_cli.model.physics import advance, arriving, supplied, violation
+from reservoir_cli.model.physics import advance, supplied, violation
 from reservoir_cli.model.rewards import reward, system_energy
+from reservoir_cli.model.supply import arriving
 
 TOTALS = np.dtype(
     [
@@ -49,13 +50,16 @@ class Output(NamedTuple):
 def _walk(tools: Tools, row: int, inflow: Floats) -> None:
     """Release toward the targets, but never less than is owed nor more than is of use."""
     physics, work, layout, scratch = tools.physics, tools.work, tools.layout, tools.scratch
-    for i in range(len(scratch.pools)):
+    for turn in range(len(physics.order)):
+        i = physics.order[turn]
         node, place, pool = physics.nodes[i], layout.places[i], scratch.pools[i]
         release = called = called_for(physics, work, row, i, inflow)
         is_free = layout.runs or place.transfers
         if is_free or not place.closes:
             most = max(called, layout.most[row, i]) if is_free else called
-            wish = min(pool.water + arriving(physics, work, i, i) - pool.aim, most)
+            wish = min(
+                pool.water + arriving(physics, work, i, physics.nodes[i].balanced) - pool.aim, most
+            )
             release = max(wish, called if place.closes else pool.own)
         if place.mixed:
             for k in range(node.first_link, node.last_link):
@@ -85,13 +89,14 @@ def _make_good(tools: Tools, row: int, inflow: Floats) -> None:
         work.draws[k].limit = np.inf
     rewalk(physics, work, row, 0, start, inflow, release)
     for attempt in range(2):
-        for d in range(len(physics.demands)):
+        for d in calls.order:
             call_upstream(physics, work, calls, row, d, start, inflow, release, scratch.saved)
         if attempt or not _is_short(physics, work, row):
             return
-        for i in range(len(release)):  # demands compete for one release, so open it for them all
+        for turn in range(len(release)):  # demands compete for one release, so open it for them all
+            i = physics.order[turn]
             release[i] = max(release[i], called_for(physics, work, row, i, inflow))
-            rewalk(physics, work, row, i, start, inflow, release)
+            rewalk(physics, work, row, turn, start, inflow, release)
 
 
 @helper

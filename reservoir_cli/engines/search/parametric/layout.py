@@ -80,7 +80,7 @@ def layout_of(problem: Problem) -> Layout:
     runs = bool(energy.any() or releases_for_reward(problem))
     rivers = [_river(problem, i) for i in range(problem.size)]
     serves = [{d for source, d in problem.links if source in river} for river in rivers]
-    last = {d: i for i in problem.storing for d in serves[i]}
+    last = {d: i for i in problem.schedule.order if i in problem.storing for d in serves[i]}
     places, most = np.zeros(problem.size, PLACE), np.zeros((rows, problem.size))
     for i, (reservoir, river) in enumerate(zip(problem.reservoirs, rivers, strict=True)):
         transfers = problem.reservoirs[river[-1]].to != LEAVES
