@@ -6,7 +6,7 @@ READY := .venv/.installed
 
 PAPERS := $(notdir $(wildcard configs/papers/*))
 
-.PHONY: install demo test lint docs tables $(PAPERS) bench clean
+.PHONY: install demo test referee lint docs tables $(PAPERS) bench clean
 
 install: $(READY)
 
@@ -28,6 +28,10 @@ lint: $(READY)
 
 test: lint
 	$(BIN)/pytest -q -n 2
+
+# Every method on 2,000 random problems; COUNT and FIRST choose others.
+referee: $(READY)
+	$(BIN)/python -m tests.referee $(or $(COUNT),2000) $(or $(FIRST),0)
 
 # The manual's generated pages.
 docs: $(READY)

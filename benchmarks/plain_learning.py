@@ -44,9 +44,9 @@ def plain_learning(learner: Learner, lessons: Lessons, q: Table) -> list[float]:
             levels = [int(at) + (landing < at % 1) for at in table.position[m].tolist()]
             s = int(np.dot(levels, table.stride))
             if t + 1 < seasons:
-                ahead = years.discount * look(year, t + 1, s)[2]
+                ahead = years.discount[0] * look(year, t + 1, s)[2]
             elif years.cyclic:
-                ahead = years.discount * look((year + 1) % count, 0, s)[2]
+                ahead = years.discount[0] * look((year + 1) % count, 0, s)[2]
             else:
                 ahead = years.following[t, years.outcome[year, t]] @ learner.values[t, :, s]
             old = q.get(key, 0.0)

@@ -14,6 +14,7 @@ from unittest import mock
 import numpy as np
 
 from reservoir_cli.cli.main import main
+from reservoir_cli.evaluation.claims import check_claims
 from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context, assess
 from reservoir_cli.evaluation.policy import Decision, Policy
@@ -57,7 +58,8 @@ def solve(problem, name, seed=0, **options):
     chosen = method.options(**options)
     assert assess(method, problem, chosen).refusal is None
     solution = method.solve(method.posed(problem), chosen, Context(seed))
-    return solution, evaluate(problem, solution.policy, scenario_set(problem, seed))
+    found = evaluate(problem, solution.policy, scenario_set(problem, seed))
+    return check_claims(problem, method, solution, found, print), found
 
 
 def value(problem, name, seed=0, **options):

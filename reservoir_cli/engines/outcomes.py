@@ -9,6 +9,8 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.stakes import planning_discounts
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,11 @@ class Outcomes:
         return np.asarray(np.einsum("sk,kx->sx", self.probabilities, best, order="C"))
 
 
-def outcomes_of(chain: Markov) -> list[Outcomes]:
+def outcomes_of(problem: Problem, chain: Markov) -> list[Outcomes]:
     """For each season."""
     seasons, states, patterns = chain.probability.shape
     label = np.broadcast_to(np.arange(patterns)[:, None], (states, patterns, 1))
-    found = []
+    found, discounts = [], planning_discounts(problem, chain.time.discount)
     for t in range(seasons):
         if t == 0 or not np.array_equal(chain.transition[t], chain.transition[t - 1]):
             pairs = np.concatenate([label, chain.transition[t]], axis=2).reshape(-1, states + 1)
@@ -55,7 +57,7 @@ def outcomes_of(chain: Markov) -> list[Outcomes]:
                 np.ascontiguousarray(chain.probability[t]),
                 index.reshape(states, patterns),
                 distinct[:, 0].astype(np.int64),
-                chain.time.discount * distinct[:, 1:],
+                discounts[t] * distinct[:, 1:],
             )
         )
     return found

@@ -70,3 +70,10 @@ def half_interval(values: Floats, weight: Floats, kind: str) -> float | None:
     from scipy.special import stdtrit
 
     return error * float(stdtrit(len(values) - 1, 0.975))
+
+
+def gap_closed(value: float, baseline: float, bound: float) -> float | None:
+    """The share of the way from the baseline to the bound, in percent; None if there is no way."""
+    if abs(bound - baseline) <= 1e-7 * max(abs(bound), abs(baseline)):
+        return None
+    return 100 * (value - baseline) / (bound - baseline) + 0.0

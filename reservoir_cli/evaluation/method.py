@@ -88,6 +88,9 @@ class Method(ABC, Generic[Chosen]):
     goals: ClassVar[tuple[str, ...]] = ("reward",)  # the kinds of goal that it can pursue
 
     feature_table: ClassVar[FeatureTable | None] = None
+    has_storage_grid: ClassVar[bool] = (
+        False  # its option and its detail `levels` are those of a storage grid
+    )
 
     def pursues(self, kind: str) -> bool:
         return kind in self.goals

@@ -10,6 +10,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.model.stakes import has_hard_limits
 
 
 class Flows(NamedTuple):
@@ -28,13 +29,6 @@ class Flows(NamedTuple):
     draw: Floats  # by link, where some demand has several sources
     reward: Floats  # by term, not discounted
     system_energy: Floats  # (n, T, 1), with the plants on demands' pipelines
-
-
-def has_hard_limits(problem: Problem) -> bool:
-    """Whether some operation could be infeasible."""
-    return any(
-        r.release_min.any() or r.required.any() or not r.can_spill for r in problem.reservoirs
-    )
 
 
 def widths(problem: Problem) -> dict[str, int]:

@@ -7,7 +7,7 @@ proves nothing about the inflows that it was fitted to. Perfect foresight needs 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,13 @@ from reservoir_cli.engines.lp.cuts.training import train_finite
 from reservoir_cli.engines.lp.envelopes import concave_rewards
 from reservoir_cli.engines.lp.relaxation import Ranges, Relaxed
 from reservoir_cli.engines.lp.solvers import solve
+from reservoir_cli.engines.lp.stage import can_mix
 from reservoir_cli.engines.lp.support import CONVEX, RELAXATION
 from reservoir_cli.engines.lp.tree import Tree, scenarios_together
-from reservoir_cli.evaluation.distribution import half_interval
+from reservoir_cli.evaluation.claims import checked_bound
+from reservoir_cli.evaluation.distribution import gap_closed, half_interval
 from reservoir_cli.evaluation.evaluate import Evaluation
+from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.evaluation.method import Context, Solution
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each, thread_count
@@ -42,8 +45,11 @@ class Bound:
     source: str
     by_scenario: Floats | None = None  # if it holds in each of the evaluation's scenarios
 
-    def details(self, found: Evaluation) -> dict[str, Any]:
-        """The gap is in percent, below zero when worse; its interval is half of a 95% one."""
+    def details(self, found: Evaluation, baseline: Evaluation) -> dict[str, Any]:
+        """The gap is in percent, below zero when worse; its interval is half of a 95% one.
+
+        `baseline` is the standard operating policy on the same scenarios.
+        """
         # Against foresight, the luck of a scenario cancels.
         gaps = found.total - (self.value if self.by_scenario is None else self.by_scenario)
         error = half_interval(gaps, found.weight, found.kind)
@@ -53,18 +59,23 @@ class Bound:
             "bound_source": self.source,
             "gap_percent": scale and scale * (found.value - self.value),
             "gap_interval_percent": None if error is None else scale and scale * error,
+            "gap_closed_percent": None
+            if baseline.first_violation
+            else gap_closed(found.value, baseline.value, self.value),
         }
 
 
 def _source(problem: Problem, name: str) -> str:
-    return name if CONVEX.covers(problem) else f"{name} on a concave relaxation"
+    return name if CONVEX.bounds(problem) else f"{name} on a concave relaxation"
 
 
 def _by_node(problem: Problem, tree: Tree) -> Floats | None:
     """The parts of the relaxation's optimum; None if the hard limits cannot all be kept."""
-    program = Relaxed(problem, tree, ranges=Ranges.along(problem, tree)).program
-    optimum = solve(program)
-    return None if optimum is None else program.by_node(optimum.values)
+    ranges = Ranges.along(problem, tree)
+    for mixed in (True, False) if can_mix(problem, tree) else (False,):
+        if optimum := solve(Relaxed(problem, tree, mixed=mixed, ranges=ranges).program):
+            return optimum.bound
+    return None
 
 
 def tree_bound(problem: Problem, chain: Markov) -> Bound | None:
@@ -78,9 +89,10 @@ def sddp_bound(problem: Problem, chain: Markov, context: Context) -> tuple[Bound
     """Also whether it had settled."""
     passes = Passes(problem, chain, "bound", Risk())
     training = train_finite(passes, limits_of(problem, SDDPOptions()), context)
-    if training.violates:  # the figure would hold penalties, which no policy's value does
+    value = passes.bound(float(training.estimates[-1]))
+    if training.violates or value is None:  # penalties would be in it, and are in no policy's value
         return None, False
-    bound = Bound(float(training.estimates[-1]), _source(problem, "SDDP"))
+    bound = Bound(value, _source(problem, "SDDP"))
     return bound, training.stopped != "limit"
 
 
@@ -141,6 +153,9 @@ def find_bound(
     if problem.goal is not None:
         context.notice(f"no bound is known for the goal {problem.goal.kind}, only for reward")
         return None
+    if as_operated(problem, solution.policy).names != problem.names:
+        context.notice(f"no gap is given, since {method} simulates another system")
+        return None
     if (refusal := RELAXATION.refusal(problem)) is not None:
         context.notice(f"no bound is known, since {refusal}")
         return None
@@ -155,4 +170,9 @@ def find_bound(
         bounds += _candidates(problem, solution, scenario_set, context, 3600 * max_hours)
     if bounds and not any(bounds):
         context.notice("no bound is given, since some scenario forces a hard limit to be violated")
-    return min(filter(None, bounds), key=lambda bound: bound.value, default=None)
+    for bound in sorted(filter(None, bounds), key=lambda bound: bound.value):
+        if found.kind == "sample" and bound.by_scenario is None:
+            return bound  # luck may take a sample past it
+        if (value := checked_bound(problem, bound.value, found, context.notice)) is not None:
+            return replace(bound, value=value)
+    return None

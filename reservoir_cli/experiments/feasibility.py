@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from reservoir_cli.evaluation.trace import has_hard_limits
+from reservoir_cli.engines.search.standard import StandardPolicy
+from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
+from reservoir_cli.model.stakes import has_hard_limits
 
 _SCREENED_BATCHES, _PROVED = 8, 3
 
@@ -28,8 +30,11 @@ def require_feasible(problem: Problem, scenario_set: ScenarioSet) -> None:
     ):
         tree = Tree.of_scenarios(problem, scenarios)
         violated = follow(problem, physics, tree, holding(problem, tree)).flows["violation"]
-        by_scenario = violated.reshape(len(scenarios), -1).sum(axis=1)
-        for n in np.argsort(-by_scenario, kind="stable")[:_PROVED]:
+        standard = Simulator(problem).run(StandardPolicy(problem), scenarios).flows.violation
+        by_scenario = violated.reshape(len(scenarios), -1).sum(axis=1) * standard.any(axis=(1, 2))
+        for n in np.argsort(-by_scenario, kind="stable")[
+            : min(_PROVED, np.count_nonzero(by_scenario))
+        ]:
             one = scenarios.take(slice(n, n + 1))
             which = (
                 f" of scenario {first + n + 1}"

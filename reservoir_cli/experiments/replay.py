@@ -163,7 +163,13 @@ def replay(
         changes: dict[str, Any] = {}
         if found.inflows != summary.inflows_hash:  # what was proved of the old scenarios is void
             changes = {"claim": None, "bound": None}
-            stale = ("bound", "bound_source", "gap_percent", "gap_interval_percent")
+            stale = (
+                "bound",
+                "bound_source",
+                "gap_percent",
+                "gap_interval_percent",
+                "gap_closed_percent",
+            )
             changes["details"] = {k: v for k, v in summary.details.items() if k not in stale}
         if inflows is not None:
             joined = result.definition.fingerprint + found.inflows

@@ -9,15 +9,19 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Protocol
 
+from reservoir_cli.arrays import Labelled
 from reservoir_cli.defaults import MAX_HOURS
+from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.errors import ResoError
+from reservoir_cli.evaluation.claims import check_claims
 from reservoir_cli.evaluation.evaluate import Evaluation, evaluate
 from reservoir_cli.evaluation.goals import as_operated
-from reservoir_cli.evaluation.method import Context, table_of
+from reservoir_cli.evaluation.method import Context
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.feasibility import require_feasible
+from reservoir_cli.experiments.grids import check_grid
 from reservoir_cli.experiments.suitability import require_fit
 from reservoir_cli.jit.clock import clock_without_compiling
 from reservoir_cli.model.problem import Problem
@@ -101,9 +105,7 @@ def run(
 
     method, goal = job.method, problem.goal
     verdict = require_fit(problem, method, job.options, max_hours)
-    notices.add(
-        *(f"{method.name} {note}" for note in verdict.approximations if method.name != "auto")
-    )
+    notices.add(*(f"{method.name} {note}" for note in verdict.approximations))
     # The file is opened first, so that a bad path costs no solving.
     with clock_without_compiling(listener.compiling) as clock, writing(output, problem) as writer:
         scenario_set = problem.inflows.evaluation(problem.sampling, job.seed)
@@ -112,14 +114,16 @@ def run(
         solution = method.solve(method.posed(problem), job.options, context)
         seconds = clock.now() - started
         method, options = solution.chosen or (method, job.options)
-        if not table_of(method).bounds(method.posed(problem)):
-            solution = replace(solution, bound=None, claim=None)
+        reasons = {key: solution.details[key] for key in solution.details if key.startswith("auto")}
+        kept, solution = check_grid(problem, method, options, solution, context)
+        if kept is not options:  # the finer grids were part of solving
+            options, seconds = kept, clock.now() - started
         writer.definition(job.definition)
         writer.arrays("policy", solution.policy.arrays())
-        writer.arrays("diagnostics", solution.diagnostics)
         found = evaluate_into(writer, problem, solution.policy, scenario_set, listener, notices)
-        proved = solution.bound
-        details = solution.details | ({} if proved is None else {"bound": proved})
+        solution = check_claims(problem, method, solution, found, notices.add)
+        proved, diagnostics = solution.bound, dict(solution.diagnostics)
+        details = reasons | solution.details | ({} if proved is None else {"bound": proved})
         if job.bound:
             from reservoir_cli.experiments.bounds import find_bound
 
@@ -127,7 +131,13 @@ def run(
                 problem, method.name, solution, scenario_set, found, context, max_hours
             )
             if best is not None:
-                proved, details = best.value, details | best.details(found)
+                baseline = evaluate(problem, StandardPolicy(problem), scenario_set)
+                proved, details = best.value, details | best.details(found, baseline)
+                if best.by_scenario is not None:
+                    diagnostics["bound"] = Labelled(
+                        best.by_scenario, ("evaluated",), problem.units.money
+                    )
+        writer.arrays("diagnostics", diagnostics)
         summary = Summary(
             problem=problem.name,
             method=method.name,

@@ -42,6 +42,9 @@ class Markov:
     initial_pattern: int | None = None
     # In a fitted model the state is the class of the last period's total inflow.
     class_edges: Floats | None = None  # (seasons, states - 1)
+    by_row: Floats | None = (
+        None  # `inflow` at each true length: a rate gives more in a longer period
+    )
     model = "markov"
     is_certain = False
 
@@ -69,6 +72,12 @@ class Markov:
     @property
     def typical(self) -> Floats:
         return np.asarray(self.inflow.mean(axis=(0, 1)))
+
+    def inflow_at(self, row: Ints | int, pattern: Ints | int) -> Floats:
+        """(..., reservoirs)"""
+        if self.by_row is None:
+            return self.inflow[self.time.row_season[row], pattern]
+        return self.by_row[row, pattern]
 
     @cached_property
     def opening(self) -> Floats:
@@ -154,7 +163,7 @@ class Markov:
 
     def _scenarios(self, line: Timeline, state: Ints, pattern: Ints, weight: Floats) -> Scenarios:
         final = self.transition[line.season[-1], state[:, -1], pattern[:, -1]]
-        return Scenarios(line, self.inflow[line.season, pattern], weight, state, pattern, final)
+        return Scenarios(line, self.inflow_at(line.row, pattern), weight, state, pattern, final)
 
     def nearest_pattern(self, season: int, inflow: Floats) -> Ints:
         """The pattern most like each of the inflows (n, reservoirs), within its class."""

@@ -75,7 +75,15 @@ class Record:
     def is_certain(self) -> bool:
         if self.time.cyclic or len(self.train.window_starts(self.time)) != 1:
             return False
-        return np.array_equal(self.train.inflow, self.test.inflow, equal_nan=True)
+        lengths = [
+            np.diff(() if span.edges is None else span.edges) for span in (self.train, self.test)
+        ]
+        is_same = np.array_equal(self.train.inflow, self.test.inflow, equal_nan=True)
+        return (
+            is_same
+            and np.array_equal(lengths[0], lengths[1])
+            and len(self.test.window_starts(self.time)) == 1
+        )
 
     @property
     def typical(self) -> Floats:

@@ -137,7 +137,8 @@ def leaf(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """A leaf for kernels only. It compiles faster, having no entry from Python: never call it
     there."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    # Unless it is told not to, numba merges it into its callers if the first of them is `inlined`.
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=False)
 
 
 def inlined(function: Function) -> Function:

@@ -46,17 +46,20 @@ class AggregatePolicy(Decomposition, Policy):
             else:
                 at = coordinates(grid, seen.storage)
                 release[:, sub.focus] = interpolate(grid, sub.releases[t], case, at)
-        if not planner.on_grid and len(self.subproblems) > 1:
+        decision = Decision(release)
+        if not planner.on_grid and (len(self.subproblems) > 1 or planner.holds):
             # Each subproblem may count on the others to meet a shared demand, and then none does.
-            for sub in self.subproblems:
-                release = planner.respond(sub.stage, sub.values[t], seen, release)
-        return Decision(release)
+            turns = planner.problem.schedule.order
+            for sub in sorted(self.subproblems, key=lambda sub: turns.index(sub.focus)):
+                decision = planner.respond(sub.stage, sub.values[t], seen, decision)
+        return decision
 
 
 class Aggregate(Method[PlannerOptions]):
     name = "aggregate"
     summary = "Stochastic DP on a three-dimensional subproblem per reservoir; for large networks"
     options = PlannerOptions
+    has_storage_grid = True
     feature_table = PLANNED
 
     def preference(self, problem: Problem) -> int:

@@ -1,4 +1,7 @@
-"""`auto`: the method that prefers the problem most, among those that fit it within a time."""
+"""`auto`: try the few methods that suit the problem best, and keep the one that simulates best.
+
+Which are tried follows from their estimates and not from the clock, so every machine agrees.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,10 @@ from typing import Any
 from numpy.typing import NDArray
 from pydantic import Field
 
-from reservoir_cli.errors import ResoError, UnfitError
+from reservoir_cli.engines.search.training import TrainingOptions, training_scenarios
+from reservoir_cli.errors import InfeasibleError, ResoError, UnfitError
+from reservoir_cli.evaluation.claims import check_claims
+from reservoir_cli.evaluation.evaluate import Evaluation, evaluate
 from reservoir_cli.evaluation.method import (
     Context,
     Estimate,
@@ -21,16 +27,23 @@ from reservoir_cli.evaluation.method import (
 )
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.registry import find_method, method_names
+from reservoir_cli.evaluation.validation import is_better, validation_scenarios
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import ScenarioSet
+from reservoir_cli.model.yields import Reliable, has_target
 
 _MEMORY = 4e9  # fixed, like the time, so that every machine makes the same choice
 
 
+_MOST_TRIED = 3
+_BASELINE = "sop"
+
+
 class AutoOptions(Options):
     seconds: float = Field(default=60, gt=0)
-    """The time on one core that the chosen method should stay within."""
+    """The time on one core that the methods which are tried should stay within, together."""
     levels: int | None = Field(default=None, ge=2, le=100_000)
     """Passed on to a method that has a storage grid."""
 
@@ -40,26 +53,62 @@ class Choice:
     method: Method[Any]
     options: Options
     estimate: Estimate
-    reason: str
 
 
-def choose(problem: Problem, options: AutoOptions) -> Choice:
-    passed_over, too_slow = [], []
+def shortlist(problem: Problem, options: AutoOptions) -> tuple[list[Choice], list[str]]:
+    """The methods to try, in order of preference, and why stronger ones are passed over."""
+    chosen, too_large, passed_over = list[Choice](), list[Choice](), list[str]()
     for method, own in _candidates(problem, options):
-        posed = method.posed(problem)
+        posed, is_baseline = method.posed(problem), method.name == _BASELINE
+        # A method that leaves the stated goal aside is no rival of one that pursues it.
+        is_rival = not chosen or (posed.goal is None) == (
+            chosen[0].method.posed(problem).goal is None
+        )
+        if not is_rival or (len(chosen) == _MOST_TRIED and not is_baseline):
+            continue
         if (refusal := assess(method, problem, own).refusal) is not None:
             passed_over.append(f"{method.name} does not fit ({refusal})")
             continue
-        estimate = method.estimate(posed, own)
-        if estimate.seconds > options.seconds or estimate.bytes > _MEMORY:
+        choice = Choice(method, own, estimate := method.estimate(posed, own))
+        left = options.seconds - sum(other.estimate.seconds for other in chosen)
+        if (estimate.seconds <= left and estimate.bytes <= _MEMORY) or (is_baseline and chosen):
+            chosen.append(choice)
+        else:
+            too_large.append(choice)
             passed_over.append(f"{method.name} is too large ({estimate.size or 'by its estimate'})")
-            too_slow.append(Choice(method, own, estimate, "it is the quickest that fits"))
-            continue
-        reason = f"it is the strongest method that fits within {options.seconds:g} s"
-        return Choice(method, own, estimate, "; ".join([reason, *passed_over]))
-    if not too_slow:
+    if not chosen and not too_large:
         raise UnfitError("; ".join(passed_over) or "no installed method pursues its goal")
-    return min(too_slow, key=lambda choice: choice.estimate.seconds)
+    return chosen or [min(too_large, key=lambda choice: choice.estimate.seconds)], passed_over
+
+
+@dataclass(frozen=True)
+class _Trial:
+    choice: Choice
+    solution: Solution
+    notices: list[str]
+    found: Evaluation | None
+
+
+def _try(
+    problem: Problem, choice: Choice, scenarios: ScenarioSet | None, context: Context
+) -> _Trial:
+    """Its notices are kept back, since only the winner's concern the user."""
+    method, notes = choice.method, assess(choice.method, problem, choice.options).approximations
+    notices = [f"{method.name} {note}" for note in notes]
+    solution = method.solve(
+        method.posed(problem), choice.options, replace(context, notice=notices.append)
+    )
+    found = None if scenarios is None else evaluate(problem, solution.policy, scenarios)
+    return _Trial(choice, solution, notices, found)
+
+
+def _is_optimal(problem: Problem, trial: _Trial) -> bool:
+    if trial.found is None or trial.solution.claim != "optimal":
+        return False
+    checked = check_claims(
+        problem, trial.choice.method, trial.solution, trial.found, lambda text: None
+    )
+    return checked.claim == "optimal"
 
 
 def _candidates(problem: Problem, options: AutoOptions) -> list[tuple[Method[Any], Options]]:
@@ -83,7 +132,7 @@ class Auto(Method[AutoOptions]):
     """A run puts the chosen method in its place, so no result is stored under this name."""
 
     name = "auto"
-    summary = "Choose the strongest method that fits in about a minute, and say why; the default"
+    summary = "Try the strongest methods that fit in about a minute, and keep the best; the default"
     options = AutoOptions
     feature_table = FeatureTable(uses.FEATURES)  # those of the method that it chooses decide
 
@@ -92,22 +141,59 @@ class Auto(Method[AutoOptions]):
 
     def fit(self, problem: Problem, options: AutoOptions) -> Fit:
         try:
-            return Fit(approximations=(f"chooses {choose(problem, options).method.name}",))
+            names = [choice.method.name for choice in shortlist(problem, options)[0]]
+            return Fit(approximations=(f"tries {', '.join(names)}",))
         except UnfitError as error:
             return Fit(str(error))
 
     def estimate(self, problem: Problem, options: AutoOptions) -> Estimate:
-        return choose(problem, options).estimate
+        estimates = [choice.estimate for choice in shortlist(problem, options)[0]]
+        largest = max(estimates, key=lambda estimate: estimate.bytes)
+        return replace(largest, seconds=sum(estimate.seconds for estimate in estimates))
 
     def solve(self, problem: Problem, options: AutoOptions, context: Context) -> Solution:
-        choice = choose(problem, options)
-        method = choice.method
-        context.notice(f"auto chose {method.name}: {choice.reason}")
-        for note in assess(method, problem, choice.options).approximations:
-            context.notice(f"{method.name} {note}")
-        solution = method.solve(method.posed(problem), choice.options, context)
-        details = solution.details | {"auto": choice.reason}
-        return replace(solution, details=details, chosen=(method, choice.options))
+        choices, remarks = shortlist(problem, options)
+        scenarios = validation_scenarios(problem, context.seed) if len(choices) > 1 else None
+        if has_target(problem) or isinstance(
+            problem.goal, Reliable
+        ):  # a reliability holds where it was tuned
+            scenarios = scenarios and training_scenarios(problem, TrainingOptions(), context)
+        trials, errors = list[_Trial](), list[ResoError]()
+        for choice in choices:
+            try:
+                trials.append(_try(problem, choice, scenarios, context))
+            except ResoError as error:
+                if isinstance(error, InfeasibleError) and choice.method.name == "lp":
+                    raise  # the whole tree proves it
+                errors.append(error)
+                remarks.append(f"{choice.method.name} failed ({error})")
+                continue
+            if scenarios is None or _is_optimal(problem, trials[-1]):
+                break
+        if not trials:
+            raise errors[0]
+        best = trials[0]
+        for trial in trials[1:]:
+            if trial.found and best.found and is_better(problem, trial.found, best.found):
+                best = trial
+        values = {trial.choice.method.name: trial.found.value for trial in trials if trial.found}
+        reason = f"it is the strongest method that fits within {options.seconds:g} s"
+        if len(trials) > 1:
+            where = (
+                "the training years" if problem.inflows.model == "record" else "the inflow model"
+            )
+            scores = (
+                f"{trial.choice.method.name} {trial.found.value:.6g}"
+                + " with violations" * bool(trial.found.first_violation)
+                for trial in trials
+                if trial.found
+            )
+            reason = f"it did best on {where} ({', '.join(scores)})"
+        reason, method = "; ".join([reason, *remarks]), best.choice.method
+        for text in (f"auto chose {method.name}: {reason}", *best.notices):
+            context.notice(text)
+        details = best.solution.details | {"auto": reason, "auto_values": values}
+        return replace(best.solution, details=details, chosen=(method, best.choice.options))
 
     def restore(
         self, problem: Problem, options: AutoOptions, arrays: Mapping[str, NDArray[Any]]

@@ -21,10 +21,10 @@ from reservoir_cli.engines.search.parametric.tuning import (
 )
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Policy
-from reservoir_cli.evaluation.trace import has_hard_limits
 from reservoir_cli.model.convexity import has_linear_losses
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity, Reservoir, Turbine
+from reservoir_cli.model.stakes import has_hard_limits
 from reservoir_cli.model.yields import FirmEnergy, ReliableYield
 
 NAME = "equivalent reservoir"

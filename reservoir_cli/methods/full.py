@@ -13,7 +13,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Labelled
@@ -31,7 +30,7 @@ from reservoir_cli.engines.dp.planner import (
     on_grid,
 )
 from reservoir_cli.engines.dp.recursion import recurse
-from reservoir_cli.engines.inflow_state import chain_arrays, make_chain, restore_chain
+from reservoir_cli.engines.inflow_state import make_chain
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.model import features as uses
@@ -53,10 +52,7 @@ class FullPolicy(Policy):
         problem, levels = self.planner.problem, self.stage.grid.levels
         dims = ("season", "state", *(f"level_{i + 1}" for i in problem.storing))
         values = self.values.reshape(*self.values.shape[:2], *levels)
-        return chain_arrays(problem, self.planner.chain) | {
-            "value": Labelled(values, dims, problem.units.money),
-            "on_grid": Labelled(np.array(self.planner.on_grid), ()),
-        }
+        return self.planner.arrays() | {"value": Labelled(values, dims, problem.units.money)}
 
 
 def _axes(
@@ -83,6 +79,7 @@ class Full(Method[PlannerOptions]):
     name = "full"
     summary = "Exact stochastic DP on a storage grid; up to four or five reservoirs"
     options = PlannerOptions
+    has_storage_grid = True
     feature_table = PLANNED
 
     def preference(self, problem: Problem) -> int:
@@ -126,7 +123,7 @@ class Full(Method[PlannerOptions]):
         self, problem: Problem, options: PlannerOptions, arrays: Mapping[str, NDArray[Any]]
     ) -> Policy:
         values = arrays["value"]
-        planner = Planner(problem, restore_chain(problem, arrays), bool(arrays["on_grid"]))
+        planner = Planner.restore(problem, arrays)
         grid = make_grid(problem, [[i] for i in problem.storing], values.shape[2:])
         shape = (problem.time.periods, len(planner.chain.states), math.prod(values.shape[2:]))
         return FullPolicy(planner, planner.stage(grid), values.reshape(shape))

@@ -22,7 +22,7 @@ from reservoir_cli.engines.inflow_state import (
 )
 from reservoir_cli.engines.lp.costs import tree_cost
 from reservoir_cli.engines.lp.optimise import Best, optimise
-from reservoir_cli.engines.lp.support import CONVEX, NOT_CONCAVE, NOT_LINEAR, UNKNOWN_INFLOW
+from reservoir_cli.engines.lp.support import CONVEX, MIXED, NOT_CONCAVE, NOT_LINEAR, UNKNOWN_INFLOW
 from reservoir_cli.engines.lp.tree import Targets, Tree, follow
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution, table_of
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
@@ -31,7 +31,6 @@ from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.rewards import is_reached
 from reservoir_cli.model.scenarios import Scenarios
 
 
@@ -202,6 +201,7 @@ class TreeLP(Method[ChainOptions]):
     options = ChainOptions
     feature_table = FeatureTable(
         CONVEX.exact,
+        relaxed=MIXED.relaxed,
         approximated={uses.unmodelled_inflows: ""} | noting("linearises, since {}", *NOT_LINEAR),
         refused={uses.cyclic: "a cyclic horizon has no finite scenario tree"}
         | UNKNOWN_INFLOW
@@ -226,16 +226,9 @@ class TreeLP(Method[ChainOptions]):
         )
         details = {"nodes": len(tree), "estimate": best.trajectory.value}
         policy = TreePolicy(problem, chain, best.trajectory.targets, best.water_values)
-        if best.bound is None or not table_of(self).bounds(problem):
+        if best.bound is None:
             return Solution(policy, details)
-        reached = is_reached(problem, best.trajectory.value, best.bound)
-        if not reached:
-            context.notice(
-                "the program spills early or idles a turbine, "
-                "which the simulator does not allow; "
-                "its optimum is a bound that this policy does not reach"
-            )
-        return Solution(policy, details, bound=best.bound, claim="optimal" if reached else None)
+        return Solution(policy, details, bound=float(best.bound.sum()), claim="optimal")
 
     def restore(
         self, problem: Problem, options: ChainOptions, arrays: Mapping[str, NDArray[Any]]

@@ -36,12 +36,11 @@ from reservoir_cli.engines.dp.nested.table import (
     seconds_per_move,
 )
 from reservoir_cli.errors import UnfitError
-from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy, by_period
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.rewards import is_reached
 from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.model.stakes import planning_discounts
 
 _CELLS = 4_000_000  # scenarios are solved together while their values are no more than this
 
@@ -100,7 +99,7 @@ class NdpPolicy(Policy):
         return self.known[key]
 
     def _solve(self, scenarios: Scenarios, advance: Callable[[int], None]) -> Trajectory:
-        grid, discount = self.grid, self.problem.time.discount
+        grid, discount = self.grid, planning_discounts(self.problem)[scenarios.timeline.season]
         inflow, rows, (count, length, size) = (
             scenarios.inflow,
             scenarios.rows,
@@ -108,22 +107,22 @@ class NdpPolicy(Policy):
         )
         probabilities = scenarios.final_probabilities
         ahead = np.empty((length, count, grid.size))  # of each end storage, discounted once
-        ahead[-1] = discount * np.einsum(
+        ahead[-1] = discount[-1] * np.einsum(
             "nk,ks->ns", probabilities, terminal_table(self.problem, grid, probabilities.shape[1])
         )
         own, starts = np.arange(count).repeat(grid.size), np.tile(grid.storages, (count, 1))
         for t in range(length - 1, 0, -1):
-            best, _, _ = self.backward.best(
+            best, *_ = self.backward.best(
                 rows[own, t], starts, inflow[own, t, None], own, known_outlook(ahead[t])
             )
-            ahead[t - 1] = discount * best.reshape(count, -1)
+            ahead[t - 1] = discount[t - 1] * best.reshape(count, -1)
             advance(count)
         advance(count)
 
         storage, own = np.empty(inflow.shape), np.arange(count)
         start = np.tile(self.problem.initial, (count, 1))
         for t in range(length):
-            best, _, start = self.forward.best(
+            best, _, start, _ = self.forward.best(
                 rows[:, t], start, inflow[:, t, None], own, known_outlook(ahead[t])
             )
             storage[:, t] = start
@@ -182,6 +181,7 @@ class NestedDP(Method[NdpOptions]):
     name = "ndp"
     summary = "Nested DP with every inflow known in advance: the benchmark for nsdp and nrl"
     options = NdpOptions
+    has_storage_grid = True
     feature_table = NESTED
 
     def fit(self, problem: Problem, options: NdpOptions) -> Fit:
@@ -211,11 +211,7 @@ class NestedDP(Method[NdpOptions]):
         details = grid_details(grid) | {"decisions": options.kind, "estimate": estimate}
         # Only where the one scenario is certain is hindsight something that a real policy has too.
         is_optimal = options.kind == "grid" and problem.inflows.is_certain
-        if is_optimal and is_reached(
-            problem, evaluate(problem, policy, scenario_set).value, estimate
-        ):
-            return Solution(policy, details, claim="grid")
-        return Solution(policy, details)
+        return Solution(policy, details, claim="grid" if is_optimal else None)
 
     def restore(
         self, problem: Problem, options: NdpOptions, arrays: Mapping[str, NDArray[Any]]

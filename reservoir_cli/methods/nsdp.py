@@ -36,14 +36,12 @@ from reservoir_cli.engines.dp.nested.table import (
 )
 from reservoir_cli.engines.dp.nested.table_kernels import best_expected, best_values
 from reservoir_cli.engines.dp.planner import convergence
-from reservoir_cli.engines.dp.recursion import recurse
+from reservoir_cli.engines.dp.recursion import TYPICAL_SWEEPS, recurse
 from reservoir_cli.engines.outcomes import Outcomes, outcomes_of
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model.problem import Problem
-
-_TYPICAL_SWEEPS = 8
 
 
 class NsdpOptions(ClassOptions):
@@ -87,7 +85,7 @@ def _cost(problem: Problem, options: NsdpOptions, levels: int) -> Estimate:
     shape, (states, patterns) = shape_of(problem, options, levels), chain_size(problem, options, 1)
     releases = release_choices(problem, options.decisions)
     moves, seconds, size = table_cost(problem, shape, releases, patterns)
-    reads = _TYPICAL_SWEEPS if problem.time.cyclic else 1
+    reads = TYPICAL_SWEEPS if problem.time.cyclic else 1
     if isinstance(problem.inflows, Markov) or not problem.inflow_known:
         reads *= states
     seconds += moves * reads * 2e-9 * max(len(shape), 1) ** 2 + 3e-3 * problem.time.periods
@@ -102,6 +100,7 @@ class NestedSDP(Method[NsdpOptions]):
     name = "nsdp"
     summary = "Nested stochastic DP on K-means inflow classes; a reservoir with many users"
     options = NsdpOptions
+    has_storage_grid = True
     feature_table = NESTED
 
     def fit(self, problem: Problem, options: NsdpOptions) -> Fit:
@@ -126,7 +125,7 @@ class NestedSDP(Method[NsdpOptions]):
         found = recurse(
             problem,
             stage,
-            outcomes_of(chain),
+            outcomes_of(problem, chain),
             options.tolerance,
             options.max_sweeps,
             lambda done, total: context.progress("periods", done, total),

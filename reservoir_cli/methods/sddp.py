@@ -25,34 +25,23 @@ from reservoir_cli.engines.lp.cuts.options import SDDPOptions
 from reservoir_cli.engines.lp.cuts.passes import Passes, Risk
 from reservoir_cli.engines.lp.cuts.policy import CutPolicy
 from reservoir_cli.engines.lp.cuts.training import train_cyclic, train_finite, trials_by_sweep
-from reservoir_cli.engines.lp.support import CONVEX, NOT_LINEAR, UNKNOWN_INFLOW
+from reservoir_cli.engines.lp.support import CONVEX, NOT_CONCAVE, NOT_LINEAR, UNKNOWN_INFLOW
 from reservoir_cli.evaluation.evaluate import evaluate
-from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution, table_of
+from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.rewards import is_reached
-
-
-def _has_true_chain(problem: Problem) -> bool:
-    """Whether the chain is the problem's own, or one known scenario in periods of mean length."""
-    if not problem.inflows.is_certain:
-        return isinstance(problem.inflows, Markov)
-    rows = problem.inflows.evaluation(problem.sampling, 0).timeline.row
-    return bool((problem.time.row_stretch[rows] == 1).all())
 
 
 def _is_measurable(problem: Problem, options: SDDPOptions) -> bool:
     """Whether the policy's exact value can be had, and can be hoped to reach the bound."""
     chain = problem.inflows
     is_listed = (
-        chain.is_listable(problem.sampling)
-        if isinstance(chain, Markov)
-        else _has_true_chain(problem)
+        chain.is_listable(problem.sampling) if isinstance(chain, Markov) else chain.is_certain
     )
-    return is_listed and CONVEX.covers(problem) and not options.cvar_weight
+    return is_listed and CONVEX.bounds(problem) and not options.cvar_weight
 
 
 class SDDP(Method[SDDPOptions]):
@@ -62,8 +51,12 @@ class SDDP(Method[SDDPOptions]):
     feature_table = FeatureTable(
         CONVEX.exact,
         relaxed=noting(
-            "plans on a concave relaxation, since {}", uses.varying_head, uses.non_concave
+            "plans on a concave relaxation, since {}",
+            uses.varying_head,
+            uses.non_concave,
+            uses.bent_levels,
         )
+        | dict(CONVEX.relaxed)
         | {uses.curved_penalties: "follows curved penalties by 60 straight pieces"},
         approximated=noting("", uses.cyclic, uses.unmodelled_inflows)
         | noting("linearises and gives no bound, since {}", *NOT_LINEAR, uses.unbounded_penalties),
@@ -71,7 +64,7 @@ class SDDP(Method[SDDPOptions]):
     )
 
     def preference(self, problem: Problem) -> int:
-        return 70 if CONVEX.covers(problem) else 40
+        return 40 if problem.features.keys() & NOT_CONCAVE else 70
 
     def fit(self, problem: Problem, options: SDDPOptions) -> Fit:
         return Fit(approximations=chain_note(problem, options))
@@ -129,9 +122,8 @@ class SDDP(Method[SDDPOptions]):
             details["estimate"] = estimate
         elif problem.time.discount == 1:
             details["reward_per_cycle"] = estimate
-        bounds = _has_true_chain(problem) and table_of(self).bounds(problem)
-        bounds &= not (options.cvar_weight or training.violates)
-        reached = bounds and training.stopped == "gap" and is_reached(problem, values[-1], estimate)
+        bound = None if options.cvar_weight or training.violates else passes.bound(estimate)
+        reached = bound is not None and training.stopped == "gap"
         if values and training.stopped == "stall":
             context.notice(
                 "the bound has stopped falling before the policy came within the tolerance of it; "
@@ -139,11 +131,7 @@ class SDDP(Method[SDDPOptions]):
             )
         trajectory = Labelled(training.estimates, ("iteration",), problem.units.money)
         return Solution(
-            policy,
-            details,
-            {"estimate": trajectory},
-            estimate if bounds else None,
-            "optimal" if reached else None,
+            policy, details, {"estimate": trajectory}, bound, "optimal" if reached else None
         )
 
     def restore(

@@ -93,6 +93,7 @@ class Time:
     month: int = 1
     day: int = 1
     year: int | None = None
+    lengths: tuple[float, ...] = ()  # in days, where the one horizon that can come is known
 
     @property
     def per_year(self) -> int | None:
@@ -129,7 +130,7 @@ class Time:
             if self.cyclic:
                 season = np.append(season, self.season_of(np.array([_LEAP_DAY])))
             return season, np.ones(len(season))
-        mean = days.copy()
+        mean = np.array(self.lengths or days)
         if self.step == "month":
             february = days <= 29
             lengths = [np.where(february, 28.0, days), np.where(february, 29.0, days)]

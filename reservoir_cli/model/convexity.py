@@ -17,29 +17,32 @@ def has_head_effect(reservoir: Reservoir) -> bool:
     return varies or turbine.tailwater is not None
 
 
-def level_slopes(reservoir: Reservoir, penalty: Penalty) -> Floats:
-    """The level curve's slopes on the penalised side of a target, in order of storage."""
-    curve = reservoir.level
-    assert curve is not None
+def penalised_levels(reservoir: Reservoir, penalty: Penalty) -> Curve:
+    """The segments of the level curve that can be reached on the penalised side of a target."""
+    assert reservoir.level is not None
+    curve = reservoir.level.from_zero
     x, y = curve.x[0], curve.y[0]
-    inside = np.append(x[1:], np.inf) > reservoir.span[0]
+    inside = np.append(x[1:], np.inf) > (0.0 if reservoir.is_lossy else reservoir.span[0])
     inside &= x < reservoir.capacity
     if penalty.above:
         inside &= np.append(y[1:], y[-1]) > penalty.target.min()
     else:
         inside &= y < penalty.target.max()
-    return curve.slope[0, inside]
+    return Curve(curve.x[:, inside], curve.y[:, inside], curve.slope[:, inside])
 
 
-def is_concave(problem: Problem, term: Term) -> bool:
+def is_concave(term: Term) -> bool:
+    """In the quantity that it is a function of."""
     function = term.function
-    if isinstance(function, Curve):
-        return function.is_concave
-    if term.quantity == Quantity.LEVEL:
-        bends = np.diff(level_slopes(problem.reservoirs[term.index], function))
-        if ((-bends if function.above else bends) > 0).any():
-            return False
-    return function.exponent >= 1
+    return function.is_concave if isinstance(function, Curve) else function.exponent >= 1
+
+
+def is_bent(problem: Problem, term: Term) -> bool:
+    """Whether a level's curve bends the wrong way for a target on it."""
+    if term.quantity != Quantity.LEVEL or not isinstance(penalty := term.function, Penalty):
+        return False
+    slope = penalised_levels(problem.reservoirs[term.index], penalty).slope[0]
+    return bool((np.diff(-slope if penalty.above else slope) > 1e-12 * slope.max(initial=0)).any())
 
 
 def has_linear_losses(reservoir: Reservoir) -> bool:

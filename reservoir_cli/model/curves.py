@@ -55,6 +55,19 @@ class Curve:
     def is_concave(self) -> bool:
         return bool((np.diff(self.slope) <= 1e-12 * np.abs(self.slope).max()).all())
 
+    @property
+    def from_zero(self) -> Curve:
+        """The same function, with the level part before its first knot as a segment of its own."""
+        if not (self.x[:, 0] > 0).any():
+            return self
+        zero = np.zeros((len(self.x), 1))
+        return Curve(
+            *(
+                np.hstack(pair)
+                for pair in ((zero, self.x), (self.y[:, :1], self.y), (zero, self.slope))
+            )
+        )
+
     def rows(self, row: Ints | int) -> Curve:
         """The function in the given rows."""
         index = np.atleast_1d(row) if len(self.x) > 1 else np.zeros(np.size(row), np.int64)

@@ -68,3 +68,6 @@ class FeatureTable:
 def noting(note: str, *features: Feature) -> dict[Feature, str]:
     """One note for several features."""
     return dict.fromkeys(features, note)
+
+
+HOLDS_NO_DRAW = "holds no demand back, though {}"

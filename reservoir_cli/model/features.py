@@ -16,10 +16,12 @@ from reservoir_cli.model.convexity import (
     has_erratic_losses,
     has_head_effect,
     has_linear_losses,
+    is_bent,
     is_concave,
 )
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import Penalty, Problem, Quantity, Reservoir, Term, Turbine
+from reservoir_cli.model.schedule import contested_links
 
 Places = Iterable[str]
 
@@ -183,20 +185,45 @@ def non_concave(problem: Problem) -> Places:
         return r.terminal_value is not None and not r.terminal_value.is_concave
 
     phrase = "the power curve of {} is not concave"
-    yield from _turbines(problem, lambda t: t.power and not t.power.is_concave, phrase)
+    yield from _turbines(problem, lambda t: t.power and not t.power.from_zero.is_concave, phrase)
     yield from _reservoirs(problem, rises, "the terminal price of {} rises with storage")
-    yield from _terms(problem, lambda term: not is_concave(problem, term), "is not concave")
+    yield from _terms(problem, lambda term: not is_concave(term), "is not concave")
 
 
-@feature("a penalty that is not concave, on a level or on a flow without limit")
+@feature("a level target that is not concave in the storage")
+def bent_levels(problem: Problem) -> Places:
+    return _terms(problem, lambda term: is_bent(problem, term), "is not concave")
+
+
+@feature("a penalty with an exponent below 1, on a flow without limit")
 def unbounded_penalties(problem: Problem) -> Places:
     def has(term: Term) -> bool:
-        if not isinstance(penalty := term.function, Penalty) or is_concave(problem, term):
+        if not isinstance(penalty := term.function, Penalty) or is_concave(term):
             return False
-        is_endless = np.isinf(greatest_miss(problem, term, penalty)).any()
-        return term.quantity == Quantity.LEVEL or bool(is_endless)
+        return bool(np.isinf(greatest_miss(problem, term, penalty)).any())
 
     return _terms(problem, has, "is not concave")
+
+
+@feature("a storage that may lie below its minimum")
+def below_minimum(problem: Problem) -> Places:
+    phrase = "{} starts below a minimum that it need not be filled to"
+    return _reservoirs(problem, lambda r: ((r.initial < r.low) & (r.required == 0)).any(), phrase)
+
+
+@feature("a start outside the storage limits")
+def start_outside_limits(problem: Problem) -> Places:
+    def has(r: Reservoir) -> bool:
+        return not r.low.min() * (1 - 1e-12) <= r.initial <= r.high.max() * (1 + 1e-12)
+
+    return _reservoirs(problem, has, "{} starts outside its storage limits")
+
+
+@feature("draws that it may pay to hold back")
+def contested_draws(problem: Problem) -> Places:
+    for source, d in (problem.links[k] for k in contested_links(problem)):
+        names = problem.demands[d].name, problem.reservoirs[source].name
+        yield "'{}' draws water at '{}' that has another use".format(*names)
 
 
 # What problems could hold before methods declared their features. Never add to it: a plugin without
@@ -205,5 +232,7 @@ ORIGINAL = (
     cyclic, unknown_inflow, unmodelled_inflows, demands, competing_demands, spill_route,
     release_limits, seasonal_limits, required_storage, linear_losses, curved_losses, erratic_losses,
     varying_head, moving_head, power_curve, other_rewards, curved_penalties, priced_draws,
-    non_concave, unbounded_penalties,
+    non_concave, bent_levels, unbounded_penalties, below_minimum, contested_draws,
 )  # fmt: skip
+# What every built-in method takes, unless its table says otherwise.
+COMMON = (*ORIGINAL, start_outside_limits)

@@ -17,16 +17,22 @@ def _wanted(physics: Physics, work: Work, row: int, i: int, now: int) -> tuple[f
     drawn = consumed = 0.0
     for k in range(physics.nodes[i].first_link, physics.nodes[i].last_link):
         link = physics.links[k]
-        unmet, before = physics.needs[row, link.demand].amount, link.previous
-        while before != NONE and physics.nodes[physics.links[before].node].served >= now:
-            source = physics.nodes[physics.links[before].node]
-            most = physics.conduits[row, before]
-            if source.stores and source.balanced < now:
-                most = min(most, work.flows[physics.links[before].node].release)
-            unmet -= 0.0 if physics.links[before].defers else most
-            before = physics.links[before].previous
-        unmet -= 0.0 if before == NONE else work.draws[before].total
-        wanted = 0.0 if link.defers else min(max(unmet, 0.0), physics.conduits[row, k])
+        unmet, other = (
+            physics.needs[row, link.demand].amount,
+            physics.demands[link.demand].last_link,
+        )
+        while other != NONE:
+            source = physics.links[other].node
+            if physics.nodes[source].served < now:
+                unmet -= work.draws[other].taken
+            elif physics.links[other].choice < link.choice:
+                is_known = physics.nodes[source].stores and physics.nodes[source].balanced < now
+                unmet -= min(
+                    physics.conduits[row, other],
+                    work.flows[source].release if is_known else math.inf,
+                )
+            other = physics.links[other].previous
+        wanted = min(max(unmet, 0.0), physics.conduits[row, k])
         drawn += wanted
         consumed += wanted * link.consumed
     return drawn, consumed

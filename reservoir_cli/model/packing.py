@@ -8,7 +8,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.model.curves import Curve
-from reservoir_cli.model.problem import LEAVES, Penalty, Problem, Quantity
+from reservoir_cli.model.problem import LEAVES, Demand, Penalty, Problem, Quantity
 from reservoir_cli.model.schedule import Schedule
 
 
@@ -31,7 +31,7 @@ NODE = _record(
 )
 PLACE = _record(ints="node first below")  # `first` and `below` count from the basin's first place
 LIMITS = _record("low high required release_min release_max usable turbine max_energy evaporation")
-LINK = _record("consumed", "node demand previous choice rank", "defers")
+LINK = _record("consumed", "node demand previous choice rank")
 DEMAND = _record("exponent productivity", "last_link")
 NEED = _record("amount weight turbine")
 TERM = _record("exponent side", "quantity index curve")
@@ -103,6 +103,13 @@ def usable_release(problem: Problem, i: int) -> Floats:
         return reservoir.release_max
     useful = np.max([*uses, reservoir.release_min], axis=0)
     return np.where(np.isfinite(reservoir.release_max), reservoir.release_max, useful)
+
+
+def sharing_weight(problem: Problem, demand: Demand) -> Floats:
+    """(rows,). A penalty that flattens is shared as its chord, which no unit can change."""
+    if problem.allocation != "penalty" or demand.exponent >= 1:
+        return demand.weight
+    return demand.weight * np.where(demand.amount > 0, demand.amount, 1.0) ** (demand.exponent - 1)
 
 
 class _Knots:
@@ -221,14 +228,17 @@ def _pack_demands(problem: Problem) -> tuple[Records, Floats, Records, Records]:
     for k, (source, d) in sorted(enumerate(problem.links), key=lambda link: served[link[1][0]]):
         demand, choices = problem.demands[d], schedule.choices[d]
         choice = choices.index(source)
-        defers = any(served[other] > served[source] for other in choices[:choice])
-        links[k] = (demand.consumed, source, d, demands[d]["last_link"], choice, rank[d], defers)
+
+        links[k] = (demand.consumed, source, d, demands[d]["last_link"], choice, rank[d])
         conduits[:, k] = demand.conduits[demand.sources.index(source)]
         demands[d]["last_link"] = k
     for d, demand in enumerate(problem.demands):
         exponent = {"linear": 1.0, "quadratic": 2.0}.get(problem.allocation, demand.exponent)
         demands[d]["exponent"], demands[d]["productivity"] = max(exponent, 1), demand.productivity
-        needs["amount"][:, d], needs["weight"][:, d] = demand.amount, demand.weight
+        needs["amount"][:, d], needs["weight"][:, d] = (
+            demand.amount,
+            sharing_weight(problem, demand),
+        )
         capacity = demand.turbine_capacity
         needs["turbine"][:, d] = np.inf if capacity is None else capacity
     return links, conduits, demands, needs

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from reservoir_cli.jit.compiler import inlined
 from reservoir_cli.jit.simd import Number, some, where
 from reservoir_cli.model.curve_kernels import curve_at
-from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.packing import NONE, Physics, Work
 from reservoir_cli.model.physics import supplied
-from reservoir_cli.model.problem import Problem, Quantity
+from reservoir_cli.model.problem import Quantity
 
 # Plain integers, which numba folds into the code.
 ENERGY, RELEASE, OUTFLOW, SPILL, STORAGE, LEVEL, SUPPLY, DRAW = map(int, Quantity)
@@ -67,43 +64,3 @@ def reward(physics: Physics, work: Work, row: int) -> Number:
     for k in range(len(physics.terms)):
         total += term_reward(physics, work, row, k)
     return total
-
-
-def max_water_value(problem: Problem) -> float:
-    """A generous guess at the most that a unit of water can earn or save in one period."""
-    scale = problem.volume_scale
-    yields = sum(demand.productivity for demand in problem.demands)
-    for turbine in (r.turbine for r in problem.reservoirs if r.turbine):
-        yields += turbine.best_rate
-    total = 0.0
-    for term in problem.terms:
-        per_volume, reach = 1.0, scale
-        if term.quantity == Quantity.ENERGY:
-            per_volume = yields
-        elif term.quantity == Quantity.LEVEL:
-            level = problem.reservoirs[term.index].level
-            assert level is not None
-            per_volume, reach = float(level.slope.max()), float(np.ptp(level.y))
-        if isinstance(term.function, Curve):
-            total += per_volume * np.abs(term.function.slope).max()
-            continue
-        penalty = term.function
-        if not penalty.above and term.quantity != Quantity.LEVEL:
-            reach = max(penalty.target.max(), 1e-9 * scale)
-        steepest = penalty.exponent * penalty.weight.max() * reach ** (penalty.exponent - 1)
-        total += per_volume * steepest
-    ends = [np.abs(r.terminal_value.slope).max() for r in problem.reservoirs if r.terminal_value]
-    return float(total + max(ends, default=0.0)) or 1.0 / scale
-
-
-def violation_cost(problem: Problem) -> float:
-    """What methods charge per unit for breaking a hard limit: far more than the water could earn,
-    yet finite, so that states which cannot keep the limit still have a best decision."""
-    return 100.0 * max_water_value(problem)
-
-
-def is_reached(problem: Problem, value: float, bound: float) -> bool:
-    """Whether a value equals a bound, to a solver's tolerance."""
-    return (
-        value >= bound - 1e-7 * abs(bound) - 1e-9 * max_water_value(problem) * problem.volume_scale
-    )

@@ -16,7 +16,8 @@ from itertools import pairwise
 import numpy as np
 
 from reservoir_cli.arrays import Ints
-from reservoir_cli.model.problem import LEAVES, Demand, Problem
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.problem import LEAVES, Demand, Problem, Quantity
 
 
 @dataclass(frozen=True)
@@ -142,3 +143,35 @@ def make_schedule(problem: Problem) -> Schedule:
             events.prefer([2 * first], 2 * second)
             events.prefer([2 * first + 1], 2 * second + 1)
     return Schedule(events.in_order(rank), basins, below, choices)
+
+
+def contested_links(problem: Problem) -> list[int]:
+    """Those whose draw the allocation may judge wrongly, since it weighs only the shortages of one
+    basin in one period. The least valuable come first."""
+    reservoirs, schedule, found = problem.reservoirs, problem.schedule, []
+    if not problem.links:
+        return []
+    users = np.bincount([source for source, _ in problem.links], minlength=problem.size)
+    has_use = np.array([r.stores or bool(r.turbine) or r.release_min.any() for r in reservoirs])
+    priced = {
+        (term.quantity, term.index) for term in problem.terms if isinstance(term.function, Curve)
+    }
+    has_use[[i for quantity, i in priced if quantity == Quantity.RELEASE]] = True
+    for k, (i, d) in enumerate(problem.links):
+        demand, below = problem.demands[d], problem.reaches[i] & (np.arange(problem.size) != i)
+        has_rival = users[problem.reaches[i]].sum() > 1
+        is_priced = bool({(Quantity.DRAW, k), (Quantity.SUPPLY, d)} & priced)
+        is_wanted_below = demand.consumed > 0 and has_use[below].any()
+        can_wait = i != schedule.choices[d][-1] and has_rival
+        has_own_use = reservoirs[i].turbine or not reservoirs[i].stores
+        if (
+            is_wanted_below
+            or can_wait
+            or (is_priced and has_rival)
+            or ((Quantity.DRAW, k) in priced and has_own_use)
+        ):
+            found.append(k)
+    rank, demand_rank = problem.ranks
+    return sorted(
+        found, key=lambda k: (-demand_rank[problem.links[k][1]], rank[problem.links[k][0]])
+    )

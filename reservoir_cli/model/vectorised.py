@@ -21,7 +21,7 @@ from reservoir_cli.model.rewards import reward
 
 BLOCK = 16  # several registers wide, so that their arithmetic overlaps
 VECTORISED = FeatureTable(
-    uses.ORIGINAL, refused=noting("", uses.competing_demands, uses.erratic_losses)
+    uses.COMMON, refused=noting("", uses.competing_demands, uses.erratic_losses)
 )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.errors import InputError, suggest
-from reservoir_cli.evaluation.distribution import half_interval
+from reservoir_cli.evaluation.distribution import gap_closed, half_interval
 from reservoir_cli.reporting.tables import (
     Column,
     Table,
@@ -95,11 +95,36 @@ def choose_reference(results: Sequence[Result], method: str | None = None) -> tu
 
     if named := [r for r in results if r.summary.method == method]:
         return max(named, key=merit), "as asked"
+    results = [r for r in results if not r.summary.is_other_system] or results
     for claim, role in _ROLES.items():
         if found := [r for r in results if r.summary.claim == claim]:
             return (min if claim == "bound" else max)(found, key=merit), role
     sound = [r for r in results if not r.metrics.get("violation")] or results
-    return max(sound, key=merit), "the best here, with no proof that it is optimal"
+    best = max(sound, key=merit)
+    if best.details.get("refills"):
+        return best, "which leaves as much in store as it found"
+    return best, "the best here, with no proof that it is optimal"
+
+
+def is_percent_useless(base: float, values: Iterable[float], baseline: float | None) -> bool:
+    """Whether the reference is so near zero that a gap would be a multiple of it."""
+    return any(
+        abs(value - base) > abs(base) for value in (*values, base if baseline is None else baseline)
+    )
+
+
+def _interval_to_bound(result: Result, source: Result) -> float | None:
+    """Half of the 95% interval of a result's distance from the bound that `source` holds."""
+    summary = result.summary
+    if summary.evaluation == "exact" or summary.scenarios == 1:
+        return None
+    total = result.trace("total")
+    if (
+        summary.inflows_hash == source.summary.inflows_hash
+    ):  # a bound on each scenario cancels its luck
+        own = source.trace("total") if source.summary.clairvoyant else 0.0
+        total = total - source.arrays("diagnostics").get("bound", own)
+    return half_interval(total, result.trace("weight"), summary.evaluation)
 
 
 def _settings(results: Sequence[Result]) -> list[str | None]:
@@ -189,29 +214,41 @@ def _table(
     reference, role = choose_reference(results, method)
     maximise, base, name = reference.summary.maximise, reference.value, reference.summary.method
     notes = [f"Gaps are to {name}, {role}; below zero is worse."] if len(results) > 1 else []
+    tightest = None
     # A method may prove a bound that its own policy does not reach.
     bounds = [r for r in results if r.summary.bound is not None and r.summary.claim != "bound"]
     bounds = [r for r in bounds if r.summary.inflows_hash == reference.summary.inflows_hash]
+    if reference.details.get("refills"):  # a bound that empties the reservoirs overstates the gap
+        bounds = [r for r in bounds if not r.summary.clairvoyant]
     if bounds and method is None and reference.summary.claim != "optimal":
-        tightest = (min if maximise else max)(bounds, key=lambda r: r.summary.bound or 0.0)
-        proved = tightest.summary.bound or 0.0
+        closest = (min if maximise else max)(bounds, key=lambda r: r.summary.bound or 0.0)
+        proved = closest.summary.bound or 0.0
         if reference.summary.claim != "bound" or (proved < base) == maximise:
-            base = proved
-            source = tightest.summary.details.get("bound_source", tightest.summary.method)
+            base, tightest = proved, closest
+            source = closest.summary.details.get("bound_source", closest.summary.method)
             notes = [
                 f"Gaps are to the bound {figure(base)} that {source} proved; below zero is worse."
             ]
             notes += [f"Worst, best and beats are against {name}."] * (len(results) > 1)
-    rows = []
+    rows, own = [], [r for r in results if not r.summary.is_other_system or r is reference]
+    baseline = next(
+        (r.value for r in own if r.summary.method == "sop" and not r.metrics.get("violation")), None
+    )
     for result, settings in zip(results, _settings(results), strict=True):
-        summary, metrics = result.summary, result.metrics
+        summary, metrics, has_gap = result.summary, result.metrics, bool(notes) and result in own
         row = {
             "problem": summary.problem,
             "method": summary.method,
             "settings": settings,
             "value": result.value,
             "std_error": summary.std_error,
-            "gap_percent": gap(result.value, base, maximise) if notes else None,
+            "gap_percent": gap(result.value, base, maximise) if has_gap else None,
+            "difference": (result.value - base) * (1 if maximise else -1) + 0.0
+            if has_gap
+            else None,
+            "gap_closed_percent": gap_closed(result.value, baseline, base)
+            if has_gap and baseline is not None
+            else None,
             "reference": name,
             "scenarios": summary.scenarios,
             "sweep": summary.sweep or None,
@@ -222,36 +259,50 @@ def _table(
             "solve_seconds": summary.solve_seconds,
             "result": str(result.path),
         }
+        paired, interval = None, None
         try:
-            paired = None if result is reference else pair(result, reference)
+            paired = pair(result, reference) if has_gap and result is not reference else None
+            interval = (
+                _interval_to_bound(result, tightest)
+                if has_gap and tightest
+                else getattr(paired, "interval", None)
+            )
         except InputError as error:
             complain(str(error))
-            paired = None
-        if summary.inflows_hash != reference.summary.inflows_hash:
+        if has_gap and summary.inflows_hash != reference.summary.inflows_hash:
             complain(
                 f"{result.path} and {reference.path} were evaluated on different inflows, so their "
                 "gap holds sampling error; solve both with one seed and evaluation"
             )
-        if paired is not None:
-            if paired.interval is not None and base:
-                row["gap_interval_percent"] = 100 * paired.interval / abs(base)
-            if summary.scenarios > 1:
-                row |= {"worst_percent": paired.worst, "best_percent": paired.best}
-                row["beats_reference"] = paired.chance
+        if interval is not None:
+            row["difference_interval"] = interval
+            row["gap_interval_percent"] = 100 * interval / abs(base) if base else None
+        if paired is not None and summary.scenarios > 1:
+            row |= {"worst_percent": paired.worst, "best_percent": paired.best}
+            row["beats_reference"] = paired.chance
         rows.append(row)
     sign = -1 if maximise else 1
     rows.sort(key=lambda row: (sign * row["value"], row["result"] != str(reference.path)))
+    in_percent = not is_percent_useless(base, (r.value for r in own), baseline)
+    if notes and not in_percent:
+        notes[0] += " It is too near zero for percentages, so they are differences."
+        notes[1:] = [f"Beats is against {name}."] * (len(notes) > 1)
+        if any(row["gap_closed_percent"] is not None for row in rows):
+            notes.append("Closed is the share of the way there from sop.")
     if any("beats_reference" in row for row in rows):
-        notes.append(
-            "Worst and best are over single scenarios; beats is the chance of doing better on one."
-        )
+        notes += ["Worst and best are over single scenarios."] * in_percent
+        notes.append("Beats is the chance of doing better on one scenario.")
+    if merged := sorted({r.summary.method for r in results if r not in own}):
+        notes.append(f"{' and '.join(merged)} simulates another system, so it has no gap.")
     if ahead := sorted({r.summary.method for r in results if r.summary.clairvoyant}):
         notes.append(f"{' and '.join(ahead)} knew the inflows in advance, which no operator can.")
     if any(row["violation"] for row in rows):
         notes.append(
             "A policy that violates hard limits is not comparable with one that keeps them."
         )
-    return Table(f"{title}, on {scenarios_of(reference)}", _columns(reference), rows, notes)
+    return Table(
+        f"{title}, on {scenarios_of(reference)}", _columns(reference, in_percent), rows, notes
+    )
 
 
 def _risks(goal: dict[str, Any]) -> dict[str, Any]:
@@ -266,7 +317,10 @@ def value_name(result: Result, reward: str = "value") -> str:
     return names.get(result.summary.goal, result.summary.goal)
 
 
-def _columns(reference: Result) -> list[Column]:
+def _columns(reference: Result, in_percent: bool) -> list[Column]:
+    def shown(heading: str, is_percent: bool = True) -> str | None:
+        return heading if is_percent == in_percent else None
+
     units = reference.summary.units
     volume = f" ({units['volume']})" if units["volume"] else ""
     return [
@@ -280,10 +334,13 @@ def _columns(reference: Result) -> list[Column]:
         Column("cvar05", "CVaR 5%", rough),
         Column("chance_limits", "chance limits"),
         Column("reference"),
-        Column("gap_percent", "gap", percent),
-        Column("gap_interval_percent", "95% interval", lambda half: f"±{half:.2f}%"),
-        Column("worst_percent", "worst", percent),
-        Column("best_percent", "best", percent),
+        Column("gap_percent", shown("gap"), percent),
+        Column("gap_interval_percent", shown("95% interval"), lambda half: f"±{half:.2f}%"),
+        Column("difference", shown("gap", False), rough),
+        Column("difference_interval", shown("95% interval", False), lambda half: f"±{rough(half)}"),
+        Column("gap_closed_percent", shown("closed", False), lambda part: f"{part:.1f}%"),
+        Column("worst_percent", shown("worst"), percent),
+        Column("best_percent", shown("best"), percent),
         Column("beats_reference", "beats", share),
         Column("time_reliability", "reliability", share),
         Column("end_storage", f"end storage{volume}"),

@@ -5,7 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from reservoir_cli.reporting.comparison import gap, scenarios_of, title_of, value_name, written
+from reservoir_cli.reporting.comparison import (
+    gap,
+    is_percent_useless,
+    scenarios_of,
+    title_of,
+    value_name,
+    written,
+)
 from reservoir_cli.reporting.tables import (
     Column,
     Table,
@@ -70,7 +77,11 @@ def standing(result: Result) -> str | None:
     text = f"the bound {figure(summary.bound)}"
     if source := summary.details.get("bound_source"):
         text += f" by {source}"
-    if (distance := gap(summary.value, summary.bound, summary.maximise)) is not None:
+    if is_percent_useless(summary.bound, [summary.value], None):
+        text = f"{rough(abs(summary.value - summary.bound))} short of {text}"
+        if (closed := summary.details.get("gap_closed_percent")) is not None:
+            text += f", and {closed:.1f}% of the way there from sop"
+    elif (distance := gap(summary.value, summary.bound, summary.maximise)) is not None:
         half = summary.details.get("gap_interval_percent")
         text = f"{percent(distance)}{f' ± {rough(half)}% (95%)' if half else ''} from {text}"
     return text if claim is None else f"{claim}; {text}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from reservoir_cli.reporting.comparison import gap, scenarios_of, value_name
+from reservoir_cli.reporting.comparison import gap, is_percent_useless, scenarios_of, value_name
 from reservoir_cli.reporting.summaries import nearly_met
 from reservoir_cli.reporting.tables import figure, precise, share
 from reservoir_cli.store.reader import Result
@@ -79,6 +79,8 @@ def _distance(best: Result, results: Sequence[Result]) -> list[str]:
     if summary.clairvoyant:
         return []
     proofs = [(r.summary.bound, r) for r in results if r.summary.bound is not None]
+    if summary.is_other_system:
+        return []
     if not proofs:
         if summary.claim == "grid":
             return ["It is the best of all policies that stay on its storage grid."]
@@ -86,7 +88,8 @@ def _distance(best: Result, results: Sequence[Result]) -> list[str]:
             "No bound is among these results, so its distance from the best possible is not known."
         ]
     bound, source = (min if summary.maximise else max)(proofs, key=lambda proof: proof[0])
-    distance = gap(best.value, bound, summary.maximise)
+    is_useless = is_percent_useless(bound, [best.value], None)
+    distance = None if is_useless else gap(best.value, bound, summary.maximise)
     how_far = f"{figure(abs(best.value - bound))}" if distance is None else f"{abs(distance):.3g}%"
     if source.summary.clairvoyant:
         return [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -19,17 +20,23 @@ _GAP_REMEDY = (
 
 
 def clean(
-    series: Series, options: FileOptions, matters: Callable[[Dates], Bools] | None = None
+    series: Series,
+    options: FileOptions,
+    matters: Callable[[Dates], Bools] | None = None,
+    learnt: Callable[[Any], Bools] | None = None,
 ) -> tuple[Floats, list[str]]:
     """A value for each period (periods, columns), and a notice of each change.
 
     `matters` picks, from their bounds, the periods that will be used. Faults in the others are let
-    be, and leave NaN.
+    be, and leave NaN. `learnt` picks those that methods learn from, whose gaps no other may fill.
     """
     count = int(series.period[-1]) + 1
     used = np.ones(count, bool)
     if matters is not None and series.edges is not None:
         used = matters(series.edges)
+    is_learnt = np.ones(count, bool)
+    if learnt is not None:
+        is_learnt = learnt(np.arange(count + 1) if series.edges is None else series.edges)
     faults: list[Fault] = []
     notices: list[str] = []
     values, line = _merge_repeats(series, options, used, faults, notices)
@@ -57,6 +64,11 @@ def clean(
             faults.append(Fault(series.label, None, name, "has no values"))
         else:
             flow[gap] = _filling(series, flow, gap, options.gaps)
+            if (own := gap & is_learnt).any() and options.gaps != "zero":
+                if (unseen := gap | ~is_learnt).all():
+                    faults.append(Fault(series.label, None, name, "has no values to learn from"))
+                    continue
+                flow[own] = _filling(series, flow, unseen, options.gaps)[own[unseen]]
             filled = _counted(series, gap & used)
             notices.append(f"{series.label}: {name}: {filled} filled (gaps: {options.gaps})")
     if faults:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -136,7 +137,9 @@ def _read_group(values: Values, group: list[_Gauge], ranges: dict[str, Any]) -> 
         amounts, _ = clean(series, replace(options, negative="keep", gaps="keep"))
         amounts = amounts * (1.0 if conversion.is_rate else conversion.factor)
     else:
-        amounts, notices = clean(series, options, lambda edges: _used(time, series, ranges, edges))
+        amounts, notices = clean(
+            series, options, partial(_used, time, series, ranges), partial(_learnt, time, ranges)
+        )
         report.notices += notices
         days = (
             np.full(len(amounts), np.nan) if series.edges is None else lengths_in_days(series.edges)
@@ -261,6 +264,18 @@ def _used(time: Time, series: Series, ranges: dict[str, Any], edges: Dates) -> B
             windows |= (edges[1:] > kept[first]) & (edges[:-1] < kept[first + time.periods])
         used &= windows
     return used
+
+
+def _learnt(time: Time, ranges: dict[str, Any], edges: Any) -> Bools:
+    """Which of a file's periods belong to the training part, or else to no test."""
+    part = "train" if "train" in ranges else "test"
+    edges = np.arange(len(edges)) if time.step is None else edges
+    middle, mask = edges[:-1] + np.diff(edges) // 2, np.ones(len(edges) - 1, bool)
+    if part not in ranges:
+        return mask
+    first, last = ranges[part]
+    mask &= (first is None or middle >= first) & (last is None or middle < last)
+    return mask if part == "train" else ~mask
 
 
 def _shared_span(values: Values, flows: list[_Flows], key: Key) -> tuple[int, Dates | None]:

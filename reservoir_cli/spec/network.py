@@ -194,12 +194,18 @@ def _storage_limits(
             report.notice(key, "no initial storage is given, so it starts full")
     else:
         initial = values.number(spec.initial, storage, (*key, "initial"))
-        if initial < low.min() * (1 - 1e-12) or initial > high.max() * (1 + 1e-12):
-            reason = f"{initial:g} is outside the storage limits, {low.min():g} to {high.max():g}"
+        if initial > capacity * (1 + 1e-12):
+            reason = f"{initial:g} is outside the storage limits, 0 to {capacity:g}"
             report.add((*key, "initial"), f"{reason}; give a volume between them, or a percentage")
+        elif not low.min() * (1 - 1e-12) <= initial <= high.max() * (1 + 1e-12):
+            limits = f"{low.min():g} to {high.max():g}"
+            report.notice(
+                (*key, "initial"),
+                f"it starts at {initial:g}, outside the storage limits of {limits}",
+            )
     before = np.roll(low[: time.periods], 1)
-    if not time.cyclic:
-        before[0] = initial
+    if not time.cyclic:  # a start below every minimum is a drought, and no promise to fill
+        before[0] = initial if initial >= low.min() * (1 - 1e-12) else low[0]
     required = np.where(low > before[time.row_season], low, 0.0)
     if spec.final is not None:
         place = (*key, "final")

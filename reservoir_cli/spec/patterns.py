@@ -38,7 +38,7 @@ def build_markov(values: Values, spec: MarkovSpec, names: list[str]) -> Markov:
     count = len(spec.patterns)
     values.reserve(count * (len(names) + len(states) ** 2), (*_KEY, "patterns"))
     shares = _shares(values, spec, names)
-    inflow = np.zeros((seasons, count, len(names)))
+    inflow = np.zeros((values.time.rows, count, len(names)))
     probability = np.zeros((seasons, len(states), count))
     transition = np.zeros((seasons, len(states), count, len(states)))
     for j, (name, pattern) in enumerate(spec.patterns.items()):
@@ -63,11 +63,12 @@ def build_markov(values: Values, spec: MarkovSpec, names: list[str]) -> Markov:
         values.time,
         states,
         tuple(spec.patterns),
-        inflow,
+        inflow[:seasons],
         probability,
         transition,
         _initial_state(values, spec.initial.state, states),
         None if first is None else report.find(first, spec.patterns, key, "pattern"),
+        by_row=inflow,
     )
 
 
@@ -89,19 +90,18 @@ def _shares(values: Values, spec: MarkovSpec, names: list[str]) -> Floats | None
 def _pattern_inflow(
     values: Values, spec: PatternSpec, shares: Floats | None, names: list[str], key: Key
 ) -> Floats:
-    report, seasons = values.report, values.time.periods
-    inflow = np.zeros((seasons, len(names)))
+    report, inflow = values.report, np.zeros((values.time.rows, len(names)))
     if (spec.total is None) == (not spec.inflow):
         if report.is_sound(*key):
             report.add(key, "needs either a total, or an inflow for each reservoir")
     elif spec.total is not None:
-        total = values.series(spec.total, FLOW, (*key, "total"))[:seasons, None]
+        total = values.series(spec.total, FLOW, (*key, "total"))[:, None]
         if shares is None and names:
             report.add((*_KEY, "shares"), "is required to divide a total among the reservoirs")
         inflow += total * (0 if shares is None else shares)
     for name, raw in spec.inflow.items():
         if (i := report.find(name, names, (*key, "inflow", name), "reservoir")) is not None:
-            inflow[:, i] = values.series(raw, FLOW, (*key, "inflow", name))[:seasons]
+            inflow[:, i] = values.series(raw, FLOW, (*key, "inflow", name))
     return inflow
 
 

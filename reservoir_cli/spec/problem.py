@@ -106,6 +106,15 @@ def define(
         return define(document.with_value("time.start", start, (document.file, None)), memo=memo)
     with np.errstate(invalid="ignore", over="ignore"):  # a faulty number travels on as NaN
         inflows = _inflows(values, spec.inflows, names)
+        if (
+            isinstance(inflows, Record)
+            and inflows.is_certain
+            and values.time.step not in (None, "day")
+        ):
+            # Methods then plan on the true lengths of the periods, as the simulator has them.
+            days = values.time.row_days[inflows.test.scenarios(values.time).rows[0]]
+            inflows = replace(inflows, time=replace(values.time, lengths=tuple(days.tolist())))
+            values = Values(report, inflows.time, values.units, files)
         states = getattr(inflows, "states", ())
         reservoirs = build_reservoirs(values, spec.reservoirs, routes, states)
         demands = build_demands(values, spec.demands, names)

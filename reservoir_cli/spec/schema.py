@@ -96,7 +96,8 @@ class ReservoirSpec(Section):
     capacity: Quantity
     """The greatest storage."""
     initial: Quantity = None
-    """The storage at the start: a volume, a share of capacity or a level. Default: full."""
+    """The storage at the start: a volume, a share of capacity or a level. It may lie outside the
+    storage limits. Default: full."""
     minimum: Series = 0
     """No release takes the storage below this."""
     maximum: Series = None
@@ -165,7 +166,7 @@ class DemandSpec(Section):
     """A use of water, served from the release of one or more reservoirs."""
 
     sources: Names = Field(alias="from")
-    """The reservoir or reservoirs that it draws on."""
+    """The reservoir or reservoirs that it draws on, in the order of drawing."""
     amount: Series
     """A volume per period, or a rate."""
     shortage: PenaltySpec = PenaltySpec(exponent=2, relative=True)

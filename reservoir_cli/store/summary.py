@@ -39,6 +39,11 @@ class Summary:
     run_hash: str = ""
     notices: list[str] = field(default_factory=list)
 
+    @property
+    def is_other_system(self) -> bool:
+        """Whether its value is that of one merged reservoir, and not of the problem's."""
+        return "bounds_rules" in self.details and len(self.metrics["reservoirs"]) > 1
+
     def to_json(self) -> str:
         return json.dumps(plain(asdict(self)))
 

@@ -96,6 +96,7 @@ class Writer:
                 table[part] = values
 
     def arrays(self, name: str, arrays: Mapping[str, NDArray[Any] | Labelled]) -> None:
+        self._wait()
         group, written = _Group(self.file.create_group(name), self.labels), []
         for key, array in arrays.items():
             if not isinstance(array, Labelled):

@@ -153,7 +153,7 @@ def _observe(
     if question.inflow:
         inflow = reader.read("--inflow", question.inflow, sites, row)
     elif chain is not None and pattern is not None:
-        inflow = chain.inflow[season, pattern[0]]
+        inflow = chain.inflow_at(row, pattern[0])
     elif problem.inflow_known and sites:
         other = "" if chain is None else f", or --pattern with one of {', '.join(chain.patterns)}"
         raise InputError(

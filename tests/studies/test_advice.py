@@ -5,7 +5,7 @@ from pytest import approx
 
 from reservoir_cli import read_result
 from reservoir_cli.experiments.runner import run
-from reservoir_cli.methods.auto import AutoOptions, choose
+from reservoir_cli.methods.auto import AutoOptions, shortlist
 from tests import helpers
 from tests.helpers import ROOT, reso
 from tests.small import small_job
@@ -132,4 +132,4 @@ def test_auto_plans_on_whole_years_where_steps_are_short(step, periods, chosen):
         "demands": {"town": {"from": "lake", "amount": 4}},
         "inflows": {"model": "record", "values": {"lake": [k % 11 for k in range(periods)]}},
     }
-    assert choose(helpers.problem(spec), AutoOptions()).method.name == chosen
+    assert shortlist(helpers.problem(spec), AutoOptions())[0][0].method.name == chosen

@@ -29,7 +29,7 @@ from reservoir_cli.engines.dp.planner import (
     on_grid,
 )
 from reservoir_cli.engines.dp.recursion import Recursion, recurse
-from reservoir_cli.engines.inflow_state import chain_arrays, chain_shape, make_chain, restore_chain
+from reservoir_cli.engines.inflow_state import chain_shape, make_chain
 from reservoir_cli.evaluation.method import Context, Estimate, Fit
 from reservoir_cli.evaluation.policy import Observation
 from reservoir_cli.jit.threads import each
@@ -77,12 +77,11 @@ class Decomposition:
         own = [sub.stage.grid.levels[sub.stage.grid.axis[sub.focus]] for sub in subs]
         values = np.concatenate([sub.values for sub in subs], axis=2)
         releases = np.concatenate([sub.releases for sub in subs], axis=2)
-        return chain_arrays(problem, self.planner.chain) | {
+        return self.planner.arrays() | {
             "value": Labelled(values, ("season", "state", "node"), problem.units.money),
             "release": Labelled(releases, ("season", "case", "node"), problem.units.volume),
             "group_levels": Labelled(np.array(self.levels), ()),
             "focus_levels": Labelled(np.array(own), ("subproblem",)),
-            "on_grid": Labelled(np.array(self.planner.on_grid), ()),
         }
 
 
@@ -111,10 +110,10 @@ def _stack(found: Recursion, cases: int) -> Floats:
     return table
 
 
-def decomposition_fit(problem: Problem, options: PlannerOptions) -> Fit:
+def decomposition_fit(problem: Problem, options: PlannerOptions, draws: bool = True) -> Fit:
     if not problem.storing.size:
         return Fit("no reservoir has any storage, so there is no subproblem to solve")
-    return grid_fit(problem, options)
+    return grid_fit(problem, options, draws)
 
 
 def decomposition_cost(problem: Problem, options: PlannerOptions) -> Estimate:
@@ -173,7 +172,7 @@ def decompose(
 
 
 def restore_decomposition(problem: Problem, arrays: Mapping[str, NDArray[Any]]) -> Decomposition:
-    planner = Planner(problem, restore_chain(problem, arrays), bool(arrays["on_grid"]))
+    planner = Planner.restore(problem, arrays)
     levels, subproblems, first = int(arrays["group_levels"]), [], 0
     for focus, own in zip(problem.storing.tolist(), arrays["focus_levels"].tolist(), strict=True):
         grid = make_grid(problem, *partition(problem, focus, levels, own))

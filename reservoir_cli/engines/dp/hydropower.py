@@ -20,6 +20,7 @@ from reservoir_cli.model import features as uses
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.feature_table import FeatureTable
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.stakes import keeping_weights, typical_water_value
 
 _TAIL_STATES = 64  # the least that fills the SIMD slots well
 SECONDS_PER_PAIR = 2e-11  # of a state and an action, under one outcome
@@ -96,6 +97,9 @@ class HydropowerStage:
         in_tail = plant.subtree((grid.axis >= split).astype(float)) > 0
         per_level = plant.subtree((grid.axis == np.arange(split)[:, None]) * grid.spacing).T
         part = np.where(in_tail, np.where(per_level.any(axis=1), 1, 2), 0)
+        # Of equal decisions, this bonus on each end state makes the fullest win.
+        held = grid.storages @ keeping_weights(plant.problem)[0]
+        self.bonus = (1e-11 * typical_water_value(plant.problem) * held).reshape(self.heads, -1)
         self.order = order = np.argsort(part, kind="stable")
         head_nodes = int((part == 0).sum())
         self.cut = Cut(
@@ -117,6 +121,7 @@ class HydropowerStage:
         one."""
         plant, count = self.plant, len(outcomes.pattern)
         ahead = outcomes.ahead(values).reshape(count, self.heads, self.tails)
+        ahead = ahead if self.focus is None else ahead + self.bonus
         typical = ahead.mean(axis=1)
         excess = (ahead - typical[:, None]).max(axis=2)
         best = np.empty(ahead.shape)
@@ -144,6 +149,7 @@ class HydropowerStage:
         each(part, tasks, threaded=pieces > 1)
         release = None
         if self.focus is not None:
+            best -= self.bonus.ravel()[choice]
             held = (
                 self.head_held[:, [self.focus]] + self.tail_held[self.focus, : self.tails]
             ).ravel()
@@ -159,7 +165,9 @@ class HydropowerStage:
         plant, count = self.plant, len(storage)
         water = plant.subtree(storage - self.grid.base + inflow)
         rate = plant.rate(storage)
-        table = np.ascontiguousarray(ahead.reshape(-1, self.heads, self.tails)[..., self.padded])
+        table = np.ascontiguousarray(
+            (ahead.reshape(-1, *self.bonus.shape) + self.bonus)[..., self.padded]
+        )
         best, choice = np.empty(count), np.empty(count, np.int64)
 
         def part(first: int, last: int) -> None:
@@ -172,4 +180,5 @@ class HydropowerStage:
         spread(part, count, count * table[0].size * storage.shape[1] * 2e-10)
         head, tail = np.divmod(choice, len(self.padded))
         end = storages_at(self.grid, head * self.tails + self.padded[tail])
+        best -= self.bonus[head, self.padded[tail]]
         return best, end, water - self.head_held[head] - self.tail_held.T[tail]

@@ -18,7 +18,7 @@ from reservoir_cli.jit.compiler import helper, inlined, leaf
 from reservoir_cli.jit.references import refer
 from reservoir_cli.model.needs import called_for, controlled, useful_release
 from reservoir_cli.model.packing import Physics, Work
-from reservoir_cli.model.physics import advance, end_storage, violation
+from reservoir_cli.model.physics import advance, end_storage, supplied, violation
 from reservoir_cli.model.rewards import reward
 from reservoir_cli.model.supply import arriving
 
@@ -37,6 +37,9 @@ class Menu(NamedTuple):
     polish: bool  # refine the best move by a pattern search
     order: Ints  # (axes,) in which they are chosen
     turn: Ints  # (axes,) the first of each axis's reservoirs
+    keeping: Floats  # (reservoirs + demands,) the `keeping_weights`
+    tie: float  # a gain that is only rounding
+    contested: Ints  # the links that may be held back, the least valuable first
     only: int = -1  # unless -1: refine this reservoir's release alone, beside the others' as given
 
 
@@ -50,6 +53,7 @@ class Cursor(NamedTuple):
     storage: Floats
     trial: Floats  # (reservoirs,) the releases that stand for the move under any inflow
     absent: Floats  # (reservoirs,) NaN
+    best: Floats  # (3,) the best value so far, what its move keeps, and what the last move keeps
 
 
 class Tools(NamedTuple):
@@ -59,6 +63,15 @@ class Tools(NamedTuple):
     grid: Grid
     menu: Menu
     cursor: Cursor
+
+
+class Choice(NamedTuple):
+    """The best move from each of n starts."""
+
+    value: Floats  # (n,)
+    release: Floats  # (n, reservoirs)
+    end: Floats
+    limit: Floats  # (n, links) the most that may be drawn
 
 
 class Outlook(NamedTuple):
@@ -247,19 +260,55 @@ def _set_trial(tools: Tools, row: int) -> None:
         )
 
 
+@inlined
+def _kept(tools: Tools, work: Work) -> float:
+    """What breaks a tie between moves."""
+    physics, weights, nodes, total = tools.physics, tools.menu.keeping, len(work.flows), 0.0
+    for i in range(nodes):
+        total += weights[i] * work.flows[i].end
+    for d in range(len(physics.demands)):
+        total += weights[nodes + d] * supplied(physics, work, d)
+    return total
+
+
+@inlined
+def _is_better(tools: Tools, value: float, known: bool) -> bool:
+    """Whether the move just tried beats the best so far, which it then becomes. What it keeps is
+    `known` if it was walked under other inflows."""
+    best, tie = tools.cursor.best, tools.menu.tie + 1e-13 * abs(value)
+    if not value >= best[0] - tie:
+        return False
+    kept = best[2] if known else _kept(tools, tools.work)
+    if value <= best[0] + tie and kept <= best[1] * (1 + 1e-12):
+        return False
+    best[0], best[1] = max(value, best[0]), kept
+    return True
+
+
+@inlined
+def _improves(tools: Tools, value: float, ties: bool) -> bool:
+    """The same for a step of the pattern search, which may have to gain in earnest."""
+    best = tools.cursor.best
+    if ties:
+        return _is_better(tools, value, True)
+    is_gain = value - 1e-12 * abs(value) > best[0]
+    if is_gain:
+        best[0], best[1] = value, best[2]
+    return is_gain
+
+
+@inlined
+def _set_limit(tools: Tools, k: int, limit: float) -> None:
+    tools.work.draws[k].limit = tools.spare.draws[k].limit = limit
+
+
 @helper
 def _expected(
     tools: Tools, row: int, start: Floats, known: Floats, outlook: Outlook, case: int
 ) -> float:
     """The value of the releases `cursor.trial`, over all that may come."""
-    physics, spare, grid, menu, cursor = (
-        tools.physics,
-        tools.spare,
-        tools.grid,
-        tools.menu,
-        tools.cursor,
-    )
-    total = 0.0
+    physics, spare, cursor, menu = tools.physics, tools.spare, tools.cursor, tools.menu
+    total = cursor.best[2] = 0.0
     for p in range(len(outlook.inflow) if menu.blind else 1):
         probability, ahead, inflow = 1.0, case, known
         if menu.blind:
@@ -268,8 +317,9 @@ def _expected(
         if probability > 0.0:
             _walk(physics, spare, row, 0, len(start), start, inflow, cursor.trial, cursor.absent)
             now = _score(tools, spare, row)
-            later = value_at(grid.stride, outlook.ahead[ahead], cursor.position, 0)
+            later = value_at(tools.grid.stride, outlook.ahead[ahead], cursor.position, 0)
             total += probability * (now + later)
+            cursor.best[2] += probability * _kept(tools, spare)
     return total
 
 
@@ -282,13 +332,12 @@ def _search(
     outlook: Outlook,
     case: int,
     learnt: Floats,
-    release: Floats,
-    end: Floats,
-) -> float:
-    """The best value among the moves under each of the inflows `listed`, or among those that have
-    a `learnt` value if that is not empty. The best move goes into `release` and `end`."""
+    out: Choice,
+    n: int,
+) -> None:
+    """Try the moves under each of the inflows `listed`; if `learnt` is not empty, by those
+    values."""
     work, grid, menu, cursor = tools.work, tools.grid, tools.menu, tools.cursor
-    best = -np.inf
     for trial in range(len(listed)):
         inflow, fresh = listed[trial], True
         while _next_move(tools, row, start, inflow, fresh):
@@ -301,12 +350,12 @@ def _search(
             else:
                 value = _score(tools, work, row)
                 value += value_at(grid.stride, outlook.ahead[case], cursor.position, 0)
-            if value - 1e-13 * abs(value) > best:  # of equals, the first keeps most water
-                best = value
+            if _is_better(tools, value, menu.blind and not len(learnt)):
                 _set_trial(tools, row)
                 for i in range(len(start)):
-                    release[i], end[i] = cursor.trial[i], work.flows[i].end
-    return best
+                    out.release[n, i], out.end[n, i] = cursor.trial[i], work.flows[i].end
+                for k in menu.contested:
+                    out.limit[n, k] = work.draws[k].limit
 
 
 @helper
@@ -317,29 +366,52 @@ def _polish(
     known: Floats,
     outlook: Outlook,
     case: int,
-    release: Floats,
-) -> float:
-    grid, menu, cursor = tools.grid, tools.menu, tools.cursor
-    trial = cursor.trial
+    out: Choice,
+    n: int,
+    draws: bool,
+) -> None:
+    """A pattern search on the releases and, with `draws`, on the contested draws too."""
+    physics, grid, menu, trial = tools.physics, tools.grid, tools.menu, tools.cursor.trial
     for i in range(len(start)):
-        trial[i] = release[i]
-    best = _expected(tools, row, start, known, outlook, case)
-    share = 1.0
+        trial[i] = out.release[n, i]
+    for k in menu.contested:
+        _set_limit(tools, k, out.limit[n, k])
+    tools.cursor.best[0], share = -np.inf, 1.0
+    _is_better(tools, _expected(tools, row, start, known, outlook, case), True)
+    is_flat = False
     for _ in range(120):
-        moved = False
+        # Near a smooth optimum all short steps tie, so they count only after a long one has.
+        moved, ties, before = False, is_flat or share > 1e-3, tools.cursor.best[0]
+        for k in menu.contested[: len(menu.contested) * draws]:
+            amount, i = physics.needs[row, physics.links[k].demand].amount, physics.links[k].node
+            for way in range(4):  # the last two move the release with the draw
+                _expected(tools, row, start, known, outlook, case)
+                now = min(out.limit[n, k], amount) if menu.blind else tools.spare.draws[k].taken
+                limit = min(max(now + (2 * (way % 2) - 1) * share * amount, 0.0), amount)
+                _set_limit(tools, k, limit if limit < amount else np.inf)
+                trial[i] = max(out.release[n, i] + (limit - now) * (way // 2), 0.0)
+                if _improves(tools, _expected(tools, row, start, known, outlook, case), ties):
+                    out.limit[n, k], out.release[n, i], moved = (
+                        tools.spare.draws[k].limit,
+                        trial[i],
+                        True,
+                    )
+                _set_limit(tools, k, out.limit[n, k])
+                trial[i] = out.release[n, i]
         for a in menu.order:
             i = grid.first[a]
             for way in range(2 if grid.alone[a] and menu.only in (-1, i) else 0):
-                trial[i] = max(release[i] + (2 * way - 1) * share * grid.spacing[i], 0.0)
-                value = _expected(tools, row, start, known, outlook, case)
-                if value - 1e-12 * abs(value) > best:
-                    best, release[i], moved = value, trial[i], True
+                trial[i] = max(out.release[n, i] + (2 * way - 1) * share * grid.spacing[i], 0.0)
+                if _improves(tools, _expected(tools, row, start, known, outlook, case), ties):
+                    out.release[n, i], moved = trial[i], True
                     break
-            trial[i] = release[i]
+            trial[i] = out.release[n, i]
+        is_flat |= (
+            ties and moved and tools.cursor.best[0] <= before + menu.tie + 1e-13 * abs(before)
+        )
         share *= 1.0 if moved else 0.4
         if share < 1e-8:
             break
-    return best
 
 
 @leaf
@@ -351,29 +423,28 @@ def best_moves(
     case: Ints,
     outlook: Outlook,
     learnt: Floats,
-    best: Floats,
-    release: Floats,
-    end: Floats,
+    out: Choice,
 ) -> None:
-    """From n starts, into best (n,) and into release and end (n, reservoirs).
+    """Moves are listed under the inflows `listed` (n, trials, reservoirs). Where `learnt` (n,
+    actions or 0) has the value of some open move, only such moves count.
 
-    Moves are listed under the inflows `listed` (n, trials, reservoirs). Where `learnt` (n, actions
-    or 0) has the value of some open move, only such moves count.
+    The contested draws are all left open; then each is shut alone, and each with all before it.
     """
-    tools = refer(tools)
-    menu = tools.menu
-    outlook = refer(outlook)
+    tools, outlook, out = refer(tools), refer(outlook), refer(out)
+    menu, best, count = tools.menu, tools.cursor.best, len(tools.menu.contested)
     for n in range(len(starts)):
-        row, start, table = rows[n], starts[n], learnt[n]
-        for _ in range(1 + (len(table) > 0) if menu.only < 0 else 0):
-            best[n] = _search(
-                tools, row, start, listed[n], outlook, case[n], table, release[n], end[n]
-            )
-            if best[n] > -np.inf:
-                break
-            table = table[:0]
-        if menu.polish:
-            best[n] = _polish(tools, row, start, listed[n, 0], outlook, case[n], release[n])
+        row, start, best[0] = rows[n], starts[n], -np.inf
+        for attempt in range(max(2 * count, 1) if menu.only < 0 else 0):
+            last = attempt - 1 if attempt <= count else attempt - count
+            for c in range(count):
+                is_shut = c == last or (c < last and attempt > count)
+                _set_limit(tools, menu.contested[c], 0.0 if is_shut else np.inf)
+            _search(tools, row, start, listed[n], outlook, case[n], learnt[n], out, n)
+            if best[0] == -np.inf:
+                _search(tools, row, start, listed[n], outlook, case[n], learnt[n][:0], out, n)
+        for draws in range((1 + (count > 0)) * menu.polish):
+            _polish(tools, row, start, listed[n, 0], outlook, case[n], out, n, draws > 0)
+        out.value[n] = best[0]
 
 
 @leaf
@@ -390,15 +461,7 @@ def tabulate(
 ) -> int:
     """The moves from each start under one inflow, end to end; they are listed under `listed`."""
     tools = refer(tools)
-    physics, work, spare, grid, menu, cursor = (
-        tools.physics,
-        tools.work,
-        tools.spare,
-        tools.grid,
-        tools.menu,
-        tools.cursor,
-    )
-    done = 0
+    physics, spare, menu, cursor, done = tools.physics, tools.spare, tools.menu, tools.cursor, 0
     for s in range(len(starts)):
         start, counts[s] = starts[s], 0
         while _next_move(tools, row, start, listed, counts[s] == 0):
@@ -406,9 +469,9 @@ def tabulate(
                 _walk(
                     physics, spare, row, 0, len(start), start, inflow, cursor.release, cursor.absent
                 )
-            rewards[done] = _score(tools, spare if menu.blind else work, row)
+            rewards[done] = _score(tools, spare if menu.blind else tools.work, row)
             action[done] = _action(tools)
-            for a in range(len(grid.levels)):
+            for a in range(position.shape[1]):
                 position[done, a] = cursor.position[0, a]
             counts[s], done = counts[s] + 1, done + 1
     return done

@@ -10,14 +10,16 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, packed
 from reservoir_cli.engines.dp.grid import Grid, storages_at
-from reservoir_cli.engines.dp.move_kernels import Cursor, Menu, Outlook, Tools, best_moves
+from reservoir_cli.engines.dp.move_kernels import Choice, Cursor, Menu, Outlook, Tools, best_moves
 from reservoir_cli.engines.outcomes import Outcomes
 from reservoir_cli.jit.threads import spread
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.packing import Physics, new_work
 from reservoir_cli.model.problem import Problem, Quantity
-from reservoir_cli.model.rewards import violation_cost
+from reservoir_cli.model.schedule import contested_links
+from reservoir_cli.model.stakes import keeping_weights, typical_water_value, violation_cost
 
+MOST_CONTESTED = 3
 _CELLS = 400_000  # starts times reservoirs that are searched in one go
 
 
@@ -80,7 +82,7 @@ def seconds_per_search(
     lossy = 1 + any(reservoir.is_lossy for reservoir in problem.reservoirs)
     if not problem.inflow_known:
         walked = 3 * patterns * (problem.size + 2)
-    return actions * (5e-8 + 2.5e-8 * walked * lossy)
+    return actions * max(2 * len(held_back(problem)), 1) * (5e-8 + 2.5e-8 * walked * lossy)
 
 
 def known_outlook(ahead: Floats) -> Outlook:
@@ -92,11 +94,26 @@ def outlook_of(outcomes: Outcomes, ahead: Floats) -> Outlook:
     return Outlook(*map(packed, (ahead, outcomes.inflow, outcomes.probability, outcomes.index)))
 
 
-def axis_order(problem: Problem, grid: Grid) -> tuple[Ints, Ints]:
-    """The `order` and `turn` of a menu. Groups keep the order that they were given in."""
+def menu_parts(
+    problem: Problem, grid: Grid, contested: Sequence[int] = ()
+) -> tuple[Ints, Ints, Floats, float, Ints]:
+    """The fields of a menu from `order` on. Groups keep the order that they were given in."""
     turn = np.argsort(problem.schedule.order)
     first = np.array([turn[grid.axis == a].min() for a in range(len(grid.levels))], np.int64)
-    return np.argsort(first) if grid.alone.all() else np.arange(len(first)), first
+    order = np.argsort(first) if grid.alone.all() else np.arange(len(first))
+    tie = 1e-13 * typical_water_value(problem) * problem.volume_scale
+    return (
+        order,
+        first,
+        np.concatenate(keeping_weights(problem)),
+        tie,
+        np.array(contested, np.int64),
+    )
+
+
+def held_back(problem: Problem) -> list[int]:
+    """The links whose draws a search chooses. Each costs it two more passes."""
+    return contested_links(problem)[:MOST_CONTESTED]
 
 
 @dataclass(frozen=True)
@@ -113,11 +130,11 @@ class MoveSearch:
         physics, grid = self.physics, self.grid
         nodes, axes = len(grid.axis), len(grid.levels)
         # Small arrays are cut from blocks, so that two threads' do not share a cache line.
-        real = np.zeros((5, nodes + 16))
+        real = np.zeros((6, nodes + 16))
         real[3] = np.nan
         choices = np.zeros((axes, grid.storage.shape[1] + self.menu.releases + 16))
         tried, position = np.zeros(axes + 16, np.int64)[:axes], real[4, :axes].reshape(1, axes)
-        cursor = Cursor(choices, tried, position, *real[:4, :nodes])
+        cursor = Cursor._make([choices, tried, position, *real[:4, :nodes], real[5, :3]])
         return Tools(physics, new_work(physics), new_work(physics), grid, self.menu, cursor)
 
     def best(
@@ -128,37 +145,43 @@ class MoveSearch:
         case: Ints,
         outlook: Outlook,
         learnt: Floats | None = None,
-        given: Floats | None = None,
+        given: Choice | None = None,
         threaded: bool = True,
-    ) -> tuple[Floats, Floats, Floats]:
-        """From storages (n, reservoirs): the best move's value, releases and end storages.
+    ) -> Choice:
+        """From storages (n, reservoirs): the best moves.
 
-        See `best_moves`. The menu may say that releases are `given`, and only to be refined.
+        See `best_moves`. The menu may say that moves are `given`, and only to be refined.
         """
         count = len(starts)
         rows, case = (packed(np.asarray(part, np.int64)) for part in (rows, case))
         starts, listed = (packed(np.asarray(part, float)) for part in (starts, listed))
         table = np.empty((count, 0), np.float32) if learnt is None else learnt
-        best, end = np.empty(count), np.empty(starts.shape)
-        release = np.empty(starts.shape) if given is None else given.copy()
+        limit = np.full((count, len(self.physics.links)), np.inf)
+        out = Choice(np.empty(count), np.empty(starts.shape), np.empty(starts.shape), limit)
+        out = (
+            out
+            if given is None
+            else out._replace(release=given.release.copy(), limit=given.limit.copy())
+        )
 
         def part(first: int, last: int) -> None:
             own = slice(first, last)
             situations = rows[own], starts[own], listed[own], case[own]
             best_moves(
-                self.tools(), *situations, outlook, table[own], best[own], release[own], end[own]
+                self.tools(), *situations, outlook, table[own], Choice(*(a[own] for a in out))
             )
 
         spread(part, count, count * self.seconds * threaded)
-        return best, release, end
+        return out
 
 
 class SearchStage:
     """The Bellman step on one grid."""
 
     def __init__(
-        self, problem: Problem, physics: Physics, grid: Grid, focus: int | None = None
+        self, problem: Problem, physics: Physics, grid: Grid, focus: int | None, holds: bool
     ) -> None:
+        """Unless it `holds` demands back, each draws all that it can."""
         self.grid, self.focus, self.blind = grid, focus, not problem.inflow_known
         axes = len(grid.levels)
         releases, penalty = 3 + releases_between(problem, axes), violation_cost(problem)
@@ -170,7 +193,7 @@ class SearchStage:
             self.blind,
             False,
             False,
-            *axis_order(problem, grid),
+            *menu_parts(problem, grid, held_back(problem) if holds else ()),
         )
         groups = [np.flatnonzero(grid.axis == a).tolist() for a in range(axes)]
         self.search = MoveSearch(
@@ -208,7 +231,7 @@ class SearchStage:
                 listed[case],
                 case,
             )
-            best[case, state], release, _ = self.search.best(
+            best[case, state], release, *_ = self.search.best(
                 *situations, outlook, threaded=threaded
             )
             if releases is not None:
@@ -223,17 +246,15 @@ class SearchStage:
         outcomes: Outcomes,
         ahead: Floats,
         case: Ints,
-        given: Floats | None = None,
-    ) -> tuple[Floats, Floats]:
-        """From any storages (n, nodes): the best value and its releases.
+        given: Choice | None = None,
+    ) -> Choice:
+        """From any storages (n, nodes): the best moves.
 
-        `case` is each one's outcome or, where the inflow is not known, its state. With releases
-        `given`, only the focus's is improved.
+        `case` is each one's outcome or, where the inflow is not known, its state. Of moves that are
+        `given`, only the focus's release and the draws are improved.
         """
         listed = self._typical_inflows(outcomes)[case] if inflow is None else inflow[:, None]
         only = -1 if given is None or self.focus is None else self.focus
         menu = self.search.menu._replace(polish=True, only=only)
         search = replace(self.search, menu=menu, seconds=self.search.seconds + 3e-6)
-        return search.best(rows, storage, listed, case, outlook_of(outcomes, ahead), given=given)[
-            :2
-        ]
+        return search.best(rows, storage, listed, case, outlook_of(outcomes, ahead), given=given)

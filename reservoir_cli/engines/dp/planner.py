@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
-from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.arrays import Floats, Ints, Labelled
 from reservoir_cli.engines.dp.grid import Grid, count_of
 from reservoir_cli.engines.dp.hydropower import (
     HYDROPOWER,
@@ -16,14 +17,22 @@ from reservoir_cli.engines.dp.hydropower import (
     Hydropower,
     HydropowerStage,
 )
-from reservoir_cli.engines.dp.moves import SearchStage, seconds_per_search
-from reservoir_cli.engines.dp.recursion import Recursion
+from reservoir_cli.engines.dp.move_kernels import Choice
+from reservoir_cli.engines.dp.moves import (
+    MOST_CONTESTED,
+    SearchStage,
+    held_back,
+    seconds_per_search,
+)
+from reservoir_cli.engines.dp.recursion import TYPICAL_SWEEPS, Recursion
 from reservoir_cli.engines.inflow_state import (
     ChainOptions,
+    chain_arrays,
     chain_note,
     chain_shape,
     distinct,
     pattern_seen,
+    restore_chain,
     state_seen,
 )
 from reservoir_cli.engines.outcomes import outcomes_of
@@ -35,16 +44,16 @@ from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.schedule import contested_links
 
 Stage = HydropowerStage | SearchStage
 
 MAX_LEVELS = 100_000
 _PATIENCE = 120.0  # seconds on one core that a default grid may take
-_TYPICAL_SWEEPS = 8
 
 
 # The search runs the simulated physics. `chain_note` tells of the fitted model, with its size.
-PLANNED = FeatureTable(uses.ORIGINAL, approximated={uses.unmodelled_inflows: ""})
+PLANNED = FeatureTable(uses.COMMON, approximated={uses.unmodelled_inflows: ""})
 
 
 class PlannerOptions(ChainOptions):
@@ -69,7 +78,8 @@ def on_grid(problem: Problem, options: PlannerOptions) -> bool:
     return isinstance(problem.inflows, Markov) and HYDROPOWER.covers(problem)
 
 
-def grid_fit(problem: Problem, options: PlannerOptions) -> Fit:
+def grid_fit(problem: Problem, options: PlannerOptions, draws: bool = True) -> Fit:
+    """`draws` says that the grid search also chooses the policy's draws."""
     if options.decisions == "grid" and (beyond := HYDROPOWER.inexact(problem)):
         return Fit(
             f"decisions on the grid cannot honour {beyond[0].title}; leave out the option decisions"
@@ -77,6 +87,11 @@ def grid_fit(problem: Problem, options: PlannerOptions) -> Fit:
     notes = chain_note(problem, options)
     if problem.storing.size and not on_grid(problem, options):
         notes += ("interpolates values between storage levels",)
+    if draws and (count := len(contested_links(problem))) > MOST_CONTESTED:
+        notes += (
+            f"can hold back only the {MOST_CONTESTED} least valuable of the {count} draws whose "
+            "water has another use; sddp and water-values choose them all",
+        )
     return Fit(approximations=notes)
 
 
@@ -119,7 +134,7 @@ def grid_cost(
     states, patterns, outcomes = chain_shape(problem, options)
     size = count_of(levels)
     time = problem.time
-    steps = time.periods * _TYPICAL_SWEEPS if time.cyclic else max(time.periods - 1, 0.01)
+    steps = time.periods * TYPICAL_SWEEPS if time.cyclic else max(time.periods - 1, 0.01)
     if on_grid(problem, options):
         per_case = size * SECONDS_PER_PAIR * (1 + problem.size / 20)
     else:
@@ -142,15 +157,16 @@ def convergence(
 class Planner:
     """A problem with its chain, ready to make stages and to look one period ahead."""
 
-    def __init__(self, problem: Problem, chain: Markov, on_grid: bool) -> None:
+    def __init__(self, problem: Problem, chain: Markov, on_grid: bool, holds: bool = True) -> None:
+        self.holds = holds and bool(held_back(problem))
         self.problem, self.chain, self.on_grid = problem, chain, on_grid
-        self.seasons = outcomes_of(chain)
+        self.seasons = outcomes_of(problem, chain)
         self._model: Any = Hydropower(problem) if on_grid else pack(problem)
 
     def stage(self, grid: Grid, focus: int | None = None) -> Stage:
         if self.on_grid:
             return HydropowerStage(self._model, grid, focus)
-        return SearchStage(self.problem, self._model, grid, focus)
+        return SearchStage(self.problem, self._model, grid, focus, self.holds)
 
     def case(self, seen: Observation) -> Ints:
         """(n,): each scenario's outcome or, where the inflow is not known, its state."""
@@ -183,8 +199,8 @@ class Planner:
         row, case, storage = seen.row[own], case[own], np.ascontiguousarray(storage[own])
         inflow = None if seen.inflow is None else seen.inflow[own]
         if isinstance(stage, SearchStage):
-            best, release = stage.decide(row, storage, inflow, outcomes, ahead, case)
-            return best[back], Decision(release[back])
+            best, release, _, limit = stage.decide(row, storage, inflow, outcomes, ahead, case)
+            return best[back], Decision(release[back], supply=limit[back] if self.holds else None)
         assert inflow is not None
         best, (end, release) = np.empty(len(row)), np.empty((2, *storage.shape))
         for length in np.unique(row):
@@ -194,13 +210,29 @@ class Planner:
             )
         return best[back], Decision(release[back], end[back])
 
-    def respond(self, stage: Stage, values: Floats, seen: Observation, release: Floats) -> Floats:
-        """The releases, with the focus's made the best reply to the others'."""
-        assert isinstance(stage, SearchStage)
-        outcomes, case = self.seasons[seen.season], self.case(seen)
-        ahead = outcomes.ahead(values)
-        situations = seen.row, seen.storage, seen.inflow
-        return stage.decide(*situations, outcomes, ahead, case, release)[1]
+    def respond(self, stage: Stage, values: Floats, seen: Observation, given: Decision) -> Decision:
+        """The decision, with the focus's release and the draws made the best reply to the rest."""
+        assert isinstance(stage, SearchStage) and given.release is not None
+        outcomes, situations = self.seasons[seen.season], (seen.row, seen.storage, seen.inflow)
+        limit = (
+            np.full((len(seen), len(self.problem.links)), np.inf)
+            if given.supply is None
+            else given.supply
+        )
+        move = Choice(np.empty(0), given.release, np.empty(0), limit)
+        found = stage.decide(*situations, outcomes, outcomes.ahead(values), self.case(seen), move)
+        return Decision(found.release, supply=found.limit if self.holds else None)
+
+    def arrays(self) -> dict[str, Labelled]:
+        flags = {"on_grid": self.on_grid, "holds_back": self.holds}
+        return chain_arrays(self.problem, self.chain) | {
+            name: Labelled(np.array(flag), ()) for name, flag in flags.items()
+        }
+
+    @classmethod
+    def restore(cls, problem: Problem, arrays: Mapping[str, NDArray[Any]]) -> Planner:
+        flags = bool(arrays["on_grid"]), bool(arrays.get("holds_back", False))
+        return cls(problem, restore_chain(problem, arrays), *flags)
 
     def opening(self) -> tuple[Floats, Observation]:
         """Each way that the first period can be, with its probability."""

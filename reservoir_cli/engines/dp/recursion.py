@@ -13,6 +13,8 @@ from reservoir_cli.engines.dp.grid import Grid, terminal_table
 from reservoir_cli.engines.outcomes import Outcomes
 from reservoir_cli.model.problem import Problem
 
+TYPICAL_SWEEPS = 8  # for estimates
+
 
 class Bellman(Protocol):
     grid: Grid

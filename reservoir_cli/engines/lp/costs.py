@@ -53,7 +53,7 @@ def tree_cost(problem: Problem, options: ChainOptions) -> Estimate:
 def foresight_cost(problem: Problem, max_rounds: int) -> Estimate:
     scenario_set = problem.inflows.evaluation(problem.sampling, 0)
     cells = len(scenario_set.timeline) * (problem.size + len(problem.links))
-    rounds = 1 if CONVEX.covers(problem) else max_rounds / 3
+    rounds = 1 if CONVEX.bounds(problem) else max_rounds / 3
     seconds = scenario_set.count * rounds * 3e-5 * cells * max(1, cells / 1e4) ** 0.3
     size = f"{scenario_set.count:,} scenarios of {len(scenario_set.timeline):,} periods"
     return Estimate(seconds, cells * (8000 + 64 * scenario_set.count), size)

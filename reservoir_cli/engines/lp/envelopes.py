@@ -75,7 +75,7 @@ def concave_rewards(problem: Problem, farthest: float = np.inf) -> Problem:
     reservoirs = []
     for reservoir in problem.reservoirs:
         turbine, value = reservoir.turbine, reservoir.terminal_value
-        if turbine and turbine.power and not turbine.power.is_concave:
+        if turbine and turbine.power and not turbine.power.from_zero.is_concave:
             turbine = replace(turbine, power=envelope(turbine.power))
         if value and not value.is_concave:
             value = envelope(value, reservoir.capacity)

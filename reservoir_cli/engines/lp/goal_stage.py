@@ -8,7 +8,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats, Ints
 from reservoir_cli.engines.lp.program import Linear
-from reservoir_cli.engines.lp.solvers import highs_model
+from reservoir_cli.engines.lp.solvers import solve_mixed
 from reservoir_cli.engines.lp.stage import Stage
 from reservoir_cli.engines.lp.tree import Trajectory, Tree
 from reservoir_cli.evaluation.yields import ROUNDING
@@ -25,18 +25,6 @@ from reservoir_cli.model.yields import (
     with_target,
 )
 
-# The program is long and its integers few, so branching is far cheaper than these aids to it.
-_PLAIN_BRANCHING: dict[str, float] = {
-    "mip_rel_gap": 1e-7,
-    "mip_pscost_minreliable": 0,
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_allow_restart": False,
-}
-
 
 @dataclass(frozen=True)
 class Choice:
@@ -44,7 +32,7 @@ class Choice:
     bound: float  # on the objective, whichever trials fail
 
 
-class Aiming:
+class GoalStage:
     """Its objective is the goal's value, with a cost below zero.
 
     The tree's weights are those of an annual mean. `is_last` marks each scenario's last period,
@@ -69,6 +57,8 @@ class Aiming:
         is_cost = isinstance(goal, LeastCost)
         self.stage = stage = Stage(self.problem, tree, trajectory, radius, with_rewards=is_cost)
         self.program = program = stage.program
+        if is_cost:
+            stage.keep_water()
         # The target, as a share of the most that it may be.
         self.share = _shared(program.variables(1.0, targets[0] / self.most, 1.0), 0 * tree.row)
         gain = (sum(stage.end, Linear()) - problem.initial.sum()) * (is_last * tree.weight)
@@ -122,12 +112,11 @@ class Aiming:
     def choose_failures(self, opening: Ints, start: Bools, max_nodes: int) -> Choice | None:
         """By a mixed-integer program. `opening` is the first node of each node's trial, or -1,
         and `start` is a choice to begin from. None if it found no choice, or has curved costs."""
-        import highspy
 
         goal, node = self.goal, np.arange(len(self.tree))
         assert isinstance(goal, Reliable)
         opens, counted = opening == node, opening >= 0
-        block = self.program.variables(1.0, high=1.0 * opens)
+        block = self.program.switches(1.0 * opens)
         fails = _shared(block, np.maximum(opening, 0))
         for d, supply in enumerate(self.stage.supply):
             excused = supply - self._asked(d) + fails * self._amount(d)
@@ -137,18 +126,11 @@ class Aiming:
         scaled = self.program.scaled()
         if scaled.weight.any():
             return None
-        highs, columns = highs_model(scaled), block.columns[opens].astype(np.int32)
-        kinds = np.full(len(columns), highspy.HighsVarType.kInteger)
-        highs.changeColsIntegrality(len(columns), columns, kinds)
-        highs.setSolution(len(columns), columns, 1.0 * start[opens])
-        for name, value in (_PLAIN_BRANCHING | {"mip_max_nodes": max_nodes}).items():
-            highs.setOptionValue(name, value)
-        interruptible(highs.run)
-        if not highs.getSolution().value_valid:
+        found = interruptible(lambda: solve_mixed(scaled, max_nodes, 1.0 * (start & opens)))
+        if found is None:
             return None
-        failed = fails.value(np.array(highs.getSolution().col_value)) > 0.5
         return Choice(
-            failed | ~counted, scaled.offset - scaled.money * highs.getInfo().mip_dual_bound
+            (fails.value(found[0]) > 0.5) | ~counted, scaled.offset - scaled.money * found[1]
         )
 
 

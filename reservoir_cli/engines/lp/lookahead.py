@@ -16,8 +16,9 @@ from reservoir_cli.errors import ResoError
 from reservoir_cli.evaluation.policy import Decision, Observation
 from reservoir_cli.jit.threads import spread
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.stakes import keeping_weights
 
-_KEEP = 1e-7  # of equal decisions, the one that keeps the most water, and keeps it highest up
+_KEEP = 1e-7  # the cost that breaks ties, by `keeping_weights`
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,12 @@ class LookAhead:
         self.readout = period.readout[:, free]
         self.readout.resize(self.readout.shape[0], len(free) + 1)
         self.cost = np.append(scaled.cost[free], 0.0)
-        counts = np.array([len(columns) for columns in period.ends], np.int64)
-        self.cost[self.ends] -= _KEEP * np.repeat(np.linspace(2, 1, len(counts)), counts)
+        stored, supplied = keeping_weights(problem)
+        weights = np.concatenate([0 * stored, stored, supplied[[d for _, d in problem.links]]])
+        self.cost -= _KEEP / period.volume * (weights @ self.readout)
+        self.minimum = np.array(
+            [r.low[row] * (r.required[row] == 0 and not r.is_lossy) for r in problem.reservoirs]
+        )
         _, rows, columns = period.heads.T
         self.per_rate = -scaled.unit[columns] / scaled.row_unit[rows]
         self.shape = Shape(
@@ -122,7 +127,9 @@ class LookAhead:
         cost[:, -1] = -1.0
         if prices is not None:
             cost[:, self.ends] -= prices * (period.volume / scaled.money)
-        given = np.concatenate([storage[:, self.problem.storing], inflow], axis=1)
+        # A reservoir that is below its minimum releases nothing, and no other has to fill it.
+        lacking = np.maximum(self.minimum - storage - inflow, 0.0)
+        given = np.concatenate([(storage + lacking)[:, self.problem.storing], inflow], axis=1)
         shift = packed((self.given @ given.T).T)
         low, high = scaled.row_low - shift, scaled.row_high - shift
         entries = self._rates(storage, last) * self.per_rate
@@ -143,7 +150,9 @@ class LookAhead:
             )
         read = (self.readout @ x.T).T + period.constant
         flows = x[:, shape.places[:, 1]]
-        return Choice(read[:, :size], read[:, size : 2 * size], read[:, 2 * size :], duals, flows)
+        return Choice(
+            read[:, :size], read[:, size : 2 * size] - lacking, read[:, 2 * size :], duals, flows
+        )
 
     def marginals(self, storage: Floats, choice: Choice) -> Floats:
         """(n, storing reservoirs): what one more unit at the start would add to a choice."""
@@ -175,6 +184,7 @@ def by_highs(
             low=shape.low,
             high=shape.high,
             cost=cost,
+            preference=0 * cost,
         )
     )
     if found is None:

@@ -18,10 +18,17 @@ from reservoir_cli.engines.lp.program import Linear, Scaled
 from reservoir_cli.engines.lp.relaxation import Ranges, Relaxed
 from reservoir_cli.engines.lp.stage import Stage
 from reservoir_cli.engines.lp.tree import Tree
+from reservoir_cli.model import features as uses
 from reservoir_cli.model.convexity import has_linear_losses
 from reservoir_cli.model.curves import Curve
-from reservoir_cli.model.problem import Penalty, Problem, Reservoir, Term, Turbine
-from reservoir_cli.model.rewards import max_water_value, violation_cost
+from reservoir_cli.model.problem import Problem, Reservoir, Turbine
+from reservoir_cli.model.stakes import (
+    has_hard_limits,
+    least_water_value,
+    max_water_value,
+    typical_water_value,
+    violation_cost,
+)
 
 # bound: a relaxation. plan: the same, but close where that would be loose. decide: as plan, with
 # each head left to be filled in.
@@ -88,12 +95,6 @@ class _Open(Relaxed):
             self.overflow[i] = self._piecewise(weir, (start + end) * 0.5, self.unit, None)
         return lost - waived, self.overflow.get(i, Linear())
 
-    def _levels(
-        self, term: Term, penalty: Penalty, level: Curve, storage: Linear, at: Floats | None
-    ) -> list[Linear]:
-        kind = Relaxed if self.purpose == "bound" else Stage
-        return kind._levels(self, term, penalty, level, storage, at)
-
 
 def _pieces(exponent: float, chords: bool) -> tuple[Floats, Floats]:
     """The edges and slopes of blocks that follow x ** exponent: by chords, or below by tangents."""
@@ -121,7 +122,8 @@ class Period:
 
 def money_scale(problem: Problem) -> float:
     """A sum at which costs come out near 1, the same in every period."""
-    return 0.01 * max_water_value(problem) * problem.volume_scale
+    most = violation_cost(problem) if has_hard_limits(problem) else 0.0
+    return max(0.01 * typical_water_value(problem), 1e-8 * most) * problem.volume_scale
 
 
 class Periods:
@@ -130,6 +132,7 @@ class Periods:
     def __init__(self, problem: Problem, purpose: Purpose) -> None:
         farthest = np.inf if purpose == "bound" else problem.volume_scale
         self.problem, self.purpose = concave_rewards(problem, farthest), purpose
+        self.rounding = 1e-10 * least_water_value(problem) * problem.volume_scale
         self.money, self.violation_cost = money_scale(problem), violation_cost(problem)
         # Borrowing is more expensive than violating every limit that the water could meet on its
         # way down.
@@ -148,11 +151,17 @@ class Periods:
 
         problem, zero = self.problem, np.zeros(1, np.int64)
         weights = np.zeros((1, 1)) if ending is None else ending[None]
-        tree = Tree(zero - 1, zero, zero + row, np.zeros((1, problem.size)), np.ones(1), weights)
+        tree = Tree(
+            zero - 1, zero, zero + row, np.zeros((1, problem.size)), np.ones(1), weights, np.ones(1)
+        )
+        floor = np.array([[r.low[row] for r in problem.reservoirs]])
+        if ranges is not None and uses.below_minimum in problem.features:
+            floor = np.where([r.is_lossy for r in problem.reservoirs], floor, ranges.end[..., 0])
         stage = _Open(
             problem,
             tree,
             violation_cost=self.violation_cost,
+            floor=floor,
             ranges=ranges or Ranges.widest(problem),
             purpose=self.purpose,
             loan_cost=self.loan_cost,

@@ -64,6 +64,8 @@ class Scaled:
     row_unit: Floats
     money: float
     offset: float
+    preference: Floats  # a second cost, which breaks ties
+    whole: Ints  # the columns that take whole numbers
 
 
 class Program:
@@ -75,7 +77,9 @@ class Program:
         self._rows: list[Floats] = []  # low, high
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._gains: list[tuple[Ints, Floats]] = []
-        self._offset = np.zeros(size)
+        self._preferences: list[tuple[Ints, Floats]] = []
+        self._whole: list[Ints] = []
+        self.offset = np.zeros(size)
 
     def _full(self, *parts: ArrayLike) -> Floats:
         table = np.empty((len(parts), self.size))
@@ -113,15 +117,17 @@ class Program:
 
     def earn(self, expression: Linear) -> None:
         self._gains += [(columns, self._full(c)[0]) for c, columns in expression.terms]
-        self._offset += self._full(expression.constant)[0]
+        self.offset += self._full(expression.constant)[0]
 
-    def by_node(self, solution: Floats) -> Floats:
-        """(size,): each node's part of the objective."""
-        total = self._offset + sum(gain * solution[columns] for columns, gain in self._gains)
-        for block, values in zip(self._columns, solution.reshape(-1, self.size), strict=True):
-            if block[3].any():
-                total -= block[3] * values ** block[4]
-        return np.asarray(total)
+    def prefer(self, expression: Linear) -> None:
+        """Among the optima, take one at which the sum of such expressions is greatest."""
+        self._preferences += [(columns, self._full(c)[0]) for c, columns in expression.terms]
+
+    def switches(self, high: ArrayLike = 1.0) -> Linear:
+        """A block of variables that are 0 or 1."""
+        block = self.variables(1.0, high=high)
+        self._whole += [columns for _, columns in block.terms]
+        return block
 
     def scaled(self, money: float | None = None) -> Scaled:
         """`money` is the objective's unit: by default, the median cost."""
@@ -134,12 +140,19 @@ class Program:
         row_unit = np.zeros(len(row_low))
         np.maximum.at(row_unit, rows, np.abs(values))
         row_unit[row_unit == 0] = unit.max()
-        cost = np.zeros(len(low))
-        for block, gain in self._gains:
-            cost -= np.bincount(block, gain, len(cost))
+        cost, preference = np.zeros((2, len(low)))
+        for total, gains in ((cost, self._gains), (preference, self._preferences)):
+            for block, gain in gains:
+                np.subtract.at(total, block, gain)
         cost, weight = cost * unit, weight * unit**exponent
         sizes = np.abs(np.concatenate([cost, weight]))
-        money = money or (float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0)
+        if (
+            not money and sizes.any()
+        ):  # a few great weights must not hide the others from the solver
+            blocks = sizes.reshape(-1, self.size).max(axis=1)
+            slightest = max(100 * blocks[blocks > 0].min(), 1e-9 * blocks.max())
+            money = float(min(np.median(sizes[sizes > 0]), slightest))
+        money = money or 1.0
         matrix = sparse.csc_array(
             (_tidy(values / row_unit[rows]), (rows, columns)), (len(row_low), len(low))
         )
@@ -156,7 +169,9 @@ class Program:
             unit,
             row_unit,
             money,
-            float(self._offset.sum()),
+            float(self.offset.sum()),
+            _tidy(preference * unit),
+            np.concatenate([np.empty(0, np.int64), *self._whole]),
         )
 
 

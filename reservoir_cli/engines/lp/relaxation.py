@@ -14,10 +14,10 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.lp.envelopes import convex_envelope, envelope, samples
 from reservoir_cli.engines.lp.program import Linear
 from reservoir_cli.engines.lp.stage import Stage
-from reservoir_cli.engines.lp.tree import Tree
-from reservoir_cli.model.convexity import has_head_effect, has_linear_losses, is_concave
+from reservoir_cli.engines.lp.tree import Tree, least_storage
+from reservoir_cli.model.convexity import has_head_effect, has_linear_losses
 from reservoir_cli.model.curves import Curve
-from reservoir_cli.model.problem import Penalty, Problem, Reservoir, Term, Turbine
+from reservoir_cli.model.problem import Penalty, Problem, Reservoir, Turbine
 
 
 @dataclass(frozen=True)
@@ -39,20 +39,17 @@ class Ranges:
     def along(cls, problem: Problem, tree: Tree, wettest: Floats | None = None) -> Ranges:
         """Inflows are the tree's or, if `wettest` is given, anywhere from the tree's up to it."""
         reservoirs, reaches = problem.reservoirs, problem.reaches.astype(float)
-        low = np.array([r.low for r in reservoirs]).T[tree.row]
+
         high = np.array([r.high for r in reservoirs]).T[tree.row]
         rain, loss, overflow = np.array([_extremes(r, tree.row) for r in reservoirs]).transpose(
             1, 2, 0
         )
-        least_gain = tree.inflow - loss - overflow
+        least = np.vstack([least_storage(problem, tree, loss + overflow), problem.initial])
         most_gain = ((tree.inflow if wettest is None else wettest) + rain) @ reaches
         # The extra last row is the start, where a parent of -1 leads.
-        least, water = np.empty((2, len(tree) + 1, problem.size))
-        least[-1], water[-1] = problem.initial, problem.initial @ reaches
-        order = np.argsort(tree.period, kind="stable")
-        for nodes in np.split(order, np.flatnonzero(np.diff(tree.period[order])) + 1):
+        water = np.tile(problem.initial @ reaches, (len(tree) + 1, 1))
+        for nodes in tree.layers():
             parent = tree.parent[nodes]
-            least[nodes] = np.clip(least[parent] + least_gain[nodes], 0.0, low[nodes])
             water[nodes] = water[parent] + most_gain[nodes]
         most = np.vstack([np.minimum(water[:-1], high), problem.initial])
         both = np.stack([least, most], axis=2)
@@ -97,11 +94,11 @@ class Relaxed(Stage):
 
     def _add_storage(self, i: int, reservoir: Reservoir) -> None:
         least = self.ranges.end[:, i, 0]
-        if has_linear_losses(reservoir) and reservoir.initial >= reservoir.low.min():
+        if has_linear_losses(reservoir):
             super()._add_storage(i, reservoir)
-        else:  # it may be below its minimum through no choice of the operator's
+        else:  # losses may take it below its minimum
             super()._add_storage(i, replace(reservoir, low=reservoir.required))
-            self.program.require(self.end[i], low=least)
+            self.program.require(self.end[i], low=least * (reservoir.required[self.tree.row] == 0))
 
     def _add_turbine(self, i: int, turbine: Turbine, usable: Floats) -> tuple[Linear, Floats]:
         if not has_head_effect(self.problem.reservoirs[i]):
@@ -150,12 +147,25 @@ class Relaxed(Stage):
         self.program.require(lost + overflow - least, low=-rain)
         return lost, overflow
 
-    def _levels(
-        self, term: Term, penalty: Penalty, level: Curve, storage: Linear, at: Floats | None
+    def _bent_levels(
+        self, i: int, penalty: Penalty, storage: Linear, at: Floats | None
     ) -> list[Linear]:
-        if is_concave(self.problem, term):
-            return super()._levels(term, penalty, level, storage, at)
-        hull = convex_envelope if penalty.above else envelope
-        lines = hull(level, self.problem.reservoirs[term.index].capacity)
+        """The lines of the curve's hull, and the steepest through the target that the curve
+        allows."""
+        reservoir, hull = self.problem.reservoirs[i], convex_envelope if penalty.above else envelope
+        level = reservoir.level
+        assert level is not None
+        lines = hull(level, reservoir.capacity)
         own = np.unique(lines.slope[0], return_index=True)[1]
-        return [(storage - lines.x[0, k]) * lines.slope[0, k] + lines.y[0, k] for k in own]
+        found = [(storage - lines.x[0, k]) * lines.slope[0, k] + lines.y[0, k] for k in own]
+        meets = np.interp(penalty.target[self.tree.row], level.y[0], level.x[0])
+        x, y = samples(level, 0.0 if reservoir.is_lossy else reservoir.span[0], reservoir.capacity)
+        apart = (x - meets[:, None]) * (1.0 if penalty.above else -1.0)
+        rise = np.divide(
+            np.abs(y - level(meets)[:, None]),
+            apart,
+            out=np.full(apart.shape, np.inf),
+            where=apart > 0,
+        )
+        slope = np.where(np.isinf(rise.min(axis=1)), 0.0, rise.min(axis=1))
+        return [*found, (storage - meets) * slope + level(meets)]

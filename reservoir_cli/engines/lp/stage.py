@@ -9,16 +9,21 @@ trajectory.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import pairwise
+from operator import mul
 
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.engines.lp.envelopes import samples
 from reservoir_cli.engines.lp.program import Linear, Program
-from reservoir_cli.engines.lp.tree import Targets, Trajectory, Tree
-from reservoir_cli.model.convexity import has_linear_losses, is_concave, level_slopes
+from reservoir_cli.engines.lp.tree import Targets, Trajectory, Tree, least_storage
+from reservoir_cli.model import features as uses
+from reservoir_cli.model.convexity import has_linear_losses, is_bent, penalised_levels
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.packing import usable_release
 from reservoir_cli.model.problem import LEAVES, Penalty, Problem, Quantity, Reservoir, Term, Turbine
+from reservoir_cli.model.stakes import keeping_weights
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,15 @@ class Stage:
     radius: float = np.inf  # how far storages may stray from the trajectory, as a share of capacity
     violation_cost: float | None = None  # per unit; None keeps the limits hard
     with_rewards: bool = True
+    mixed: bool = False  # whole numbers follow a bent level exactly
+    floor: Floats | None = (
+        None  # (nodes, reservoirs) the least storage, where that is not the minimum
+    )
 
     program: Program = field(init=False)
     balance: list[Ints] = field(init=False, default_factory=list)  # rows, by reservoir
     violations: list[Violation] = field(init=False, default_factory=list)
+    closing: dict[int, Ints] = field(init=False, default_factory=dict)  # rows, by reservoir
 
     def __post_init__(self) -> None:
         problem, size = self.problem, self.problem.size
@@ -52,6 +62,8 @@ class Stage:
         )
         self.energy = Linear()
         self.energy_unit = 0.0
+        if self.floor is None and uses.below_minimum in problem.features:
+            self.floor = least_storage(problem, self.tree)
         self._add_demands()
         for i, reservoir in enumerate(problem.reservoirs):
             self._add_node(i, reservoir)
@@ -68,7 +80,7 @@ class Stage:
             return Linear()
         # With no rewards the aim is to name a violation, so it is put off until it is forced.
         period = self.tree.period
-        weight = self.tree.weight if self.with_rewards else 2 - period / (period.max() + 1)
+        weight = self.tree.chance if self.with_rewards else 2 - period / (period.max() + 1)
         amount = self.program.variables(self.unit, weight=self.violation_cost * weight)
         self.violations.append(Violation(i, limit, amount))
         return amount
@@ -100,6 +112,7 @@ class Stage:
         tree, row = self.tree, self.tree.row
         low, high = reservoir.low[row], reservoir.high[row]
         required = reservoir.required[row]
+        kept = low = low if self.floor is None else np.minimum(low, self.floor[:, i])
         if self.violation_cost is not None and required.any():
             # Once a rising minimum has been missed, the storage may stay below it for a while.
             low = np.minimum(low, reservoir.span[0])
@@ -107,11 +120,15 @@ class Stage:
             end, reach = self._along("end", i), self.radius * reservoir.capacity
             if not has_linear_losses(reservoir):  # losses alone may take it below its minimum
                 low = np.where(required > 0, low, np.minimum(low, end))
+            elif self.radius < np.inf:  # it stays above its minimum wherever it has reached that
+                low = np.maximum(low, np.minimum(reservoir.low[row], end) * (required == 0))
             low, high = np.clip(end - reach, low, high), np.clip(end + reach, low, high)
         self.end[i] = self.program.variables(self.unit, low, np.maximum(high, 1e-300))
         if self.violation_cost is not None and required.any():
-            floor = np.where(reservoir.low[row] > reservoir.span[0], reservoir.low[row], required)
+            floor = np.where(kept > reservoir.span[0], kept, required)
             self.program.require(self.end[i] + self._violation(i, "required storage"), low=floor)
+        if tree.closing is not None:
+            self.closing[i] = self.program.require(self.end[i], low=tree.closing[:, i])
         is_first = tree.parent < 0
         before = self.end[i].columns[np.maximum(tree.parent, 0)]
         self.start[i] = Linear(((1.0 - is_first, before),), is_first * reservoir.initial)
@@ -121,6 +138,9 @@ class Stage:
         if reservoir.stores:
             self._add_storage(i, reservoir)
         usable = usable_release(problem, i)[row]
+        is_shut = np.zeros(len(row), bool)  # nothing leaves a reservoir that is below its minimum
+        if self.floor is not None and self.radius < np.inf:
+            is_shut = self._along("end", i) < reservoir.low[row] - 1e-9 * self.unit
         if reservoir.turbine is None:
             main = release = self._volumes(high=usable)
         else:
@@ -137,6 +157,8 @@ class Stage:
         if reservoir.release_min.any():
             least = reservoir.release_min[row]
             program.require(release + self._violation(i, "minimum release"), low=least)
+        if is_shut.any():
+            program.require(release + spill, high=np.where(is_shut, 0.0, np.inf))
         lost, overflow = self._add_losses(i, reservoir)
         spill += overflow
         self.release[i], self.spill[i] = release, spill
@@ -189,9 +211,10 @@ class Stage:
         if turbine.power is None:
             useful = flow = self._volumes(high=most)
         else:
-            at = None if turbine.power.is_concave else self._along("turbine", i)
+            power = turbine.power.from_zero
+            at = None if power.is_concave else self._along("turbine", i)
             flow = self._volumes(high=most)
-            useful = self._piecewise(turbine.power.rows(row), flow, self.unit, at)
+            useful = self._piecewise(power.rows(row), flow, self.unit, at)
         energy = useful * rate + shift
         unit = self.unit * turbine.best_rate
         if turbine.max_energy is not None and turbine.power is not None:
@@ -277,7 +300,7 @@ class Stage:
         if term.quantity == Quantity.LEVEL:
             level = self.problem.reservoirs[term.index].level
             assert level is not None
-            measures = self._levels(term, function, level, amount, at)
+            measures = self._levels(term, function, amount, at)
             unit, at = float(np.ptp(level.y)) or 1.0, None if at is None else level(at)
         elif target.max() > 0:
             unit = float(target.max())
@@ -291,22 +314,49 @@ class Stage:
             self.program.require(miss - (measure - target) * side, low=0.0)
 
     def _levels(
-        self, term: Term, penalty: Penalty, level: Curve, storage: Linear, at: Floats | None
+        self, term: Term, penalty: Penalty, storage: Linear, at: Floats | None
     ) -> list[Linear]:
         """Lines that stand for the level on the penalised side of its target."""
-        x, y, slope = level.x[0], level.y[0], level.slope[0]
-        wanted = level_slopes(self.problem.reservoirs[term.index], penalty)
-        if is_concave(self.problem, term) and len(wanted):
-            return [
-                (storage - x[k]) * slope[k] + y[k] for k in np.flatnonzero(np.isin(slope, wanted))
-            ]
-        target = penalty.target[self.tree.row]
-        meets = np.interp(target, y, x)
+        reservoir = self.problem.reservoirs[term.index]
+        if not is_bent(self.problem, term):
+            lines = penalised_levels(reservoir, penalty)
+            parts = zip(lines.x[0], lines.y[0], lines.slope[0], strict=True)
+            return [(storage - x) * slope + y for x, y, slope in parts]
+        if not self.mixed:
+            return self._bent_levels(term.index, penalty, storage, at)
+        assert reservoir.level is not None
+        (x,), (y,) = samples(reservoir.level, 0.0, reservoir.capacity)
+        shares = [self.program.variables(1.0, high=1.0) for _ in x[1:]]  # of each segment
+        for lower, upper in pairwise(shares):  # one fills before the next begins
+            is_full = self.program.switches()
+            self.program.require(lower - is_full, low=0.0)
+            self.program.require(upper - is_full, high=0.0)
+        held, level = (sum(map(mul, shares, np.diff(z)), Linear(constant=z[0])) for z in (x, y))
+        self.program.require(held - storage, 0.0, 0.0)
+        return [level]
+
+    def _bent_levels(
+        self, i: int, penalty: Penalty, storage: Linear, at: Floats | None
+    ) -> list[Linear]:
+        """The chord from the target to the trajectory, or the tangent at the target."""
+        level = self.problem.reservoirs[i].level
+        assert level is not None
+        meets = np.interp(penalty.target[self.tree.row], level.y[0], level.x[0])
         rise = level.gradient(meets * (1.0 if penalty.above else 1 - 1e-9))
         if at is not None:
             beyond = (at - meets) * (1.0 if penalty.above else -1.0) > 1e-9 * self.unit
             rise = np.divide(level(at) - level(meets), at - meets, out=rise, where=beyond)
         return [(storage - meets) * rise + level(meets)]
+
+    def keep_water(self) -> None:
+        """Break ties by `keeping_weights`. A supply counts for all the periods that remain, as its
+        water would in store, so that no demand is put off without a gain."""
+        tree, (stored, supplied) = self.tree, keeping_weights(self.problem)
+        share = tree.chance / (self.unit * tree.chance[tree.parent < 0].max())
+        for end, weight in zip(self.end, stored, strict=True):
+            self.program.prefer(end * (weight * share))
+        for supply, weight in zip(self.supply, supplied, strict=True):
+            self.program.prefer(supply * ((weight + 3 * (tree.period.max() - tree.period)) * share))
 
     def _add_terminal_values(self) -> None:
         ending = self.tree.ending
@@ -331,3 +381,11 @@ class Stage:
         for k, part in enumerate(parts):
             table[:, k] = part.value(solution)
         return table
+
+
+def can_mix(problem: Problem, tree: Tree) -> bool:
+    """Whether whole numbers for its bent levels leave a program that HiGHS solves quickly."""
+    if uses.bent_levels not in problem.features or uses.curved_penalties in problem.features:
+        return False
+    knots = sum(r.level.knots for r in problem.reservoirs if r.level)
+    return len(tree) * knots <= 200

@@ -11,9 +11,14 @@ UNKNOWN_INFLOW = {
 }
 NOT_CONCAVE = (uses.varying_head, uses.non_concave, uses.unbounded_penalties)
 NOT_LINEAR = (uses.curved_losses, uses.erratic_losses)
-NOT_CONVEX = NOT_CONCAVE + NOT_LINEAR
+NOT_CONVEX = (*NOT_CONCAVE, *NOT_LINEAR, uses.bent_levels)
 
-# On given inflows, one convex program holds these.
-CONVEX = FeatureTable([feature for feature in uses.ORIGINAL if feature not in NOT_CONVEX])
+# On given inflows, one convex program holds these. It may release from below a minimum.
+CONVEX = FeatureTable(
+    [feature for feature in uses.COMMON if feature not in NOT_CONVEX],
+    relaxed={uses.below_minimum: ""},
+)
+# Whole numbers can hold a bent level too, if the program is small and linear.
+MIXED = FeatureTable(CONVEX.exact, relaxed=noting("", uses.below_minimum, uses.bent_levels))
 # `relaxation.py` holds these, so that its optimum is a bound.
-RELAXATION = FeatureTable(CONVEX.exact, relaxed=noting("", *NOT_CONVEX))
+RELAXATION = FeatureTable(CONVEX.exact, relaxed=noting("", uses.below_minimum, *NOT_CONVEX))

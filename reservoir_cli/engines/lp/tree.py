@@ -11,6 +11,7 @@ from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.inflows.markov import Layer, Markov
 from reservoir_cli.jit.compiler import leaf
 from reservoir_cli.jit.references import refer
+from reservoir_cli.model import features as uses
 from reservoir_cli.model.packing import FLOWS, Physics, Work, new_work
 from reservoir_cli.model.physics import step
 from reservoir_cli.model.problem import Problem
@@ -28,9 +29,16 @@ class Tree:
     inflow: Floats  # (nodes, reservoirs)
     weight: Floats  # (nodes,) probability times discount
     ending: Floats  # (nodes, states) the weight of each state's terminal value
+    chance: Floats  # (nodes,) the probability alone
+    closing: Floats | None = None  # (nodes, reservoirs) the least that must be left in store
 
     def __len__(self) -> int:
         return len(self.parent)
+
+    def layers(self) -> list[Ints]:
+        """The nodes of each period."""
+        order = np.argsort(self.period, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.period[order])) + 1)
 
     @classmethod
     def of_layers(cls, chain: Markov, layers: list[Layer]) -> Tree:
@@ -41,7 +49,7 @@ class Tree:
             for part in ("parent", "pattern", "weight")
         )
         discount, last = chain.time.discount, layers[-1]
-        weight = weight * discount**period
+        chance, weight = weight, weight * discount**period
         ending = np.zeros((len(period), len(chain.states)))
         ending[first[-2] :] = chain.transition[len(layers) - 1, last.state, last.pattern]
         return cls(
@@ -51,6 +59,7 @@ class Tree:
             chain.inflow[period, pattern],
             weight,
             ending * discount * weight[:, None],
+            chance,
         )
 
     @classmethod
@@ -69,7 +78,20 @@ class Tree:
             scenarios.inflow.reshape(-1, size).copy(),
             discount**period,
             ending,
+            np.ones(len(period)),
         )
+
+
+def least_storage(problem: Problem, tree: Tree, loss: Floats | float = 0.0) -> Floats:
+    """(nodes, reservoirs): the least that an operation which keeps the hard limits can end with."""
+    low, required = (
+        np.array([getattr(r, part) for r in problem.reservoirs]).T[tree.row]
+        for part in ("low", "required")
+    )
+    gain, least = tree.inflow - loss, np.tile(problem.initial, (len(tree) + 1, 1))
+    for nodes in tree.layers():  # a parent of -1 leads to the extra row
+        least[nodes] = np.clip(least[tree.parent[nodes]] + gain[nodes], required[nodes], low[nodes])
+    return least[:-1]
 
 
 class Targets(NamedTuple):
@@ -136,4 +158,4 @@ def holding(problem: Problem, tree: Tree) -> Targets:
 
 def scenarios_together(problem: Problem, length: int) -> int:
     """How many scenarios of this length share one program, so that short ones are not slow."""
-    return max(1, 1500 // (length * problem.size))
+    return 1 if uses.bent_levels in problem.features else max(1, 1500 // (length * problem.size))

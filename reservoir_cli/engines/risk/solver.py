@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.engines.lp.solvers import solve_conic
+from reservoir_cli.engines.lp.conic import solve_conic
 from reservoir_cli.engines.risk.algebra import Affine, Program, stack
 from reservoir_cli.jit.threads import interruptible
 

@@ -52,7 +52,8 @@ def evolve(
     def loss(columns: Floats) -> Floats:
         """Below 2 where the constraint is kept, so that any such rule beats all others."""
         scores = score(np.clip(columns.T, 0, 1))
-        return np.where(scores.excess > 0, 2 + scores.excess, np.arctan(-scores.value / scale))
+        losses = np.where(scores.excess > 0, 2 + scores.excess, np.arctan(-scores.value / scale))
+        return losses.round(11)  # so that rounding, which differs with the unit, steers nothing
 
     def is_settled(intermediate_result: Any) -> bool:
         least = float(intermediate_result.fun)

@@ -67,8 +67,10 @@ def calls_of(problem: Problem) -> Calls:
 
 
 class StandardPolicy(Reframing):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, generates: bool = True) -> None:
+        """Unless it `generates`, plants run only for an energy target."""
         self.problem, self.physics, self.calls = problem, pack(problem), calls_of(problem)
+        self.calls = self.calls._replace(always_run=self.calls.always_run and generates)
 
     def _run(self, rows: Ints, storage: Floats, inflow: Floats) -> Floats:
         release = np.empty(inflow.shape)

@@ -58,13 +58,19 @@ def call_upstream(
     inflow: Floats,
     release: Floats,
     saved: Floats,
+    for_all: bool,
 ) -> None:
-    """Ask each helper in turn for what is missing, and keep only the water that arrives."""
+    """Ask each helper in turn for what is missing, and keep only the water that arrives.
+
+    Other demands that are short take part of it, so a second call asks `for_all` of them.
+    """
     for h in range(calls.first[d], calls.first[d + 1]):
         helper_node, source = calls.helpers[h, 0], calls.helpers[h, 1]
         extra = shortage(physics, work, row, d)
         if extra == 0.0:
             return
+        for other in range(len(physics.demands) * for_all):
+            extra += shortage(physics, work, row, other) * (other != d)
         extra = min(extra, work.flows[helper_node].end - physics.limits[row, helper_node].low)
         if extra <= 0.0:
             continue
@@ -152,9 +158,12 @@ def run_standard(
                 wanted = called_for(physics, work, row, i, seen)
                 release[i] = max(calls.running[row, i], wanted) if calls.always_run else wanted
                 advance(physics, work, row, i, start[i], seen, release[i], np.nan)
-            for d in calls.order:
-                if shortage(physics, work, row, d) > 0.0:
-                    call_upstream(physics, work, calls, row, d, start, seen, release, saved)
+            for again in range(1 + (len(calls.order) > 1)):
+                for d in calls.order:
+                    if shortage(physics, work, row, d) > 0.0:
+                        call_upstream(
+                            physics, work, calls, row, d, start, seen, release, saved, again > 0
+                        )
             target = calls.energy_target[row]
             if target > 0.0 and system_energy(physics, work, row) < target:
                 _run_plants(physics, work, calls, row, start, seen, release, saved)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,13 @@ from pydantic import Field
 from reservoir_cli.arrays import Floats, Labelled
 from reservoir_cli.engines.lp.costs import foresight_cost
 from reservoir_cli.engines.lp.optimise import Best, optimise
-from reservoir_cli.engines.lp.support import CONVEX, NOT_CONVEX
-from reservoir_cli.engines.lp.tree import Targets, Tree, scenarios_together
+from reservoir_cli.engines.lp.support import CONVEX, MIXED, NOT_CONCAVE, NOT_LINEAR
+from reservoir_cli.engines.lp.tree import Tree, holding, scenarios_together
 from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.errors import UnfitError
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Options, Solution
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy, by_period
+from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.jit.threads import each
 from reservoir_cli.methods.foresight.goals import (
     NO_BOUND,
@@ -31,8 +32,8 @@ from reservoir_cli.methods.foresight.goals import (
 from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.rewards import is_reached
 from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.model.stakes import least_water_value
 from reservoir_cli.model.yields import KINDS
 
 
@@ -65,24 +66,33 @@ def find_schedule(
     problem: Problem,
     scenarios: Scenarios,
     max_rounds: int,
+    refills: bool,
     advance: Callable[[int], None] = lambda count: None,
 ) -> Schedule:
     physics, (count, length, size) = pack(problem), scenarios.inflow.shape
-    standard = None if CONVEX.covers(problem) else StandardPolicy(problem).plan(scenarios).release
+    rules = [] if CONVEX.covers(problem) else [StandardPolicy(problem)]
+    closing = None
+    if refills:
+        rules.append(thrifty := StandardPolicy(problem, generates=False))
+        closing = np.zeros(scenarios.inflow.shape)
+        ends = Simulator(problem).run(thrifty, scenarios).flows.storage[:, -1]
+        closing[:, -1] = np.minimum(ends, problem.initial) * (1 - 1e-9)
+    releases = [np.asarray(rule.plan(scenarios).release) for rule in rules]
     together = scenarios_together(problem, length)
 
     def solve(first: int) -> Best:
         part = scenarios.take(slice(first, first + together))
-        starts: tuple[Targets, ...] = ()
-        if standard is not None:
-            release = standard[first : first + together].reshape(-1, size)
-            free = np.full((len(release), len(problem.links)), np.inf)
-            starts = (Targets(release, np.full(release.shape, np.nan), free),)
+        tree, own = Tree.of_scenarios(problem, part), slice(first, first + together)
+        if closing is not None:
+            tree = replace(tree, closing=closing[own].reshape(-1, size))
+        free = holding(problem, tree)
+        starts = tuple(
+            free._replace(release=release[own].reshape(-1, size)) for release in releases
+        )
 
         def name(node: int) -> str:
             return part.name_period(*divmod(node, length))
 
-        tree = Tree.of_scenarios(problem, part)
         return optimise(problem, physics, tree, name, starts, max_rounds)
 
     found = each(
@@ -97,14 +107,14 @@ def find_schedule(
 
     targets = zip(*(best.trajectory.targets for best in found), strict=True)
     release, storage, supply = (joined(list(part)) for part in targets)
-    bounds = [best.bound_by_node for best in found if best.bound_by_node is not None]
+    bounds = [best.bound for best in found if best.bound is not None]
     return Schedule(
         release,
         storage,
         supply,
         joined([best.water_values for best in found]),
         expected([best.trajectory.earned for best in found]),
-        expected(bounds) if bounds else np.nan,
+        expected(bounds) if len(bounds) == len(found) else np.nan,
     )
 
 
@@ -113,7 +123,11 @@ class ForesightPolicy(Policy):
 
     clairvoyant = True
 
-    def __init__(self, problem: Problem, max_rounds: int, known: dict[str, Schedule]) -> None:
+    def __init__(
+        self, problem: Problem, max_rounds: int, refills: bool, known: dict[str, Schedule]
+    ) -> None:
+        """It `refills` the lakes to where they began, as far as the demands leave water for it."""
+        self.refills = refills
         self.problem, self.max_rounds, self.known = problem, max_rounds, known
 
     def decide(self, seen: Observation) -> Decision:
@@ -121,7 +135,7 @@ class ForesightPolicy(Policy):
 
     def plan(self, scenarios: Scenarios) -> Decision:
         schedule = self.known.get(scenarios.key) or find_schedule(
-            self.problem, scenarios, self.max_rounds
+            self.problem, scenarios, self.max_rounds, self.refills
         )
         return Decision(schedule.release, schedule.storage, schedule.supply)
 
@@ -143,6 +157,7 @@ class ForesightPolicy(Policy):
             "storage": Labelled(self._joined("storage"), dims, units.volume),
             "supply": Labelled(self._joined("supply"), (*dims[:2], "link"), units.volume),
             "water_value": Labelled(self._joined("water_value"), dims, units.price),
+            "refills": Labelled(np.array(self.refills), ()),
         }
 
 
@@ -150,7 +165,11 @@ class Foresight(Method[ForesightOptions]):
     name = "foresight"
     summary = "The optimum with every inflow known in advance: a bound where the problem is convex"
     options = ForesightOptions
-    feature_table = FeatureTable(CONVEX.exact, approximated=noting(NO_BOUND, *NOT_CONVEX))
+    feature_table = FeatureTable(
+        CONVEX.exact,
+        relaxed=MIXED.relaxed,
+        approximated=noting(NO_BOUND, *NOT_CONCAVE, *NOT_LINEAR),
+    )
     goals = ("reward", *KINDS)
 
     def fit(self, problem: Problem, options: ForesightOptions) -> Fit:
@@ -173,16 +192,28 @@ class Foresight(Method[ForesightOptions]):
 
         advance(0)
         for scenarios in scenario_set.batches(problem.size):
-            known[scenarios.key] = find_schedule(problem, scenarios, options.max_rounds, advance)
+            known[scenarios.key] = find_schedule(
+                problem, scenarios, options.max_rounds, problem.time.cyclic, advance
+            )
             done += len(scenarios)
-        policy = ForesightPolicy(problem, options.max_rounds, known)
+        policy = ForesightPolicy(problem, options.max_rounds, problem.time.cyclic, known)
         value, bound = (
             sum(getattr(s, part) for s in known.values()) for part in ("value", "bound")
         )
         if np.isnan(bound):
             return Solution(policy)
+        if (
+            problem.time.cyclic
+            and bound - value
+            > 1e-6 * abs(bound) + 1e-9 * least_water_value(problem) * problem.volume_scale
+        ):
+            context.notice(
+                "foresight leaves as much in store as it found, so a policy that ends with "
+                "less can "
+                f"pass its value; emptying the reservoirs would give {bound:.7g}"
+            )
         return Solution(
-            policy, bound=bound, claim="bound" if is_reached(problem, value, bound) else None
+            policy, {"refills": True} if problem.time.cyclic else {}, bound=bound, claim="bound"
         )
 
     def restore(
@@ -193,4 +224,6 @@ class Foresight(Method[ForesightOptions]):
         release, storage, supply = arrays["release"], arrays["storage"], arrays["supply"]
         stored = Schedule(release, storage, supply, arrays["water_value"], np.nan, np.nan)
         # Filed under no scenarios' key: it is there to be exported, and a replay solves afresh.
-        return ForesightPolicy(problem, options.max_rounds, {"": stored})
+        return ForesightPolicy(
+            problem, options.max_rounds, bool(arrays.get("refills", False)), {"": stored}
+        )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats
-from reservoir_cli.engines.lp.goal_stage import Aiming
+from reservoir_cli.engines.lp.goal_stage import GoalStage
 from reservoir_cli.engines.lp.solvers import solve
 from reservoir_cli.engines.lp.support import CONVEX
 from reservoir_cli.engines.lp.tree import Targets, Trajectory, Tree, follow
@@ -117,18 +117,18 @@ class Hindsight:
         """(nodes,): whether the trial that each belongs to has failed, or it belongs to none."""
         return np.isin(self.opening, [-1, *self.opening[(shares < 1).any(axis=1)]])
 
-    def _aiming(self, along: Attempt, radius: float, margin: float = 0.0) -> Aiming:
+    def _stage(self, along: Attempt, radius: float, margin: float = 0.0) -> GoalStage:
         tree = replace(self.tree, inflow=self.tree.inflow * (1 - margin))
         span = (0.0, max(self.most, 1.5 * along.target * (along.target > self.most)))
         span = span if self.fixed is None else (self.fixed, self.fixed)
-        return Aiming(self.problem, tree, along.trajectory, radius, self.is_last, span)
+        return GoalStage(self.problem, tree, along.trajectory, radius, self.is_last, span)
 
-    def _carry_out(self, aiming: Aiming, solution: Floats) -> Attempt:
+    def _carry_out(self, posed: GoalStage, solution: Floats) -> Attempt:
         """By its storages; or by its releases, which keeps the supply whole if losses differ."""
-        problem, stage = self.problem, aiming.stage
+        problem, stage = self.problem, posed.stage
         exact, target = stage.targets(solution), self.fixed
         if target is None and isinstance(problem.goal, ReliableYield):
-            target = max(aiming.share.value(solution)[0] * (1 - SHORT), 1e-9) * aiming.most
+            target = max(posed.share.value(solution)[0] * (1 - SHORT), 1e-9) * posed.most
         feeds = [max(r.to, r.spill_to) != LEAVES and not r.spillway for r in problem.reservoirs]
         release = exact.release + stage.values(stage.spill, solution) * feeds
         by_release = Targets(release, np.full(release.shape, np.nan), exact.supply)
@@ -145,31 +145,30 @@ class Hindsight:
     ) -> tuple[Attempt, float | None]:
         """The best operation that the physics confirms, and a bound if one is proved."""
         problem, goal, owed, bound = self.problem, self.problem.goal, start.shares, None
-        is_exact = CONVEX.covers(replace(problem, terms=()) if has_target(problem) else problem)
+        is_exact = CONVEX.bounds(replace(problem, terms=()) if has_target(problem) else problem)
         is_exact &= isinstance(goal, Reliable)
+        is_proved = is_exact and self.is_ceiling_proved
         if withhold and isinstance(goal, Reliable):
             failed = self._failed(start.shares)
             if self.tree.inflow.size <= MOST_CELLS and max_nodes:
-                choice = self._aiming(start, np.inf).choose_failures(
-                    self.opening, failed, max_nodes
-                )
+                choice = self._stage(start, np.inf).choose_failures(self.opening, failed, max_nodes)
                 if choice is not None:
                     failed = choice.failed
-                    bound = choice.bound if is_exact and self.is_ceiling_proved else None
+                    bound = choice.bound if is_proved else None
             owed = np.where(failed[:, None], 0.0, np.ones(owed.shape))
         best = along = start
         radius, margin = 1.0 if isinstance(goal, Reliable) else 0.1, 0.0
         for done in range(max_rounds):
-            aiming = self._aiming(along, np.inf if is_exact else radius, margin)
-            aiming.owe(owed)
+            posed = self._stage(along, np.inf if is_exact else radius, margin)
+            posed.owe(owed)
             if isinstance(goal, FirmEnergy):
                 each = along.target / periods_in_year(problem.time)
-                aiming.hold_firm(along.trajectory.energy >= each * (1 - SHORT))
-            if (optimum := solve(aiming.program)) is None:
+                posed.hold_firm(along.trajectory.energy >= each * (1 - SHORT))
+            if (optimum := solve(posed.program)) is None:
                 break
-            trial = self._carry_out(aiming, optimum.values)
+            trial = self._carry_out(posed, optimum.values)
             if withhold and isinstance(goal, Reliable) and goal.reliability == 1 and not margin:
-                bound = optimum.objective if is_exact and self.is_ceiling_proved else None
+                bound = float(optimum.bound.sum()) if is_proved else None
             promised, gained = optimum.objective - best.value, trial.value - best.value
             advance(done + 1)
             if trial.beats(best):
@@ -187,10 +186,10 @@ class Hindsight:
             else:
                 along, radius = best, 0.3 * radius
         if along is not best:  # no bold step was confirmed, so take a safe one
-            aiming = self._aiming(best, radius)
-            aiming.owe(owed)
-            aiming.keep_dry(best.trajectory)
-            if (optimum := solve(aiming.program)) is not None:
-                trial = self._carry_out(aiming, optimum.values)
+            posed = self._stage(best, radius)
+            posed.owe(owed)
+            posed.keep_dry(best.trajectory)
+            if (optimum := solve(posed.program)) is not None:
+                trial = self._carry_out(posed, optimum.values)
                 best = trial if trial.beats(best) else best
         return best, bound

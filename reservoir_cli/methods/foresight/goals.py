@@ -158,6 +158,4 @@ def solve_goal(problem: Problem, limits: Limits, context: Context) -> Solution:
     details = {"rule_value": sign * start.value}
     if bound is None:
         return Solution(policy, details)
-    is_reached = best.value >= bound - 1e-6 * abs(bound)
-    bound = sign * max(bound, best.value)
-    return Solution(policy, details, bound=bound, claim="bound" if is_reached else None)
+    return Solution(policy, details, bound=sign * bound, claim="bound")

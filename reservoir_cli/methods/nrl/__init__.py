@@ -132,7 +132,7 @@ def prepare(problem: Problem, options: NrlOptions, context: Context) -> Learner:
         hydrology, pattern = Hydrology(problem.inflows), training.pattern
     else:
         hydrology, pattern = fit_classes(problem, options, _groups(problem, options), training)
-    cases = Cases(hydrology.discounted(_discount(problem, options)), blind)
+    cases = Cases(problem, hydrology.discounted(_discount(problem, options)))
     search = nested_search(problem, grid, release_choices(problem, options.decisions), blind)
     moves = move_table(problem, search, hydrology.chain, context.progress)
     years = split_years(cases, training, pattern)
@@ -172,6 +172,7 @@ class NestedRL(Method[NrlOptions]):
     name = "nrl"
     summary = "Nested Q-learning on yearly episodes; a reservoir with many users"
     options = NrlOptions
+    has_storage_grid = True
     feature_table = NESTED
 
     def fit(self, problem: Problem, options: NrlOptions) -> Fit:

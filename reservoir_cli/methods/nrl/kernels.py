@@ -20,7 +20,7 @@ class Years(NamedTuple):
     case: Ints  # what the decision knows
     outcome: Ints
     following: Floats  # (seasons, outcomes, next states), discounted
-    discount: float
+    discount: Floats  # (seasons,)
     cyclic: bool
 
 
@@ -151,7 +151,7 @@ def learn_visited(
             if t + 1 < seasons or years.cyclic:
                 y, u = (year, t + 1) if t + 1 < seasons else ((year + 1) % len(years.case), 0)
                 m, ahead = _greedy(moves, q[u, years.case[y, u], s], u, years.pattern[y, u], s)
-                target += years.discount * ahead
+                target += years.discount[t] * ahead
             else:
                 target += _last_value(years, year, values, s)
             old, rate = (0.0, 1.0) if np.isnan(row[action]) else (row[action], lessons.rate[e])
@@ -187,5 +187,5 @@ def practise(
             total += moves.reward[m]
             s = _landing(moves, m, chance[year, t])
         if not years.cyclic:
-            total += _last_value(years, year, values, s) / years.discount
+            total += _last_value(years, year, values, s) / years.discount[-1]
     return total / len(chance)

@@ -34,8 +34,9 @@ def split_years(cases: Cases, training: Scenarios, pattern: Ints) -> Years:
         case[:, t] = cases.of(t, state[:, t], pattern[:, t])
         outcome[:, t] = outcomes.index[state[:, t], pattern[:, t]]
         following[t, : len(outcomes.pattern)] = outcomes.following
+    discounts = np.array([outcomes.following[0].sum() for outcomes in cases.seasons])
     state, pattern = (np.array(part, np.int64, order="C") for part in (state, pattern))
-    return Years(state, pattern, case, outcome, following, float(time.discount), time.cyclic)
+    return Years(state, pattern, case, outcome, following, discounts, time.cyclic)
 
 
 class Learner:

@@ -20,12 +20,12 @@ from reservoir_cli.engines.risk.sample import draw, sample_size, stand_in
 from reservoir_cli.errors import InfeasibleError
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.risk import Promise
-from reservoir_cli.evaluation.trace import has_hard_limits
 from reservoir_cli.methods.risk_qp.notices import remark_on_ends, remark_on_limits, remark_on_sample
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.risk import MeanVariance
+from reservoir_cli.model.stakes import has_hard_limits
 
 if TYPE_CHECKING:
     from reservoir_cli.engines.risk.algebra import Program
@@ -39,7 +39,7 @@ class RiskQP(Method[RiskOptions]):
     summary = "A fixed schedule that trades the mean reward against its variance; finite horizons"
     options = RiskOptions
     feature_table = FeatureTable(
-        uses.ORIGINAL,
+        uses.COMMON,
         # Its `fit` names the parts that the linear model approximates in the problem at hand.
         approximated=noting(
             "", *NOT_CONVEX, uses.moving_head, uses.spill_route, uses.unmodelled_inflows

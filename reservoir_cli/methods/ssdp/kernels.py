@@ -118,8 +118,9 @@ def back_up(
                         low, high = load(evaluated, at), load(evaluated, at + states)
                         value = now[np.uint64(j)] + low + share * (high - low)
                         total += load(probabilities, j * states + state) * value
-                    best = where(total > most + tie, c, best)  # of equals, keep the water
-                    most = where(total > most + tie, total, most)
+                    is_better = total - 1e-13 * max(total, 0.0 - total) > most + tie
+                    best = where(is_better, c, best)  # of equals, keep the water
+                    most = where(is_better, total, most)
                 for own in range(state, min(state + WIDTH, states)):
                     chosen = int(entry(best, own - state))
                     now, then = earned[k, chosen], place[k, chosen]
@@ -159,11 +160,12 @@ def _best(tools: Tools, case: Case) -> None:
     pool, scratch = tools.pool, tools.scratch
     row, start, expected, targets = case.row, case.start, case.expected, scratch.targets
     water = list_targets(tools, row, start, expected, case.inflow)
-    best, chosen = -np.inf, targets[0]
+    chosen = targets[len(pool.within)]  # of equals, this one just meets the demands
+    best = _value(tools, case, water, chosen)
     for c in range(len(targets)):
-        if _twin(targets, c) == c:
+        if _twin(targets, c) == c and targets[c] != chosen:
             value = _value(tools, case, water, targets[c])
-            if value > best + pool.tie:
+            if value > best + pool.tie + 1e-13 * abs(best):
                 best, chosen = value, targets[c]
     low = high = chosen
     close = 1e-9 * abs(chosen)
@@ -176,7 +178,7 @@ def _best(tools: Tools, case: Case) -> None:
         upward = high - chosen > chosen - low
         target = chosen + _GOLDEN * ((high if upward else low) - chosen)
         value = _value(tools, case, water, target)
-        if value > best + pool.tie:
+        if value > best + pool.tie + 1e-13 * abs(best):
             low, high = (chosen, high) if upward else (low, chosen)
             best, chosen = value, target
         else:

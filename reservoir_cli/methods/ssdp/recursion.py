@@ -61,7 +61,7 @@ class Recursion:
         """From the values after the last period to those before the first."""
         outlook, periods, after = self.outlook, self.time.periods, self.outlook.closing
         for t in reversed(range(periods)):
-            values = self.time.discount * values
+            values = self.stage.discounts[t] * values
             future = evaluated = values @ outlook.own_moves[t].transpose(1, 2, 0)
             if self.stage.seen:  # equation 7: all that is known of the future is the next state
                 self.ahead[t] = np.einsum("vj,jkv->kv", after, values)

@@ -16,7 +16,7 @@ from reservoir_cli.methods.ssdp.targets import SPECIAL_TARGETS, Pool, Scratch, T
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.packing import new_work, pack
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity
-from reservoir_cli.model.rewards import max_water_value, violation_cost
+from reservoir_cli.model.stakes import planning_discounts, typical_water_value, violation_cost
 from reservoir_cli.model.vectorised import VECTORISED, new_batch
 
 _THREADED_FROM = 2e-3  # seconds
@@ -47,7 +47,7 @@ def mean_inflow(inflow: Floats, weight: Floats) -> Floats:
 
 def main_reservoir(problem: Problem, options: SamplingOptions) -> int:
     if options.main is None:
-        return int(np.argmax([np.ptp(reservoir.span) for reservoir in problem.reservoirs]))
+        return int(np.lexsort((problem.ranks[0], -np.ptp(problem.spans, axis=0)))[0])
     names = [r.name for r in problem.reservoirs if np.ptp(r.span) > 0]
     if options.main not in names:
         raise InputError(
@@ -100,7 +100,7 @@ def make_pool(problem: Problem, options: SamplingOptions, vectorised: bool) -> P
         _useful_release(problem),
         *target_shares(problem, options),
         violation_cost(problem),
-        1e-13 * max_water_value(problem) * problem.volume_scale,
+        1e-13 * typical_water_value(problem) * problem.volume_scale,
         by_storage,
         not seen and not by_storage and len(problem.storing) > 1,
         40 if seen else 16,  # a try costs one walk if the inflow is seen, and else one a scenario
@@ -112,7 +112,7 @@ class Stage:
     def __init__(self, problem: Problem, options: SamplingOptions) -> None:
         self.physics = pack(problem)
         self.pool = make_pool(problem, options, VECTORISED.covers(problem))
-        self.seen = sees_inflow(problem, options)
+        self.seen, self.discounts = sees_inflow(problem, options), planning_discounts(problem)
         self.storages = self.pool.base + np.linspace(0, 1, options.levels)[:, None] * self.pool.span
         self.targets = len(self.pool.within) + SPECIAL_TARGETS + len(self.pool.beyond)
         self._seconds = partial(seconds_per_walk, problem, self.pool.vectorised)

@@ -77,9 +77,11 @@ class Sample:
 
 
 def choose_sample(problem: Problem, years: Years, most: int) -> Sample:
-    is_markov = isinstance(problem.inflows, Markov)  # its patterns are alike in every February
-    source = years.source
-    inflow = years.cut(source.inflow if is_markov else at_mean_length(problem.time, source))
+    chain, source = problem.inflows, years.source
+    if isinstance(chain, Markov):
+        inflow = years.cut(chain.inflow[source.timeline.season, source.pattern])
+    else:
+        inflow = years.cut(at_mean_length(problem.time, source))
     year, weight = reduce(inflow.sum(axis=(1, 2)), years.weight, most)
     return Sample(year, weight, np.ascontiguousarray(inflow[year].swapaxes(0, 1)))
 

@@ -68,13 +68,15 @@ class WaterValues(Method[WaterValuesOptions]):
     name = "water-values"
     summary = "The aggregate subproblems' values in one joint decision; near-optimal, for networks"
     options = WaterValuesOptions
+    has_storage_grid = True
     feature_table = FeatureTable(
-        uses.ORIGINAL,
+        uses.COMMON,
         approximated={uses.unmodelled_inflows: ""}
         | noting(
             "decides on a convex model, though {}",
             uses.moving_head,
             uses.non_concave,
+            uses.bent_levels,
             uses.unbounded_penalties,
             *NOT_LINEAR,
         ),
@@ -85,7 +87,7 @@ class WaterValues(Method[WaterValuesOptions]):
         return 65
 
     def fit(self, problem: Problem, options: WaterValuesOptions) -> Fit:
-        return decomposition_fit(problem, options)
+        return decomposition_fit(problem, options, draws=False)
 
     def estimate(self, problem: Problem, options: WaterValuesOptions) -> Estimate:
         solving = decomposition_cost(problem, options)
@@ -102,7 +104,7 @@ class WaterValues(Method[WaterValuesOptions]):
         parts, details = decompose(problem, options, context)
         policy = WaterValuesPolicy(parts, options.passes)
         if samples := _correction(problem, options)[0]:
-            correct(policy, samples, context)
+            details["corrections"] = correct(policy, samples, context)
         return Solution(policy, details | {"samples": samples})
 
     def restore(

@@ -10,7 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context
+from reservoir_cli.evaluation.validation import is_better, validation_scenarios
 from reservoir_cli.methods.water_values.policy import WaterValuesPolicy
 
 _STRAY = 0.15  # the chance that a sample's storage is moved anywhere, to reach unvisited levels
@@ -74,13 +76,22 @@ def _correct_season(
         sub.values[t] += share * added[:, level]
 
 
-def correct(policy: WaterValuesPolicy, samples: int, context: Context) -> None:
+def correct(policy: WaterValuesPolicy, samples: int, context: Context) -> int:
+    """Keep the values of the round that simulates best, and return its number; 0 is none."""
+    problem, kept = policy.problem, 0
+    if (scenarios := validation_scenarios(problem, context.seed)) is None:
+        return kept
+    best, values = evaluate(problem, policy, scenarios), policy.values.copy()
     random = context.random()
     low, high = policy.problem.spans
-    for share in ROUNDS:
+    for number, share in enumerate(ROUNDS, 1):
         visits = _visit(policy, samples, random)
         for t, (storage, state) in reversed(list(enumerate(visits))):
             context.progress("correcting", len(visits) - 1 - t, len(visits))
             anywhere = random.uniform(low, high, storage.shape)
             storage = np.where(random.random(storage.shape) < _STRAY, anywhere, storage)
             _correct_season(policy, t, storage, state, share)
+        if is_better(problem, found := evaluate(problem, policy, scenarios), best):
+            best, values, kept = found, policy.values.copy(), number
+    policy.values[:] = values
+    return kept

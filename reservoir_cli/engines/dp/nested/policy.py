@@ -28,9 +28,9 @@ from reservoir_cli.model.problem import Problem
 class Cases:
     """Numbers for all that a decision can know of the inflows."""
 
-    def __init__(self, hydrology: Hydrology, blind: bool) -> None:
-        self.hydrology, self.blind = hydrology, blind
-        self.seasons = outcomes_of(hydrology.chain)
+    def __init__(self, problem: Problem, hydrology: Hydrology) -> None:
+        self.hydrology, self.blind = hydrology, (blind := not problem.inflow_known)
+        self.seasons = outcomes_of(problem, hydrology.chain)
         by_state = blind or hydrology.centres is not None
         outcomes = max(len(season.pattern) for season in self.seasons)
         self.count = len(hydrology.chain.states) if by_state else outcomes
@@ -61,7 +61,7 @@ class NestedPolicy(Policy):
     ) -> None:
         self.grid, self.hydrology, self.values, self.q = grid, hydrology, values, q
         self.problem, blind = problem, not problem.inflow_known
-        self.cases = Cases(hydrology, blind)
+        self.cases = Cases(problem, hydrology)
         self.search = nested_search(
             problem, grid, release_choices(problem, decisions, fine=q is None), blind
         )
@@ -111,7 +111,7 @@ class NestedPolicy(Policy):
         else:
             inflow = expected_inflow(self.problem, self.hydrology.chain, t)
             case, listed = state, np.tile(inflow, (len(seen), 1, 1))
-        _, release, end = self.search.best(seen.row, seen.storage, listed, case, outlook, learnt)
+        _, release, end, _ = self.search.best(seen.row, seen.storage, listed, case, outlook, learnt)
         return Decision(release) if self.cases.blind else Decision(storage=end)
 
     def water_values(self, seen: Observation) -> Floats:

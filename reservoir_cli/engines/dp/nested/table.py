@@ -11,14 +11,14 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.dp.grid import Grid, count_of
 from reservoir_cli.engines.dp.move_kernels import Menu, tabulate
-from reservoir_cli.engines.dp.moves import MoveSearch, axis_order, last_users
+from reservoir_cli.engines.dp.moves import MoveSearch, last_users, menu_parts
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import FeatureTable
+from reservoir_cli.model.feature_table import HOLDS_NO_DRAW, FeatureTable
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.rewards import violation_cost
+from reservoir_cli.model.stakes import least_water_value, violation_cost
 
 
 class Moves(NamedTuple):
@@ -75,9 +75,10 @@ def table_cost(
 
 
 NESTED = FeatureTable(
-    uses.ORIGINAL,
+    uses.COMMON,
     approximated={
         uses.unmodelled_inflows: "",
+        uses.contested_draws: HOLDS_NO_DRAW,
         uses.priced_draws: "shares each release by the shortage penalties, "
         "not by supply or conveyance prices",
     },
@@ -98,7 +99,11 @@ def nested_search(problem: Problem, grid: Grid, releases: int, blind: bool) -> M
         blind,
         blind,
         False,
-        *axis_order(problem, grid),
+        *menu_parts(problem, grid),
+    )
+    # The table keeps positions in single precision, so its values are no finer than this.
+    menu = menu._replace(
+        tie=max(menu.tie, 1e-7 * least_water_value(problem) * problem.volume_scale)
     )
     seconds = moves_per_state(problem, grid.shape, releases) * seconds_per_move(problem)
     return MoveSearch(pack(problem), grid, menu, seconds * (5 if blind else 1))

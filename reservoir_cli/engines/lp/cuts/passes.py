@@ -14,12 +14,13 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.engines.lp.cuts.node import Node
 from reservoir_cli.engines.lp.cuts.planes import Cuts, averse, seasons_of
 from reservoir_cli.engines.lp.cuts.policy import CutPolicy
-from reservoir_cli.engines.lp.period import Periods, Purpose
+from reservoir_cli.engines.lp.period import Periods, Purpose, money_scale
 from reservoir_cli.engines.lp.relaxation import Ranges
 from reservoir_cli.engines.lp.tree import Tree
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.stakes import least_water_value, planning_discounts
 
 _THREADED_FROM = 400  # rows times solves
 
@@ -42,14 +43,22 @@ class Path:
 def _ranges(problem: Problem, chain: Markov) -> Ranges:
     periods = np.arange(problem.time.periods)
     driest, wettest = chain.inflow.min(axis=1), chain.inflow.max(axis=1)
-    line = Tree(periods - 1, periods, periods, driest, np.ones(len(periods)), np.empty(0))
+    line = Tree(
+        periods - 1,
+        periods,
+        periods,
+        driest,
+        np.ones(len(periods)),
+        np.empty(0),
+        np.ones(len(periods)),
+    )
     return Ranges.along(problem, line, wettest)
 
 
 class Passes:
     def __init__(self, problem: Problem, chain: Markov, purpose: Purpose, risk: Risk) -> None:
         self.problem, self.chain, self.risk = problem, chain, risk
-        self.seasons, self.start = seasons_of(chain), problem.initial[problem.storing]
+        self.seasons, self.start = seasons_of(problem, chain), problem.initial[problem.storing]
         periods, count = Periods(problem, purpose), problem.time.periods
         ranges = None if problem.time.cyclic else _ranges(problem, chain)
         self.nodes: list[list[Node]] = []
@@ -65,7 +74,7 @@ class Passes:
             self.seasons[(t + 1) % count].probabilities(season.following)
             for t, season in enumerate(self.seasons)
         ]
-        self.money, self.solves = periods.money, 0
+        self.rounding, self.solves = max(periods.rounding, 1e-11 * periods.money), 0
 
     def _solve(self, t: int, wanted: Floats, storages: Floats) -> tuple[Floats, Floats]:
         """(storages, outcomes) optima and their rises, for the outcomes that have any
@@ -110,7 +119,7 @@ class Passes:
         for t in reversed(range(len(self.seasons) - 1)):
             at = np.array(list({storage.tobytes(): storage for storage in ends[:, t]}.values()))
             for node, cuts in zip(self.nodes[t], self.cuts(t, at), strict=True):
-                is_new = cuts.heights(at).diagonal() < node.cuts.value(at) - 1e-8 * self.money
+                is_new = cuts.heights(at).diagonal() < node.cuts.value(at) - self.rounding
                 if is_new.any():
                     node.add(cuts.take(np.flatnonzero(is_new)))
 
@@ -158,6 +167,15 @@ class Passes:
         return float(
             np.sum(averse(probabilities[None], values, self.risk.weight, self.risk.share) * values)
         )
+
+    def bound(self, estimate: float) -> float | None:
+        """What a value from the start proves, allowing for terms too slight for the solver to
+        see."""
+        problem, money = self.problem, money_scale(self.problem)
+        if (planning_discounts(problem) != problem.time.discount).any():
+            return None
+        is_slight = least_water_value(problem) * problem.volume_scale < 1e-2 * money
+        return estimate + is_slight * 1e-8 * money * problem.time.periods * problem.size
 
     def all_cuts(self) -> list[list[Cuts]]:
         return [[node.cuts for node in nodes] for nodes in self.nodes]

@@ -9,6 +9,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.outcomes import Outcomes, outcomes_of
 from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.model.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,9 @@ class Season:
         return np.asarray(np.einsum("ns,sk->nk", states, self.outcomes.probabilities))
 
 
-def seasons_of(chain: Markov) -> list[Season]:
+def seasons_of(problem: Problem, chain: Markov) -> list[Season]:
     seasons = []
-    for outcomes in outcomes_of(chain):
+    for outcomes in outcomes_of(problem, chain):
         following, outlook = np.unique(outcomes.following, axis=0, return_inverse=True)
         seasons.append(Season(outcomes, outlook.ravel(), following))
     return seasons

@@ -23,7 +23,7 @@ class CutPolicy(Policy):
     def __init__(self, problem: Problem, chain: Markov, cuts: list[list[Cuts]]) -> None:
         """`cuts` are by season and outlook. The end of a finite horizon needs none."""
         self.problem, self.chain, self.cuts = problem, chain, cuts
-        self.seasons, self.periods = seasons_of(chain), Periods(problem, "decide")
+        self.seasons, self.periods = seasons_of(problem, chain), Periods(problem, "decide")
         self._steps: dict[tuple[int, int], LookAhead] = {}
         self._shapes: dict[tuple[int, int, int], Shape] = {}
 

@@ -69,7 +69,7 @@ def train_finite(
             _select(passes, np.array([path.ends for path in paths]), limits.cuts)
             selected = done
         if done == check:
-            near = limits.tolerance * abs(estimates[-1]) + 1e-8 * passes.money
+            near = limits.tolerance * abs(estimates[-1]) + passes.rounding
             fallen = estimates[checked - 1] - estimates[-1]
             # Measuring the policy is expensive, and in vain while the estimate is still falling
             # fast.
@@ -121,7 +121,7 @@ def train_cyclic(passes: Passes, limits: Limits, context: Context) -> Training:
             trials[k] = path.ends
         rises, filled = _sweep(passes, trials[:size]), size
         gains.append(float(np.median(rises)))
-        near = limits.tolerance * abs(gains[-1]) + 1e-8 * passes.money
+        near = limits.tolerance * abs(gains[-1]) + passes.rounding
         if sweep > 1 and size == sizes[-1] and np.ptp(gains[-3:]) <= near:
             stopped = "stall"
             break

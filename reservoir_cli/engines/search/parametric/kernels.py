@@ -16,7 +16,7 @@ from reservoir_cli.engines.search.standard_kernels import call_upstream, rewalk,
 from reservoir_cli.evaluation.metrics import SHORT
 from reservoir_cli.jit.compiler import helper, inlined, leaf
 from reservoir_cli.jit.references import refer
-from reservoir_cli.model.needs import called_for
+from reservoir_cli.model.needs import called_for, controlled
 from reservoir_cli.model.packing import Physics, Work
 from reservoir_cli.model.physics import advance, supplied, violation
 from reservoir_cli.model.rewards import reward, system_energy
@@ -63,7 +63,7 @@ def _walk(tools: Tools, row: int, inflow: Floats) -> None:
             release = max(wish, called if place.closes else pool.own)
         if place.mixed:
             for k in range(node.first_link, node.last_link):
-                work.draws[k].limit = np.inf if layout.sole[k] else release - pool.own
+                work.draws[k].limit = np.inf if layout.sole[k] else max(release - pool.own, 0.0)
         scratch.release[i] = release
         advance(physics, work, row, i, scratch.start[i], inflow, release, np.nan)
 
@@ -90,7 +90,9 @@ def _make_good(tools: Tools, row: int, inflow: Floats) -> None:
     rewalk(physics, work, row, 0, start, inflow, release)
     for attempt in range(2):
         for d in calls.order:
-            call_upstream(physics, work, calls, row, d, start, inflow, release, scratch.saved)
+            call_upstream(
+                physics, work, calls, row, d, start, inflow, release, scratch.saved, False
+            )
         if attempt or not _is_short(physics, work, row):
             return
         for turn in range(len(release)):  # demands compete for one release, so open it for them all
@@ -199,6 +201,8 @@ def run_rules(
                 share = _follow_rule(tools, rule, row, seen, firm)
                 if _is_short(physics, work, row):
                     _make_good(tools, row, seen)
+                for i in range(nodes * layout.reserves):
+                    scratch.release[i] = min(scratch.release[i], controlled(physics, work, row, i))
                 if share < 1.0 or not layout.known:
                     _ask(physics, layout, row, factor, 1.0)
                     rewalk(physics, work, row, 0, start, inflow, scratch.release)

@@ -8,7 +8,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats, Ints, Records
 from reservoir_cli.engines.search.standard import calls_of
-from reservoir_cli.model.packing import usable_release
+from reservoir_cli.model.packing import sharing_weight, usable_release
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity
 from reservoir_cli.model.yields import FirmEnergy, ReliableYield, with_target
 
@@ -44,6 +44,7 @@ class Layout(NamedTuple):
     scales_energy: bool
     runs: bool  # water may be let out for other ends than the demands
     known: bool
+    reserves: bool = False  # the rule's own limits hold water back
 
 
 def releases_for_reward(problem: Problem) -> bool:
@@ -86,7 +87,7 @@ def layout_of(problem: Problem) -> Layout:
         transfers = problem.reservoirs[river[-1]].to != LEAVES
         closes = all(last.get(d) == i for d in serves[i])
         own = any(demand.sources == (i,) for demand in demands)
-        places[i] = (transfers, closes, own and not closes)
+        places[i] = (transfers, closes, own and not closes and reservoir.stores)
         for source, d in problem.links:
             if source in river:
                 most[:, i] += demands[d].conduits[demands[d].sources.index(source)]
@@ -110,8 +111,10 @@ def layout_of(problem: Problem) -> Layout:
         most,
         _usable(problem, uses["scaled"]),
         np.array([demand.amount for demand in demands]).reshape(-1, rows).T.copy(),
-        np.array([demand.weight for demand in demands]).reshape(-1, rows).T.copy(),
-        np.array([demand.exponent for demand in demands], float),
+        np.array([sharing_weight(problem, demand) for demand in demands])
+        .reshape(-1, rows)
+        .T.copy(),
+        np.array([max(d.exponent, problem.allocation == "penalty") for d in demands], float),
         energy,
         float(max(rates, default=1.0)) or 1.0,
         problem.storing,

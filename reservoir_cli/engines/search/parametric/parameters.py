@@ -82,8 +82,13 @@ class Space:
         return sum(self.sizes)
 
     @property
+    def order(self) -> Ints:
+        """Of the storing reservoirs among the parameters, whatever their names."""
+        return np.argsort(self.problem.ranks[0][self.problem.storing])
+
+    @property
     def by_capacity(self) -> Floats:
-        return _proportions(active_storage(self.problem)[1][self.problem.storing])
+        return _proportions(active_storage(self.problem)[1][self.problem.storing[self.order]])
 
     def plain(self, shares: Floats, target: float = 0.0) -> Floats:
         """The point at which a and b are these shares, with no hedging and no more release."""
@@ -102,7 +107,7 @@ class Space:
         def shares(free: Floats) -> Floats:
             table = np.zeros((count, seasons, problem.size))
             fixed = by_inflow if self.form == "space" else self.by_capacity
-            table[..., problem.storing] = (
+            table[..., problem.storing[self.order]] = (
                 shares_at(free.reshape(count, seasons, -1)) if free.size else fixed
             )
             return table

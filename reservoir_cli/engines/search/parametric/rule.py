@@ -61,9 +61,15 @@ def active_storage(problem: Problem) -> tuple[Floats, Floats]:
 class Machine:
     """Runs rules on one problem. A target of 1 is the problem as it is given here."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, reserve: Floats | None = None) -> None:
         self.problem = problem = with_target(problem, 1.0) if has_target(problem) else problem
         self.physics, self.calls, self.layout = pack(problem), calls_of(problem), layout_of(problem)
+        if (
+            reserve is not None
+        ):  # only the rule keeps to it, so it is laid over the rule's own limits
+            low = self.physics.limits["low"]
+            low[:] = np.maximum(low, reserve[problem.time.row_season])
+            self.layout = self.layout._replace(reserves=True)
         if problem.goal is not None:  # only the goal `cost` counts any terms
             is_cost = isinstance(problem.goal, LeastCost)
             kept = [k for k, term in enumerate(problem.terms) if is_cost and not is_shortage(term)]
@@ -144,8 +150,8 @@ class Machine:
 
 
 class RulePolicy(Reframing):
-    def __init__(self, problem: Problem, rule: Rules) -> None:
-        self.rule, self.machine = rule, Machine(problem)
+    def __init__(self, problem: Problem, rule: Rules, reserve: Floats | None = None) -> None:
+        self.rule, self.reserve, self.machine = rule, reserve, Machine(problem, reserve)
         self.problem = (
             with_target(problem, float(rule.target[0])) if has_target(problem) else problem
         )
@@ -164,7 +170,12 @@ class RulePolicy(Reframing):
     def arrays(self) -> dict[str, Labelled]:
         rule, units = self.rule, self.problem.units
         lines, hedging = ("rule_season", "reservoir"), ("hedging_part",)
-        return {
+        kept = (
+            {}
+            if self.reserve is None
+            else {"reserve": Labelled(self.reserve, ("period", "reservoir"), units.volume)}
+        )
+        return kept | {
             "season": Labelled(rule.season + 1, ("period",)),
             "hedging_season": Labelled(rule.hedging_season + 1, ("period",)),
             "a": Labelled(rule.a[0], lines),

@@ -16,18 +16,20 @@ from reservoir_cli.engines.search.targets import best_target, target_ceiling
 from reservoir_cli.evaluation.metrics import VIOLATED
 from reservoir_cli.evaluation.yields import ROUNDING, firm_benefit
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.rewards import violation_cost
 from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.model.stakes import violation_cost
 from reservoir_cli.model.yields import FirmEnergy, Reliable, ReliableYield, years_in
 
 
 class Scorer:
     """Equations 14, 15 and 17 to 19 on one set of scenarios."""
 
-    def __init__(self, problem: Problem, scenarios: Scenarios) -> None:
+    def __init__(
+        self, problem: Problem, scenarios: Scenarios, reserve: Floats | None = None
+    ) -> None:
         goal, time, line = problem.goal, problem.time, scenarios.timeline
         self.problem, self.scenarios, self.years = problem, scenarios, years_in(time, line)
-        self.machine = Machine(problem)
+        self.machine = Machine(problem, reserve)
         trial = goal.trials(line) if isinstance(goal, Reliable) else np.full(len(line), -1)
         self.trials = max(int(trial.max()) + 1, 1)
         is_one_path = time.cyclic and problem.inflows.model == "record"
@@ -77,10 +79,10 @@ class Found:
 
 
 class Search:
-    def __init__(self, space: Space, scenarios: Scenarios) -> None:
+    def __init__(self, space: Space, scenarios: Scenarios, reserve: Floats | None = None) -> None:
         problem = space.problem
-        self.space, self.scorer = space, Scorer(problem, scenarios)
-        self.by_inflow = space_shares(problem, scenarios)
+        self.space, self.scorer = space, Scorer(problem, scenarios, reserve)
+        self.by_inflow = space_shares(problem, scenarios)[space.order]
         self.inflow = float(mean_inflow(scenarios).sum())
         self.targets, self.unavoidable, self.evaluations = (0.0, 0.0), np.inf, 0
         self.starts = np.array([space.plain(s) for s in (self.by_inflow, space.by_capacity)])
@@ -108,6 +110,21 @@ class Search:
 
         target = best_target(self.space.problem, outcome, self.ceiling, near)
         return replace(rule, target=np.array([target]))
+
+    def _thrifty(self, rule: Rules) -> Rules:
+        """The rule with each season's rate as low as it can be without any loss."""
+        least = (best := float(self.score(rule).value[0])) - 1e-11 * abs(best)
+        for part in range(rule.rate.shape[1]):
+            low, high = 0.0, float(rule.rate[0, part])
+            for _ in range(4):
+                tried = rule.take([0] * 9)
+                tried.rate[:, part] = rates = np.linspace(low, high, 9)
+                first = int(np.append(self.score(tried).value[:-1] >= least, True).argmax())
+                low, high = rates[max(first - 1, 0)], rates[first]
+                if not first:
+                    break
+            rule.rate[0, part] = high
+        return rule
 
     def run(
         self, effort: Effort, random: np.random.Generator, advance: Callable[[int], None]
@@ -139,4 +156,6 @@ class Search:
                 rivals.append(self.aimed(rule, near=float(rule.target[0])))
         evaluated = [(rule, self.score(rule)) for rule in rivals]
         rule, scores = min(evaluated, key=lambda pair: (pair[1].excess[0], -pair[1].value[0]))
+        if space.releases:
+            scores = self.score(rule := self._thrifty(rule))
         return Found(rule, scores, history, self.evaluations)

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from reservoir_cli.arrays import Labelled
+from reservoir_cli.arrays import Floats, Labelled
 from reservoir_cli.engines.search.optimiser import Effort
 from reservoir_cli.engines.search.parametric.layout import releases_for_reward
 from reservoir_cli.engines.search.parametric.parameters import Form, Space, season_of_period
+from reservoir_cli.engines.search.parametric.reserves import find_reserve
 from reservoir_cli.engines.search.parametric.rule import SECONDS_PER_NODE, RulePolicy, Rules
 from reservoir_cli.engines.search.parametric.search import Found, Search
 from reservoir_cli.engines.search.targets import unreliable
@@ -36,9 +37,11 @@ _LONG = 20_000  # periods; a longer series is smooth, so its search can stop soo
 
 
 TUNED = FeatureTable(
-    uses.ORIGINAL,
+    uses.COMMON,
     approximated={
-        uses.required_storage: "saves for a required storage only as far as its parameters can"
+        uses.required_storage: (
+            "saves for a required storage by a reserve on each reservoir's own inflow"
+        )
     },
 )
 
@@ -99,11 +102,15 @@ def with_margin(problem: Problem, scenario_set: ScenarioSet, confidence: float |
 
 
 def find_rule(
-    problem: Problem, scenarios: Scenarios, options: PsoOptions, context: Context
+    problem: Problem,
+    scenarios: Scenarios,
+    options: PsoOptions,
+    context: Context,
+    reserve: Floats | None = None,
 ) -> Found:
     space = space_of(problem, options)
     effort = effort_of(space, options, scenarios.inflow[..., 0].size)
-    return Search(space, scenarios).run(
+    return Search(space, scenarios, reserve).run(
         effort,
         context.random(),
         lambda done: context.progress("generations", done, effort.starts * effort.generations),
@@ -157,7 +164,13 @@ def tune_rule(problem: Problem, options: PsoOptions, context: Context) -> Soluti
     scenario_set = training_scenarios(problem, options, context)
     warn_if_short(problem, scenario_set, context)
     strict = with_margin(problem, scenario_set, options.confidence)
-    found = find_rule(strict, scenario_set.all(), options, context)
+    found, reserve = find_rule(strict, scenarios := scenario_set.all(), options, context), None
+    if found.scores.violated[0] and uses.required_storage in problem.features:
+        saving = find_rule(
+            strict, scenarios, options, context, kept := find_reserve(problem, scenarios)
+        )
+        if saving.scores.violated[0] < found.scores.violated[0] and not saving.scores.excess[0]:
+            found, reserve = saving, kept
     goal, scores, space = problem.goal, found.scores, space_of(problem, options)
     sign = 1 if goal is None or goal.maximise else -1
     details: dict[str, Any] = {
@@ -171,7 +184,7 @@ def tune_rule(problem: Problem, options: PsoOptions, context: Context) -> Soluti
             raise unreliable(problem, reached, "the best rule found")
     details |= {"simulations": found.evaluations, **_described(space, found.rule)}
     diagnostics = {"convergence": Labelled(sign * found.history, ("generation",))}
-    policy = RulePolicy(problem, found.rule)
+    policy = RulePolicy(problem, found.rule, reserve)
     return Solution(policy, details, diagnostics if len(found.history) else {})
 
 
@@ -183,5 +196,7 @@ def restore_rule(
     if any(np.shape(x) != np.shape(getattr(expected, name)) for name, x in vars(rule).items()):
         raise ValueError("its arrays do not have the shapes of its options")
     return RulePolicy(
-        problem, replace(rule, season=space.season, hedging_season=space.hedging_season)
+        problem,
+        replace(rule, season=space.season, hedging_season=space.hedging_season),
+        arrays.get("reserve"),
     )

@@ -1,0 +1,215 @@
+"""What must hold of every method on any problem."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from reservoir_cli.engines.lp.support import CONVEX
+from reservoir_cli.errors import FaultError, InfeasibleError, UnfitError
+from reservoir_cli.evaluation.claims import at_stake, check_claims
+from reservoir_cli.evaluation.evaluate import evaluate
+from reservoir_cli.evaluation.method import Context, assess
+from reservoir_cli.evaluation.registry import find_method
+from reservoir_cli.experiments.bounds import foresight_bound, sddp_bound, tree_bound
+from reservoir_cli.experiments.config import Job
+from reservoir_cli.experiments.feasibility import require_feasible
+from reservoir_cli.experiments.runner import run
+from reservoir_cli.studies.advice import Question, advise
+from tests.helpers import definition, scenario_set
+from tests.referee.optimum import can_state, optimum
+from tests.referee.problems import UNIT, draw
+from tests.small import METHODS, OPTIONS
+
+# These learn by chance or settle by rounds, so that a last bit can lead them elsewhere.
+UNSTEADY = ("nrl", "risk-qp", "water-values")
+_OPTIONS = OPTIONS | {
+    "sddp": {"classes": 2, "points": 1, "max_iterations": 12, "max_cuts": 20},
+    "foresight": {"max_rounds": 4, "max_nodes": 50},
+    "risk-qp": {"points": 2, "scenarios": 20, "max_rounds": 1},
+    "auto": {"seconds": 0.05, "levels": 3},
+}
+
+
+@dataclass
+class Findings:
+    counts: Counter = field(default_factory=Counter)
+    faults: list = field(default_factory=list)
+
+    def check(self, kind, holds, *said):
+        self.counts[kind] += 1
+        if not holds:
+            self.faults.append(" ".join(map(str, (f"{kind}:", *said))))
+
+
+def options_for(method, problem):
+    chosen = dict(_OPTIONS.get(method.name, {}))
+    if method.name == "sddp" and problem.time.cyclic:
+        chosen |= {"max_iterations": 2, "max_cuts": 3}
+    return method.options(**chosen)
+
+
+def attempt(problem, name, findings):
+    """The checked solution and its evaluation; None if it is refused or infeasible."""
+    method, notices = find_method(name), []
+    if assess(method, problem, options := options_for(method, problem)).refusal:
+        return None
+    try:
+        solution = method.solve(method.posed(problem), options, Context())
+    except UnfitError:
+        return None
+    except InfeasibleError:
+        findings.counts[f"infeasible by {name}"] += 1
+        return None
+    found = evaluate(problem, solution.policy, scenario_set(problem))
+    method = solution.chosen[0] if solution.chosen else method
+    solution = check_claims(problem, method, solution, found, notices.append)
+    findings.check(
+        "own bound", not any("passes the bound" in text for text in notices), name, notices
+    )
+    return solution, found
+
+
+def _bounds(problem, runs):
+    """Each with its source, and whether it holds even with foresight."""
+    found = [(name, s.bound, s.policy.clairvoyant) for name, (s, _) in runs.items()]
+    if problem.goal is None:
+        scenarios, chain = scenario_set(problem), problem.inflows
+        proved = {"--bound by foresight": foresight_bound(problem, scenarios, Context())}
+        if scenarios.kind == "exact":
+            proved["--bound by the tree"] = tree_bound(problem, chain)
+            proved["--bound by SDDP"] = sddp_bound(problem, chain, Context())[0]
+        found += [(name, b.value, b.by_scenario is not None) for name, b in proved.items() if b]
+    return [entry for entry in found if entry[1] is not None]
+
+
+def _is_sound(found):
+    goal = found.metrics.get("goal", {})
+    is_reliable = goal.get("reliability", 1) >= goal.get("required_reliability", 0) - 1e-9
+    return found.first_violation is None and is_reliable
+
+
+def _check_bounds(problem, runs, findings):
+    sign = -1 if problem.goal and not problem.goal.maximise else 1
+    sound = {name: run for name, run in runs.items() if _is_sound(run[1])}
+    merged = sound.pop("equivalent", None)
+    for source, bound, is_general in _bounds(problem, runs):
+        for name, (solution, found) in sound.items():
+            if is_general or not solution.policy.clairvoyant:
+                holds = sign * (found.value - bound) <= 1e-6 * at_stake(problem, found)
+                kind = f"bound under {problem.goal.kind}" if problem.goal else "bound"
+                findings.check(kind, holds, name, found.value, "passes", source, bound)
+    if merged and merged[0].details["bounds_rules"]:
+        for name in sound.keys() & {"sop", "pso"}:
+            # The yields are compared, since a value also counts the water that is left.
+            own, most = (run[1].metrics["goal"]["annual_target"] for run in (sound[name], merged))
+            findings.check("equivalent's bound", own <= most * (1 + 1e-6), name, own, most)
+    standard = sound.get("sop")
+    for name, (solution, found) in runs.items() if standard and not problem.goal else ():
+        is_seen = name == "auto" and found.kind != "sample"
+        if (
+            solution.claim in ("optimal", "bound")
+            or solution.details.get("stopped_by") == "gap"
+            or is_seen
+        ):
+            slack = 2e-4 if name == "sddp" else 1e-6
+            holds = found.value >= standard[1].value - slack * at_stake(problem, found)
+            findings.check(
+                "not below sop", holds and _is_sound(found), name, found.value, standard[1].value
+            )
+    return sound
+
+
+def _check_optimum(problem, runs, findings):
+    if problem.goal or not CONVEX.covers(problem) or not can_state(problem):
+        return
+    best = {}
+    for name, (solution, found) in runs.items():
+        if solution.claim in ("optimal", "bound"):
+            ahead = solution.claim == "bound"
+            if ahead not in best:
+                best[ahead] = optimum(problem, scenario_set(problem).all(), ahead)
+            if best[ahead] is not None:
+                holds = abs(found.value - best[ahead]) <= 2e-6 * at_stake(problem, found)
+                findings.check("independent optimum", holds, name, found.value, best[ahead])
+
+
+def _check_disguise(seed, problem, runs, findings):
+    other = definition(draw(seed, disguised=True)).problem
+    steady = [name for name in runs if name not in (*UNSTEADY, "auto")]
+    chosen = {"sop", *np.random.default_rng(seed).permutation(steady)[:3].tolist()}
+    for name in sorted(chosen & runs.keys()):
+        (solution, found), again = runs[name], attempt(other, name, findings)
+        if name in ("lp", "sddp", "foresight") and not (
+            solution.claim and again and again[0].claim
+        ):
+            continue  # a local optimum may depend on which of two vertices a solver meets first
+        value = again and again[1].value / (UNIT if problem.goal and problem.goal.maximise else 1)
+        holds = again and abs(value - found.value) <= 1e-5 * at_stake(problem, found)
+        findings.check("names, order and unit", holds, name, found.value, value)
+
+
+def _check_advice(seed, defined, runs, findings, folder):
+    problem, random = defined.problem, np.random.default_rng(seed)
+    rules = [
+        n
+        for n, (s, _) in runs.items()
+        if not s.policy.clairvoyant and n not in ("equivalent", "auto")
+    ]
+    # On a fitted tree, lp's trace follows the nearest branch, and its advice solves afresh.
+    rules = [name for name in rules if name != "lp" or runs[name][0].claim]
+    if not rules or problem.goal:
+        return
+    method = find_method(rules[random.integers(len(rules))])
+    result = run(Job(defined, method, options_for(method, problem)), folder / f"{seed}.h5")
+    storage, inflow = result.trace("storage")[0], result.trace("inflow")[0]
+    t = 0 if method.name in ("lp", "ssdp") else int(random.integers(problem.time.periods))
+    sites = np.flatnonzero(problem.inflows.sites)
+
+    def by_name(values, which):
+        return {problem.names[i]: float(values[i]) for i in which}
+
+    edges = scenario_set(problem).timeline.edges
+    question = Question(
+        *((None, t + 1) if edges is None else (str(edges[t]), None)),
+        storage=by_name(storage[t - 1] if t else problem.initial, problem.storing),
+        inflow=by_name(inflow[t], sites),
+        previous_inflow=by_name(inflow[t - 1], sites) if t else {},
+    )
+    advice = advise(result, question)["reservoirs"]
+    ends = [advice[name]["end_storage"] for name in problem.names]
+    holds = np.allclose(ends, storage[t], rtol=0, atol=1e-6 * problem.volume_scale)
+    findings.check("advice", holds, method.name, f"period {t + 1}", ends, storage[t])
+    result.path.unlink()
+
+
+def referee(seed, folder):
+    findings = Findings()
+    try:
+        defined = definition(draw(seed))
+    except FaultError:  # limits that were drawn across each other
+        findings.counts["refused as input"] += 1
+        return findings
+    problem = defined.problem
+    findings.counts.update(["problems", *(f"with {feature}" for feature in problem.features)])
+    standard = attempt(problem, "sop", findings)
+    is_kept = standard is not None and standard[1].first_violation is None
+    try:
+        require_feasible(problem, scenario_set(problem))
+    except InfeasibleError as error:
+        findings.check("infeasible", not is_kept, error)
+        return findings
+    runs = {
+        name: found for name in (*METHODS, "auto") if (found := attempt(problem, name, findings))
+    }
+    findings.counts["runs"] += len(runs)
+    if is_kept and not problem.goal:
+        findings.check("infeasible", "foresight" in runs, "foresight, though sop keeps the limits")
+    sound = _check_bounds(problem, runs, findings)
+    if "lp" in sound and runs["lp"][0].claim and problem.inflows.is_certain:
+        for name in runs.keys() & {"foresight", "auto"}:
+            findings.check("hard limits", name in sound, name, runs[name][1].first_violation)
+    _check_optimum(problem, runs, findings)
+    _check_disguise(seed, problem, runs, findings)
+    _check_advice(seed, defined, runs, findings, folder)
+    return findings
