@@ -90,13 +90,10 @@ class NdpPolicy(Policy):
     def trajectory(
         self, scenarios: Scenarios, advance: Callable[[int], None] = lambda _: None
     ) -> Trajectory:
-        key = scenarios.key
-        if key not in self.known:
-            cells = self.grid.size * (len(scenarios.timeline) + 3 * self.problem.size)
-            together = max(1, _CELLS // cells)
-            parts = (slice(n, n + together) for n in range(0, len(scenarios), together))
-            self.known[key] = _joined([self._solve(scenarios.take(own), advance) for own in parts])
-        return self.known[key]
+        cells = self.grid.size * (len(scenarios.timeline) + 3 * self.problem.size)
+        together = max(1, _CELLS // cells)
+        parts = (slice(n, n + together) for n in range(0, len(scenarios), together))
+        return _joined([self._solve(scenarios.take(own), advance) for own in parts])
 
     def _solve(self, scenarios: Scenarios, advance: Callable[[int], None]) -> Trajectory:
         grid, discount = self.grid, planning_discounts(self.problem)[scenarios.timeline.season]
@@ -138,7 +135,8 @@ class NdpPolicy(Policy):
         raise UnfitError("ndp needs all future inflows, so it gives no rule; use nsdp or nrl")
 
     def plan(self, scenarios: Scenarios) -> Decision:
-        return Decision(storage=self.trajectory(scenarios).storage)
+        found = self.known.get(scenarios.key) or self.trajectory(scenarios)
+        return Decision(storage=found.storage)
 
     def table(self) -> dict[str, NDArray[Any]]:
         found, problem = _joined(list(self.known.values())), self.problem
@@ -205,9 +203,9 @@ class NestedDP(Method[NdpOptions]):
             done += periods
             context.progress("periods", done, scenario_set.count * len(scenario_set.timeline))
 
-        estimate = sum(
-            policy.trajectory(s, advance).estimate for s in scenario_set.batches(problem.size)
-        )
+        for batch in scenario_set.batches(problem.size):
+            policy.known[batch.key] = policy.trajectory(batch, advance)
+        estimate = sum(found.estimate for found in policy.known.values())
         details = grid_details(grid) | {"decisions": options.kind, "estimate": estimate}
         # Only where the one scenario is certain is hindsight something that a real policy has too.
         is_optimal = options.kind == "grid" and problem.inflows.is_certain

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 
@@ -274,3 +275,16 @@ def test_a_merged_reservoir_has_no_gap_and_is_no_reference(tmp_path):
     ran(tmp_path, definition(spec), "sop")
     rows = {row["method"]: row for row in reso("compare", tmp_path, "--format", "json").json}
     assert rows["equivalent"]["gap_percent"] is None and rows["sop"]["reference"] == "sop"
+
+
+def test_checking_a_grid_adds_nothing_to_the_stored_trajectories(tmp_path):
+    spec = {
+        "time": {"step": "year"},
+        "reservoirs": {"lake": {"capacity": 10}},
+        "demands": {"town": {"from": "lake", "amount": 8, "shortage": {"weight": 1}}},
+    }
+    years = {"values": {"lake": [9, 2, 7, 12, 1]}, "start": "2001-01-01", "train": [2001, 2003]}
+    result = ran(tmp_path, definition(spec | {"inflows": {"model": "record", **years}}), "ndp")
+    with h5py.File(result.path) as file:
+        planned = file["policy/storage"][:]
+    assert planned == pytest.approx(result.trace("storage"))

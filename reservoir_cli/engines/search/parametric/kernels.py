@@ -82,7 +82,8 @@ def _make_good(tools: Tools, row: int, inflow: Floats) -> None:
     physics, work, calls, scratch = tools.physics, tools.work, tools.calls, tools.scratch
     start, release, stored = scratch.start, scratch.release, 0.0
     for i in range(len(release)):
-        stored += max(work.flows[i].end - physics.limits[row, i].low, 0.0)
+        limits = physics.limits[row, i]
+        stored += max(work.flows[i].end - limits.low - 1e-11 * limits.high, 0.0)  # not rounding
     if stored == 0.0:
         return
     for k in range(len(physics.links)):
