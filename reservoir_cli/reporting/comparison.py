@@ -229,7 +229,8 @@ def _table(
             notes = [
                 f"Gaps are to the bound {figure(base)} that {source} proved; below zero is worse."
             ]
-            notes += [f"Worst, best and beats are against {name}."] * (len(results) > 1)
+            if len(results) > 1 and reference.summary.scenarios > 1:
+                notes.append(f"Worst, best and beats are against {name}.")
     rows, own = [], [r for r in results if not r.summary.is_other_system or r is reference]
     baseline = next(
         (r.value for r in own if r.summary.method == "sop" and not r.metrics.get("violation")), None

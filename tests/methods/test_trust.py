@@ -12,6 +12,7 @@ from reservoir_cli.evaluation.method import assess
 from reservoir_cli.evaluation.registry import find_method
 from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.runner import run
+from reservoir_cli.methods.ssdp.years import reduce
 from tests.helpers import definition, problem, reso, solve, trace
 
 PROGRAMS = ["lp", "sddp", "foresight"]
@@ -288,3 +289,9 @@ def test_checking_a_grid_adds_nothing_to_the_stored_trajectories(tmp_path):
     with h5py.File(result.path) as file:
         planned = file["policy/storage"][:]
     assert planned == pytest.approx(result.trace("storage"))
+
+
+@pytest.mark.parametrize("unit", [1, 0.1, 0.3, 7, 1000 / 3])
+def test_of_two_years_that_tie_the_drier_is_the_scenario(unit):
+    years, _ = reduce(unit * np.array([2.3, 1.1]), np.array([0.5, 0.5]), 1)
+    assert years.tolist() == [1]

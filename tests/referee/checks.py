@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
@@ -134,6 +135,18 @@ def _check_optimum(problem, runs, findings):
                 findings.check("independent optimum", holds, name, found.value, best[ahead])
 
 
+def _turns_on_rounding(seed, name, both, slack):
+    """Whether a local search ends elsewhere under the same names, order and unit, given other last
+    digits. The simulator and the methods that claim an optimum have no such excuse."""
+    if name in ("sop", "lp", "sddp", "foresight"):
+        return False
+    for nudge, disguised in product(range(1, 9), (False, True)):
+        again = attempt(definition(draw(seed, disguised, nudge)).problem, name, Findings())
+        if again and abs(again[1].value - both[disguised].value) > slack:
+            return True
+    return False
+
+
 def _check_disguise(seed, problem, runs, findings):
     other = definition(draw(seed, disguised=True)).problem
     steady = [name for name in runs if name not in (*UNSTEADY, "auto")]
@@ -145,7 +158,11 @@ def _check_disguise(seed, problem, runs, findings):
         ):
             continue  # a local optimum may depend on which of two vertices a solver meets first
         value = again and again[1].value / (UNIT if problem.goal and problem.goal.maximise else 1)
-        holds = again and abs(value - found.value) <= 1e-5 * at_stake(problem, found)
+        slack = 1e-5 * at_stake(problem, found)
+        holds = again and abs(value - found.value) <= slack
+        if again and not holds and _turns_on_rounding(seed, name, (found, again[1]), slack):
+            findings.counts[f"decided by rounding, in {name}"] += 1
+            continue
         findings.check("names, order and unit", holds, name, found.value, value)
 
 

@@ -10,8 +10,9 @@ UNIT = 1000.0  # of a disguised problem's volumes, to one of the plain problem's
 
 
 class _Draw:
-    def __init__(self, seed, disguised):
-        self.random, self.v = np.random.default_rng(seed), UNIT if disguised else 1.0
+    def __init__(self, seed, disguised, nudge):
+        self.random = np.random.default_rng(seed)
+        self.v = (UNIT if disguised else 1.0) * (1 + 1e-13 * nudge)
         self.order = np.random.default_rng([seed, disguised])
         random = self.random
         self.wildness = random.choice([0.0, 0.5, 1.0])  # some problems stay convex
@@ -163,9 +164,9 @@ class _Draw:
         return {keys[k]: mapping[keys[k]] for k in self.order.permutation(len(keys))}
 
 
-def draw(seed, disguised=False):
-    """As the dict that a YAML file would hold."""
-    made = _Draw(seed, disguised)
+def draw(seed, disguised=False, nudge=0):
+    """As the dict that a YAML file would hold. A `nudge` changes only the volumes' last digits."""
+    made = _Draw(seed, disguised, nudge)
     random, goal = made.random, None
     if made.step in (None, "year") and made.cyclic and made.chance(0.7):
         goal = {"kind": ["yield", "cost"][random.integers(2)]}

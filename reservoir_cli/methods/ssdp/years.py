@@ -101,6 +101,8 @@ def reduce(total: Floats, weight: Floats, most: int) -> tuple[Ints, Floats]:
     kept, weights = [], []
     for members in np.split(np.arange(len(total)), np.flatnonzero(np.diff(group)) + 1):
         mean = np.average(total[members], weights=weight[members])
-        kept.append(members[np.abs(total[members] - mean).argmin()])
+        distance = np.abs(total[members] - mean)
+        # Two years of one weight always tie; the drier is kept, whatever the rounding.
+        kept.append(members[(distance <= distance.min() + 1e-12 * mean).argmax()])
         weights.append(weight[members].sum())
     return order[kept], np.array(weights)
