@@ -131,7 +131,9 @@ def why_no_bound(problem: Problem) -> str | None:
     shares = [np.zeros(1) if r.leakage is None else r.leakage.slope[:, 0] for r in stores]
     alike = all(np.allclose(share, shares[0], rtol=1e-9, atol=0) for share in shares)
     if not alike or not all(map(has_linear_losses, stores)):
-        return "the reservoirs do not all lose one share of their storage"
+        return "the reservoirs do not all lose one share of the water that they can release"
+    if any(r.initial < r.low.max() for r in stores):
+        return "merging lets one reservoir's water fill another's dead storage"
     if any(demand.consumed < 1 for demand in problem.demands):
         return "the real system may use the same water twice"
     if has_hard_limits(problem):

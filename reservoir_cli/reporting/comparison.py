@@ -283,10 +283,16 @@ def _table(
             row["beats_reference"] = paired.chance
         rows.append(row)
     sign = -1 if maximise else 1
-    rows.sort(key=lambda row: (sign * row["value"], row["result"] != str(reference.path)))
+    rows.sort(
+        key=lambda row: (
+            bool(row["violation"]),
+            sign * row["value"],
+            row["result"] != str(reference.path),
+        )
+    )
     in_percent = not is_percent_useless(base, (r.value for r in own), baseline)
     if notes and not in_percent:
-        notes[0] += " It is too near zero for percentages, so they are differences."
+        notes[0] += " They are differences, since percentages would pass 100."
         notes[1:] = [f"Beats is against {name}."] * (len(notes) > 1)
         if any(row["gap_closed_percent"] is not None for row in rows):
             notes.append("Closed is the share of the way there from sop.")

@@ -226,10 +226,12 @@ def answer(
     if own.first_violation:
         context.notice(f"the rule violates a hard limit, first {own.first_violation}")
     drawn = problem.initial.sum() - own.metrics["end_storage"]
-    if problem.time.cyclic and not question.repeat and drawn > 0.02 * target * run:
-        remedy = "add --repeat" if problem.inflows.model == "record" else "raise evaluation.years"
+    supplied = target * years_in(problem.time, scenarios.timeline)
+    if problem.time.cyclic and drawn > 0.02 * supplied:
+        remedy = "start emptier" if question.repeat else "add --repeat"
+        remedy = remedy if problem.inflows.model == "record" else "raise evaluation.years"
         context.notice(
-            f"{drawn / (target * run):.0%} of this yield is the water stored at the start; {remedy}"
+            f"{drawn / supplied:.0%} of this yield is the water stored at the start; {remedy}"
         )
     evaluated = problem.inflows.evaluation(problem.sampling, context.seed)
     is_other = not np.array_equal(evaluated.batch(0, 1).inflow, scenario_set.batch(0, 1).inflow)

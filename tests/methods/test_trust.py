@@ -295,3 +295,77 @@ def test_checking_a_grid_adds_nothing_to_the_stored_trajectories(tmp_path):
 def test_of_two_years_that_tie_the_drier_is_the_scenario(unit):
     years, _ = reduce(unit * np.array([2.3, 1.1]), np.array([0.5, 0.5]), 1)
     assert years.tolist() == [1]
+
+
+def river(reservoirs, demand, periods=2, **more):
+    """Without inflow."""
+    return definition(
+        {
+            "time": {"periods": periods},
+            "reservoirs": reservoirs,
+            "demands": {"town": demand},
+            "inflows": {"model": "record", "values": {next(iter(reservoirs)): [0] * periods}},
+            **more,
+        }
+    )
+
+
+@pytest.mark.parametrize("method", [*PROGRAMS, "water-values"])
+def test_stored_water_cannot_pass_a_release_limit_as_spill(method, tmp_path):
+    lakes = {
+        "up": {"capacity": 100, "initial": 50, "to": "low", "release": {"max": 2}},
+        "low": {"capacity": 10, "initial": 6},
+    }
+    town = {"from": "low", "amount": 10, "shortage": {"weight": 1, "exponent": 2}}
+    result = ran(tmp_path, river(lakes, town), method, bound=True)
+    assert result.value == pytest.approx(-2 * 5**2, rel=1e-3)
+    assert result.summary.bound == pytest.approx(-50, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["sop", "pso", "lp", "sddp", "water-values", "full"])
+def test_water_fills_a_low_reservoir_on_its_way_to_a_demand(method, tmp_path):
+    lakes = {
+        "up": {"capacity": 20, "initial": 20, "to": "low"},
+        "low": {"capacity": 20, "initial": 2, "minimum": 5},
+    }
+    town = {"from": "low", "amount": 4, "shortage": {"weight": 1}}
+    result = ran(tmp_path, river(lakes, town), method)
+    assert result.value == pytest.approx(0, abs=1e-6)
+    assert result.metrics["end_storage"] == pytest.approx(22 - 8)
+
+
+@pytest.mark.parametrize("method", ["sop", "pso", "foresight"])
+def test_a_yield_leaves_the_minimum_release_of_a_junction(method, tmp_path):
+    nodes = {
+        "lake": {"capacity": 100, "initial": 100, "to": "weir"},
+        "weir": {"capacity": 0, "release": {"min": 3}},
+    }
+    goal = {"kind": "yield", "reliability": 1, "measure": "target"}
+    result = ran(tmp_path, river(nodes, {"from": "lake", "amount": 4}, goal=goal), method)
+    assert result.value == pytest.approx(100 - 2 * 3)
+
+
+@pytest.mark.parametrize("method", ["lp", "foresight", "full"])
+def test_a_demand_leaves_turbine_water_for_a_minimum_release(method, tmp_path):
+    plant = {"capacity": 3, "productivity": 1}
+    nodes = {
+        "lake": {"capacity": 20, "initial": 10, "to": "weir", "spill_to": None, "turbine": plant},
+        "weir": {"capacity": 0, "release": {"min": 1}},
+    }
+    town = {"from": "lake", "amount": 7, "shortage": {"weight": 1}}
+    result = ran(tmp_path, river(nodes, town, periods=1, rewards={"energy": 1}), method)
+    assert result.value == pytest.approx(3 - 5)
+    assert result.metrics["violation"] == pytest.approx(0, abs=1e-6)
+
+
+def test_merging_a_reservoir_below_its_minimum_gives_no_bound(tmp_path):
+    nodes = {
+        "a": {"capacity": 50, "initial": 0, "minimum": 20, "to": "weir"},
+        "b": {"capacity": 50, "initial": 50, "to": "weir"},
+        "weir": {"capacity": 0},
+    }
+    goal = {"kind": "yield", "reliability": 1, "measure": "target"}
+    defined = river(nodes, {"from": "weir", "amount": 10}, goal=goal)
+    merged, real = (ran(tmp_path, defined, name) for name in ("equivalent", "sop"))
+    assert (merged.value, real.value) == pytest.approx((30, 50))
+    assert not merged.summary.details["bounds_rules"]

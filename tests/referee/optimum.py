@@ -71,6 +71,9 @@ def _period(lp, problem, row, start, inflow, weight):
         if usable < np.inf:
             lp.at_most(release, [(None, usable)])
         lp.at_most([(None, r.release_min[row])], release)
+        if r.stores and r.release_max[row] < np.inf:  # only what comes in or began too high spills
+            above = times(start[i], 1 - r.high[row] / r.capacity)
+            lp.at_most(spill, [*above, *arrival[i], (None, inflow[i])])
         kept = 1 - r.leakage.rows(row).slope[0, 0] if r.leakage else 1
         water = [*times(start[i], kept), *arrival[i], (None, inflow[i])]
         lp.at_most(end + release + spill, water)

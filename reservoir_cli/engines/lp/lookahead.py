@@ -66,6 +66,7 @@ class LookAhead:
         free = np.setdiff1d(np.arange(len(scaled.cost)), period.given)
         self.given = scaled.matrix[:, period.given].tocsr() / period.volume
         self.ends = np.searchsorted(free, np.concatenate([*period.ends, free[:0]]))
+        self.slack = np.searchsorted(free, period.slack)
         # One more column holds the future, where cuts describe it.
         self.readout = period.readout[:, free]
         self.readout.resize(self.readout.shape[0], len(free) + 1)
@@ -121,14 +122,34 @@ class LookAhead:
         last: Choice | None = None,
     ) -> Choice:
         """The water left is worth `prices` (n, blocks of end storage), or what `cuts` allow."""
+        # A reservoir that is below its minimum releases nothing, and no other has to fill it.
+        lacking = np.maximum(self.minimum - storage - inflow, 0.0)
+        choice, slack = self._solve(storage, inflow, lacking, prices, cuts, last)
+        # But water that is to pass through one must fill it first.
+        while (passed := (lacking > 0) & (choice.outflow > 1e-9 * self.period.volume)).any():
+            lacking = np.where(passed, 0.0, lacking)
+            filled, more = self._solve(storage, inflow, lacking, prices, cuts, last)
+            can_fill = passed.any(axis=1) & (more <= slack + 1e-9)
+            for part, other in zip(vars(choice).values(), vars(filled).values(), strict=True):
+                part[can_fill] = other[can_fill]
+        return choice
+
+    def _solve(
+        self,
+        storage: Floats,
+        inflow: Floats,
+        lacking: Floats,
+        prices: Floats | None,
+        cuts: Shape | None,
+        last: Choice | None,
+    ) -> tuple[Choice, Floats]:
+        """As if `lacking` were in store too. Also returns what is borrowed or violated."""
         period, size, count = self.period, self.problem.size, len(storage)
         scaled, shape = period.scaled, self.shape if cuts is None else cuts
         cost = np.tile(self.cost, (1 if prices is None else count, 1))
         cost[:, -1] = -1.0
         if prices is not None:
             cost[:, self.ends] -= prices * (period.volume / scaled.money)
-        # A reservoir that is below its minimum releases nothing, and no other has to fill it.
-        lacking = np.maximum(self.minimum - storage - inflow, 0.0)
         given = np.concatenate([(storage + lacking)[:, self.problem.storing], inflow], axis=1)
         shift = packed((self.given @ given.T).T)
         low, high = scaled.row_low - shift, scaled.row_high - shift
@@ -150,9 +171,8 @@ class LookAhead:
             )
         read = (self.readout @ x.T).T + period.constant
         flows = x[:, shape.places[:, 1]]
-        return Choice(
-            read[:, :size], read[:, size : 2 * size] - lacking, read[:, 2 * size :], duals, flows
-        )
+        outflow, end, draws = np.split(read, [size, 2 * size], axis=1)
+        return Choice(outflow, end - lacking, draws, duals, flows), x[:, self.slack].sum(axis=1)
 
     def marginals(self, storage: Floats, choice: Choice) -> Floats:
         """(n, storing reservoirs): what one more unit at the start would add to a choice."""

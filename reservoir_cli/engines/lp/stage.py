@@ -14,7 +14,7 @@ from operator import mul
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.arrays import Bools, Floats, Ints
 from reservoir_cli.engines.lp.envelopes import samples
 from reservoir_cli.engines.lp.program import Linear, Program
 from reservoir_cli.engines.lp.tree import Targets, Trajectory, Tree, least_storage
@@ -154,6 +154,8 @@ class Stage:
                 if reservoir.can_spill
                 else self._violation(i, "maximum release")
             )
+        if reservoir.stores and reservoir.can_spill and _may_dump(problem, i):
+            self._limit_spill(i, reservoir, spill)
         if reservoir.release_min.any():
             least = reservoir.release_min[row]
             program.require(release + self._violation(i, "minimum release"), low=least)
@@ -176,7 +178,7 @@ class Stage:
             program.require(drawn - release, high=0.0)
         passed, diverted = main - consumed, release - main + spill
         if own and reservoir.turbine and reservoir.to != reservoir.spill_to:
-            from_bypass = self._volumes()
+            from_bypass = self._volumes(high=np.where(self._spares_bypass(i), 0.0, np.inf))
             passed, diverted = passed + from_bypass, diverted - from_bypass
             program.require(passed, low=0.0)
             program.require(release - main - from_bypass, low=0.0)
@@ -184,6 +186,24 @@ class Stage:
         for receiver, flow in ((reservoir.to, passed), (reservoir.spill_to, diverted)):
             if receiver != LEAVES:
                 self.arrival[receiver] += flow
+
+    def _spares_bypass(self, i: int) -> Bools:
+        """Demands take the turbine's water first. A search keeps to that alone wherever its
+        trajectory does, or violates a limit."""
+        if self.trajectory is None or self.radius == np.inf:
+            return np.zeros(len(self.tree), bool)
+        is_violated = self.trajectory.flows["violation"].sum(axis=1) > 1e-9 * self.unit
+        return np.asarray((self._along("passed", i) > 1e-9 * self.unit) | is_violated)
+
+    def _limit_spill(self, i: int, reservoir: Reservoir, spill: Linear) -> None:
+        """Stored water cannot pass the outlet's limit as spill: only what comes in can, and what
+        began above the maximum, which is at most this share of the start."""
+        row, rain = self.tree.row, np.zeros(len(self.tree))
+        if reservoir.evaporation is not None and reservoir.area is not None:
+            rain = np.maximum(-reservoir.evaporation[row], 0.0) * reservoir.area.y.max()
+        above = self.start[i] * (1 - reservoir.high[row] / reservoir.capacity)
+        most = np.where(np.isfinite(reservoir.release_max[row]), self.tree.inflow[:, i], np.inf)
+        self.program.require(spill - self.arrival[i] - above, high=most + rain)
 
     def _add_turbine(self, i: int, turbine: Turbine, usable: Floats) -> tuple[Linear, Floats]:
         """The flow through it, and the most that this can be."""
@@ -381,6 +401,16 @@ class Stage:
         for k, part in enumerate(parts):
             table[:, k] = part.value(solution)
         return table
+
+
+def _may_dump(problem: Problem, i: int) -> bool:
+    """Whether a demand or a minimum release below could want more than the outlet lets through."""
+    reservoir = problem.reservoirs[i]
+    if reservoir.spill_to == LEAVES or not np.isfinite(reservoir.release_max).any():
+        return False
+    wanting = [source for source, _ in problem.links]
+    wanting += [k for k, node in enumerate(problem.reservoirs) if node.release_min.any()]
+    return bool(problem.reaches[reservoir.spill_to, wanting].any())
 
 
 def can_mix(problem: Problem, tree: Tree) -> bool:

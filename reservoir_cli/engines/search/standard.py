@@ -25,14 +25,18 @@ def is_for_power(problem: Problem) -> bool:
 
 
 def calls_of(problem: Problem) -> Calls:
-    """For each demand, the reservoirs that can help it, the nearest first."""
+    """For each caller, the reservoirs that can help it, the nearest first."""
     helpers: list[tuple[int, int]] = []
     first = [0]
     feeders: dict[int, list[int]] = defaultdict(list)
     rank, demand_rank = problem.ranks
     for i in np.argsort(rank).tolist():
         feeders[problem.reservoirs[i].to].append(i)
-    for choices in problem.schedule.choices:
+    limited = [i for i in problem.schedule.order if problem.reservoirs[i].release_min.any()]
+    for choices in (
+        *problem.schedule.choices,
+        *([i] * (i in limited) for i in range(problem.size)),
+    ):
         found = [(source, source) for source in choices]
         for node, source in found:  # grows as it goes, a step upstream at a time
             found += [(i, source) for i in feeders[node]]
@@ -62,7 +66,7 @@ def calls_of(problem: Problem) -> Calls:
         running,
         target,
         always,
-        np.argsort(demand_rank),
+        np.append(np.array(limited, np.int64) + len(demand_rank), np.argsort(demand_rank)),
     )
 
 

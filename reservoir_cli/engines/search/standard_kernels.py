@@ -16,12 +16,14 @@ from reservoir_cli.model.rewards import system_energy
 
 
 class Calls(NamedTuple):
-    first: Ints  # (demands + 1,) where each demand's helpers begin
+    """A *caller* is a demand or, numbered on from the demands, a node's minimum release."""
+
+    first: Ints  # (callers + 1,) where each one's helpers begin
     helpers: Ints  # (n, 2): a reservoir, and the demand's source that its water reaches
     running: Floats  # (rows, reservoirs) the release that fills the plant
     energy_target: Floats  # (rows,)
     always_run: bool
-    order: Ints  # (demands,) in which they call
+    order: Ints  # in which they call
 
 
 @helper
@@ -42,9 +44,30 @@ def rewalk(
 
 @inlined
 def shortage(physics: Physics, work: Work, row: int, d: int) -> float:
-    amount = physics.needs[row, d].amount
-    short = amount - supplied(physics, work, d)
-    return short if short > 1e-11 * amount else 0.0
+    i = d - len(physics.demands)
+    if i < 0:
+        amount, got = physics.needs[row, d].amount, supplied(physics, work, d)
+    else:
+        amount, got = physics.limits[row, i].release_min, work.flows[i].release
+    return amount - got if amount - got > 1e-11 * amount else 0.0
+
+
+@inlined
+def all_shortages(physics: Physics, work: Work, calls: Calls, row: int) -> float:
+    total = 0.0
+    for d in calls.order:
+        total += shortage(physics, work, row, d)
+    return total
+
+
+@inlined
+def _unfilled(physics: Physics, work: Work, row: int, i: int, last: int) -> float:
+    """What the reservoirs below node `i`, down to `last`, keep before they pass anything on."""
+    total = 0.0
+    while i != last:
+        i = physics.nodes[i].to
+        total += max(physics.limits[row, i].low - work.flows[i].end, 0.0)
+    return total
 
 
 @helper
@@ -69,28 +92,28 @@ def call_upstream(
         extra = shortage(physics, work, row, d)
         if extra == 0.0:
             return
-        for other in range(len(physics.demands) * for_all):
-            extra += shortage(physics, work, row, other) * (other != d)
-        extra = min(extra, work.flows[helper_node].end - physics.limits[row, helper_node].low)
+        before = all_shortages(physics, work, calls, row)
+        spare = work.flows[helper_node].end - physics.limits[row, helper_node].low
+        unfilled = _unfilled(physics, work, row, helper_node, source)
+        asked = extra = min(before if for_all else extra, spare - unfilled)
         if extra <= 0.0:
             continue
-        before = 0.0
-        for other in range(len(physics.demands)):
-            before += supplied(physics, work, other)
         for i in range(len(release)):
             saved[i] = max(release[i], work.flows[i].release) if i == helper_node else release[i]
         # A reservoir that is spilling must first be asked for that water, before it gives more.
         spilling = work.flows[helper_node].spill if physics.nodes[helper_node].spillway < 0 else 0.0
         for attempt in range(2):
             i = helper_node
-            release[i] = saved[i] + extra + (spilling if extra > 0.0 else 0.0)
+            release[i] = saved[i] + extra + (spilling + unfilled if extra > 0.0 else 0.0)
             while i != source:
                 i = physics.nodes[i].to
-                release[i] = saved[i] + extra * (physics.nodes[i].stores and i != source)
+                if physics.nodes[i].stores and i != source:
+                    if attempt:
+                        release[i] = release[i] - (asked - extra) if extra > 0.0 else saved[i]
+                    else:
+                        release[i] += extra + _unfilled(physics, work, row, i, source)
             rewalk(physics, work, row, physics.nodes[helper_node].turn, start, inflow, release)
-            gained = -before
-            for other in range(len(physics.demands)):
-                gained += supplied(physics, work, other)
+            gained = before - all_shortages(physics, work, calls, row)
             if attempt or gained >= extra * (1 - 1e-9):
                 break
             extra = max(gained, 0.0)

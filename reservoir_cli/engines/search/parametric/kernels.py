@@ -12,12 +12,12 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.engines.search.parametric.layout import Layout
 from reservoir_cli.engines.search.parametric.sharing import Tools, divide, survey
-from reservoir_cli.engines.search.standard_kernels import call_upstream, rewalk, shortage
+from reservoir_cli.engines.search.standard_kernels import all_shortages, call_upstream, rewalk
 from reservoir_cli.evaluation.metrics import SHORT
 from reservoir_cli.jit.compiler import helper, inlined, leaf
 from reservoir_cli.jit.references import refer
 from reservoir_cli.model.needs import called_for, controlled
-from reservoir_cli.model.packing import Physics, Work
+from reservoir_cli.model.packing import Physics
 from reservoir_cli.model.physics import advance, supplied, violation
 from reservoir_cli.model.rewards import reward, system_energy
 from reservoir_cli.model.supply import arriving
@@ -68,14 +68,6 @@ def _walk(tools: Tools, row: int, inflow: Floats) -> None:
         advance(physics, work, row, i, scratch.start[i], inflow, release, np.nan)
 
 
-@inlined
-def _is_short(physics: Physics, work: Work, row: int) -> bool:
-    for d in range(len(physics.demands)):
-        if shortage(physics, work, row, d) > 0.0:
-            return True
-    return False
-
-
 @helper
 def _make_good(tools: Tools, row: int, inflow: Floats) -> None:
     """The demands outrank the targets: draw what is missing from wherever it is."""
@@ -94,7 +86,7 @@ def _make_good(tools: Tools, row: int, inflow: Floats) -> None:
             call_upstream(
                 physics, work, calls, row, d, start, inflow, release, scratch.saved, False
             )
-        if attempt or not _is_short(physics, work, row):
+        if attempt or not all_shortages(physics, work, calls, row):
             return
         for turn in range(len(release)):  # demands compete for one release, so open it for them all
             i = physics.order[turn]
@@ -200,7 +192,7 @@ def run_rules(
                 inflow = series.inflow[n, t]
                 seen = inflow if layout.known else scratch.nothing[:]
                 share = _follow_rule(tools, rule, row, seen, firm)
-                if _is_short(physics, work, row):
+                if all_shortages(physics, work, tools.calls, row):
                     _make_good(tools, row, seen)
                 for i in range(nodes * layout.reserves):
                     scratch.release[i] = min(scratch.release[i], controlled(physics, work, row, i))
