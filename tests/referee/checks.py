@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 
@@ -178,7 +179,9 @@ def _check_advice(seed, defined, runs, findings, folder):
     if not rules or problem.goal:
         return
     method = find_method(rules[random.integers(len(rules))])
-    result = run(Job(defined, method, options_for(method, problem)), folder / f"{seed}.h5")
+    # Measuring the grid's cost at full length would take most of the referee's time.
+    with patch("reservoir_cli.experiments.grids._PERIODS", 24):
+        result = run(Job(defined, method, options_for(method, problem)), folder / f"{seed}.h5")
     storage, inflow = result.trace("storage")[0], result.trace("inflow")[0]
     t = 0 if method.name in ("lp", "ssdp") else int(random.integers(problem.time.periods))
     sites = np.flatnonzero(problem.inflows.sites)
