@@ -14,6 +14,8 @@ from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.runner import run
 from reservoir_cli.methods.ssdp.years import reduce
 from tests.helpers import definition, problem, reso, solve, trace
+from tests.referee.checks import Findings, attempt
+from tests.referee.problems import draw
 
 PROGRAMS = ["lp", "sddp", "foresight"]
 GRIDS = ["full", "aggregate", "water-values", "ssdp", "ndp", "nsdp", "nrl"]
@@ -369,3 +371,11 @@ def test_merging_a_reservoir_below_its_minimum_gives_no_bound(tmp_path):
     merged, real = (ran(tmp_path, defined, name) for name in ("equivalent", "sop"))
     assert (merged.value, real.value) == pytest.approx((30, 50))
     assert not merged.summary.details["bounds_rules"]
+
+
+@pytest.mark.parametrize(("seed", "method"), [(630, "foresight"), (731, "sddp")])
+def test_weights_ten_million_apart_give_a_true_bound_or_none(seed, method):
+    findings = Findings()
+    solution, found = attempt(problem(draw(seed)), method, findings)
+    assert findings.faults == []
+    assert solution.bound is None or found.value <= solution.bound

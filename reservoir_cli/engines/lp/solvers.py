@@ -33,6 +33,13 @@ _PLAIN_BRANCHING = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
 }
+# Tried in turn where costs lie far apart. A bound is worked out from the duals, so it stays true.
+_FALLBACKS = (
+    ("presolve", "off"),
+    ("simplex_strategy", 4),
+    ("dual_feasibility_tolerance", 1e-7),
+    ("solver", "ipm"),
+)
 
 
 @dataclass(frozen=True)
@@ -192,13 +199,15 @@ def solve_linear(scaled: Scaled) -> tuple[Floats, Floats] | None:
 
     highs = highs_model(scaled)
     highs.run()
-    if highs.getModelStatus() != Status.kOptimal:  # presolve can fail on costs that are far apart
-        highs.clearSolver()
-        highs.setOptionValue("presolve", "off")
-        highs.run()
-    status = highs.getModelStatus()
     # Water is finite, so no program of ours is unbounded.
-    if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+    infeasible = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+    for attempt, (name, value) in enumerate(_FALLBACKS):
+        if highs.getModelStatus() in (Status.kOptimal, *infeasible * (attempt > 0)):
+            break
+        highs.clearSolver()
+        highs.setOptionValue(name, value)
+        highs.run()
+    if (status := highs.getModelStatus()) in infeasible:
         return None
     if status != Status.kOptimal:
         raise ResoError(f"HiGHS stopped without an optimum: {highs.modelStatusToString(status)}")

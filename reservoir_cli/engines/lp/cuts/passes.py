@@ -20,7 +20,7 @@ from reservoir_cli.engines.lp.tree import Tree
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.stakes import least_water_value, planning_discounts
+from reservoir_cli.model.stakes import least_water_value, planning_discounts, typical_water_value
 
 _THREADED_FROM = 400  # rows times solves
 
@@ -174,6 +174,8 @@ class Passes:
         problem, money = self.problem, money_scale(self.problem)
         if (planning_discounts(problem) != problem.time.discount).any():
             return None
+        if money > 0.02 * typical_water_value(problem) * problem.volume_scale:
+            return None  # a violation costs so much that the solver's rounding is worth real money
         is_slight = least_water_value(problem) * problem.volume_scale < 1e-2 * money
         return estimate + is_slight * 1e-8 * money * problem.time.periods * problem.size
 
