@@ -43,7 +43,7 @@ def test_a_branch_is_not_cut_for_water_that_another_brings(names, method):
     assert found.metrics["reservoirs"][names[0]]["end_storage"] == pytest.approx(4)
 
 
-@pytest.mark.parametrize("names", permutations("abc", 2))
+@pytest.mark.parametrize("names", list(permutations("abc", 2)))
 def test_sources_are_drawn_on_in_the_order_of_from_even_where_demands_disagree(names):
     first, second = names
     river = problem(
