@@ -31,7 +31,8 @@ NODE = _record(
 )
 PLACE = _record(ints="node first below")  # `first` and `below` count from the basin's first place
 LIMITS = _record("low high required release_min release_max usable turbine max_energy evaporation")
-LINK = _record("consumed", "node demand previous choice rank")
+# Read in a node's run of links, `ranked` gives the same links in the order of their ranks.
+LINK = _record("consumed", "node demand previous choice rank ranked")
 DEMAND = _record("exponent productivity", "last_link")
 NEED = _record("amount weight turbine")
 TERM = _record("exponent side", "quantity index curve")
@@ -229,9 +230,10 @@ def _pack_demands(problem: Problem) -> tuple[Records, Floats, Records, Records]:
         demand, choices = problem.demands[d], schedule.choices[d]
         choice = choices.index(source)
 
-        links[k] = (demand.consumed, source, d, demands[d]["last_link"], choice, rank[d])
+        links[k] = (demand.consumed, source, d, demands[d]["last_link"], choice, rank[d], 0)
         conduits[:, k] = demand.conduits[demand.sources.index(source)]
         demands[d]["last_link"] = k
+    links["ranked"] = np.lexsort((links["rank"], links["node"]))
     for d, demand in enumerate(problem.demands):
         exponent = {"linear": 1.0, "quadratic": 2.0}.get(problem.allocation, demand.exponent)
         demands[d]["exponent"], demands[d]["productivity"] = max(exponent, 1), demand.productivity

@@ -107,8 +107,6 @@ def _choices(problem: Problem, demand: Demand) -> list[int]:
 
 def make_schedule(problem: Problem) -> Schedule:
     below, choices = _below(problem), [_choices(problem, demand) for demand in problem.demands]
-    if max(below) == LEAVES and len(problem.links) == len(problem.demands):  # no order can matter
-        return Schedule(list(range(2 * problem.size)), [], below, choices)
     events, (rank, demand_rank) = _Events(problem), problem.ranks
     basin_of = {i: tree for tree in _trees(below, rank) for i in tree}
     pairs = [pair for d in np.argsort(demand_rank) for pair in pairwise(choices[d])]

@@ -50,7 +50,8 @@ def own_water(
 def _list_users(
     physics: Physics, work: Work, row: int, i: int, now: int, place: int, count: int
 ) -> int:
-    for k in range(physics.nodes[i].first_link, physics.nodes[i].last_link):
+    for own in range(physics.nodes[i].first_link, physics.nodes[i].last_link):
+        k = physics.links[own].ranked  # so that no name decides on whom rounding falls
         link, user = physics.links[k], work.users[count]
         need = physics.needs[row, link.demand]
         user.unmet = max(need.amount - drawn_before(physics, work, k, now), 0.0)
