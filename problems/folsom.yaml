@@ -1,7 +1,8 @@
 # Folsom Lake, California: water supply under a winter flood pool.
-# The capacity, flood pool, levels and plant are the figures of J. Herman's Folsom
-# model (github.com/jdherman/ptreeopt), and the demands are monthly sums of its daily ones. The dead
-# storage, the efficiency, the start and the penalty are ASSUMED.
+# The capacity, flood pool, outlets, levels and plant are the figures of J. Herman's Folsom model
+# (github.com/jdherman/ptreeopt), and the demands are monthly sums of its daily ones. The dead
+# storage, the efficiency, the start and the penalty are ASSUMED. A month is time enough to empty
+# the flood pool; by days, give the guide curve its `drawdown` of 20%.
 format: 1
 name: folsom
 units: {volume: TAF, level: ft, energy: GWh}
@@ -12,8 +13,13 @@ reservoirs:
     capacity: 975
     initial: 500
     minimum: 90
-    maximum:                    # the flood pool: points in the year, joined by lines
+    guide_curve:                # the flood pool lies above these points, which lines join
       dates: {1 Oct: 975, 20 Nov: 400, 1 Mar: 400, 19 Apr: 750, 1 Jun: 975}
+    release:                    # the outlets, at the storage that starts the month
+      max:
+        storage: [90, 100, 400, 600, 975]
+        value: [0, 35000, 40000, 115000, 130000]
+        units: {value: cfs}
     curve:
       storage: [0, 93, 192, 386, 678, 977]
       level: [210, 332, 365, 401, 437, 466]

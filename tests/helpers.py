@@ -75,8 +75,9 @@ class Schedule(Policy):
 
     clairvoyant = True
 
-    def __init__(self, release=None, storage=None):
-        self.targets = [None if t is None else np.array(t, float) for t in (release, storage)]
+    def __init__(self, release=None, storage=None, supply=None, transfer=None):
+        given = release, storage, supply, transfer
+        self.targets = [None if t is None else np.array(t, float) for t in given]
 
     def decide(self, seen):
         raise AssertionError("a schedule is planned")
@@ -98,14 +99,21 @@ def imbalance(problem, trace):
     first = np.tile(problem.initial, (len(inflow), 1, 1))
     kept = flows.storage - np.concatenate([first, flows.storage[:, :-1]], axis=1)
     lost, out = part(flows.evaporation) + part(flows.leakage), flows.release + flows.spill
-    nodes = inflow + part(flows.arrival) - kept - out - lost
+    taken = part(flows.withdrawal)
+    nodes = inflow + part(flows.untaken) + part(flows.arrival) - kept - out - lost - taken
     # What is sent on, less what is consumed, must arrive unless it leaves the system.
-    consumed = np.zeros(inflow.shape)
+    sent, delivered = out + taken, np.zeros(inflow.shape[:2])
     for k, (source, d) in enumerate(problem.links):
         drawn = flows.draw[..., k] if flows.draw.size else flows.supply[..., d]
-        consumed[..., source] += drawn * problem.demands[d].consumed
+        sent[..., source] -= drawn * problem.demands[d].used_up
+    for k, transfer in enumerate(problem.transfers):
+        sent[..., transfer.source] -= flows.transfer[..., k]
+        delivered += flows.transfer[..., k] * (1 - transfer.loss)
+    slots = [slot for reach in problem.memory.reaches for slot in reach.slots]
+    under_way = flows.memory[..., slots].sum(axis=2)
+    delivered -= np.diff(under_way, prepend=problem.memory.initial[slots].sum())
     routes = np.array([(r.to >= 0, r.spill_to >= 0) for r in problem.reservoirs])
-    arrived, sent = part(flows.arrival).sum(axis=2), out - consumed
+    arrived = part(flows.arrival).sum(axis=2) - delivered
     least, most = sent @ routes.all(axis=1), sent @ routes.any(axis=1)
     between = np.maximum(least - arrived, arrived - most).max()
     return max(np.abs(nodes).max(), between, -sent.min()) / problem.volume_scale

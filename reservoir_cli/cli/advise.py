@@ -45,6 +45,16 @@ def advise(
         str | None,
         typer.Option(metavar="VOLUME", help="The latest forecast, if the policy uses one."),
     ] = None,
+    in_transit: Annotated[
+        list[str] | None,
+        _each("--in-transit", "What arrives from it in this period and in each after, as 3,2."),
+    ] = None,
+    last_release: Annotated[
+        list[str] | None, _each("--last-release", "Over the period before, where there is a ramp.")
+    ] = None,
+    licence_used: Annotated[
+        list[str] | None, _each("--licence-used", "By a demand in this year: a volume or a share.")
+    ] = None,
     form: flags.TableFormat = flags.Format.table,
     json: flags.Json = False,
 ) -> None:
@@ -53,8 +63,9 @@ def advise(
     from reservoir_cli.store.reader import Result
     from reservoir_cli.store.summary import plain
     from reservoir_cli.studies import advice
+    from reservoir_cli.studies.readings import Question
 
-    question = advice.Question(
+    question = Question(
         date,
         period,
         _readings("--storage", storage),
@@ -63,6 +74,9 @@ def advise(
         state,
         pattern,
         forecast,
+        _readings("--in-transit", in_transit),
+        _readings("--last-release", last_release),
+        _readings("--licence-used", licence_used),
     )
     answer = plain(advice.advise(Result(file), question))
     for notice in answer["notices"]:
@@ -77,7 +91,9 @@ def _readings(flag: str, words: list[str] | None) -> dict[str | None, str]:
     found: dict[str | None, str] = {}
     for word in words or []:
         # A comma parts two readings only where each side has its own equals sign.
-        for part in re.findall(r"[^=]*=[^=,]*(?=,[^=]*=)|[^=]*=.*|.+", word) or [""]:
+        for part in re.findall(
+            r"[^=]*=[^=,]*(?:,[\d.\s][^=,]*(?=,))*(?=,[^=]*=)|[^=]*=.*|.+", word
+        ) or [""]:
             name, _, value = part.removeprefix(",").rpartition("=")
             if (name.strip() or None) in found:
                 raise InputError(f"{flag} gives {name or 'a value'} twice; keep one")

@@ -55,7 +55,7 @@ def check_claims(
 ) -> Solution:
     """The solution with only the bound and the claim that its evaluation `found` bears out."""
     bound, claim = solution.bound, solution.claim
-    if not table_of(method).bounds(method.posed(problem)):
+    if not table_of(method).bounds(problem):
         return replace(solution, bound=None, claim=None)
     is_whole = found.kind != "sample" or solution.policy.clairvoyant
     if claim is not None and not is_whole and not problem.time.cyclic:

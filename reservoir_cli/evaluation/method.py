@@ -15,6 +15,7 @@ from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.streams import METHOD, stream
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable, noting
+from reservoir_cli.model.memory import without_memory
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.spec.checking import Section
 
@@ -101,10 +102,13 @@ class Method(ABC, Generic[Chosen]):
         return 0
 
     def posed(self, problem: Problem) -> Problem:
-        """The problem as this method gets it: without a goal that it is only evaluated under."""
-        goal = problem.goal
+        """The problem as this method gets it: without a goal that it is only evaluated under, and
+        without a memory that its table says it approximates."""
+        goal, table = problem.goal, self.feature_table
         if goal and goal.beyond_reward and not self.pursues(goal.kind):
-            return replace(problem, goal=None)
+            problem = replace(problem, goal=None)
+        if table is not None and table.approximated.keys() >= set(uses.MEMORY):
+            return without_memory(problem)
         return problem
 
     def fit(self, problem: Problem, options: Chosen) -> Fit:
@@ -136,14 +140,14 @@ def table_of(method: Method[Any]) -> FeatureTable:
 
 def assess(method: Method[Any], problem: Problem, options: Options) -> Fit:
     """Whether a method can take a problem: by its goals, its feature table, and its own `fit`."""
-    stated, problem, table = problem.goal, method.posed(problem), table_of(method)
+    whole, problem, table = problem, method.posed(problem), table_of(method)
     if not method.pursues(goal := problem.goal.kind if problem.goal else "reward"):
         return Fit(f"it pursues the goal {' or '.join(method.goals)}, and this problem's is {goal}")
-    if (refusal := table.refusal(problem)) is not None:
+    if (refusal := table.refusal(whole)) is not None:
         return Fit(refusal)
     if (fit := method.fit(problem, options)).refusal is not None:
         return fit
-    notes = (*fit.approximations, *table.notices(problem))
-    if stated and not problem.goal:
+    notes = (*fit.approximations, *table.notices(whole))
+    if (stated := whole.goal) and not problem.goal:
         notes = (f"leaves aside {stated.beyond_reward}, though it is evaluated on them", *notes)
     return Fit(approximations=notes)

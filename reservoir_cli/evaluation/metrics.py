@@ -21,7 +21,7 @@ VIOLATED = 1e-7  # a violation counts from this share of a typical volume
 FIRM = 0.95  # firm energy is reached in this share of periods
 
 
-_FLOWS = ("release", "spill", "energy", "evaporation", "leakage")
+_FLOWS = ("release", "spill", "energy", "evaporation", "leakage", "withdrawal", "untaken")
 
 
 @kernel
@@ -74,10 +74,11 @@ class Metrics:
     def add(self, trace: Trace) -> None:
         problem, flows, weight, sums = self.problem, trace.flows, trace.scenarios.weight, self.sums
         self.count += len(weight)
-        for name in ("storage", *_FLOWS, "system_energy"):
+        for name in ("storage", *_FLOWS, "system_energy", "transfer", "supply"):
             sums[name] += _weighted(weight, getattr(flows, name))
         sums["inflow"] += _weighted(weight, trace.scenarios.inflow)
         sums["end"] += np.einsum("n,ni->i", weight, flows.storage[:, -1])
+        sums["memory"] += np.einsum("n,ni->i", weight, flows.memory[:, -1])
         discounts = problem.time.discount ** np.arange(self.length)
         discounted = (
             flows.reward if problem.time.discount == 1 else flows.reward * discounts[:, None]
@@ -93,7 +94,7 @@ class Metrics:
             by_period = flows.reward[:, within[0] : within[-1] + 1].sum(axis=2)
             self.annual.add(np.add.reduceat(by_period, starts, axis=1), weight)
         if flows.system_energy.size:
-            self.energy.add(flows.system_energy, weight)
+            self.energy.add(trace.net_energy(problem)[..., None], weight)
         if problem.demands:
             demand = np.ascontiguousarray(trace.demand(problem))
             sums["failures"] += count_failures(flows.supply, demand, self.year, weight.copy())
@@ -117,7 +118,7 @@ class Metrics:
         if len(sums["system_energy"]):
             found["energy"] = float(sums["system_energy"][0])
             found["firm_energy"] = self.energy.quantiles(1 - FIRM)[0]
-        for name in ("inflow", "spill", "evaporation", "leakage", "end_storage"):
+        for name in ("inflow", "spill", "evaporation", "leakage", "untaken", "end_storage"):
             if name in parts:
                 found[name] = float(parts[name].sum())
         # What flows past a junction's users has not been lost to any store or plant.
@@ -146,7 +147,26 @@ class Metrics:
             problem.reservoirs[i].name: {part: float(by[i]) for part, by in parts.items()}
             for i in problem.listed or range(problem.size)
         }
+        self._add_works(found)
         return found
+
+    def _add_works(self, found: dict[str, Any]) -> None:
+        problem, sums = self.problem, self.sums
+        for demand, supply in zip(problem.demands, sums["supply"].tolist(), strict=True):
+            if demand.loss or demand.licence:
+                drawn = supply / (1 - demand.loss)
+                found["demands"][demand.name] |= {"drawn": drawn, "lost": drawn - supply}
+        if problem.memory.reaches:
+            found["in_transit"] = float(
+                problem.memory.under_way(sums["memory"], problem.size).sum()
+            )
+        if problem.transfers:
+            found["transfers"] = {
+                t.name: {"taken": taken, "lost": taken * t.loss, "energy": taken * t.energy}
+                for t, taken in zip(problem.transfers, sums["transfer"].tolist(), strict=True)
+            }
+        if any(transfer.energy for transfer in problem.transfers):
+            found["pumping"] = sum(own["energy"] for own in found["transfers"].values())
 
     def _reliability(self, sums: Floats) -> dict[str, float | None]:
         periods, years, runs, worst, shortage, demand, marked = map(float, sums)

@@ -20,8 +20,12 @@ def _quantity(problem: Problem, trace: Trace, term: Term) -> Floats:
     """(n, T)"""
     flows, i = trace.flows, term.index
     match term.quantity:
+        case Quantity.ENERGY if isinstance(term.function, Penalty):
+            return trace.net_energy(problem)
         case Quantity.ENERGY:
             return flows.system_energy[..., 0]
+        case Quantity.PLANT:
+            return flows.energy[..., i]
         case Quantity.OUTFLOW:
             return flows.release[..., i] + flows.spill[..., i]
         case Quantity.LEVEL:
@@ -52,7 +56,8 @@ def unweighted(problem: Problem, trace: Trace) -> Floats:
 
 def describe(problem: Problem, totals: Floats, end_storage: float) -> dict[str, dict[str, Any]]:
     """By term: its `total`, its `unit`, and whether to `maximise` it."""
-    units = {Quantity.ENERGY: problem.units.energy, Quantity.LEVEL: problem.units.level}
+    units = dict.fromkeys((Quantity.ENERGY, Quantity.PLANT), problem.units.energy)
+    units[Quantity.LEVEL] = problem.units.level
     found = {
         term.name: {
             "total": float(total) + 0.0,

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Ints, Labelled
+from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
 
 
@@ -30,9 +31,18 @@ class Observation:
     past_state: Ints | None = None  # (n, periods so far)
     past_pattern: Ints | None = None
     forecast: Floats | None = None  # (n,) if the record has forecasts
+    # (n, slots), as `problem.memory.labels` names them: water in transit, last releases and
+    # licences used. None stands for those at the problem's start.
+    memory: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.storage)
+
+    def remembered(self, problem: Problem) -> Floats:
+        """`memory`, whether it is given or not."""
+        if self.memory is None or not len(problem.memory):
+            return np.tile(problem.memory.initial, (len(self), 1))
+        return np.array(self.memory, float, order="C")
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,7 @@ class Decision:
     release: Floats | None = None
     storage: Floats | None = None
     supply: Floats | None = None  # (n, links): the most that each demand may draw from each source
+    transfer: Floats | None = None  # (n, transfers) to be taken; None or NaN is the default rule
 
 
 class Policy(ABC):

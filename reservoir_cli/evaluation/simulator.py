@@ -13,8 +13,9 @@ from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.evaluation.trace import Flows, Trace, new_flows
 from reservoir_cli.jit.threads import spread
 from reservoir_cli.model.calendar import Timeline
-from reservoir_cli.model.packing import new_work, pack
+from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.records import new_work
 from reservoir_cli.model.scenarios import Scenarios
 
 _SECONDS_PER_NODE = 2e-8
@@ -24,7 +25,7 @@ class Simulator:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.physics = pack(problem)
-        self._initial = problem.initial[None]
+        self._initial = problem.initial[None], problem.memory.initial[None]
         self._absent = np.full((1, 1, problem.size), np.nan)
 
     def run(self, policy: Policy, scenarios: Scenarios) -> Trace:
@@ -54,17 +55,19 @@ class Simulator:
         line = Timeline(np.array([seen.season]), seen.row[:, None], np.array([-1]))
         scenarios = _contiguous(Scenarios(line, inflow[:, None], np.full(count, 1 / count)))
         trace = Trace(scenarios, new_flows(self.problem, count, 1), *np.zeros((2, count)))
-        self._follow(
-            policy, policy.decide(seen), trace, 0, None, np.array(seen.storage, float, order="C")
-        )
+        start = np.array(seen.storage, float, order="C"), seen.remembered(self.problem)
+        self._follow(policy, policy.decide(seen), trace, 0, None, start)
         return trace.flows
 
     def _observe(self, trace: Trace, rows: Ints, t: int) -> Observation:
         """Copies and slices that end at the present, so that nothing later can be seen."""
         scenarios, known = trace.scenarios, self.problem.inflow_known
         state, pattern, forecast = scenarios.state, scenarios.pattern, scenarios.forecast
-        storage = (
-            trace.flows.storage[:, t - 1].copy() if t else np.tile(self._initial, (len(rows), 1))
+        storage, memory = (
+            past[:, t - 1].copy() if t else np.tile(first, (len(rows), 1))
+            for past, first in zip(
+                (trace.flows.storage, trace.flows.memory), self._initial, strict=True
+            )
         )
         return Observation(
             t,
@@ -79,6 +82,7 @@ class Simulator:
             None if state is None else state[:, :t],
             None if pattern is None else pattern[:, :t],
             None if forecast is None else forecast[:, t].copy(),
+            memory,
         )
 
     def _follow(
@@ -88,7 +92,7 @@ class Simulator:
         trace: Trace,
         begin: int,
         end: int | None,
-        initial: Floats | None = None,
+        initial: tuple[Floats, Floats] | None = None,
     ) -> None:
         """Apply a plan up to period `end`, or with no `end` the decision of one period."""
         problem, scenarios = self.problem, trace.scenarios
@@ -112,10 +116,13 @@ class Simulator:
             for target in (decision.release, decision.storage)
         )
         supply: Floats = np.empty((0, 0, 0))
+        transfer = supply
         if decision.supply is not None:
             supply = shaped(np.maximum(decision.supply, 0), len(problem.links), whole=True)
+        if decision.transfer is not None:
+            transfer = shaped(decision.transfer, len(problem.transfers), whole=True)
         self._check(policy, release, storage)
-        start, targets = self._initial if initial is None else initial, (release, storage, supply)
+        start, targets = initial or self._initial, (release, storage, supply, transfer)
         span = problem.time.discount, begin, begin + periods
         run = Run(scenarios.timeline.row, scenarios.inflow, start, targets, *span)
 

@@ -26,17 +26,21 @@ class Flows(NamedTuple):
     leakage: Floats
     violation: Floats  # the volume by which hard limits were violated
     supply: Floats  # by demand
-    draw: Floats  # by link, where some demand has several sources
+    draw: Floats  # by link, where some demand has several sources or a loss
     reward: Floats  # by term, not discounted
     system_energy: Floats  # (n, T, 1), with the plants on demands' pipelines
+    withdrawal: Floats  # by reservoir: what its lake intakes and its transfers took
+    untaken: Floats  # by reservoir: the part of an inflow below zero that found no water
+    transfer: Floats  # by transfer, before its loss
+    memory: Floats  # by slot, at the end of the period
 
 
 def widths(problem: Problem) -> dict[str, int]:
-    reservoirs, size = problem.reservoirs, problem.size
-    turbines = any(r.turbine for r in reservoirs)
+    reservoirs, demands, size = problem.reservoirs, problem.demands, problem.size
+    turbines, pumps = any(r.turbine for r in reservoirs), any(t.energy for t in problem.transfers)
     return {
         "storage": size,
-        "arrival": size * any(max(r.to, r.spill_to) >= 0 for r in reservoirs),
+        "arrival": size * (any(problem.receivers) or bool(problem.transfers)),
         "release": size,
         "spill": size,
         "turbine": size * turbines,
@@ -45,9 +49,14 @@ def widths(problem: Problem) -> dict[str, int]:
         "leakage": size * any(r.leakage is not None for r in reservoirs),
         "violation": size * has_hard_limits(problem),
         "supply": len(problem.demands),
-        "draw": len(problem.links) * (len(problem.links) > len(problem.demands)),
+        "draw": len(problem.links)
+        * (len(problem.links) > len(demands) or any(d.loss for d in demands)),
         "reward": len(problem.terms),
-        "system_energy": int(turbines or any(d.productivity for d in problem.demands)),
+        "system_energy": int(turbines or pumps or any(d.productivity for d in demands)),
+        "withdrawal": size * (bool(problem.transfers) or any(d.sills for d in demands)),
+        "untaken": size * bool(problem.inflows.losing.any()),
+        "transfer": len(problem.transfers),
+        "memory": len(problem.memory),
     }
 
 
@@ -66,3 +75,12 @@ class Trace:
         """(n or 1, T, demands)"""
         amounts = np.array([d.amount for d in problem.demands]).reshape(-1, problem.time.rows)
         return amounts.T[self.scenarios.timeline.row]
+
+    def pumping(self, problem: Problem) -> Floats:
+        """(n, T, transfers): the energy that each used."""
+        return self.flows.transfer * np.array([transfer.energy for transfer in problem.transfers])
+
+    def net_energy(self, problem: Problem) -> Floats:
+        """(n, T): what counts towards a target."""
+        energy = self.flows.system_energy[..., 0]
+        return energy - self.pumping(problem).sum(axis=2) if problem.transfers else energy

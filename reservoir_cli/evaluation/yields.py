@@ -128,7 +128,7 @@ class FirmEnergyMeter:
         self.sums = np.zeros(3)
 
     def add(self, trace: Trace) -> Floats:
-        energy = trace.flows.system_energy[..., 0]
+        energy = trace.net_energy(self.problem)
         each = self.goal.target / periods_in_year(self.problem.time)
         met, total = energy >= each * (1 - SHORT), energy.sum(axis=1) / self.years
         parts = [total, met.mean(axis=1), _storage_gain(self.problem, trace)]

@@ -19,11 +19,12 @@ from reservoir_cli.engines.lp.cuts.options import SDDPOptions
 from reservoir_cli.engines.lp.cuts.passes import Passes, Risk
 from reservoir_cli.engines.lp.cuts.training import train_finite
 from reservoir_cli.engines.lp.envelopes import concave_rewards
-from reservoir_cli.engines.lp.relaxation import Ranges, Relaxed
+from reservoir_cli.engines.lp.ranges import Ranges
+from reservoir_cli.engines.lp.relaxation import Relaxed
 from reservoir_cli.engines.lp.solvers import solve
-from reservoir_cli.engines.lp.stage import can_mix
-from reservoir_cli.engines.lp.support import CONVEX, RELAXATION
-from reservoir_cli.engines.lp.tree import Tree, scenarios_together
+from reservoir_cli.engines.lp.stage import can_mix, scenarios_together
+from reservoir_cli.engines.lp.support import CONVEX, KINKED, RELAXATION
+from reservoir_cli.engines.lp.tree import Tree
 from reservoir_cli.evaluation.claims import checked_bound
 from reservoir_cli.evaluation.distribution import gap_closed, half_interval
 from reservoir_cli.evaluation.evaluate import Evaluation
@@ -66,13 +67,20 @@ class Bound:
 
 
 def _source(problem: Problem, name: str) -> str:
-    return name if CONVEX.bounds(problem) else f"{name} on a concave relaxation"
+    return (
+        name
+        if CONVEX.bounds(problem) and not problem.features.keys() & KINKED
+        else f"{name} on a concave relaxation"
+    )
 
 
-def _by_node(problem: Problem, tree: Tree) -> Floats | None:
-    """The parts of the relaxation's optimum; None if the hard limits cannot all be kept."""
+def _by_node(problem: Problem, tree: Tree, whole: bool = True) -> Floats | None:
+    """The parts of the relaxation's optimum; None if the hard limits cannot all be kept.
+
+    Only if the tree is taken as a `whole` may whole numbers tighten it.
+    """
     ranges = Ranges.along(problem, tree)
-    for mixed in (True, False) if can_mix(problem, tree) else (False,):
+    for mixed in (True, False) if can_mix(problem, len(tree)) and whole else (False,):
         if optimum := solve(Relaxed(problem, tree, mixed=mixed, ranges=ranges).program):
             return optimum.bound
     return None
@@ -98,11 +106,11 @@ def sddp_bound(problem: Problem, chain: Markov, context: Context) -> tuple[Bound
 
 def foresight_bound(problem: Problem, scenario_set: ScenarioSet, context: Context) -> Bound | None:
     concave, length = concave_rewards(problem), len(scenario_set.timeline)
-    together = scenarios_together(problem, length)
+    together = scenarios_together(problem, length, scenario_set.count)
 
     def part(first: int) -> tuple[Floats, Floats] | None:
         scenarios = scenario_set.batch(first, min(first + together, scenario_set.count))
-        parts = _by_node(concave, Tree.of_scenarios(problem, scenarios))
+        parts = _by_node(concave, Tree.of_scenarios(problem, scenarios), together == 1)
         return None if parts is None else (parts.reshape(-1, length).sum(axis=1), scenarios.weight)
 
     firsts = range(0, scenario_set.count, together)

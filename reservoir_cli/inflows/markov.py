@@ -70,6 +70,10 @@ class Markov:
         return np.asarray(self.inflow.any(axis=(0, 1)))
 
     @property
+    def losing(self) -> Bools:
+        return np.asarray((self.inflow < 0).any(axis=(0, 1)))
+
+    @property
     def typical(self) -> Floats:
         return np.asarray(self.inflow.mean(axis=(0, 1)))
 

@@ -75,6 +75,10 @@ class Par:
         found[self.sites] = self.statistics.mean.mean(axis=0)
         return found
 
+    @property
+    def losing(self) -> Bools:
+        return np.zeros(len(self.sites), bool)
+
     @cached_property
     def _process(self) -> _Process:
         return _prepare(self.statistics, self.time.cyclic)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -47,6 +48,8 @@ class Span:
         """The whole span under a cyclic horizon; each window of it under a finite one."""
         if time.cyclic:
             line = time.undated(len(self)) if self.edges is None else time.dated(self.edges)
+            if self.edges is not None:
+                line = replace(line, row=time.own_rows(line.row, self.edges[:-1]))
             forecast = None if self.forecast is None else self.forecast[None]
             return Scenarios(line, self.inflow[None], np.ones(1), forecast=forecast)
         first = self.window_starts(time)
@@ -55,6 +58,7 @@ class Span:
         if self.edges is not None:
             windows = [self.edges[k : k + time.periods + 1] for k in first]
             rows = np.array([time.rows_of(line.season, edges) for edges in windows])
+            rows = time.own_rows(rows, self.edges[index])
             line = Timeline(line.season, rows, line.year, windows[0] if len(first) == 1 else None)
             start = self.edges[first]
         forecast = None if self.forecast is None else self.forecast[index]
@@ -88,6 +92,10 @@ class Record:
     @property
     def typical(self) -> Floats:
         return np.asarray(np.nansum(self.train.inflow, axis=0) / len(self.train))
+
+    @cached_property
+    def losing(self) -> Bools:
+        return np.asarray((self.whole.inflow < 0).any(axis=0))
 
     def evaluation(self, sampling: Sampling, seed: int) -> ScenarioSet:
         return ScenarioSet.of("record", self.test.scenarios(self.time))

@@ -21,13 +21,24 @@ from reservoir_cli.engines.search.parametric.tuning import (
 )
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Policy
+from reservoir_cli.model import features as uses
 from reservoir_cli.model.convexity import has_linear_losses
 from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.feature_table import noting
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity, Reservoir, Turbine
 from reservoir_cli.model.stakes import has_hard_limits
+from reservoir_cli.model.works import GuideCurve
 from reservoir_cli.model.yields import FirmEnergy, ReliableYield
 
 NAME = "equivalent reservoir"
+_MERGED_AWAY = (uses.delays, uses.ramps, uses.lake_intakes, uses.plant_targets, *uses.TRANSFERS)
+_CHANGED = (
+    *_MERGED_AWAY,
+    uses.guide_curves,
+    uses.outlet_curves,
+    uses.licences,
+    uses.negative_inflows,
+)
 
 
 def _summed(stores: Sequence[Reservoir], parts: Sequence[Curve | None]) -> Curve | None:
@@ -70,10 +81,37 @@ def _merged_turbine(stores: Sequence[Reservoir]) -> Turbine | None:
     )
 
 
+def _merged_outlet(
+    stores: Sequence[Reservoir], outlets: Sequence[Reservoir], side: str
+) -> Curve | None:
+    """The sum of the limits on these outlets, when all reservoirs are equally full."""
+    curves, limits = (
+        [getattr(r, part) for r in outlets] for part in (f"{side}_curve", f"release_{side}")
+    )
+    fixed = np.sum(
+        [np.zeros(len(own)) if c else own for c, own in zip(curves, limits, strict=True)], axis=0
+    )
+    if not any(curves) or np.isinf(fixed).any():
+        return None
+    by_name = dict(zip((r.name for r in outlets), curves, strict=True))
+    whole = _summed(stores, [by_name.get(r.name) for r in stores])
+    assert whole is not None
+    return Curve.through(whole.x[:1], whole.y + fixed[:, None])
+
+
+def _merged_guide(stores: Sequence[Reservoir]) -> GuideCurve | None:
+    if not (guides := [r.guide for r in stores if r.guide]):
+        return None
+    top = np.sum([r.guide.storage if r.guide else r.high for r in stores], axis=0)
+    return GuideCurve(top, np.mean([guide.drawdown for guide in guides], axis=0))
+
+
 def _merged_reservoir(problem: Problem) -> Reservoir:
     stores = [r for r in problem.reservoirs if r.stores] or problem.reservoirs[-1:]
     outlets = [r for r in problem.reservoirs if r.to == LEAVES]
     drawn = [problem.reservoirs[i] for i in sorted({source for source, _ in problem.links})]
+    gates = list({r.name: r for r in (*outlets, *drawn)}.values())
+    has_intake = any(demand.sills for demand in problem.demands)
     depths = [r.evaporation for r in stores if r.evaporation is not None]
     lakes = [None if r.evaporation is None else r.area for r in stores]
     areas = [float(lake.y.max()) + 1e-300 for lake in lakes if lake]
@@ -87,7 +125,7 @@ def _merged_reservoir(problem: Problem) -> Reservoir:
         _total(stores, "high"),
         _total(stores, "required"),
         _total(outlets, "release_min"),
-        _total(list({r.name: r for r in (*outlets, *drawn)}.values()), "release_max"),
+        _total(gates, "release_max") + (np.inf if has_intake else 0.0),
         any(r.can_spill for r in outlets),
         _merged_turbine(stores) if _values_energy(problem) else None,
         None,
@@ -96,6 +134,9 @@ def _merged_reservoir(problem: Problem) -> Reservoir:
         _summed(stores, [r.leakage for r in stores]),
         _summed(stores, [r.spillway for r in stores]),
         _summed(stores, [r.terminal_value for r in stores]),
+        _merged_outlet(stores, outlets, "min"),
+        None if has_intake else _merged_outlet(stores, gates, "max"),
+        guide=_merged_guide(stores),
     )
 
 
@@ -108,7 +149,7 @@ def merged(problem: Problem) -> Problem:
     limits = (nothing, nothing, nothing, nothing, nothing + np.inf)
     gauges = [Reservoir(name, 0.0, 0.0, last, last, *limits) for name in problem.names[:-1]]
     demands = tuple(
-        replace(demand, sources=(last,), conduits=(np.sum(demand.conduits, axis=0),))
+        replace(demand, sources=(last,), conduits=(np.sum(demand.conduits, axis=0),), sills={})
         for demand in problem.demands
     )
     kept = (Quantity.SUPPLY, Quantity.ENERGY) if _values_energy(problem) else (Quantity.SUPPLY,)
@@ -118,6 +159,7 @@ def merged(problem: Problem) -> Problem:
         demands=demands,
         terms=tuple(term for term in problem.terms if term.quantity in kept),
         listed=tuple(range(problem.size)),
+        transfers=(),
     )
 
 
@@ -134,6 +176,8 @@ def why_no_bound(problem: Problem) -> str | None:
         return "the reservoirs do not all lose one share of the water that they can release"
     if any(r.initial < r.low.max() for r in stores):
         return "merging lets one reservoir's water fill another's dead storage"
+    if changed := [feature for feature in problem.features if feature in _CHANGED]:
+        return f"merging changes the effect of {changed[0].title}"
     if any(demand.consumed < 1 for demand in problem.demands):
         return "the real system may use the same water twice"
     if has_hard_limits(problem):
@@ -156,13 +200,16 @@ class Equivalent(Method[SearchOptions]):
     name = "equivalent"
     summary = "The system merged into one reservoir: a benchmark, and often a bound on the yield"
     options = SearchOptions
-    feature_table = TUNED
+    feature_table = replace(
+        TUNED, approximated={**TUNED.approximated} | noting("", uses.delays, *uses.TRANSFERS)
+    )
     goals = ("reward", ReliableYield.kind, FirmEnergy.kind)
 
     def fit(self, problem: Problem, options: SearchOptions) -> Fit:
         if problem.size == 1:
             return rule_fit(problem, _as_pso(options))
-        local = [t for t in problem.terms if t.quantity not in (Quantity.SUPPLY, Quantity.ENERGY)]
+        merges = (Quantity.SUPPLY, Quantity.ENERGY, Quantity.PLANT, Quantity.TRANSFER)
+        local = [t for t in problem.terms if t.quantity not in merges]
         if local and problem.goal is None:
             return Fit(f"the term '{local[0].name}' depends on which reservoir the water is in")
         for i, node in enumerate(problem.reservoirs if _values_energy(problem) else ()):
@@ -175,7 +222,10 @@ class Equivalent(Method[SearchOptions]):
                 return Fit(f"the productivity at '{node.name}' depends on that plant's own flow")
         reason = why_no_bound(problem)
         standing = "its yield bounds that of any rule which meets the demands whenever it can"
-        note = "simulates one merged reservoir in place of the system; "
+        gone = ", ".join(feature.title for feature in problem.features if feature in _MERGED_AWAY)
+        note = (
+            f"simulates one merged reservoir in place of the system{gone and ', without '}{gone}; "
+        )
         return Fit(
             approximations=(note + (f"it is no bound, since {reason}" if reason else standing),)
         )

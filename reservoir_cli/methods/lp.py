@@ -23,12 +23,12 @@ from reservoir_cli.engines.inflow_state import (
 from reservoir_cli.engines.lp.costs import tree_cost
 from reservoir_cli.engines.lp.optimise import Best, optimise
 from reservoir_cli.engines.lp.support import CONVEX, MIXED, NOT_CONCAVE, NOT_LINEAR, UNKNOWN_INFLOW
-from reservoir_cli.engines.lp.tree import Targets, Tree, follow
+from reservoir_cli.engines.lp.tree import Targets, Trajectory, Tree, follow
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution, table_of
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import FeatureTable, noting
+from reservoir_cli.model.feature_table import SEASONAL_MEANS, FeatureTable, noting
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
@@ -73,27 +73,35 @@ class TreePolicy(Policy):
             state, pattern = _label(chain, seen.past_inflow)
         now = (state_seen(chain, seen), pattern_seen(chain, seen))
         nodes = self._nodes(np.column_stack([state, now[0]]), np.column_stack([pattern, now[1]]))
-        planned = self.ends[nodes[:, -2]] if seen.season else self.problem.initial
+        before = nodes[:, -2] if seen.season else -1
+        planned = self.path.flows["end"][before] if seen.season else self.problem.initial
         expected = chain.inflow[
             seen.season, self.layers[seen.season].pattern[nodes[:, -1] - self.first[seen.season]]
         ]
-        same = partial(np.allclose, rtol=0, atol=1e-7 * self.problem.volume_scale)
+        same = partial(np.allclose, rtol=0, atol=1e-7 * self.problem.volume_scale, equal_nan=True)
         return (
             nodes[:, -1]
             if seen.inflow is not None
             and same(seen.storage, planned)
             and same(seen.inflow, expected)
+            and same(seen.remembered(self.problem), self.path.memory[before])
             else None
         )
 
     @cached_property
-    def ends(self) -> Floats:
-        """(nodes, reservoirs): the storages that the targets lead to."""
+    def path(self) -> Trajectory:
+        """Where the targets lead."""
         tree = Tree.of_layers(self.chain, self.layers)
-        return np.asarray(follow(self.problem, pack(self.problem), tree, self.targets).flows["end"])
+        return follow(self.problem, pack(self.problem), tree, self.targets)
 
     def _solve_from(
-        self, t: int, storage: Floats, state: Floats, pattern: int | None, inflow: Floats | None
+        self,
+        t: int,
+        storage: Floats,
+        memory: Floats,
+        state: Floats,
+        pattern: int | None,
+        inflow: Floats | None,
     ) -> tuple[Tree, Best]:
         """The rest of the tree, from period t with these storages and probabilities of the
         state."""
@@ -110,8 +118,7 @@ class TreePolicy(Policy):
         tree = Tree.of_layers(rest, rest.tree())
         if inflow is not None:
             tree.inflow[0] = inflow
-        pairs = zip(problem.reservoirs, storage.tolist(), strict=True)
-        problem = replace(problem, reservoirs=tuple(replace(r, initial=held) for r, held in pairs))
+        problem = problem.starting_from(storage, memory)
         tree = replace(tree, row=tree.row + t)
         return tree, optimise(
             problem, pack(problem), tree, lambda node: f"period {tree.row[node] + 1}"
@@ -123,7 +130,9 @@ class TreePolicy(Policy):
         supply = (
             targets.supply[node] if uses.unmodelled_inflows not in self.problem.features else None
         )
-        return Decision(targets.release[node], targets.storage[node], supply)
+        return Decision(
+            targets.release[node], targets.storage[node], supply, targets.transfer[node]
+        )
 
     def decide(self, seen: Observation) -> Decision:
         if (nodes := self._on_trajectory(seen)) is not None:
@@ -131,7 +140,12 @@ class TreePolicy(Policy):
         assert seen.inflow is not None
         states = np.eye(len(self.chain.states))[state_seen(self.chain, seen)]
         situations = zip(
-            seen.storage, states, pattern_seen(self.chain, seen).tolist(), seen.inflow, strict=True
+            seen.storage,
+            seen.remembered(self.problem),
+            states,
+            pattern_seen(self.chain, seen).tolist(),
+            seen.inflow,
+            strict=True,
         )
         found = [
             self._solve_from(seen.season, *situation)[1].trajectory.targets
@@ -145,8 +159,10 @@ class TreePolicy(Policy):
         if t + 1 == problem.time.periods:
             return problem.time.discount * problem.terminal_prices(seen.storage, following)
         values = np.zeros(seen.storage.shape)
-        for n, (storage, probabilities) in enumerate(zip(seen.storage, following, strict=True)):
-            tree, best = self._solve_from(t + 1, storage, probabilities, None, None)
+        for n, start in enumerate(
+            zip(seen.storage, seen.remembered(problem), following, strict=True)
+        ):
+            tree, best = self._solve_from(t + 1, *start, None, None)
             values[n] = tree.weight[tree.parent < 0] @ best.water_values[tree.parent < 0]
         return problem.time.discount * values
 
@@ -173,16 +189,17 @@ class TreePolicy(Policy):
             name = self.problem.names[i]
             columns[f"release: {name}"] = self.targets.release[:, i]
             columns[f"water value: {name}"] = self.values[:, i]
+        for k, transfer in enumerate(self.problem.transfers):
+            columns[f"transfer: {transfer.name}"] = self.path.transfer[:, k]
         return columns
 
     def arrays(self) -> dict[str, Labelled]:
         units, targets = self.problem.units, self.targets
-        return chain_arrays(self.problem, self.chain) | {
-            "release": Labelled(targets.release, ("node", "reservoir"), units.volume),
-            "storage": Labelled(targets.storage, ("node", "reservoir"), units.volume),
-            "supply": Labelled(targets.supply, ("node", "link"), units.volume),
-            "water_value": Labelled(self.values, ("node", "reservoir"), units.price),
-        }
+        return (
+            chain_arrays(self.problem, self.chain)
+            | targets.labelled(units.volume, "node")
+            | {"water_value": Labelled(self.values, ("node", "reservoir"), units.price)}
+        )
 
 
 def _label(chain: Markov, inflow: Floats) -> tuple[Ints, Ints]:
@@ -202,7 +219,9 @@ class TreeLP(Method[ChainOptions]):
     feature_table = FeatureTable(
         CONVEX.exact,
         relaxed=MIXED.relaxed,
-        approximated={uses.unmodelled_inflows: ""} | noting("linearises, since {}", *NOT_LINEAR),
+        approximated={uses.unmodelled_inflows: ""}
+        | SEASONAL_MEANS
+        | noting("linearises, since {}", *NOT_LINEAR),
         refused={uses.cyclic: "a cyclic horizon has no finite scenario tree"}
         | UNKNOWN_INFLOW
         | noting("the problem is not concave: {}", *NOT_CONCAVE),
@@ -233,5 +252,5 @@ class TreeLP(Method[ChainOptions]):
     def restore(
         self, problem: Problem, options: ChainOptions, arrays: Mapping[str, NDArray[Any]]
     ) -> Policy:
-        targets = Targets(arrays["release"], arrays["storage"], arrays["supply"])
+        targets = Targets.stored(arrays)
         return TreePolicy(problem, restore_chain(problem, arrays), targets, arrays["water_value"])

@@ -8,7 +8,7 @@ It is solved for each evaluation scenario, and is the benchmark for `nsdp` and `
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -38,6 +38,7 @@ from reservoir_cli.engines.dp.nested.table import (
 from reservoir_cli.errors import UnfitError
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy, by_period
+from reservoir_cli.model import features as uses
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
 from reservoir_cli.model.stakes import planning_discounts
@@ -180,7 +181,10 @@ class NestedDP(Method[NdpOptions]):
     summary = "Nested DP with every inflow known in advance: the benchmark for nsdp and nrl"
     options = NdpOptions
     has_storage_grid = True
-    feature_table = NESTED
+    feature_table = replace(
+        NESTED,
+        approximated={f: n for f, n in NESTED.approximated.items() if f != uses.dated_series},
+    )
 
     def fit(self, problem: Problem, options: NdpOptions) -> Fit:
         how = "keeps to the" if options.kind == "grid" else "interpolates values between"

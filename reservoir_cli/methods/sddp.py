@@ -25,13 +25,13 @@ from reservoir_cli.engines.lp.cuts.options import SDDPOptions
 from reservoir_cli.engines.lp.cuts.passes import Passes, Risk
 from reservoir_cli.engines.lp.cuts.policy import CutPolicy
 from reservoir_cli.engines.lp.cuts.training import train_cyclic, train_finite, trials_by_sweep
-from reservoir_cli.engines.lp.support import CONVEX, NOT_CONCAVE, NOT_LINEAR, UNKNOWN_INFLOW
+from reservoir_cli.engines.lp.support import CONVEX, KINKED, NOT_CONCAVE, NOT_LINEAR, UNKNOWN_INFLOW
 from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import FeatureTable, noting
+from reservoir_cli.model.feature_table import SEASONAL_MEANS, FeatureTable, noting
 from reservoir_cli.model.problem import Problem
 
 
@@ -55,10 +55,12 @@ class SDDP(Method[SDDPOptions]):
             uses.varying_head,
             uses.non_concave,
             uses.bent_levels,
+            *KINKED,
         )
-        | dict(CONVEX.relaxed)
+        | {uses.below_minimum: ""}
         | {uses.curved_penalties: "follows curved penalties by 60 straight pieces"},
         approximated=noting("", uses.cyclic, uses.unmodelled_inflows)
+        | SEASONAL_MEANS
         | noting("linearises and gives no bound, since {}", *NOT_LINEAR, uses.unbounded_penalties),
         refused=UNKNOWN_INFLOW,
     )
@@ -70,7 +72,11 @@ class SDDP(Method[SDDPOptions]):
         return Fit(approximations=chain_note(problem, options))
 
     def estimate(self, problem: Problem, options: SDDPOptions) -> Estimate:
-        limits, time, stores = limits_of(problem, options), problem.time, len(problem.storing)
+        limits, time, stores = (
+            limits_of(problem, options),
+            problem.time,
+            len(problem.storing) + len(problem.memory),
+        )
         # Measured: a finite horizon settles after some fifteen paths for each reservoir.
         paths = min(limits.iterations, 30 + 15 * stores + 4 * time.periods)
         if time.cyclic:
@@ -83,7 +89,7 @@ class SDDP(Method[SDDPOptions]):
         cuts, outlooks = min(limits.cuts, paths), states if outcomes > 3 * states else outcomes
         each = 2e-6 + 2e-8 * rows * columns + 1e-8 * cuts * stores
         evaluating = decisions * each + 1e-4 * min(calls * outlooks, decisions)
-        building = 2 * time.periods * (3e-3 + 4e-4 * rows)
+        building = (2 * time.periods + min(len(time.dates), calls)) * (3e-3 + 4e-4 * rows)
         memory = time.periods * outlooks * (3e5 + 2e3 * rows + 100 * cuts * (stores + 4))
         return Estimate(
             paths * seconds_per_path(problem, options) + evaluating + building,

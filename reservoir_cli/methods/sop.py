@@ -23,7 +23,7 @@ class StandardOperation(Method[Options]):
     summary = "The standard operating policy: meet the demand whenever possible; a baseline"
     options = Options
     feature_table = FeatureTable(
-        uses.COMMON,
+        uses.EVERY,
         approximated={uses.required_storage: "does not save water ahead for a required storage"},
     )
     goals = ("reward", *KINDS)

@@ -12,7 +12,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Records
 from reservoir_cli.jit.compiler import helper, inlined
-from reservoir_cli.model.packing import NONE
+from reservoir_cli.model.records import NONE
 from reservoir_cli.model.return_flows import aim_with_returns, claim
 
 

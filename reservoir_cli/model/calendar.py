@@ -3,7 +3,8 @@
 A *season* is a period's place in the repeating year, or in a finite horizon. Seasons of one name
 can differ in length (February, the last week), and a rate gives another volume in each. So every
 table of the problem has *rows*: first one for each season at its mean length, which is what
-methods plan on, then one for each other length that a dated period can have.
+methods plan on, then one for each other length that a dated period can have. Where a series is
+given by date, each of its periods has one more row.
 
 Dates are NumPy's `datetime64[D]`, whose range is far wider than any record.
 """
@@ -94,6 +95,9 @@ class Time:
     day: int = 1
     year: int | None = None
     lengths: tuple[float, ...] = ()  # in days, where the one horizon that can come is known
+    # For each period that has a row of its own: its first day, counted from 1970, and its usual
+    # row.
+    dates: tuple[tuple[int, int], ...] = ()
 
     @property
     def per_year(self) -> int | None:
@@ -142,14 +146,52 @@ class Time:
                 mean[-1] += 0.25
         return np.tile(season, 1 + len(lengths)), np.concatenate([mean, *lengths])
 
-    @property
-    def row_season(self) -> Ints:
-        return self._rows[0]
+    @cached_property
+    def _dates(self) -> Ints:
+        return np.array(self.dates, np.int64).reshape(-1, 2).T
 
     @property
+    def own_dates(self) -> Dates:
+        """The first day of each period that has a row of its own. These rows come last."""
+        return self._dates[0].astype("datetime64[D]")
+
+    @cached_property
+    def usual_row(self) -> Ints:
+        """For each row, that of the same season and length in any year."""
+        return np.append(np.arange(len(self._rows[0])), self._dates[1])
+
+    def own_rows(self, rows: Ints, starts: Dates) -> Ints:
+        """For periods of a record: the row of each one's own date, where it has one."""
+        if not self.dates:
+            return rows
+        usual = len(self._rows[0])
+        own, wanted = (
+            self._dates[0] * usual + self._dates[1],
+            starts.astype(np.int64) * usual + rows,
+        )
+        order = np.argsort(own)
+        k = order[np.minimum(np.searchsorted(own[order], wanted), len(own) - 1)]
+        return np.where(own[k] == wanted, usual + k, rows)
+
+    @cached_property
+    def next_row(self) -> Ints:
+        """The row that a plan expects after each; -1 at the end of a finite horizon."""
+        season = self.row_season + 1
+        found = (
+            season % self.periods if self.cyclic else np.where(season < self.periods, season, -1)
+        )
+        dated = np.arange(len(self._rows[0]), self.rows - 1)
+        found[dated] = np.where(found[dated] < 0, -1, dated + 1)
+        return found
+
+    @cached_property
+    def row_season(self) -> Ints:
+        return self._rows[0][self.usual_row]
+
+    @cached_property
     def row_days(self) -> Floats:
         """Each row's length; NaN for abstract periods."""
-        return self._rows[1]
+        return self._rows[1][self.usual_row]
 
     @cached_property
     def row_stretch(self) -> Floats:
@@ -165,7 +207,7 @@ class Time:
         """A date on which each row's period starts."""
         dates = self.nominal_edges[self.row_season]
         if self.step == "day" and self.cyclic:
-            dates[-1] = _LEAP_DAY
+            dates[self.usual_row == self.periods] = _LEAP_DAY
         return dates
 
     def water_year(self, dates: Dates) -> Ints:
@@ -188,7 +230,7 @@ class Time:
         """The row of each dated period: its season at its true length."""
         if self.step == "day":
             return np.where(is_leap_day(edges[:-1]) & self.cyclic, self.periods, season)
-        lengths = self.row_days.reshape(-1, self.periods)[1:, season]
+        lengths = self._rows[1].reshape(-1, self.periods)[1:, season]
         return (1 + np.abs(lengths - days_between(edges)).argmin(axis=0)) * self.periods + season
 
     def dated(self, edges: Dates) -> Timeline:
@@ -228,6 +270,11 @@ class Time:
         _, month, day = from_date(start)
         name = MONTHS[month[0] - 1].capitalize()
         return name if self.step == "month" else f"{day[0]} {name}"
+
+    def row_name(self, row: int) -> str:
+        if (own := row - len(self._rows[0])) >= 0:
+            return f"the {self.step} of {self.own_dates[own]}"
+        return self.season_name(int(self.row_season[row]))
 
 
 def consecutive_edges(step: str, start: tuple[int, int, int], count: int) -> Dates:

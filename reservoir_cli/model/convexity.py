@@ -45,6 +45,12 @@ def is_bent(problem: Problem, term: Term) -> bool:
     return bool((np.diff(-slope if penalty.above else slope) > 1e-12 * slope.max(initial=0)).any())
 
 
+def has_bent_outlet(reservoir: Reservoir) -> bool:
+    """Whether the releases that its curves allow are not a convex set."""
+    curves = (reservoir.max_curve, reservoir.min_curve and reservoir.min_curve.scaled(-1.0))
+    return any(not curve.within(reservoir.capacity).is_concave for curve in curves if curve)
+
+
 def has_linear_losses(reservoir: Reservoir) -> bool:
     """A share of the storage is the one loss that never meets the minimum storage as a kink."""
     if reservoir.evaporation is not None or reservoir.spillway is not None:

@@ -68,6 +68,12 @@ class Curve:
             )
         )
 
+    def within(self, top: float) -> Curve:
+        """The segments that lie between 0 and `top`."""
+        whole = self.from_zero
+        kept = (whole.x < top).any(axis=0)
+        return Curve(whole.x[:, kept], whole.y[:, kept], whole.slope[:, kept])
+
     def rows(self, row: Ints | int) -> Curve:
         """The function in the given rows."""
         index = np.atleast_1d(row) if len(self.x) > 1 else np.zeros(np.size(row), np.int64)

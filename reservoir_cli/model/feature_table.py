@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from reservoir_cli.model import features as uses
 from reservoir_cli.model.features import Feature
 from reservoir_cli.model.problem import Problem
 
@@ -71,3 +72,16 @@ def noting(note: str, *features: Feature) -> dict[Feature, str]:
 
 
 HOLDS_NO_DRAW = "holds no demand back, though {}"
+
+
+# What a method says that tabulates its values by storage, season and inflow alone.
+BY_STORAGE_ALONE = (
+    {
+        uses.delays: "plans as if water arrived at once, though {}",
+        uses.ramps: "plans without the ramp, which the simulator enforces: {}",
+        uses.licences: "plans as if no licence ran out, though {}",
+    }
+    | noting("leaves each transfer to the default rule: {}", *uses.TRANSFERS)
+    | {uses.dated_series: "plans on each season's mean, though {}"}
+)
+SEASONAL_MEANS = {uses.dated_series: BY_STORAGE_ALONE[uses.dated_series]}

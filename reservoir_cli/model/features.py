@@ -13,6 +13,7 @@ import numpy as np
 
 from reservoir_cli.model.convexity import (
     greatest_miss,
+    has_bent_outlet,
     has_erratic_losses,
     has_head_effect,
     has_linear_losses,
@@ -97,7 +98,7 @@ def spill_route(problem: Problem) -> Places:
 @feature("release limits")
 def release_limits(problem: Problem) -> Places:
     def has(r: Reservoir) -> bool:
-        return bool(r.release_min.any() or np.isfinite(r.release_max).any()) or not r.can_spill
+        return bool(r.must_release or np.isfinite(r.release_max).any()) or not r.can_spill
 
     return _reservoirs(problem, has, "the release of {} is limited")
 
@@ -134,7 +135,7 @@ def erratic_losses(problem: Problem) -> Places:
 @feature("a head that varies")
 def varying_head(problem: Problem) -> Places:
     """Energy that earns nothing matters only where a rating decides which way water goes."""
-    rewarded = any(term.quantity == Quantity.ENERGY for term in problem.terms)
+    rewarded = any(term.quantity in (Quantity.ENERGY, Quantity.PLANT) for term in problem.terms)
 
     def has(r: Reservoir) -> bool:
         steers = r.turbine and r.turbine.max_energy is not None and r.to != r.spill_to
@@ -226,6 +227,88 @@ def contested_draws(problem: Problem) -> Places:
         yield "'{}' draws water at '{}' that has another use".format(*names)
 
 
+@feature("release limits that follow the storage")
+def outlet_curves(problem: Problem) -> Places:
+    phrase = "the outlet of {} follows its storage"
+    return _reservoirs(problem, lambda r: r.min_curve or r.max_curve, phrase)
+
+
+@feature("an outlet curve that is not concave, or a minimum release that is not convex")
+def bent_outlets(problem: Problem) -> Places:
+    return _reservoirs(problem, has_bent_outlet, "the outlet curve of {} is not concave")
+
+
+@feature("a guide curve")
+def guide_curves(problem: Problem) -> Places:
+    return _reservoirs(problem, lambda r: r.guide, "{} has a guide curve")
+
+
+@feature("a drawdown that the outlet may limit")
+def limited_drawdown(problem: Problem) -> Places:
+    def has(r: Reservoir) -> bool:
+        return bool(r.guide and (r.ramp or np.isfinite(r.release_max).any()))
+
+    return _reservoirs(problem, has, "the outlet of {} may hold a flood above its guide curve")
+
+
+@feature("a ramp")
+def ramps(problem: Problem) -> Places:
+    return _reservoirs(problem, lambda r: r.ramp, "the release of {} has a ramp")
+
+
+@feature("travel time")
+def delays(problem: Problem) -> Places:
+    return _reservoirs(problem, lambda r: r.delay, "the outflow of {} arrives later")
+
+
+@feature("transfers")
+def transfers(problem: Problem) -> Places:
+    return (f"'{transfer.name}' is a transfer" for transfer in problem.transfers)
+
+
+@feature("a hands-off flow")
+def hands_off(problem: Problem) -> Places:
+    return (f"'{t.name}' stops at a hands-off flow" for t in problem.transfers if t.hands_off.any())
+
+
+@feature("lake intakes")
+def lake_intakes(problem: Problem) -> Places:
+    return (f"'{demand.name}' draws from a lake" for demand in problem.demands if demand.sills)
+
+
+@feature("a sill above the minimum storage")
+def sills(problem: Problem) -> Places:
+    for demand in problem.demands:
+        if any(sill > problem.reservoirs[i].span[0] for i, sill in demand.sills.items()):
+            yield f"'{demand.name}' stops at a sill"
+
+
+@feature("a licence")
+def licences(problem: Problem) -> Places:
+    return (f"'{demand.name}' has a licence" for demand in problem.demands if demand.licence)
+
+
+@feature("losses on the way to a demand")
+def supply_losses(problem: Problem) -> Places:
+    return (f"'{demand.name}' loses water on the way" for demand in problem.demands if demand.loss)
+
+
+@feature("series by date")
+def dated_series(problem: Problem) -> Places:
+    return ["a series is given by date"] * bool(problem.time.dates)
+
+
+@feature("inflows below zero")
+def negative_inflows(problem: Problem) -> Places:
+    losing = np.flatnonzero(problem.inflows.losing)
+    return (f"the inflow of '{problem.names[i]}' can be below zero" for i in losing)
+
+
+@feature("an energy target for one plant")
+def plant_targets(problem: Problem) -> Places:
+    return _terms(problem, lambda term: term.quantity == Quantity.PLANT, "is for one plant")
+
+
 # What problems could hold before methods declared their features. Never add to it: a plugin without
 # a table takes these as they are, and approximates any other.
 ORIGINAL = (
@@ -235,4 +318,10 @@ ORIGINAL = (
     non_concave, bent_levels, unbounded_penalties, below_minimum, contested_draws,
 )  # fmt: skip
 # What every built-in method takes, unless its table says otherwise.
-COMMON = (*ORIGINAL, start_outside_limits)
+COMMON = (
+    *ORIGINAL, start_outside_limits, outlet_curves, bent_outlets, guide_curves, limited_drawdown,
+    lake_intakes, sills, supply_losses, dated_series, negative_inflows, plant_targets,
+)  # fmt: skip
+MEMORY = (delays, ramps, licences)  # these add to the state
+TRANSFERS = (transfers, hands_off)
+EVERY = (*COMMON, *MEMORY, *TRANSFERS)

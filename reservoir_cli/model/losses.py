@@ -7,7 +7,7 @@ import math
 from reservoir_cli.jit.compiler import helper, inlined
 from reservoir_cli.jit.simd import Number, by_form, where
 from reservoir_cli.model.curve_kernels import curve_at, knot_above
-from reservoir_cli.model.packing import NONE, Physics, Work
+from reservoir_cli.model.records import NONE, Physics, Work
 
 
 @helper

@@ -6,42 +6,46 @@ import math
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.jit.compiler import helper, inlined
-from reservoir_cli.model.packing import NONE, Physics, Work
+from reservoir_cli.model.records import NONE, Physics, Work
 from reservoir_cli.model.supply import own_water
 
 
 @inlined
+def still_wanted(physics: Physics, work: Work, row: int, k: int, now: int) -> float:
+    """What link `k` would draw, if its demand's earlier sources gave their all."""
+    link = physics.links[k]
+    unmet = min(physics.needs[row, link.demand].amount, work.draws[k].licence)
+    other = physics.demands[link.demand].last_link
+    while other != NONE:
+        source = physics.links[other].node
+        if physics.links[other].time < now:
+            unmet -= work.draws[other].taken
+        elif physics.links[other].choice < link.choice:
+            is_known = physics.nodes[source].stores and physics.nodes[source].balanced < now
+            unmet -= min(
+                physics.conduits[row, other], work.flows[source].release if is_known else math.inf
+            )
+        other = physics.links[other].previous
+    return min(max(unmet, 0.0), physics.conduits[row, k])
+
+
+@inlined
 def _wanted(physics: Physics, work: Work, row: int, i: int, now: int) -> tuple[float, float]:
-    """What the demands at node `i` would draw and consume, if their earlier sources gave their
-    all."""
+    """What the demands on node `i`'s release would draw and consume."""
     drawn = consumed = 0.0
     for k in range(physics.nodes[i].first_link, physics.nodes[i].last_link):
-        link = physics.links[k]
-        unmet, other = (
-            physics.needs[row, link.demand].amount,
-            physics.demands[link.demand].last_link,
-        )
-        while other != NONE:
-            source = physics.links[other].node
-            if physics.nodes[source].served < now:
-                unmet -= work.draws[other].taken
-            elif physics.links[other].choice < link.choice:
-                is_known = physics.nodes[source].stores and physics.nodes[source].balanced < now
-                unmet -= min(
-                    physics.conduits[row, other],
-                    work.flows[source].release if is_known else math.inf,
-                )
-            other = physics.links[other].previous
-        wanted = min(max(unmet, 0.0), physics.conduits[row, k])
+        wanted = still_wanted(physics, work, row, k, now)
         drawn += wanted
-        consumed += wanted * link.consumed
+        consumed += wanted * physics.links[k].consumed
     return drawn, consumed
 
 
 @helper
-def _called_by_basin(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
+def _called_by_basin(
+    physics: Physics, work: Work, row: int, i: int, inflow: Floats, now: int
+) -> float:
     node, users, needed = physics.nodes[i], work.users, 0.0
-    now, on_way = node.balanced, NONE  # the next place that the release reaches
+    on_way = NONE  # the next place that the release reaches
     for p in range(node.last_place - node.first_place):
         users[p].water = 0.0
     for p in range(node.last_place - node.first_place):
@@ -52,7 +56,7 @@ def _called_by_basin(physics: Physics, work: Work, row: int, i: int, inflow: Flo
             (0.0, 0.0) if place.node == i else own_water(physics, work, place.node, now, inflow)
         )
         drawn, consumed = _wanted(physics, work, row, place.node, now)
-        water += users[p].water
+        water = max(water + users[p].water, 0.0)
         if place.node == i or p == on_way:
             needed, on_way, left = max(needed, drawn - water), place.below, water - consumed
         else:
@@ -63,12 +67,18 @@ def _called_by_basin(physics: Physics, work: Work, row: int, i: int, inflow: Flo
 
 
 @inlined
-def called_for(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
+def called_at(physics: Physics, work: Work, row: int, i: int, inflow: Floats, now: int) -> float:
     """The least release that meets the demands at node `i` and below it in its basin, after what
-    the tributaries and the reservoirs that have had their turn bring."""
+    the tributaries bring, and the reservoirs that have had their turn by the time `now`."""
     if physics.nodes[i].shares:
-        return _called_by_basin(physics, work, row, i, inflow)
-    return _wanted(physics, work, row, i, physics.nodes[i].balanced)[0]
+        return _called_by_basin(physics, work, row, i, inflow, now)
+    return _wanted(physics, work, row, i, now)[0]
+
+
+@inlined
+def called_for(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
+    """The same at its own turn."""
+    return called_at(physics, work, row, i, inflow, physics.nodes[i].balanced)
 
 
 @inlined
@@ -80,14 +90,21 @@ def controlled(physics: Physics, work: Work, row: int, i: int) -> float:
 
 
 @helper
-def useful_release(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
-    """The most that the demands below and the next turbine have a use for."""
-    at, turbine = i, physics.limits[row, i].turbine
-    while (
-        turbine == 0.0
-        and physics.nodes[at].to != NONE
-        and not physics.nodes[physics.nodes[at].to].stores
-    ):
+def useful_at(physics: Physics, work: Work, row: int, i: int, inflow: Floats, now: int) -> float:
+    """The most that the demands and canals below and the next turbine have a use for."""
+    at, turbine, canals = physics.nodes[i].to, physics.limits[row, i].turbine, 0.0
+    while at != NONE and not physics.nodes[at].stores:
+        turbine = turbine or physics.limits[row, at].turbine
+        for own in range(physics.nodes[at].first_onward, physics.nodes[at].last_transfer):
+            k = physics.outgoing[own]
+            terms, wanted = physics.allowances[row, k], work.moves[k].wanted
+            if wanted > 0.0 and terms.share > 0.0:
+                canals += terms.hands_off + wanted / min(terms.share, 1.0)
         at = physics.nodes[at].to
-        turbine = physics.limits[row, at].turbine
-    return max(called_for(physics, work, row, i, inflow), turbine if turbine < math.inf else 0.0)
+    called = called_at(physics, work, row, i, inflow, now)
+    return max(called + canals, turbine if turbine < math.inf else 0.0)
+
+
+@inlined
+def useful_release(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> float:
+    return useful_at(physics, work, row, i, inflow, physics.nodes[i].balanced)

@@ -1,93 +1,27 @@
-"""The problem as a few record arrays, which is the form that compiled kernels take."""
+"""Laying a problem out in the records of `records.py`."""
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.packing_works import pack_works
 from reservoir_cli.model.problem import LEAVES, Demand, Penalty, Problem, Quantity
+from reservoir_cli.model.records import (
+    DEMAND,
+    KNOT,
+    LIMITS,
+    LINK,
+    NEED,
+    NODE,
+    NONE,
+    PLACE,
+    TARIFF,
+    TERM,
+    Physics,
+)
 from reservoir_cli.model.schedule import Schedule
-
-
-def _record(floats: str = "", ints: str = "", flags: str = "") -> np.dtype:
-    kinds = ((floats, "f8"), (ints, "i8"), (flags, "?"))
-    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
-
-
-# A curve is the index of its first knot in `Physics.knots`, or NONE.
-NONE = -1
-KNOT = _record("x y slope", flags="last")
-_NO_KNOTS = np.zeros((0, 0), KNOT)
-# `balanced` and `served` are the times of a node's two events, and `turn` its place in the order.
-NODE = _record(
-    "head_weight",
-    "to spill_to first_feeder last_feeder first_link last_link "
-    "turn balanced served first_served last_served first_place last_place "
-    "productivity power tailwater level area leakage spillway",
-    "stores lossy only_leaks can_spill waits shares",
-)
-PLACE = _record(ints="node first below")  # `first` and `below` count from the basin's first place
-LIMITS = _record("low high required release_min release_max usable turbine max_energy evaporation")
-# Read in a node's run of links, `ranked` gives the same links in the order of their ranks.
-LINK = _record("consumed", "node demand previous choice rank ranked")
-DEMAND = _record("exponent productivity", "last_link")
-NEED = _record("amount weight turbine")
-TERM = _record("exponent side", "quantity index curve")
-TARIFF = _record("target weight")
-
-FLOWS = _record(
-    "end arrival release spill turbine energy evaporation leakage passed diverted violation"
-)
-DRAW = _record("limit taken total")  # `total` adds what the demand drew from earlier sources
-# Record p also holds the figures of place p: `slack`, those from `room` on, `first`, `below`
-# and `is_short`.
-USER = _record(
-    "unmet asked wanted weight exponent consumed share slack "
-    "aim most floor ceiling give move room price ratio change upstream carried water",
-    "place link rank first below",
-    "done is_short",
-)
-
-
-class Physics(NamedTuple):
-    nodes: Records  # NODE (reservoirs,)
-    limits: Records  # LIMITS (rows, reservoirs)
-    order: Ints  # the nodes, as they are balanced
-    waiting: Ints  # the nodes that are served after another's turn, in runs
-    places: Records  # PLACE: the nodes of each basin, in runs
-    feeders: Records  # the nodes that send to each node, in runs
-    links: Records  # LINK (links,)
-    conduits: Floats  # (rows, links)
-    demands: Records  # DEMAND (demands,)
-    needs: Records  # NEED (rows, demands)
-    terms: Records  # TERM (terms,)
-    tariffs: Records  # TARIFF (rows, terms)
-    knots: Records  # KNOT (rows, knots)
-
-
-class Work(NamedTuple):
-    """What one period leaves behind. Each thread needs its own."""
-
-    flows: Records  # FLOWS (reservoirs,)
-    draws: Records  # DRAW (links,)
-    users: Records  # USER (links + reservoirs,): scratch for the allocation
-    inverse: Records  # KNOT (reservoirs, knots): scratch for the losses of vectors
-
-
-def new_work(physics: Physics) -> Work:
-    nodes, links = len(physics.nodes), len(physics.links)
-    # Spare records at the end keep two threads' arrays off one cache line.
-    work = Work(
-        np.zeros(nodes + 2, FLOWS)[:nodes],
-        np.zeros(links + 6, DRAW)[:links],
-        np.zeros(nodes + links + 2, USER),
-        _NO_KNOTS,
-    )
-    work.draws["limit"] = np.inf
-    return work
 
 
 def usable_release(problem: Problem, i: int) -> Floats:
@@ -97,20 +31,27 @@ def usable_release(problem: Problem, i: int) -> Floats:
     """
     reservoir = problem.reservoirs[i]
     uses = [reservoir.turbine.capacity] if reservoir.turbine else []
-    if amounts := [demand.amount for demand in problem.demands if i in demand.sources]:
+    if amounts := [u.asked for u in problem.demands if i in u.sources and i not in u.sills]:
         uses.append(np.sum(amounts, axis=0))
     paid = any(t.quantity == Quantity.RELEASE and t.index == i for t in problem.terms)
-    if paid or not uses or not reservoir.can_spill:
+    if paid or not uses or not reservoir.can_spill or reservoir.is_regulated:
         return reservoir.release_max
     useful = np.max([*uses, reservoir.release_min], axis=0)
     return np.where(np.isfinite(reservoir.release_max), reservoir.release_max, useful)
 
 
 def sharing_weight(problem: Problem, demand: Demand) -> Floats:
-    """(rows,). A penalty that flattens is shared as its chord, which no unit can change."""
+    """(rows,), for a draw that is missing. A penalty that flattens is shared as its chord, which no
+    unit can change."""
+    exponent = sharing_exponent(problem, demand)
+    weight: Floats = demand.weight * (1 - demand.loss) ** exponent
     if problem.allocation != "penalty" or demand.exponent >= 1:
-        return demand.weight
-    return demand.weight * np.where(demand.amount > 0, demand.amount, 1.0) ** (demand.exponent - 1)
+        return weight
+    return weight * np.where(demand.amount > 0, demand.amount, 1.0) ** (demand.exponent - 1)
+
+
+def sharing_exponent(problem: Problem, demand: Demand) -> float:
+    return {"linear": 1.0, "quadratic": 2.0}.get(problem.allocation, max(demand.exponent, 1.0))
 
 
 class _Knots:
@@ -152,13 +93,17 @@ def pack(problem: Problem) -> Physics:
         terms,
         tariffs,
         knots.table(),
+        *pack_works(problem, nodes),
     )
 
 
 def _pack_nodes(problem: Problem, knots: _Knots) -> tuple[Records, Records, Records]:
     nodes = np.zeros(problem.size, NODE)
     limits = np.zeros((problem.time.rows, problem.size), LIMITS)
-    drawn = np.array([source for source, _ in problem.links], np.int64)
+    drawn = [2 * i + (i not in problem.demands[d].sills) for i, d in problem.links]
+    bounds = np.searchsorted(drawn, np.arange(2 * problem.size + 1))
+    nodes["first_intake"], nodes["first_link"] = bounds[:-1:2], bounds[1::2]
+    nodes["last_link"] = bounds[2::2]
     senders: list[list[int]] = [[] for _ in problem.reservoirs]
     feeders: list[int] = []
     for i, reservoir in enumerate(problem.reservoirs):
@@ -168,13 +113,12 @@ def _pack_nodes(problem: Problem, knots: _Knots) -> tuple[Records, Records, Reco
         node["first_feeder"] = len(feeders)
         feeders += senders[i]
         node["last_feeder"] = len(feeders)
-        node["first_link"], node["last_link"] = np.searchsorted(drawn, [i, i + 1])
         for name in ("to", "spill_to", "stores", "can_spill"):
             node[name] = getattr(reservoir, name)
         node["lossy"] = reservoir.is_lossy
         varies = reservoir.evaporation is not None or reservoir.spillway is not None
         node["only_leaks"] = reservoir.is_lossy and not varies
-        for name in ("level", "area", "leakage", "spillway"):
+        for name in ("level", "area", "leakage", "spillway", "min_curve", "max_curve"):
             node[name] = knots.add(getattr(reservoir, name))
         for name in ("productivity", "power", "tailwater"):
             node[name] = knots.add(getattr(turbine, name, None))
@@ -224,25 +168,28 @@ def _pack_demands(problem: Problem) -> tuple[Records, Floats, Records, Records]:
     needs = np.zeros((rows, len(problem.demands)), NEED)
     demands["last_link"] = NONE
     schedule = problem.schedule
-    served = np.argsort(schedule.events)[1::2]
-    rank = problem.ranks[1] if len(problem.demands) > 1 else [0]
-    for k, (source, d) in sorted(enumerate(problem.links), key=lambda link: served[link[1][0]]):
-        demand, choices = problem.demands[d], schedule.choices[d]
-        choice = choices.index(source)
-
-        links[k] = (demand.consumed, source, d, demands[d]["last_link"], choice, rank[d], 0)
-        conduits[:, k] = demand.conduits[demand.sources.index(source)]
+    on_release = [i not in problem.demands[d].sills for i, d in problem.links]
+    events = [2 * i + later for (i, _), later in zip(problem.links, on_release, strict=True)]
+    times = np.argsort(schedule.events)[events]
+    for k in np.argsort(times, kind="stable").tolist():
+        source, d = problem.links[k]
+        demand, choice = problem.demands[d], schedule.choices[d].index(source)
+        place = (source, d, demands[d]["last_link"], choice, problem.ranks[1][d], 0, times[k])
+        links[k] = (demand.used_up, demand.sills.get(source, 0.0), *place)
+        conduits[:, k] = demand.most_drawn(source)
         demands[d]["last_link"] = k
-    links["ranked"] = np.lexsort((links["rank"], links["node"]))
+    links["ranked"] = np.lexsort((links["rank"], -links["sill"], np.array(events)))
     for d, demand in enumerate(problem.demands):
-        exponent = {"linear": 1.0, "quadratic": 2.0}.get(problem.allocation, demand.exponent)
-        demands[d]["exponent"], demands[d]["productivity"] = max(exponent, 1), demand.productivity
-        needs["amount"][:, d], needs["weight"][:, d] = (
-            demand.amount,
-            sharing_weight(problem, demand),
+        own, need, capacity = demands[d], needs[:, d], demand.turbine_capacity
+        own["exponent"], own["productivity"] = (
+            sharing_exponent(problem, demand),
+            demand.productivity,
         )
-        capacity = demand.turbine_capacity
-        needs["turbine"][:, d] = np.inf if capacity is None else capacity
+        own["arrives"], own["slot"] = 1 - demand.loss, problem.memory.licences.get(d, NONE)
+        need["amount"], need["weight"] = demand.asked, sharing_weight(problem, demand)
+        need["turbine"] = np.inf if capacity is None else capacity
+        if demand.licence:
+            own["licence"], need["renews"] = demand.licence.volume, demand.licence.renews
     return links, conduits, demands, needs
 
 

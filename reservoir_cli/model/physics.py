@@ -11,13 +11,15 @@ from __future__ import annotations
 
 import math
 
-from reservoir_cli.arrays import Floats, Records
+from reservoir_cli.arrays import Floats
 from reservoir_cli.jit.compiler import helper, inlined
 from reservoir_cli.jit.simd import Number, every, some, where
 from reservoir_cli.model.curve_kernels import curve_at
 from reservoir_cli.model.losses import drained, drains, left_after_drains
-from reservoir_cli.model.packing import NONE, Physics, Work
+from reservoir_cli.model.outlets import regulate, release_range, split_outflow
+from reservoir_cli.model.records import NONE, Physics, Work
 from reservoir_cli.model.supply import arriving, serve
+from reservoir_cli.model.withdrawals import open_transfers, withdraw
 
 
 @helper
@@ -32,13 +34,14 @@ def _lossy_end(
     storage: Number,
 ) -> Number:
     limit, is_aimed = physics.limits[row, i], storage == storage
+    least, most = release_range(physics, work, row, i)
     aimed = min(max(storage, limit.low), limit.high)
     if some(is_aimed):
         release = where(is_aimed, water - aimed - drained(physics, row, i, start, aimed), release)
-        is_aimed = is_aimed & (release >= limit.release_min) & (release <= limit.release_max)
+        is_aimed = is_aimed & (release >= least) & (release <= most)
         if every(is_aimed):
             return aimed
-    release = min(max(release, limit.release_min), limit.release_max)
+    release = min(max(release, least), most)
     end = left_after_drains(physics, work, row, i, start, water - release)
     is_low = (end < limit.low) & (release > 0.0)
     if some(is_low):
@@ -61,21 +64,45 @@ def end_storage(
 ) -> Number:
     """Where a target leads. It is an end `storage` or, where that is NaN, a `release`.
 
-    `water` is the start storage and all that comes in. Storage limits outrank release limits.
+    `water` is what `at_hand` gives. Storage limits outrank release limits.
     """
     node = physics.nodes[i]
     if not node.stores:
         return 0.0
     if node.lossy:
         return _lossy_end(physics, work, row, i, start, water, release, storage)
-    return _within_limits(physics.limits[row, i], water, release, storage)
+    return _within_limits(physics, work, row, i, water, release, storage)
 
 
 @inlined
-def _within_limits(limit: Records, water: Number, release: Number, storage: Number) -> Number:
+def _within_limits(
+    physics: Physics, work: Work, row: int, i: int, water: Number, release: Number, storage: Number
+) -> Number:
+    limit, (least, most) = physics.limits[row, i], release_range(physics, work, row, i)
     end = where(storage == storage, storage, water - release)
-    end = min(max(end, water - limit.release_max), water - limit.release_min)
+    end = min(max(end, water - most), water - least)
     return min(max(end, min(limit.low, water)), limit.high)
+
+
+@inlined
+def begin(physics: Physics, work: Work, row: int, start: Floats, inflow: Floats) -> None:
+    """What comes before the first turn: the transfers that point upstream."""
+    if len(physics.transfers):
+        open_transfers(physics, work, row, start, inflow, inflow[0])
+
+
+@inlined
+def at_hand(physics: Physics, work: Work, row: int, i: int, start: float, inflow: Floats) -> Number:
+    """The start storage and all that comes in, less what intakes and transfers take."""
+    node, flows = physics.nodes[i], work.flows[i]
+    flows.arrival = arriving(physics, work, i, node.balanced)
+    water = start + inflow[i] + flows.arrival
+    if not node.has_works:
+        return max(water, 0.0)
+    water = withdraw(physics, work, row, i, start, inflow, water)
+    if node.regulated:
+        regulate(physics, work, row, i, start, water)
+    return water
 
 
 @inlined
@@ -91,21 +118,24 @@ def advance(
 ) -> None:
     """Take node `i` through the period, once the nodes before it have had their turn."""
     node, limit, flows = physics.nodes[i], physics.limits[row, i], work.flows[i]
-    flows.arrival = arriving(physics, work, i, node.balanced)
-    water = start + inflow[i] + flows.arrival
+    water = at_hand(physics, work, row, i, start, inflow)
     if node.only_leaks:  # the loss does not depend on the end storage, so it can go first
         flows.leakage = min(curve_at(physics.knots, row, node.leakage, start), water)
         water -= flows.leakage
-        end = _within_limits(limit, water, release, storage)
+        end = _within_limits(physics, work, row, i, water, release, storage)
     else:
         end = end_storage(physics, work, row, i, start, water, release, storage)
     outflow = water - end
     flows.end, overflow = end, 0.0
     if node.lossy and not node.only_leaks:
         outflow, overflow = _lose(physics, work, row, i, start, outflow)
-    flows.release = min(outflow, limit.usable)
-    flows.spill = outflow - flows.release + overflow
-    flows.violation = max(limit.release_min - outflow, 0.0) + max(limit.required - end, 0.0)
+    released, missed = min(outflow, limit.usable), max(limit.release_min - outflow, 0.0)
+    if node.has_works:
+        if node.regulated:
+            released, missed = split_outflow(physics, work, row, i, outflow)
+        missed += flows.unmoved
+    flows.release, flows.spill = released, outflow - released + overflow
+    flows.violation = missed + max(limit.required - end, 0.0)
     if not node.can_spill:
         flows.violation += flows.spill
 
@@ -127,6 +157,9 @@ def _pass_on(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> 
         consumed = serve(physics, work, row, i, inflow)
         side = max(side - max(consumed - main, 0.0), 0.0)
         main = max(main - consumed, 0.0)
+    if node.has_works:
+        flows.sent, flows.sent_aside = main + flows.returned, side
+        main, side = flows.sent * node.at_once, side * node.at_once
     flows.passed, flows.diverted = main, side
 
 
@@ -186,14 +219,21 @@ def step(
     storage: Floats,
 ) -> None:
     """Walk downstream through one period. All four arrays are (reservoirs,)."""
+    begin(physics, work, row, start, inflow)
     for turn in range(len(physics.order)):
         i = physics.order[turn]
         advance(physics, work, row, i, start[i], inflow, release[i], storage[i])
 
 
 @inlined
-def supplied(physics: Physics, work: Work, d: int) -> Number:
+def drawn(physics: Physics, work: Work, d: int) -> Number:
+    """By demand `d`, from all its sources. The amounts in `physics.needs` are draws too."""
     return work.draws[physics.demands[d].last_link].total
+
+
+@inlined
+def supplied(physics: Physics, work: Work, d: int) -> Number:
+    return drawn(physics, work, d) * physics.demands[d].arrives
 
 
 @inlined

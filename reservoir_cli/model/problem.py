@@ -5,7 +5,8 @@ Volumes are in the problem's unit. An array with one entry per *row* follows `Ti
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -16,9 +17,11 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.model.calendar import Time
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.scenarios import InflowModel, Sampling
+from reservoir_cli.model.works import GuideCurve, Licence, Ramp, Transfer
 
 if TYPE_CHECKING:
     from reservoir_cli.model.features import Feature
+    from reservoir_cli.model.memory import Memory
     from reservoir_cli.model.schedule import Schedule
 
 LEAVES = -1  # the receiver of water that leaves the system
@@ -88,6 +91,13 @@ class Reservoir:
     leakage: Curve | None = None  # by the storage at the start
     spillway: Curve | None = None  # by the mean storage
     terminal_value: Curve | None = None  # by storage; a row for each hydrological state
+    # By the storage at the start. `release_min` and `release_max` are then their outer bounds.
+    min_curve: Curve | None = None
+    max_curve: Curve | None = None
+    ramp: Ramp | None = None
+    guide: GuideCurve | None = None
+    delay: float = 0.0  # the outflow's travel time, in periods
+    in_transit: tuple[float, ...] = ()  # what arrives at `to` in the first periods
 
     @property
     def stores(self) -> bool:
@@ -96,6 +106,16 @@ class Reservoir:
     @property
     def is_lossy(self) -> bool:
         return any(part is not None for part in (self.evaporation, self.leakage, self.spillway))
+
+    @property
+    def is_regulated(self) -> bool:
+        """Whether the limits on its release depend on the state that it is in."""
+        parts = (self.min_curve, self.max_curve, self.ramp, self.guide)
+        return any(part is not None for part in parts)
+
+    @property
+    def must_release(self) -> bool:
+        return bool(self.release_min.any() or self.min_curve)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -115,6 +135,23 @@ class Demand:
     productivity: float = 0.0  # energy per volume supplied
     turbine_capacity: Floats | None = None  # (rows,)
     listed: tuple[int, ...] = ()  # the sources in the order of the user's file
+    sills: Mapping[int, float] = field(default_factory=dict)  # by source with a lake intake
+    licence: Licence | None = None
+    loss: float = 0.0  # the share of a draw that is lost on the way
+
+    @property
+    def asked(self) -> Floats:
+        """(rows,): the draw that meets it."""
+        return self.amount / (1 - self.loss)
+
+    @property
+    def used_up(self) -> float:
+        """The share of a draw that does not flow on."""
+        return self.loss + (1 - self.loss) * self.consumed
+
+    def most_drawn(self, source: int) -> Floats:
+        """(rows,): what fills its conduit from this source."""
+        return self.conduits[self.sources.index(source)] / (1 - self.loss)
 
     @property
     def preferred(self) -> tuple[int, ...]:
@@ -124,7 +161,7 @@ class Demand:
 class Quantity(IntEnum):
     """What a reward term is a function of."""
 
-    ENERGY = 0  # of the whole system
+    ENERGY = 0  # of the whole system; a penalty counts it less what pumps use
     RELEASE = 1
     OUTFLOW = 2
     SPILL = 3
@@ -132,6 +169,8 @@ class Quantity(IntEnum):
     LEVEL = 5
     SUPPLY = 6  # of a demand
     DRAW = 7  # along a link from one source to one demand
+    PLANT = 8  # the energy of one reservoir's plant
+    TRANSFER = 9
 
 
 @dataclass(frozen=True)
@@ -146,7 +185,7 @@ class Penalty:
 
 @dataclass(frozen=True)
 class Term:
-    """One part of a period's reward. `index` is a reservoir, a demand or a link."""
+    """One part of a period's reward. `index` is a reservoir, a demand, a link or a transfer."""
 
     name: str
     quantity: Quantity
@@ -169,7 +208,7 @@ Allocation = Literal["penalty", "linear", "quadratic"]
 
 @dataclass(frozen=True)
 class Problem:
-    """Reservoirs are ordered so that water always flows to a later one."""
+    """Reservoirs are ordered so that water flows to a later one, unless it is pumped back."""
 
     name: str
     time: Time
@@ -183,6 +222,8 @@ class Problem:
     sampling: Sampling = field(default_factory=Sampling)
     goal: Goal | None = None  # None is the expected reward
     listed: tuple[int, ...] = ()  # the reservoirs in the order of the user's file
+    transfers: tuple[Transfer, ...] = ()
+    remembered: Floats | None = None  # in place of the memory that the file starts with
 
     @property
     def size(self) -> int:
@@ -211,6 +252,40 @@ class Problem:
         return links_of(self.demands)
 
     @cached_property
+    def release_links(self) -> list[tuple[int, int]]:
+        """Those that draw on a release, and not from the lake."""
+        return [(i, d) for i, d in self.links if i not in self.demands[d].sills]
+
+    @cached_property
+    def memory(self) -> Memory:
+        from reservoir_cli.model.memory import lay_out
+
+        return lay_out(self)
+
+    def starting_from(self, storage: Floats, memory: Floats | None) -> Problem:
+        pairs = zip(self.reservoirs, storage.tolist(), strict=True)
+        reservoirs = tuple(replace(r, initial=held) for r, held in pairs)
+        return replace(self, reservoirs=reservoirs, remembered=memory)
+
+    @cached_property
+    def receivers(self) -> list[set[int]]:
+        """By node, those that get water from it later in a period, or after a delay."""
+        found = [{r.to, r.spill_to} - {LEAVES} for r in self.reservoirs]
+        for transfer in self.transfers:
+            if not transfer.from_store:
+                found[transfer.source].add(transfer.to)
+        return found
+
+    @cached_property
+    def pumped_reach(self) -> np.ndarray:
+        """As `reaches`, with the transfers that point upstream."""
+        reach = self.reaches.copy()
+        for transfer in self.transfers:
+            if transfer.from_store:
+                reach |= np.outer(reach[:, transfer.source], reach[transfer.to])
+        return reach
+
+    @cached_property
     def features(self) -> dict[Feature, str]:
         """Those that it uses, each with the first place where it does."""
         from reservoir_cli.model.features import FEATURES
@@ -233,10 +308,10 @@ class Problem:
 
     @cached_property
     def reaches(self) -> np.ndarray:
-        """(from, to): whether water can get there by any route. A node reaches itself."""
+        """(from, to): whether water can flow down to it. A node reaches itself."""
         reach = np.eye(self.size, dtype=bool)
         for i in reversed(range(self.size)):
-            for receiver in {self.reservoirs[i].to, self.reservoirs[i].spill_to} - {LEAVES}:
+            for receiver in self.receivers[i]:
                 reach[i] |= reach[receiver]
         return reach
 
@@ -273,5 +348,6 @@ class Problem:
 
 
 def links_of(demands: tuple[Demand, ...]) -> list[tuple[int, int]]:
-    """Every (reservoir, demand) pair along which water is drawn."""
-    return sorted((source, d) for d, demand in enumerate(demands) for source in demand.sources)
+    """Every (reservoir, demand) pair along which water is drawn; a lake's intakes come first."""
+    pairs = ((source, d) for d, demand in enumerate(demands) for source in demand.sources)
+    return sorted(pairs, key=lambda link: (link[0], link[0] not in demands[link[1]].sills))

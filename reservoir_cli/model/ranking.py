@@ -37,9 +37,23 @@ def _rewards(problem: Problem) -> dict[tuple[bool, int], list[tuple[float, ...]]
         if term.quantity == Quantity.DRAW:
             found[False, problem.links[index][0]].append((term.quantity, *_sums(*parts)))
             index = problem.links[index][1]
+        if term.quantity == Quantity.TRANSFER:
+            index = problem.transfers[index].source
         if term.quantity != Quantity.ENERGY:
-            found[term.quantity >= Quantity.SUPPLY, index].append((term.quantity, *_sums(*parts)))
+            is_demand = term.quantity in (Quantity.SUPPLY, Quantity.DRAW)
+            found[is_demand, index].append((term.quantity, *_sums(*parts)))
     return found
+
+
+def _works(problem: Problem, i: int) -> tuple[tuple[float, ...], ...]:
+    r = problem.reservoirs[i]
+    guide, ramp = r.guide and r.guide.storage, r.ramp and r.ramp.up + r.ramp.down
+    canals = (
+        _sums(t.source == i, t.capacity, t.minimum, t.hands_off, t.share, t.loss, t.energy)
+        for t in problem.transfers
+        if i in (t.source, t.to)
+    )
+    return _sums(r.min_curve, r.max_curve, guide, ramp, r.delay, sum(r.in_transit)), *sorted(canals)
 
 
 def _places(keys: Sequence[Any]) -> list[int]:
@@ -57,7 +71,7 @@ def find_ranks(problem: Problem) -> tuple[Ints, Ints]:
         limits = (r.low, r.high, r.required, r.release_min, r.release_max, r.can_spill)
         lake = (r.level, r.area, r.evaporation, r.leakage, r.spillway, r.terminal_value)
         sums = _sums(r.capacity, r.initial, inflow[i], *limits, *plant, *lake)
-        own.append((sums, tuple(sorted(rewards[False, i]))))
+        own.append((sums, tuple(sorted(rewards[False, i])), _works(problem, i)))
     nodes = _places(own)
     users = _places(
         [
@@ -71,6 +85,7 @@ def find_ranks(problem: Problem) -> tuple[Ints, Ints]:
                     sum(u.conduits),
                 ),
                 tuple(sorted(rewards[True, d])),
+                _sums(u.loss, u.licence and u.licence.volume, len(u.sills), sum(u.sills.values())),
             )
             for d, u in enumerate(problem.demands)
         ]
@@ -82,6 +97,9 @@ def find_ranks(problem: Problem) -> tuple[Ints, Ints]:
                 if receiver != LEAVES:
                     near[i].append((-1 - way, nodes[receiver]))
                     near[receiver].append((-3 - way, nodes[i]))
+        for transfer in problem.transfers:
+            near[transfer.source].append((-5, nodes[transfer.to]))
+            near[transfer.to].append((-6, nodes[transfer.source]))
         for d, demand in enumerate(problem.demands):
             for choice, source in enumerate(demand.preferred):
                 near[source].append((choice, users[d]))
@@ -93,3 +111,21 @@ def find_ranks(problem: Problem) -> tuple[Ints, Ints]:
             break
     by_node, by_user = (np.argsort(np.argsort(part, kind="stable")) for part in (nodes, users))
     return by_node, by_user
+
+
+def transfer_order(problem: Problem) -> list[int]:
+    """By source. Those from store go first, and then the one that leaves the most in the river."""
+
+    def key(k: int) -> tuple[float, ...]:
+        t = problem.transfers[k]
+        own = (-t.hands_off.sum(), t.share.sum(), t.loss, t.energy, -t.capacity.sum())
+        prices = (
+            -term.function.slope.sum()
+            for term in problem.terms
+            if (term.quantity, term.index) == (Quantity.TRANSFER, k)
+            and isinstance(term.function, Curve)
+        )
+        rest = (sum(prices), problem.ranks[0][t.to], -t.minimum.sum())
+        return (t.source, not t.from_store, *own, *rest)
+
+    return sorted(range(len(problem.transfers)), key=key)

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from reservoir_cli.arrays import Records
 from reservoir_cli.jit.compiler import helper, inlined
-from reservoir_cli.model.packing import NONE
+from reservoir_cli.model.records import NONE
 
 _STEPS = 80
 _CENTRING = 0.1

@@ -5,12 +5,12 @@ from __future__ import annotations
 from reservoir_cli.jit.compiler import inlined
 from reservoir_cli.jit.simd import Number, some, where
 from reservoir_cli.model.curve_kernels import curve_at
-from reservoir_cli.model.packing import NONE, Physics, Work
 from reservoir_cli.model.physics import supplied
 from reservoir_cli.model.problem import Quantity
+from reservoir_cli.model.records import NONE, Physics, Work
 
 # Plain integers, which numba folds into the code.
-ENERGY, RELEASE, OUTFLOW, SPILL, STORAGE, LEVEL, SUPPLY, DRAW = map(int, Quantity)
+ENERGY, RELEASE, OUTFLOW, SPILL, STORAGE, LEVEL, SUPPLY, DRAW, PLANT, TRANSFER = map(int, Quantity)
 
 
 @inlined
@@ -26,13 +26,23 @@ def system_energy(physics: Physics, work: Work, row: int) -> Number:
 
 
 @inlined
+def net_energy(physics: Physics, work: Work, row: int) -> Number:
+    """What counts towards a target: the energy generated, less what pumps use."""
+    total = system_energy(physics, work, row)
+    for k in range(len(physics.transfers)):
+        total -= physics.transfers[k].energy * work.moves[k].taken
+    return total
+
+
+@inlined
 def term_reward(physics: Physics, work: Work, row: int, k: int) -> Number:
     term = physics.terms[k]
     i = term.index
     if term.quantity == SUPPLY:
         amount = supplied(physics, work, i)
     elif term.quantity == ENERGY:
-        amount = system_energy(physics, work, row)
+        is_target = term.curve == NONE
+        amount = net_energy(physics, work, row) if is_target else system_energy(physics, work, row)
     elif term.quantity == RELEASE:
         amount = work.flows[i].release
     elif term.quantity == OUTFLOW:
@@ -43,8 +53,12 @@ def term_reward(physics: Physics, work: Work, row: int, k: int) -> Number:
         amount = work.flows[i].end
     elif term.quantity == LEVEL:
         amount = curve_at(physics.knots, row, physics.nodes[i].level, work.flows[i].end)
-    else:
+    elif term.quantity == DRAW:
         amount = work.draws[i].taken
+    elif term.quantity == PLANT:
+        amount = work.flows[i].energy
+    else:
+        amount = work.moves[i].taken
     if term.curve != NONE:
         return curve_at(physics.knots, row, term.curve, amount)
     tariff = physics.tariffs[row, k]

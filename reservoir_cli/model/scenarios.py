@@ -136,6 +136,10 @@ class InflowModel(Protocol):
         """(reservoirs,): which of them have an inflow of their own."""
 
     @property
+    def losing(self) -> Bools:
+        """(reservoirs,): where the inflow can be below zero."""
+
+    @property
     def typical(self) -> Floats:
         """(reservoirs,): about the mean inflow of a period, in what may be learnt from."""
 

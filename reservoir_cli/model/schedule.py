@@ -41,6 +41,9 @@ class _Events:
         for i, node in enumerate(problem.reservoirs):
             self.after[2 * i].add(2 * i + 1)
             self.after[2 * i + 1] |= {2 * to for to in (node.to, node.spill_to) if to != LEAVES}
+        for transfer in problem.transfers:
+            if not transfer.from_store:
+                self.after[2 * transfer.source].add(2 * transfer.to)
 
     def following(self, first: int) -> set[int]:
         found, waiting = {first}, [first]
@@ -73,12 +76,13 @@ class _Events:
 
 
 def _below(problem: Problem) -> list[int]:
-    """A basin goes on while the river below has no storage and still has demands."""
+    """A basin goes on while the river below has no storage, no delay and still has demands."""
     drawn, below = {source for source, _ in problem.links}, [LEAVES] * problem.size
     for i in reversed(range(problem.size)):
         to = problem.reservoirs[i].to
         if (
             to != LEAVES
+            and not problem.reservoirs[i].delay
             and not problem.reservoirs[to].stores
             and (to in drawn or below[to] != LEAVES)
         ):
@@ -124,7 +128,8 @@ def make_schedule(problem: Problem) -> Schedule:
                     joined = basin_of[second] + basin_of[i]
                     basin_of |= dict.fromkeys(joined, joined)
     basins = [basin for i, basin in basin_of.items() if i == basin[0] and len(basin) > 1]
-    drawn = {source for source, _ in problem.links}
+    drawn = {source for source, _ in problem.release_links}
+    onward = [transfer for transfer in problem.transfers if not transfer.from_store]
     for basin in basins:
         members = set(basin)
         known = [2 * i for i in basin if problem.reservoirs[i].stores]
@@ -134,12 +139,20 @@ def make_schedule(problem: Problem) -> Schedule:
             if {node.to, node.spill_to} & members
             and (i not in members or node.spill_to in members - {node.to})
         ]
+        known += [2 * transfer.source for transfer in onward if transfer.to in members]
         for i in (i for i in basin if i in drawn):
             events.prefer(known, 2 * i + 1)
     for first, second in pairs:
         if basin_of[first] is basin_of[second] or not events.prefer([2 * first + 1], 2 * second):
             events.prefer([2 * first], 2 * second)
             events.prefer([2 * first + 1], 2 * second + 1)
+    for transfer in sorted(onward, key=lambda t: (rank[t.source], rank[t.to])):
+        # A transfer tops up what the river brings, so it waits to see how much that is.
+        to, basin = transfer.to, basin_of[transfer.to]
+        feeding = [i for i, r in enumerate(problem.reservoirs) if to in (r.to, r.spill_to)]
+        lakes = [i for i in basin if problem.reservoirs[i].stores and i != to]
+        earlier = [2 * i + 1 for i in feeding] + [2 * i for i in lakes]
+        events.prefer(earlier, 2 * transfer.source)
     return Schedule(events.in_order(rank), basins, below, choices)
 
 
@@ -150,7 +163,8 @@ def contested_links(problem: Problem) -> list[int]:
     if not problem.links:
         return []
     users = np.bincount([source for source, _ in problem.links], minlength=problem.size)
-    has_use = np.array([r.stores or bool(r.turbine) or r.release_min.any() for r in reservoirs])
+    has_use = np.array([r.stores or bool(r.turbine) or r.must_release for r in reservoirs])
+    has_use[[transfer.source for transfer in problem.transfers]] = True
     priced = {
         (term.quantity, term.index) for term in problem.terms if isinstance(term.function, Curve)
     }
@@ -159,11 +173,12 @@ def contested_links(problem: Problem) -> list[int]:
         demand, below = problem.demands[d], problem.reaches[i] & (np.arange(problem.size) != i)
         has_rival = users[problem.reaches[i]].sum() > 1
         is_priced = bool({(Quantity.DRAW, k), (Quantity.SUPPLY, d)} & priced)
-        is_wanted_below = demand.consumed > 0 and has_use[below].any()
+        is_wanted_below = demand.used_up > 0 and has_use[below].any()
         can_wait = i != schedule.choices[d][-1] and has_rival
         has_own_use = reservoirs[i].turbine or not reservoirs[i].stores
         if (
-            is_wanted_below
+            i in demand.sills  # only a limit on its draw can hedge it
+            or is_wanted_below
             or can_wait
             or (is_priced and has_rival)
             or ((Quantity.DRAW, k) in priced and has_own_use)

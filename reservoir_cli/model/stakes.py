@@ -8,6 +8,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import Problem, Quantity
+from reservoir_cli.model.ranking import transfer_order
 
 _MOST_GROWTH = 1e3  # of a violation's cost, to make up for the discount
 
@@ -21,8 +22,8 @@ def _water_values(problem: Problem) -> list[float]:
     found = []
     for term in problem.terms:
         per_volume, reach = 1.0, scale
-        if term.quantity == Quantity.ENERGY:
-            per_volume = yields
+        if term.quantity in (Quantity.ENERGY, Quantity.PLANT):
+            per_volume = yields + sum(transfer.energy for transfer in problem.transfers)
         elif term.quantity == Quantity.LEVEL:
             level = problem.reservoirs[term.index].level
             assert level is not None
@@ -58,8 +59,8 @@ def typical_water_value(problem: Problem) -> float:
 
 def has_hard_limits(problem: Problem) -> bool:
     """Whether some operation could be infeasible."""
-    return any(
-        r.release_min.any() or r.required.any() or not r.can_spill for r in problem.reservoirs
+    return any(transfer.minimum.any() for transfer in problem.transfers) or any(
+        r.must_release or r.required.any() or not r.can_spill or r.ramp for r in problem.reservoirs
     )
 
 
@@ -102,3 +103,12 @@ def keeping_weights(problem: Problem) -> tuple[Floats, Floats]:
     rank, demand_rank = problem.ranks
     height = problem.reaches.sum(axis=1) - 1 + 0.5 * rank / problem.size
     return 1 + height / problem.size, 3 - 0.5 * demand_rank / max(len(demand_rank), 1)
+
+
+def moving_weights(problem: Problem) -> Floats:
+    """(transfers,): what a unit moved counts against a tie, so that none is moved for nothing."""
+    stored = keeping_weights(problem)[0]
+    gains = [stored[t.to] - stored[t.source] for t in problem.transfers]
+    return np.maximum(gains, 0.0) + 0.01 * (
+        1 + np.argsort(transfer_order(problem)) / (len(gains) or 1)
+    )

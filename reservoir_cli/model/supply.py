@@ -6,15 +6,25 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.jit.compiler import helper, inlined
 from reservoir_cli.jit.simd import Number, by_form, some
 from reservoir_cli.model.allocation import allocate
-from reservoir_cli.model.packing import NONE, Physics, Work
+from reservoir_cli.model.records import NONE, Physics, Work
 
 _ROUNDS = 40  # of offering a demand's next source what its earlier ones refuse
 
 
+@helper
+def _brought(physics: Physics, work: Work, i: int, now: int) -> Number:
+    total = work.flows[i].landing
+    for own in range(physics.nodes[i].first_incoming, physics.nodes[i].last_incoming):
+        k = physics.incoming[own]
+        if physics.transfers[k].time < now:
+            total += work.moves[k].taken * physics.transfers[k].arrives
+    return total
+
+
 @inlined
 def arriving(physics: Physics, work: Work, i: int, now: int) -> Number:
-    """What the nodes that were served before the time `now` send to node `i`."""
-    total = 0.0
+    """What has been sent to node `i` before the time `now`."""
+    total = _brought(physics, work, i, now) if physics.nodes[i].is_fed else 0.0
     for f in range(physics.nodes[i].first_feeder, physics.nodes[i].last_feeder):
         sender = physics.feeders[f]
         if physics.nodes[sender].served < now:
@@ -29,7 +39,7 @@ def arriving(physics: Physics, work: Work, i: int, now: int) -> Number:
 def drawn_before(physics: Physics, work: Work, k: int, now: int) -> Number:
     """What link `k`'s demand has drawn along its other links before the time `now`."""
     k = physics.links[k].previous
-    while k != NONE and physics.nodes[physics.links[k].node].served >= now:
+    while k != NONE and physics.links[k].time >= now:
         k = physics.links[k].previous
     return 0.0 if k == NONE else work.draws[k].total
 
@@ -42,8 +52,26 @@ def own_water(
     them."""
     node = physics.nodes[i]
     if node.balanced < now:
-        return work.flows[i].release, work.flows[i].spill if node.spill_to == node.to else 0.0
+        flows = work.flows[i]
+        return flows.release, flows.returned + (flows.spill if node.spill_to == node.to else 0.0)
     return 0.0 if node.stores else inflow[i] + arriving(physics, work, i, now), 0.0
+
+
+@inlined
+def _may_draw(physics: Physics, work: Work, row: int, k: int, unmet: float) -> float:
+    draw, amount = work.draws[k], physics.needs[row, physics.links[k].demand].amount
+    licensed = max(draw.licence - (amount - unmet), 0.0)
+    return min(unmet, physics.conduits[row, k], draw.limit, licensed)
+
+
+@inlined
+def list_user(physics: Physics, work: Work, row: int, k: int, now: int, place: int, u: int) -> None:
+    link, user = physics.links[k], work.users[u]
+    need = physics.needs[row, link.demand]
+    user.unmet = max(need.amount - drawn_before(physics, work, k, now), 0.0)
+    user.share = user.asked = _may_draw(physics, work, row, k, user.unmet)
+    user.weight, user.exponent = need.weight, physics.demands[link.demand].exponent
+    user.consumed, user.place, user.link, user.rank = link.consumed, place, k, link.rank
 
 
 @inlined
@@ -51,14 +79,8 @@ def _list_users(
     physics: Physics, work: Work, row: int, i: int, now: int, place: int, count: int
 ) -> int:
     for own in range(physics.nodes[i].first_link, physics.nodes[i].last_link):
-        k = physics.links[own].ranked  # so that no name decides on whom rounding falls
-        link, user = physics.links[k], work.users[count]
-        need = physics.needs[row, link.demand]
-        user.unmet = max(need.amount - drawn_before(physics, work, k, now), 0.0)
-        user.asked = min(user.unmet, physics.conduits[row, k], work.draws[k].limit)
-        user.weight, user.exponent = need.weight, physics.demands[link.demand].exponent
-        user.consumed, user.place, user.link, user.rank = link.consumed, place, k, link.rank
-        user.share = user.asked
+        # By rank, so that no name decides on whom rounding falls.
+        list_user(physics, work, row, physics.links[own].ranked, now, place, count)
         count += 1
     return count
 
@@ -78,7 +100,7 @@ def _list_basin(physics: Physics, work: Work, row: int, i: int, inflow: Floats) 
         users[p].first, users[p].below = place.first, place.below
         if physics.nodes[place.node].served >= node.served:
             water, spill = own_water(physics, work, place.node, node.served, inflow)
-            users[p].water += water
+            users[p].water = max(users[p].water + water, 0.0)
             if place.below != NONE:
                 users[place.below].water += users[p].water + spill
             count = _list_users(physics, work, row, place.node, node.served, p, count)
@@ -100,9 +122,7 @@ def _ask_again(physics: Physics, work: Work, row: int, now: int, count: int) -> 
                     unmet -= users[v].share
             changed |= abs(max(unmet, 0.0) - user.unmet) > 1e-13 * amount
             user.unmet = max(unmet, 0.0)
-            user.asked = min(
-                user.unmet, physics.conduits[row, user.link], work.draws[user.link].limit
-            )
+            user.asked = _may_draw(physics, work, row, user.link, user.unmet)
     return changed
 
 
@@ -136,7 +156,8 @@ def serve(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> Num
     for k in range(first, node.last_link):
         draw, before = work.draws[k], physics.links[k].previous
         draw.total = 0.0 if before == NONE else work.draws[before].total
-        unmet = max(physics.needs[row, physics.links[k].demand].amount - draw.total, 0.0)
+        allowed = min(physics.needs[row, physics.links[k].demand].amount, draw.licence)
+        unmet = max(allowed - draw.total, 0.0)
         draw.taken = min(min(unmet, physics.conduits[row, k]), draw.limit)
         wanted += draw.taken
     if not node.shares and node.last_link == first + 1:

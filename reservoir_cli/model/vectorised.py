@@ -15,13 +15,13 @@ from reservoir_cli.jit.references import refer
 from reservoir_cli.jit.simd import Number, aligned_zeros, vectors
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable, noting
-from reservoir_cli.model.packing import DRAW, FLOWS, KNOT, USER, Physics, Work
 from reservoir_cli.model.physics import step, violation
+from reservoir_cli.model.records import DRAW, FLOWS, KNOT, MOVE, USER, Physics, Work
 from reservoir_cli.model.rewards import reward
 
 BLOCK = 16  # several registers wide, so that their arithmetic overlaps
 VECTORISED = FeatureTable(
-    uses.COMMON, refused=noting("", uses.competing_demands, uses.erratic_losses)
+    uses.COMMON, refused=noting("", uses.competing_demands, uses.erratic_losses, uses.lake_intakes)
 )
 
 
@@ -35,6 +35,8 @@ class Batch(NamedTuple):
     draws: Records  # DRAW (links,)
     users: Records
     inverse: Records
+    moves: Records
+    memory: Floats
 
 
 def new_batch(physics: Physics, situations: int) -> Batch:
@@ -42,11 +44,21 @@ def new_batch(physics: Physics, situations: int) -> Batch:
     inflow, release, storage = (aligned_zeros(["each"], BLOCK, blocks, nodes) for _ in range(3))
     flows = aligned_zeros(FLOWS.names or (), BLOCK, nodes)
     draws = aligned_zeros(DRAW.names or (), BLOCK, len(physics.links))
-    draws["limit"] = np.inf
+    draws["limit"] = draws["licence"] = np.inf
     inverse = np.zeros(
         (nodes, physics.knots.shape[1] + 2 if physics.nodes["lossy"].any() else 0), KNOT
     )
-    return Batch(inflow, release, storage, flows, draws, np.zeros(0, USER), inverse)
+    return Batch(
+        inflow,
+        release,
+        storage,
+        flows,
+        draws,
+        np.zeros(0, USER),
+        inverse,
+        np.zeros(0, MOVE),
+        np.zeros(0),
+    )
 
 
 @inlined
@@ -54,7 +66,8 @@ def step_block(
     physics: Physics, batch: Batch, b: int, row: int, start: Floats
 ) -> tuple[Number, Number]:
     """Walk block `b` through one period, and return its reward and its violation."""
-    work = refer(Work(vectors(batch.flows), vectors(batch.draws), batch.users, batch.inverse))
+    plain = batch.users, batch.inverse, batch.moves, batch.memory
+    work = refer(Work(vectors(batch.flows), vectors(batch.draws), *plain))
     given = vectors(batch.inflow[b]), vectors(batch.release[b]), vectors(batch.storage[b])
     step(physics, work, row, start, given[0], given[1], given[2])
     return reward(physics, work, row), violation(work)

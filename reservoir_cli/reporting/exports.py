@@ -21,6 +21,8 @@ _PARTS = {
     "reservoir": (
         "inflow",
         "arrival",
+        "untaken",
+        "withdrawal",
         "release",
         "spill",
         "turbine",
@@ -32,6 +34,8 @@ _PARTS = {
     ),
     "demand": ("supply", "shortage"),
     "link": ("draw",),
+    "route": ("transfer", "pumping"),
+    "slot": ("memory",),
     "term": ("reward",),
 }
 
@@ -43,7 +47,8 @@ def trace_blocks(result: Result, scenario: int | None = None) -> Iterator[Column
         raise InputError(f"--scenario must be from 1 to {summary.scenarios:,}")
     length = summary.metrics["periods"]
     first, last = (0, summary.scenarios) if scenario is None else (scenario - 1, scenario)
-    units = {"energy": summary.units["energy"], "reward": summary.units["money"]}
+    units = dict.fromkeys(("energy", "pumping"), summary.units["energy"])
+    units["reward"] = summary.units["money"]
     labels = {dim: result.trace(dim) for dim in _PARTS if dim in stored}
     dates = result.trace("date").astype("datetime64[D]") if "date" in stored else None
     together = max(1, ROWS_AT_ONCE // length)
@@ -62,7 +67,8 @@ def trace_blocks(result: Result, scenario: int | None = None) -> Iterator[Column
             arrays = {part: result.trace(part, own) for part in _PARTS[dim] if part in stored}
             for (k, name), (part, values) in itertools.product(enumerate(names), arrays.items()):
                 unit = units.get(part, summary.units["volume"])
-                block[with_unit(f"{part}: {name}", unit)] = values[..., k].ravel()
+                heading = name if part == "memory" else f"{part}: {name}"
+                block[with_unit(heading, unit)] = values[..., k].ravel()
         yield block
 
 

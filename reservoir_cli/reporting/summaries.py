@@ -121,12 +121,27 @@ def headline(result: Result) -> Table:
             "demand met in": reliability,
             "within 1% in": near and f"{near} of periods",
             "energy": amount("energy", "energy"),
+            "pumping": amount("pumping", "energy"),
             "spill": amount("spill", "volume"),
             "end storage": amount("end_storage", "volume"),
+            "in transit": amount("in_transit", "volume"),
             "solved in": seconds(summary.solve_seconds),
             "result": str(result.path),
         },
     )
+
+
+def _transfer_table(
+    title: str, transfers: dict[str, dict[str, float]], units: dict[str, str]
+) -> Table:
+    rows = [
+        {"name": name, **row, "energy": row["energy"] or None} for name, row in transfers.items()
+    ]
+    volumes = (
+        Column(key, with_unit(key, units["volume"])) for key in ("taken", "lost", "delivered")
+    )
+    energy = Column("energy", with_unit("energy used", units["energy"]))
+    return Table(title, [Column("name", "transfer"), *volumes, energy], rows)
 
 
 def result_tables(result: Result) -> list[Table]:
@@ -150,11 +165,15 @@ def result_tables(result: Result) -> list[Table]:
             Column("resilience", "resilience", rough),
             Column("vulnerability", "vulnerability", rough),
             Column("shortage", with_unit("shortage", volume)),
+            Column("drawn", "drawn"),
+            Column("lost", "lost"),
         ]
         rows = [{"name": name, **row} for name, row in metrics["demands"].items()]
         tables.append(Table("Demands", columns, rows))
     parts = (
         "inflow",
+        "untaken",
+        "withdrawal",
         "release",
         "spill",
         "evaporation",
@@ -176,6 +195,8 @@ def result_tables(result: Result) -> list[Table]:
             + "."
         )
     tables.append(Table("Reservoirs", columns, rows, [note]))
+    if "transfers" in metrics:
+        tables.append(_transfer_table("Transfers", metrics["transfers"], summary.units))
     rows = [{"name": name, "value": value} for name, value in metrics["terms"].items()]
     if rows:
         tables.append(
@@ -205,6 +226,7 @@ def one_line(problem: Problem) -> str:
         ("reservoir", stores),
         ("run-of-river node", problem.size - stores),
         ("demand", len(problem.demands)),
+        ("transfer", len(problem.transfers)),
     )
     parts = [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts if count]
     periods = f"{time.periods} {time.step or 'period'}{'s' * (time.periods != 1)}"
@@ -229,6 +251,7 @@ def problem_tables(problem: Problem) -> list[Table]:
                 "initial": reservoir.initial,
                 "to": to,
                 "spill_to": spill_to if spill_to != to else None,
+                "delay": reservoir.delay or None,
                 "turbine": "yes" if reservoir.turbine else None,
                 "serves": ", ".join(served) or None,
             }
@@ -239,17 +262,23 @@ def problem_tables(problem: Problem) -> list[Table]:
         Column("initial", "initial"),
         Column("to", "to"),
         Column("spill_to", "spill to"),
+        Column("delay", "delay"),
         Column("turbine", "turbine"),
         Column("serves", "serves"),
     ]
     notes = [f"Reward terms: {', '.join(term.name for term in problem.terms) or 'none'}."]
+    notes += [
+        f"Transfer '{t.name}' leads from {names[t.source]} to {names[t.to]}"
+        + (", and takes only what is in store as a period starts." if t.from_store else ".")
+        for t in problem.transfers
+    ]
     return [Table(f"{problem.name}: {one_line(problem)}", columns, rows, notes)]
 
 
 def advice_tables(answer: dict[str, Any]) -> list[Table]:
     units, days = answer["units"], answer["days"]
     rows = [{"reservoir": name, **entry} for name, entry in answer["reservoirs"].items()]
-    parts = ("storage", "inflow", "release", "spill", "end_storage")
+    parts = ("storage", "inflow", "release", "spill", "withdrawal", "end_storage")
     columns = [
         Column("reservoir", "reservoir"),
         *(Column(part, part.replace("_", " ")) for part in parts),
@@ -275,4 +304,10 @@ def advice_tables(answer: dict[str, Any]) -> list[Table]:
     if answer["demands"]:
         rows = [{"demand": name, **entry} for name, entry in answer["demands"].items()]
         tables.append(Table("", [Column(key, key) for key in ("demand", "amount", "supply")], rows))
+    if "transfers" in answer:
+        tables.append(_transfer_table("", answer["transfers"], units))
+    if "memory" in answer:
+        tables.append(
+            facts("After this period", {k: figure(v) for k, v in answer["memory"].items()})
+        )
     return tables

@@ -48,7 +48,10 @@ def clean(
         flow = values[:, column]
         if options.negative != "keep" and (below := (flow < 0) & used).any():
             if options.negative == "refuse":
-                reason = "below zero on {}; set negative: clip to read such flows as 0"
+                reason = (
+                    "below zero on {}; set negative: keep to read such flows as losses, or clip "
+                    "to read them as 0"
+                )
                 faults += _report(series, name, below, line, reason)
             else:
                 notices.append(f"{series.label}: {name}: {_counted(series, below)} raised to 0")

@@ -64,7 +64,7 @@ class Files:
     def _request(self, key: Key) -> str:
         """All of the document that can bear on what is read for `key`."""
         at = self.report.document.at
-        nodes = at(("reservoirs",))
+        nodes, model = at(("reservoirs",)), at(("inflows", "model"))
         routes = (
             [
                 (name, at(("reservoirs", name, "to")), at(("reservoirs", name, "spill_to")))
@@ -73,7 +73,9 @@ class Files:
             if isinstance(nodes, dict)
             else None
         )
-        return repr((key, at(key), at(("time",)), at(("units",)), routes))
+        return repr(
+            (key, at(key), at(("time",)), at(("units",)), routes, at(("transfers",)), model)
+        )
 
     def paths(self, spec: FileSpec, key: Key) -> list[Path]:
         """The files that a spec names; none if any is missing."""

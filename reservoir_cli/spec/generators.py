@@ -114,6 +114,10 @@ def _fitted(values: Values, spec: ParSpec, names: list[str]) -> Par | None:
     record = build_record(values, spec.fit, names, (*_KEY, "fit"))
     if record is None or not _is_small(values, int(record.sites.sum()), spec.order):
         return None
+    if record.losing.any():
+        reason = "cannot be keep here, since a generator draws no flow below zero"
+        values.report.add((*_KEY, "fit", "negative"), f"{reason}; clip them, or use model: record")
+        return None
     training = record.train.scenarios(values.time)
     if training.inflow[..., 0].size < 3 * values.time.periods:
         values.report.add(

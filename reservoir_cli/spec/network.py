@@ -1,10 +1,8 @@
-"""The reservoirs of a problem file, put in the order in which water passes them."""
+"""The reservoirs of a problem file."""
 
 from __future__ import annotations
 
-import heapq
 import math
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -14,67 +12,13 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import LEAVES, Reservoir
 from reservoir_cli.series.units import factor
-from reservoir_cli.spec.checking import Report
 from reservoir_cli.spec.document import Key
-from reservoir_cli.spec.quantities import AREA, DEPTH, FLOW, FLOW_LIMIT, LEVEL, PRICE, VOLUME, Kind
+from reservoir_cli.spec.outlets import build_delay, build_guide_curve, build_outlet
+from reservoir_cli.spec.quantities import AREA, DEPTH, FLOW, LEVEL, PRICE, VOLUME, Kind
+from reservoir_cli.spec.routes import Routes
 from reservoir_cli.spec.schema import ReservoirSpec
 from reservoir_cli.spec.turbines import build_turbine
 from reservoir_cli.spec.values import Values
-
-Routes = dict[str, tuple[str | None, str | None]]
-
-
-def natural(name: str) -> tuple[list[Any], str]:
-    """Sorts r2 before r10."""
-    parts = re.split(r"([0-9]{1,18})", name.casefold())
-    return [int(part) if k % 2 else part for k, part in enumerate(parts)], name
-
-
-def find_routes(report: Report, specs: dict[str, ReservoirSpec]) -> Routes:
-    """Each reservoir's two receivers, from upstream down. Ties go by name, never by the file."""
-    names = list(specs)
-
-    def receiver(name: str, route: str) -> str | None:
-        if (written := getattr(specs[name], route)) is None:
-            return None
-        found = report.find(written, names, ("reservoirs", name, route), "reservoir")
-        return None if found is None else names[found]
-
-    routes = {}
-    for name, spec in specs.items():
-        to = receiver(name, "to")
-        routes[name] = (
-            to,
-            receiver(name, "spill_to") if "spill_to" in spec.model_fields_set else to,
-        )
-    waiting = dict.fromkeys(names, 0)
-    for pair in routes.values():
-        for target in filter(None, set(pair)):
-            waiting[target] += 1
-    ready = sorted(natural(name) for name in names if not waiting[name])
-    ordered: Routes = {}
-    while ready:
-        name = heapq.heappop(ready)[1]
-        ordered[name] = routes[name]
-        for target in filter(None, set(routes[name])):
-            waiting[target] -= 1
-            if not waiting[target]:
-                heapq.heappush(ready, natural(target))
-    if stuck := [name for name in names if name not in ordered]:
-        _report_cycle(report, routes, stuck)
-    return ordered | dict.fromkeys(stuck, (None, None))
-
-
-def _report_cycle(report: Report, routes: Routes, stuck: list[str]) -> None:
-    # Every stuck reservoir is fed by another, so walking upstream must come round.
-    feeder = {target: name for name in stuck for target in routes[name]}
-    path = [stuck[0]]
-    while path[-1] not in path[:-1]:
-        path.append(feeder[path[-1]])
-    cycle = path[path.index(path[-1]) :][::-1]
-    route = "to" if routes[cycle[-2]][0] == cycle[-1] else "spill_to"
-    reason = f"closes a cycle, {' -> '.join(cycle)}; water must leave the system, so cut one link"
-    report.add(("reservoirs", cycle[-2], route), reason)
 
 
 def build_reservoirs(
@@ -104,18 +48,17 @@ def _build(
             reason = f"ends at a storage of {curve.x[0, -1]:g}, below the capacity of {capacity:g}"
             report.add((*key, "curve"), f"{reason}; extend it, or state its units")
     if capacity == 0:
-        for part in ("evaporation", "leakage", "spillway", "terminal_value"):
+        for part in ("evaporation", "leakage", "spillway", "terminal_value", "guide_curve"):
             if getattr(spec, part) is not None:
                 report.add((*key, part), "needs storage, and the capacity is 0; remove it")
     storage = storage_kind(capacity, level)
     initial, low, high, required = _storage_limits(values, spec, capacity, storage, key)
-    release_min = values.series(spec.release.min, FLOW, (*key, "release", "min"))
-    release_max = values.series(
-        math.inf if spec.release.max is None else spec.release.max,
-        FLOW_LIMIT,
-        (*key, "release", "max"),
-    )
-    _check_order(values, release_min, release_max, (*key, "release", "min"), "the maximum release")
+    guide = build_guide_curve(values, spec.guide_curve, storage, low, (*key, "guide_curve"))
+    if guide is not None and spec.initial is None:
+        initial = min(
+            initial, float(guide.storage[values.time.periods - 1 if values.time.cyclic else 0])
+        )
+    outlet = build_outlet(values, spec.release, storage, (*key, "release"))
     spillway = None
     if spec.spillway is not None:
         table = values.points(
@@ -137,8 +80,8 @@ def _build(
         low,
         high,
         required,
-        release_min,
-        release_max,
+        outlet.least,
+        outlet.most,
         spec.spill,
         build_turbine(values, spec.turbine, storage, (*key, "turbine")) if spec.turbine else None,
         level,
@@ -147,6 +90,11 @@ def _build(
         _leakage(values, spec.leakage, storage, (*key, "leakage")),
         spillway,
         _terminal_value(values, spec.terminal_value, storage, states, (*key, "terminal_value")),
+        outlet.min_curve,
+        outlet.max_curve,
+        outlet.ramp,
+        guide,
+        *build_delay(values, spec, to, spill_to, key),
     )
 
 
@@ -172,13 +120,6 @@ def _shape(values: Values, spec: ReservoirSpec, key: Key) -> tuple[Curve | None,
     return level, area
 
 
-def _check_order(values: Values, low: Floats, high: Floats, key: Key, what: str) -> None:
-    if (wrong := low > high * (1 + 1e-12)).any():
-        row = int(wrong.argmax())
-        when = "" if wrong.all() else f" in {values.time.season_name(values.time.row_season[row])}"
-        values.report.add(key, f"{low[row]:g} is above {what}, {high[row]:g}{when}; lower it")
-
-
 def _storage_limits(
     values: Values, spec: ReservoirSpec, capacity: float, storage: Kind, key: Key
 ) -> tuple[float, Floats, Floats, Floats]:
@@ -186,12 +127,13 @@ def _storage_limits(
     full = np.full(time.rows, capacity)
     low = values.series(spec.minimum, storage, (*key, "minimum"))
     high = full if spec.maximum is None else values.series(spec.maximum, storage, (*key, "maximum"))
-    _check_order(values, high, full, (*key, "maximum"), "the capacity")
-    _check_order(values, low, high, (*key, "minimum"), "the maximum storage")
+    values.check_order(high, full, (*key, "maximum"), "the capacity")
+    values.check_order(low, high, (*key, "minimum"), "the maximum storage")
     if spec.initial is None:
         initial = float(high[time.periods - 1 if time.cyclic else 0])
         if capacity > 0:
-            report.notice(key, "no initial storage is given, so it starts full")
+            where = "at its guide curve" if spec.guide_curve else "full"
+            report.notice(key, f"no initial storage is given, so it starts {where}")
     else:
         initial = values.number(spec.initial, storage, (*key, "initial"))
         if initial > capacity * (1 + 1e-12):
@@ -206,7 +148,9 @@ def _storage_limits(
     before = np.roll(low[: time.periods], 1)
     if not time.cyclic:  # a start below every minimum is a drought, and no promise to fill
         before[0] = initial if initial >= low.min() * (1 - 1e-12) else low[0]
-    required = np.where(low > before[time.row_season], low, 0.0)
+    before, follows = before[time.row_season], time.next_row >= time.rows - len(time.dates)
+    before[time.next_row[follows]] = low[follows]
+    required = np.where(low > before, low, 0.0)
     if spec.final is not None:
         place = (*key, "final")
         if time.cyclic:
@@ -220,7 +164,7 @@ def _storage_limits(
         required = np.where(last, np.maximum(required, ends.get("min", 0.0)), required)
         low = np.maximum(low, np.where(last, required, 0.0))
         high = np.where(last, np.minimum(high, ends.get("max", math.inf)), high)
-        _check_order(values, low[last], high[last], place, "the most that can be held then")
+        values.check_order(low[last], high[last], place, "the most that can be held then")
     return initial, low, high, required
 
 

@@ -15,23 +15,33 @@ from reservoir_cli.arrays import fingerprint
 from reservoir_cli.errors import suggest
 from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.calendar import MONTHS, PER_YEAR, Time, from_date
-from reservoir_cli.model.problem import Problem, Units
+from reservoir_cli.model.problem import Demand, Problem, Reservoir, Term, Units
 from reservoir_cli.model.scenarios import InflowModel, Sampling
+from reservoir_cli.model.works import Transfer
 from reservoir_cli.series.dates import parse_date
 from reservoir_cli.series.units import UnitError, check_kind
 from reservoir_cli.spec import schema
 from reservoir_cli.spec.checking import Report, describe
+from reservoir_cli.spec.dated import Dating
+from reservoir_cli.spec.demands import build_demands
 from reservoir_cli.spec.document import Document, find_key, fold
 from reservoir_cli.spec.files import Arrays, Files, Memo
 from reservoir_cli.spec.generators import build_par
 from reservoir_cli.spec.goals import build_goal
-from reservoir_cli.spec.network import build_reservoirs, find_routes
+from reservoir_cli.spec.network import build_reservoirs
 from reservoir_cli.spec.patterns import build_markov
 from reservoir_cli.spec.records import build_record
-from reservoir_cli.spec.rewards import build_demands, build_terms
+from reservoir_cli.spec.rewards import build_terms
+from reservoir_cli.spec.routes import Link, Routes, find_routes
+from reservoir_cli.spec.transfers import build_transfers, remark_on_loops, transfer_terms
 from reservoir_cli.spec.values import Values
 
 MAX_TRACE_CELLS = 40_000_000  # periods times reservoirs in one scenario
+_MOST = {
+    "reservoirs": schema.MAX_RESERVOIRS,
+    "demands": schema.MAX_DEMANDS,
+    "transfers": schema.MAX_TRANSFERS,
+}
 _MODELS: dict[str, Any] = {
     "markov": (schema.MarkovSpec, build_markov),
     "record": (schema.RecordSpec, build_record),
@@ -90,7 +100,7 @@ def define(
     report = Report(document)
     check_format(report)
     spec = report.check(schema.ProblemSpec, document.data)
-    for part, limit in (("reservoirs", schema.MAX_RESERVOIRS), ("demands", schema.MAX_DEMANDS)):
+    for part, limit in _MOST.items():
         if len(getattr(spec, part)) > limit:
             report.add((part,), f"has more than the limit of {limit:,}")
             report.finish()
@@ -100,7 +110,7 @@ def define(
         report.add(("reservoirs",), "is required; add at least one reservoir")
     files = Files(report, tables, memo)
     values = Values(report, _time(report, spec.time), _units(report, spec.units), files)
-    routes = find_routes(report, spec.reservoirs)
+    routes, links = find_routes(report, spec.reservoirs, spec.transfers)
     names = list(routes)
     if tables is None and (start := _start_of_record(values, spec, names)):
         return define(document.with_value("time.start", start, (document.file, None)), memo=memo)
@@ -116,9 +126,14 @@ def define(
             inflows = replace(inflows, time=replace(values.time, lengths=tuple(days.tolist())))
             values = Values(report, inflows.time, values.units, files)
         states = getattr(inflows, "states", ())
-        reservoirs = build_reservoirs(values, spec.reservoirs, routes, states)
-        demands = build_demands(values, spec.demands, names)
-        terms = build_terms(values, spec.rewards, reservoirs, demands)
+        values.dating = dating = Dating(inflows) if isinstance(inflows, Record) else None
+        reservoirs, demands, transfers, terms = _system(values, spec, routes, links, states)
+        if dating is not None and dating.span is not None and not report.faults:
+            # Only now is it known which dates need rows of their own.
+            inflows = replace(dating.record, time=dating.dated(values.time))
+            values = Values(report, inflows.time, values.units, files)
+            values.dating = dating
+            reservoirs, demands, transfers, terms = _system(values, spec, routes, links, states)
         goal = build_goal(values, spec.goal, reservoirs, demands)
     if spec.evaluation.years is not None and not values.time.cyclic:
         report.add(("evaluation", "years"), "needs a cyclic horizon; use scenarios instead")
@@ -137,6 +152,7 @@ def define(
         Sampling(**spec.evaluation.model_dump()),
         goal,
         tuple(names.index(name) for name in spec.reservoirs),
+        transfers,
     )
     _check_length(report, problem)
     report.finish()
@@ -144,6 +160,22 @@ def define(
     if spec.name is None:
         document = document.with_value("name", problem.name, (document.file, None))
     return Definition(problem, document, files.tables, tuple(dict.fromkeys(report.notices)))
+
+
+def _system(
+    values: Values,
+    spec: schema.ProblemSpec,
+    routes: Routes,
+    links: dict[str, Link],
+    states: tuple[str, ...],
+) -> tuple[tuple[Reservoir, ...], tuple[Demand, ...], tuple[Transfer, ...], tuple[Term, ...]]:
+    reservoirs = build_reservoirs(values, spec.reservoirs, routes, states)
+    demands = build_demands(values, spec.demands, reservoirs)
+    transfers = build_transfers(values, spec.transfers, links, reservoirs)
+    pumps = any(transfer.energy for transfer in transfers)
+    terms = build_terms(values, spec.rewards, reservoirs, demands, pumps)
+    terms += transfer_terms(values, spec.transfers, transfers, terms)
+    return reservoirs, demands, transfers, terms
 
 
 def define_replay(
@@ -160,6 +192,8 @@ def define_replay(
         with np.errstate(invalid="ignore", over="ignore"):
             inflows = _inflows(values, document.data["inflows"], base.names)
         problem = problem if inflows is None else replace(problem, inflows=inflows)
+        if base.time.dates and inflows is not None:
+            _remark_on_dates(report, problem)
     _check_length(report, problem)
     report.finish()
     return Definition(problem, document, files.tables, tuple(dict.fromkeys(report.notices)))
@@ -246,7 +280,8 @@ def _inflows(values: Values, raw: Any, names: list[str]) -> InflowModel | None:
 
 
 def _check_length(report: Report, problem: Problem) -> None:
-    cells = (problem.sampling.years or 1) * problem.time.periods * problem.size
+    width = problem.size + (len(problem.memory) + len(problem.transfers)) // 8
+    cells = (problem.sampling.years or 1) * problem.time.periods * width
     if cells > MAX_TRACE_CELLS:
         reason = f"periods times reservoirs is {cells:,}, above the limit of {MAX_TRACE_CELLS:,}"
         report.add(("evaluation", "years"), f"{reason}; use more scenarios of fewer years")
@@ -264,6 +299,15 @@ def _remark(report: Report, problem: Problem, spec: schema.ProblemSpec) -> None:
         )
     if not problem.terms and not problem.goal and not any(r.terminal_value for r in stores):
         report.notice((), "there are no demands and no rewards, so every policy is worth 0")
+    remark_on_loops(report, problem)
     sampled = {"scenarios", "years"} & spec.evaluation.model_fields_set
     if sampled and problem.inflows.model == "record":
         report.notice(("evaluation",), "has no effect on a record, which is replayed as it is")
+
+
+def _remark_on_dates(report: Report, problem: Problem) -> None:
+    time, inflows = problem.time, problem.inflows
+    rows = inflows.test.scenarios(time).rows if isinstance(inflows, Record) else np.zeros(1)
+    if (share := np.mean(rows < time.rows - len(time.dates))) > 0:
+        reason = f"{share:.1%} of these periods lie outside the series that are given by date"
+        report.notice(("inflows",), f"{reason}, and take their seasons' means")

@@ -16,7 +16,7 @@ from reservoir_cli.spec.checking import describe
 from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.files import Arrays
 from reservoir_cli.spec.quantities import FACTOR, Kind
-from reservoir_cli.spec.schema import ColumnSpec, FileSpec
+from reservoir_cli.spec.schema import FileSpec, SeriesSpec
 from reservoir_cli.spec.values import Values, list_index
 
 
@@ -39,7 +39,7 @@ def read_curve(values: Values, spec: FileSpec, columns: dict[str, Any], key: Key
     return dict(zip(columns, table.T, strict=True))
 
 
-def read_profile(values: Values, spec: ColumnSpec, kind: Kind, key: Key) -> Arrays | None:
+def read_profile(values: Values, spec: SeriesSpec, kind: Kind, key: Key) -> Arrays | None:
     """A value for each row. A file without dates is a list; one with dates is laid on the
     calendar."""
     time, report = values.time, values.report
@@ -56,6 +56,11 @@ def read_profile(values: Values, spec: ColumnSpec, kind: Kind, key: Key) -> Arra
     if series.edges is None and options.start is not None and time.step is not None:
         series = with_dates(series, options.start, options.step or time.step)
     fixed = not time.cyclic and time.year is not None and time.step is not None
+    fixed &= not spec.by_date or values.dating is None
+    if spec.by_date and (series.edges is None or time.step is None):
+        remedy = "the file has none, so state its start" if time.step else "set time.step"
+        report.add((*key, "by_date"), f"needs dates; {remedy}")
+        return None
     span = time.nominal_edges[[0, -1]] if fixed else None
     cleaned, notices = clean(
         series, options, None if span is None else lambda e: (e[1:] > span[0]) & (e[:-1] < span[1])
@@ -90,13 +95,22 @@ def read_profile(values: Values, spec: ColumnSpec, kind: Kind, key: Key) -> Arra
     as_written = kind.per_period and same_periods
     means = sums if as_written else sums / lengths_in_days(edges)
     by_row = means[time.row_season] if span is not None else _by_season(time, means, edges)
+    if spec.by_date:  # a season that the file lacks cannot be in the record, if it covers that
+        by_row = np.where(np.isnan(by_row), np.nanmean(means), by_row)
     if np.isnan(by_row).any():
         lacking = time.season_name(int(time.row_season[np.isnan(by_row).argmax()]))
         report.add(key, f"the file has nothing for {lacking}")
         return None
+    found = {"values": by_row * (time.row_days if kind.per_period and not as_written else 1)}
+    if spec.by_date:
+        seconds = series.edges.astype("datetime64[s]").astype(np.int64)
+        return found | {"amounts": amounts, "edges": seconds}
     if span is None and len(means) > (time.per_year or 1) + 1:
-        report.notice(key, "the file has several years; their mean for each season is used")
-    return {"values": by_row * (time.row_days if kind.per_period and not as_written else 1)}
+        remedy = "; by_date: true gives each period of the record its own" * bool(values.dating)
+        report.notice(
+            key, f"the file has several years; their mean for each season is used{remedy}"
+        )
+    return found
 
 
 def _by_season(time: Time, means: Floats, edges: Dates) -> Floats:

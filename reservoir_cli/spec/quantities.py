@@ -40,7 +40,7 @@ class Kind:
 PRICE, SHARE = Kind(low=-LARGEST), Kind(high=1.0, whole=1.0)
 FACTOR, CORRELATION = Kind(whole=1.0), Kind(low=-1.0, high=1.0)
 VOLUME, FLOW = Kind("volume"), Kind("volume", True)
-FLOW_LIMIT = Kind("volume", True, high=math.inf)
+FLOW_LIMIT, NET_FLOW = Kind("volume", True, high=math.inf), Kind("volume", True, low=-LARGEST)
 LEVEL, DEPTH = Kind("level", low=-LARGEST), Kind("level", True, low=-LARGEST)
 AREA, ENERGY, PRODUCTIVITY = Kind("area"), Kind("energy", True), Kind("productivity")
 
@@ -50,6 +50,7 @@ class Quantities:
 
     def __init__(self, report: Report, time: Time, units: Units) -> None:
         self.report, self.time, self.units = report, time, units
+        self.rates_read = 0  # so that a caller can tell whether a series was written as rates
 
     def unit_of(self, kind: Kind) -> str:
         if kind.measure == "productivity":
@@ -75,6 +76,7 @@ class Quantities:
             if self.report.is_sound("units") and self.report.is_sound("time", "step"):
                 self.report.add(key, str(error))
             return Conversion(math.nan)
+        self.rates_read += found.is_rate
         return found
 
     def split(self, raw: Any, key: Key) -> tuple[float, str | None]:

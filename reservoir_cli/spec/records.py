@@ -14,7 +14,7 @@ from reservoir_cli.series.dates import parse_date
 from reservoir_cli.series.resampling import lengths_in_days
 from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.files import Arrays
-from reservoir_cli.spec.quantities import FLOW
+from reservoir_cli.spec.quantities import NET_FLOW
 from reservoir_cli.spec.schema import RecordSpec
 from reservoir_cli.spec.values import Values
 
@@ -96,8 +96,15 @@ def _inline(values: Values, spec: RecordSpec, names: list[str], key: Key) -> Arr
             sites[i] = True
             for t in range(length):
                 item, at = (raw[t], (*place, t)) if isinstance(raw, list) else (raw, place)
-                value, conversion = values.read(item, FLOW, at, spec.unit)
+                value, conversion = values.read(item, NET_FLOW, at, spec.unit)
                 inflow[t, i] = value * conversion.over(days[t], time.step)
+            if inflow[:, i].min() < 0 and spec.negative == "refuse":
+                reason = "must be at least 0; set negative to keep for losses, or to clip"
+                t = int((inflow[:, i] < 0).argmax())
+                report.add((*place, t) if isinstance(raw, list) else place, reason)
+            elif inflow[:, i].min() < 0 and spec.negative == "clip":
+                report.notice(place, "its values below zero are raised to 0")
+                inflow[:, i] = np.maximum(inflow[:, i], 0.0)
     return {"inflow": inflow, "sites": sites} | ({} if edges is None else {"edges": edges})
 
 

@@ -1,78 +1,22 @@
-"""Demands, and the terms of the reward."""
+"""The terms of the reward."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from reservoir_cli.arrays import Floats
 from reservoir_cli.model.problem import Demand, Penalty, Quantity, Reservoir, Term, links_of
+from reservoir_cli.spec.demands import penalty_weight
 from reservoir_cli.spec.document import Key, fold
-from reservoir_cli.spec.network import natural, storage_kind
-from reservoir_cli.spec.quantities import ENERGY, FLOW, FLOW_LIMIT, LEVEL, PRODUCTIVITY, SHARE, Kind
-from reservoir_cli.spec.schema import DemandSpec, PenaltySpec, RewardsSpec, TargetSpec
+from reservoir_cli.spec.network import storage_kind
+from reservoir_cli.spec.quantities import ENERGY, FLOW, LEVEL, Kind
+from reservoir_cli.spec.schema import RewardsSpec, TargetSpec
 from reservoir_cli.spec.values import Values
-
-
-def build_demands(
-    values: Values, specs: dict[str, DemandSpec], names: list[str]
-) -> tuple[Demand, ...]:
-    return tuple(_demand(values, name, specs[name], names) for name in sorted(specs, key=natural))
-
-
-def _demand(values: Values, name: str, spec: DemandSpec, names: list[str]) -> Demand:
-    key: Key = ("demands", name)
-    report = values.report
-    listed = spec.sources if isinstance(spec.sources, list) else [spec.sources]
-    if not listed:
-        report.add((*key, "from"), "is empty; name a reservoir")
-    found = [report.find(source, names, (*key, "from"), "reservoir") for source in listed]
-    sources = sorted({source for source in found if source is not None})
-    conduits = dict.fromkeys(sources, np.broadcast_to(math.inf, values.time.rows))
-    for source, raw in spec.conduits.items():
-        place = (*key, "conduits", source)
-        if (k := report.find(source, [names[i] for i in sources], place, "source")) is not None:
-            conduits[sources[k]] = values.series(raw, FLOW_LIMIT, place)
-    amount = values.series(spec.amount, FLOW, (*key, "amount"))
-    word = {"true": 1, "yes": 1, "false": 0, "no": 0}.get(str(spec.consumed).casefold())
-    consumed = values.number(spec.consumed if word is None else word, SHARE, (*key, "consumed"))
-    productivity, capacity = 0.0, None
-    if spec.turbine is not None:
-        place = (*key, "turbine")
-        productivity = values.number(
-            spec.turbine.productivity, PRODUCTIVITY, (*place, "productivity")
-        )
-        if spec.turbine.capacity is not None:
-            capacity = values.series(spec.turbine.capacity, FLOW_LIMIT, (*place, "capacity"))
-    weight = _weight(values, spec.shortage, amount, (*key, "shortage"))
-    return Demand(
-        name,
-        tuple(sources),
-        amount,
-        weight,
-        spec.shortage.exponent,
-        consumed,
-        tuple(conduits.values()),
-        productivity,
-        capacity,
-        tuple(dict.fromkeys(source for source in found if source is not None)),
-    )
-
-
-def _weight(values: Values, spec: PenaltySpec, target: Floats, key: Key) -> Floats:
-    weight = values.series(spec.weight, Kind(), (*key, "weight"))
-    if not spec.relative:
-        return weight
-    scale = np.abs(target) ** spec.exponent
-    return np.divide(weight, scale, out=np.zeros(len(weight)), where=scale > 1e-200)
 
 
 def _penalty(values: Values, spec: TargetSpec, kind: Kind, above: bool, key: Key) -> Penalty:
     target = values.series(spec.target, kind, (*key, "target"))
-    return Penalty(target, _weight(values, spec, target, key), spec.exponent, above)
+    return Penalty(target, penalty_weight(values, spec, target, key), spec.exponent, above)
 
 
 def build_terms(
@@ -80,6 +24,7 @@ def build_terms(
     spec: RewardsSpec,
     reservoirs: tuple[Reservoir, ...],
     demands: tuple[Demand, ...],
+    pumps: bool,
 ) -> tuple[Term, ...]:
     report = values.report
     names, users = [r.name for r in reservoirs], [demand.name for demand in demands]
@@ -102,9 +47,14 @@ def build_terms(
         miss = _penalty(values, spec.energy_target, ENERGY, False, ("rewards", "energy_target"))
         terms.append(Term("energy target", Quantity.ENERGY, 0, miss))
     generates = any(r.turbine for r in reservoirs) or any(d.productivity for d in demands)
-    if terms and not generates and not report.faults:
+    if terms and not generates and not pumps and not report.faults:
         part = "energy" if spec.energy is not None else "energy_target"
         report.add(("rewards", part), "no reservoir has a turbine; add one, or remove this")
+    for i, target, key in each(spec.plant_target, names, "reservoir", "plant_target"):
+        if reservoirs[i].turbine is None and report.is_sound("reservoirs", names[i]):
+            report.add(key, f"'{names[i]}' has no turbine; add one, or remove this")
+        miss = _penalty(values, target, ENERGY, False, key)
+        terms.append(Term(f"plant target: {names[i]}", Quantity.PLANT, i, miss))
     for d, demand in enumerate(demands):
         miss = Penalty(demand.amount, demand.weight, demand.exponent, False)
         terms.append(Term(f"shortage: {demand.name}", Quantity.SUPPLY, d, miss))

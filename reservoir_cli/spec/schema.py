@@ -4,17 +4,29 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, SkipValidation, WithJsonSchema
+from pydantic import BeforeValidator, Field, SkipValidation, WithJsonSchema
 
 from reservoir_cli.spec.checking import Section
+from reservoir_cli.spec.document import fold
 
 FORMAT = 1
 MAX_RESERVOIRS, MAX_DEMANDS, MAX_PERIODS = 2000, 2000, 100_000
+MAX_TRANSFERS, MAX_DELAY = 2000, 400
 MAX_YEARS, MAX_SCENARIOS = 100_000, 10_000_000
 
 
 def _form(title: str, *types: str) -> Any:
     return WithJsonSchema({"title": title, "type": list(types)})
+
+
+def _short_for(*keys: str, others: tuple[str, ...] = ()) -> Any:
+    """Lets a series stand alone for a section in which it would be the value of these keys."""
+
+    def expand(raw: Any) -> Any:
+        is_section = isinstance(raw, dict) and not set(map(fold, raw)).isdisjoint(keys + others)
+        return raw if is_section or raw is None else dict.fromkeys(keys, raw)
+
+    return BeforeValidator(expand, json_schema_input_type=Any)
 
 
 # These take several shapes, which `values.py` reads and explains better than a union could.
@@ -26,6 +38,7 @@ Names = Annotated[Any, _form("name or list of names", "string", "number", "array
 Odds = Annotated[Any, _form("probabilities", "number", "string", "array", "object")]
 Range = Annotated[Any, _form("[first, last]", "array", "string", "integer")]
 Column = Annotated[Any, _form("column", "string", "integer", "array", "object", "null")]
+SeriesOrCurve = Annotated[Any, _form("series or curve", "number", "string", "array", "object")]
 Step = Literal["day", "week", "month", "year"]
 
 
@@ -81,13 +94,38 @@ class TurbineSpec(Section):
     """When in the period the head is read. Default: start for productivity, else mean."""
 
 
+class RampSpec(Section):
+    """The most by which a release may change from one period to the next."""
+
+    up: Series = None
+    """The greatest rise. Written as a rate, it compares the two periods' rates."""
+    down: Series = None
+    """The greatest fall."""
+    initial: Quantity = None
+    """The release of the period before the first. Without it the first release is free."""
+
+
 class ReleaseSpec(Section):
     """Hard limits on the controlled outflow in a period."""
 
-    min: Series = 0
-    """Must be released. For a flow that may fall short at a cost, use a demand."""
-    max: Series = None
-    """More leaves only as spill, from a full reservoir."""
+    min: SeriesOrCurve = 0
+    """Must be released. For a flow that may fall short at a cost, use a demand. A curve of
+    `storage` or `level` is read at the period's start."""
+    max: SeriesOrCurve = None
+    """More leaves only as spill, from a full reservoir. It may be such a curve too."""
+    ramp: Annotated[RampSpec | None, _short_for("up", "down", others=("initial",))] = None
+    """A series alone limits both the rise and the fall. Storage limits outrank it."""
+
+
+class GuideCurveSpec(Section):
+    """The top of the conservation pool. Floods are held above it, and then let go."""
+
+    storage: Series = None
+    """The top, as a volume, a share of capacity or a level with its unit."""
+    level: Series = None
+    """The same as bare levels, in its place."""
+    drawdown: Series = 1
+    """The share of the water above it that is released in a period, as far as the outlet allows."""
 
 
 class ReservoirSpec(Section):
@@ -101,13 +139,23 @@ class ReservoirSpec(Section):
     minimum: Series = 0
     """No release takes the storage below this."""
     maximum: Series = None
-    """The most that may be held at the end of a period, as under a flood pool."""
+    """The most that may be held at the end of a period. For a flood pool, see `guide_curve`."""
+    guide_curve: Annotated[
+        GuideCurveSpec | None, _short_for("storage", others=("level", "drawdown"))
+    ] = None
+    """The top of the conservation pool: a series alone, or with its `drawdown`."""
     final: Curve = None
     """The least storage at the end of a finite horizon, or `{min: ..., max: ...}`."""
     to: str | None = None
     """The reservoir that receives the outflow; absent if it leaves the system."""
     spill_to: str | None = None
     """Where the water that passes no turbine goes; `null` if it leaves. Default: as `to`."""
+    delay: Quantity = 0
+    """The travel time of the outflow, in periods or as a duration (`36 h`). A fraction is split
+    between two periods."""
+    in_transit: Series = None
+    """What is under way to `to` at the start: a steady flow, or what arrives in each of the first
+    periods. Default: nothing."""
     spill: bool = True
     """False forbids spill: all outflow must fit within the maximum release."""
     release: ReleaseSpec = ReleaseSpec()
@@ -162,8 +210,42 @@ class SupplyTurbineSpec(Section):
     """The most that flows through it."""
 
 
+class LicenceSpec(Section):
+    """The most that may be drawn in a year, with what is lost on the way."""
+
+    volume: Quantity
+    """For each year, or for the whole of an abstract horizon or cycle."""
+    renews: str | None = None
+    """The day on which it starts afresh, as `1 April`. Default: `time.start`."""
+    used: Quantity = 0
+    """What has been drawn on it when the first period starts."""
+
+
+class TransferSpec(Section):
+    """A canal, a pipe, a pump or a river split. It takes its water before the release."""
+
+    source: str = Field(alias="from")
+    """The node that it takes from. If it points upstream, it takes only what was in store."""
+    to: str
+    """The node that it delivers to."""
+    capacity: Series = None
+    """The most that it takes in a period."""
+    minimum: Series = 0
+    """The least that it must take: a hard limit."""
+    cost: Tiers = None
+    """Per volume taken."""
+    loss: Quantity = 0
+    """The share that is lost on the way."""
+    energy: Quantity = 0
+    """Used per volume taken, and bought at the first price of `rewards.energy`."""
+    hands_off: Series = 0
+    """It takes only from the part of the flow into its source that is above this."""
+    share: Series = None
+    """The most that it may take of that part."""
+
+
 class DemandSpec(Section):
-    """A use of water, served from the release of one or more reservoirs."""
+    """A use of water, served from one or more reservoirs."""
 
     sources: Names = Field(alias="from")
     """The reservoir or reservoirs that it draws on, in the order of drawing."""
@@ -177,6 +259,16 @@ class DemandSpec(Section):
     """By reservoir, the most that can be delivered from it."""
     turbine: SupplyTurbineSpec | None = None
     """A plant that the supply passes through."""
+    intake: Literal["release", "lake"] = "release"
+    """A lake intake draws before the release, and its water passes no turbine of the dam."""
+    sill: Annotated[Any, _form("quantity, or one by reservoir", "number", "string", "object")] = (
+        None
+    )
+    """The storage or level at which a lake intake stops."""
+    licence: Annotated[LicenceSpec | None, _short_for("volume", others=("renews", "used"))] = None
+    """A volume a year, alone or with its date."""
+    loss: Quantity = 0
+    """The share of a draw that is lost on the way. `amount` is what must arrive."""
 
 
 class RewardsSpec(Section):
@@ -185,7 +277,9 @@ class RewardsSpec(Section):
     energy: Tiers = None
     """The price of the whole system's energy."""
     energy_target: TargetSpec | None = None
-    """The cost of generating less than a target."""
+    """The cost of generating less than a target, after what pumps use."""
+    plant_target: dict[str, TargetSpec] = Field(default_factory=dict)
+    """By reservoir, the cost of its plant generating less than a target."""
     release: dict[str, Tiers] = Field(default_factory=dict)
     """By reservoir, the benefit per volume released."""
     supply: dict[str, Tiers] = Field(default_factory=dict)
@@ -199,7 +293,7 @@ class RewardsSpec(Section):
     spill: dict[str, Tiers] = Field(default_factory=dict)
     """By reservoir, the cost per volume spilled."""
     conveyance: dict[str, dict[str, Tiers]] = Field(default_factory=dict)
-    """By demand and then by reservoir, the cost per volume delivered."""
+    """By demand and then by reservoir, the cost per volume drawn."""
 
 
 class PatternSpec(Section):
@@ -269,8 +363,8 @@ class FileSpec(Section):
     """Fill gaps along a straight line, with the mean of that time of year, or with 0."""
     repeats: Literal["refuse", "first", "last", "mean"] = "refuse"
     """What to keep of a date that is given twice."""
-    negative: Literal["refuse", "clip"] = "refuse"
-    """Clip reads a flow below zero as zero."""
+    negative: Literal["refuse", "clip", "keep"] = "refuse"
+    """Clip reads an inflow below zero as zero, and keep as a loss."""
     spread: bool = False
     """Let rows longer than the step be divided evenly."""
 
@@ -282,6 +376,14 @@ class ColumnSpec(FileSpec):
     """Its heading, or its position counted from 1. A file with one column of numbers needs none."""
     scale: Quantity = 1
     """A factor on its numbers."""
+
+
+class SeriesSpec(ColumnSpec):
+    """A series, or one of a record's `columns`, whose absent keys are those of the record."""
+
+    by_date: bool = False
+    """For a series: give each period of the record the value of its own date, and not its
+    season's mean."""
 
 
 class RecordSpec(FileSpec):
@@ -375,6 +477,8 @@ class ProblemSpec(Section):
     reservoirs: dict[str, ReservoirSpec] = Field(default_factory=dict)
     """By name, in any order."""
     demands: dict[str, DemandSpec] = Field(default_factory=dict)
+    """By name."""
+    transfers: dict[str, TransferSpec] = Field(default_factory=dict)
     """By name."""
     allocation: Literal["penalty", "linear", "quadratic"] = "penalty"
     """Share scarce water to minimise the stated penalties, by falling weight, or least squares."""

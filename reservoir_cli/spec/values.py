@@ -16,10 +16,11 @@ from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import Units
 from reservoir_cli.series.dates import month_named, parse_date
 from reservoir_cli.spec.checking import Report, describe
+from reservoir_cli.spec.dated import Dating
 from reservoir_cli.spec.document import Key, fold
 from reservoir_cli.spec.files import Files
 from reservoir_cli.spec.quantities import PRICE, Kind, Quantities
-from reservoir_cli.spec.schema import ColumnSpec, FileSpec
+from reservoir_cli.spec.schema import FileSpec, SeriesSpec
 
 MAX_CELLS = 20_000_000  # rows times points, over all of a problem's tables
 
@@ -28,6 +29,7 @@ class Values(Quantities):
     def __init__(self, report: Report, time: Time, units: Units, files: Files) -> None:
         super().__init__(report, time, units)
         self.files = files
+        self.dating: Dating | None = None  # on a dated record
         self._cells = 0
 
     def _faulty(self, key: Key, reason: str) -> Floats:
@@ -43,6 +45,13 @@ class Values(Quantities):
             )
             self.report.add(key, reason)
             self.report.finish()
+
+    def check_order(self, low: Floats, high: Floats, key: Key, what: str) -> None:
+        """Report the first row in which `low` is above `high`."""
+        if (wrong := low > high * (1 + 1e-12)).any():
+            row = int(wrong.argmax())
+            when = "" if wrong.all() else f" in {self.time.row_name(row)}"
+            self.report.add(key, f"{low[row]:g} is above {what}, {high[row]:g}{when}; lower it")
 
     def keyed(self, raw: dict[str, Any], known: Sequence[str], key: Key) -> dict[str, Any]:
         """A mapping with its keys folded; unknown ones are reported and dropped."""
@@ -136,11 +145,16 @@ class Values(Quantities):
     def _filed(self, raw: dict[str, Any], kind: Kind, key: Key) -> Floats:
         from reservoir_cli.spec.profiles import read_profile
 
-        spec = self.report.check(ColumnSpec, raw, key)
+        spec = self.report.check(SeriesSpec, raw, key)
+        self.conversion(spec.unit, kind, (*key, "unit"))  # it counts even if the numbers are stored
         arrays = self.files.get(key, lambda: read_profile(self, spec, kind, key))
         if arrays is None:
             return np.broadcast_to(math.nan, self.time.rows)
-        values = np.asarray(arrays["values"], float)
+        values = np.asarray(arrays["values"], float)[self.time.usual_row]
+        if spec.by_date and self.dating is not None:
+            values = self.dating.lay(self.report, self.time, arrays, kind, key)
+        elif spec.by_date:
+            self.report.notice((*key, "by_date"), "has no effect, since the inflows are no record")
         if (values < kind.low).any() or (values > kind.high).any():
             return self._faulty(key, f"the file has values outside {kind.low:g} to {kind.high:g}")
         return values

@@ -25,6 +25,7 @@ from reservoir_cli.store.summary import FORMAT_NAME, FORMAT_VERSION, Summary
 
 _BATCHES_AHEAD = 1
 _LAST_AXIS = {"supply": "demand", "shortage": "demand", "draw": "link", "reward": "term"}
+_LAST_AXIS |= {"transfer": "route", "pumping": "route", "memory": "slot"}
 
 
 def coordinates(problem: Problem) -> dict[str, list[str]]:
@@ -34,6 +35,8 @@ def coordinates(problem: Problem) -> dict[str, list[str]]:
         "demand": demands,
         "link": [f"{names[source]} to {demands[d]}" for source, d in problem.links],
         "term": [term.name for term in problem.terms],
+        "route": [transfer.name for transfer in problem.transfers],
+        "slot": problem.memory.labels,
     }
 
 
@@ -128,6 +131,8 @@ class Writer:
             )
         size, unit = (self.problem.size,), self.problem.units.volume
         create("initial_storage", size, float, ("reservoir",), unit)[:] = self.problem.initial
+        if len(memory := self.problem.memory):
+            create("initial_memory", (len(memory),), float, ("slot",), unit)[:] = memory.initial
 
     def add_trace(self, trace: Trace, first: int) -> None:
         """Write a batch of scenarios, from number `first` on."""
@@ -142,6 +147,8 @@ class Writer:
         scenarios, units = trace.scenarios, self.problem.units
         parts: dict[str, Any] = {"inflow": scenarios.inflow, **trace.flows._asdict()}
         parts["shortage"] = np.maximum(trace.demand(self.problem) - trace.flows.supply, 0)
+        if any(transfer.energy for transfer in self.problem.transfers):
+            parts["pumping"] = trace.pumping(self.problem)
         if parts["system_energy"].size:
             parts["system_energy"] = parts["system_energy"][..., 0]
         parts |= {"total": trace.total, "terminal": trace.terminal, "weight": scenarios.weight}
@@ -151,7 +158,7 @@ class Writer:
         if scenarios.start is not None:
             parts["start"] = scenarios.start.astype(np.int64)
         unit_of = dict.fromkeys(("reward", "total", "terminal"), units.money)
-        unit_of |= dict.fromkeys(("energy", "system_energy"), units.energy)
+        unit_of |= dict.fromkeys(("energy", "system_energy", "pumping"), units.energy)
         unit_of |= dict.fromkeys(("weight", "state", "pattern"), "") | {
             "start": "days since 1970-01-01"
         }

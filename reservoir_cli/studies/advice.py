@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,25 +20,9 @@ from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model.calendar import Time, to_date
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.series.dates import parse_date
-from reservoir_cli.spec.checking import Report
-from reservoir_cli.spec.document import Document
-from reservoir_cli.spec.network import storage_kind
-from reservoir_cli.spec.quantities import FLOW, Kind, Quantities
+from reservoir_cli.spec.quantities import FLOW
 from reservoir_cli.store.reader import Result
-
-Readings = Mapping[str | None, Any]  # by reservoir; the key None stands for the only one
-
-
-@dataclass(frozen=True)
-class Question:
-    date: str | None = None
-    period: int | None = None
-    storage: Readings = field(default_factory=dict)
-    inflow: Readings = field(default_factory=dict)
-    previous_inflow: Readings = field(default_factory=dict)
-    state: str | None = None
-    pattern: str | None = None
-    forecast: Any = None
+from reservoir_cli.studies.readings import Question, Reader, read_memory
 
 
 def _locate(time: Time, question: Question, notices: list[str]) -> tuple[int, int, str | None]:
@@ -70,52 +53,10 @@ def _locate(time: Time, question: Question, notices: list[str]) -> tuple[int, in
         raise InputError(f"{day[0]} is outside the policy's horizon, {edges[0]} to {last}")
     k = int(np.searchsorted(edges, day[0], side="right")) - 1
     season = time.season_of(day) if time.cyclic else np.array([k])
-    return int(season[0]), int(time.rows_of(season, edges[k : k + 2])[0]), str(edges[k])
-
-
-class _Reader:
-    """Readings in any unit that the problem file would take."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.report = problem, Report(Document({}, "", Path()))
-        self.values = Quantities(self.report, problem.time, problem.units)
-
-    def read(self, flag: str, given: Readings, needed: Sequence[int], row: int) -> Floats:
-        problem, found = self.problem, np.zeros(self.problem.size)
-        names, seen = [problem.names[i] for i in needed], set()
-        only = needed or range(problem.size)
-        for name, raw in given.items():
-            if name is None and len(only) != 1:
-                raise InputError(
-                    f"{flag} needs a name for each value, as {flag} {problem.names[0]}={raw}"
-                )
-            i = (
-                only[0]
-                if name is None
-                else self.report.find(name, problem.names, (flag,), "reservoir")
-            )
-            if i is None:
-                continue
-            reservoir, kind = problem.reservoirs[i], FLOW
-            if flag == "--storage":
-                kind = storage_kind(reservoir.capacity, reservoir.level)
-            found[i] = self.number(raw, kind, (flag, reservoir.name), row)
-            if flag == "--storage" and found[i] > reservoir.capacity * 1.2:
-                reason = (
-                    f"{found[i]:g} is far above the capacity, "
-                    f"{reservoir.capacity:g}; check its unit"
-                )
-                self.report.add((flag, reservoir.name), reason)
-            seen.add(reservoir.name)
-        self.report.finish()
-        if lacking := [name for name in names if name not in seen]:
-            raise InputError(
-                f"{flag} lacks {', '.join(lacking[:20])}; add {flag} {lacking[0]}=VALUE"
-            )
-        return found
-
-    def number(self, raw: Any, kind: Kind, key: tuple[str, ...], row: int) -> float:
-        return float(self.values.by_row(raw, kind, key)[row])
+    row = int(time.own_rows(time.rows_of(season, edges[k : k + 2]), edges[k : k + 1])[0])
+    if row < time.rows - len(time.dates) and time.dates:
+        notices.append(f"the series by date do not reach {edges[k]}, so the season's mean is used")
+    return int(season[0]), row, str(edges[k])
 
 
 def _choice(flag: str, written: str, names: Sequence[str]) -> int:
@@ -129,7 +70,7 @@ def _observe(
     problem: Problem, question: Question, season: int, row: int, notices: list[str]
 ) -> tuple[Observation, Floats]:
     """What the policy sees, and the inflow under which its targets are made feasible."""
-    time, reader = problem.time, _Reader(problem)
+    time, reader = problem.time, Reader(problem)
     chain = problem.inflows if isinstance(problem.inflows, Markov) else None
     if chain is None and (question.state or question.pattern):
         raise InputError("--state and --pattern are for Markov inflows; give --inflow")
@@ -192,6 +133,7 @@ def _observe(
         state,
         pattern if known else None,
         forecast=forecast,
+        memory=read_memory(reader, question, row, notices)[None],
     )
     return seen, inflow
 
@@ -209,7 +151,9 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
     seen, inflow = _observe(problem, question, season, row, notices)
     simulator = Simulator(problem)
     flows = simulator.once(policy, seen, inflow[None])
-    values = policy.water_values(replace(seen, storage=flows.storage[:, 0]))
+    values = policy.water_values(
+        replace(seen, storage=flows.storage[:, 0], memory=flows.memory[:, 0])
+    )
     if (
         problem.inflows.model != "markov"
         and not question.previous_inflow
@@ -231,6 +175,8 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
             k: 0.0 if v is not None and abs(v) < 1e-10 * problem.volume_scale else v
             for k, v in entry.items()
         }
+        if flows.withdrawal.size:
+            entry["withdrawal"] = flows.withdrawal[0, 0, i]
         if flows.energy.size:
             entry["energy"] = flows.energy[0, 0, i]
         reservoirs[problem.names[i]] = entry | {
@@ -240,7 +186,14 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
             notices.append(
                 f"'{problem.names[i]}' violates a hard limit by {flows.violation[0, 0, i]:.6g}"
             )
-    days = problem.time.row_days[row]
+    days, works = problem.time.row_days[row], dict[str, Any]()
+    if problem.transfers:
+        works["transfers"] = {
+            t.name: {"taken": taken, "delivered": taken * (1 - t.loss), "energy": taken * t.energy}
+            for t, taken in zip(problem.transfers, flows.transfer[0, 0].tolist(), strict=True)
+        }
+    if len(problem.memory):
+        works["memory"] = dict(zip(problem.memory.labels, flows.memory[0, 0].tolist(), strict=True))
     return {
         "problem": problem.name,
         "method": result.summary.method,
@@ -254,6 +207,7 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
             demand.name: {"amount": demand.amount[row], "supply": flows.supply[0, 0, d]}
             for d, demand in enumerate(problem.demands)
         },
+        **works,
         "notices": notices,
     }
 

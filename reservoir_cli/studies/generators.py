@@ -29,6 +29,8 @@ def fitted(problem: Problem, order: int, seed: int) -> Par:
     model = problem.inflows
     if isinstance(model, Par):
         return model
+    if model.losing.any():
+        raise UnfitError("a generator draws no flow below zero; set inflows.negative to clip")
     training = model.training(seed, 1000)
     if training.inflow[..., 0].size < 3 * problem.time.periods:
         raise InputError("the record has under three years, too few to fit a generator to")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
+from pytest import approx
 
 import reservoir_cli
 from reservoir_cli.evaluation.claims import check_claims
@@ -379,3 +380,16 @@ def test_weights_ten_million_apart_give_a_true_bound_or_none(seed, method):
     solution, found = attempt(problem(draw(seed)), method, findings)
     assert findings.faults == []
     assert solution.bound is None or found.value <= solution.bound
+
+
+def test_sop_does_not_count_a_spill_twice():
+    """The lake must pass 42, of which what is beyond its own demand is called spill."""
+    built = problem("""
+        time: {periods: 1}
+        reservoirs: {lake: {capacity: 80, initial: 70, to: weir}, weir: {capacity: 0}}
+        demands:
+          near: {from: [lake, weir], amount: 24, shortage: {weight: 1}}
+          far: {from: weir, amount: 34, conduits: {weir: 18}, shortage: {weight: 9}}
+        inflows: {model: record, values: {lake: [0]}}
+    """)
+    assert solve(built, "sop")[1].metrics["end_storage"] == approx(28)

@@ -6,8 +6,9 @@ import pytest
 from reservoir_cli.jit.compiler import leaf
 from reservoir_cli.jit.references import refer
 from reservoir_cli.jit.simd import store
-from reservoir_cli.model.packing import new_work, pack
+from reservoir_cli.model.packing import pack
 from reservoir_cli.model.physics import step, violation
+from reservoir_cli.model.records import new_work
 from reservoir_cli.model.rewards import reward
 from reservoir_cli.model.vectorised import BLOCK, VECTORISED, new_batch, step_block
 from tests.helpers import problem, shipped

@@ -19,7 +19,7 @@ def one(seed):
         try:
             return referee(seed, Path(folder))
         except Exception:
-            return Findings(faults=[traceback.format_exc(limit=-3)])
+            return Findings(faults=[traceback.format_exc(limit=-4)])
 
 
 def main(count=2000, first=0):

@@ -1,7 +1,7 @@
 """What must hold of every method on any problem."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from unittest.mock import patch
 
@@ -13,13 +13,15 @@ from reservoir_cli.evaluation.claims import at_stake, check_claims
 from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context, assess
 from reservoir_cli.evaluation.registry import find_method
+from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.experiments.bounds import foresight_bound, sddp_bound, tree_bound
 from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.feasibility import require_feasible
 from reservoir_cli.experiments.runner import run
-from reservoir_cli.studies.advice import Question, advise
-from tests.helpers import definition, scenario_set
-from tests.referee.optimum import can_state, optimum
+from reservoir_cli.studies.advice import advise
+from reservoir_cli.studies.readings import Question
+from tests.helpers import Schedule, definition, imbalance, scenario_set
+from tests.referee.optimum import can_state, is_loose, optimum
 from tests.referee.problems import UNIT, draw
 from tests.small import METHODS, OPTIONS
 
@@ -132,8 +134,37 @@ def _check_optimum(problem, runs, findings):
             if ahead not in best:
                 best[ahead] = optimum(problem, scenario_set(problem).all(), ahead)
             if best[ahead] is not None:
-                holds = abs(found.value - best[ahead]) <= 2e-6 * at_stake(problem, found)
+                apart = found.value - best[ahead]
+                holds = (apart if is_loose(problem) else abs(apart)) <= 2e-6 * at_stake(
+                    problem, found
+                )
                 findings.check("independent optimum", holds, name, found.value, best[ahead])
+
+
+def _check_neighbours(seed, problem, runs, findings):
+    """No schedule near that of foresight, or far from it, may pass its bound."""
+    solution, found = runs.get("foresight", (None, None))
+    if solution is None or solution.bound is None or problem.goal:
+        return
+    random, scenarios = np.random.default_rng(seed), scenario_set(problem).all()
+    simulator = Simulator(problem)
+    flows = simulator.run(solution.policy, scenarios).flows
+    parts = flows.release + flows.spill, flows.draw if flows.draw.size else None, flows.transfer
+    best = np.full(len(scenarios), -np.inf)
+    for size in np.repeat([1e-3, 0.03, 0.3], 30) * problem.volume_scale:
+
+        def moved(part, size=size):
+            noise = random.normal(0, size, part.shape) * (random.random(part.shape) < 0.3)
+            return np.maximum(part + noise, 0)
+
+        release, supply, transfer = (part if part is None else moved(part) for part in parts)
+        trace = simulator.run(Schedule(release, None, supply, transfer), scenarios)
+        is_kept = trace.flows.violation.sum(axis=(1, 2)) <= 1e-12 * problem.volume_scale
+        best = np.maximum(best, np.where(is_kept, trace.total, -np.inf))
+    value = scenarios.weight @ best
+    holds = value - solution.bound <= 1e-6 * at_stake(problem, found)
+    findings.check("bound against random schedules", holds, value, solution.bound)
+    findings.check("balance", imbalance(problem, trace) < 1e-9, imbalance(problem, trace))
 
 
 def _turns_on_rounding(seed, name, both, slack):
@@ -167,6 +198,23 @@ def _check_disguise(seed, problem, runs, findings):
         findings.check("names, order and unit", holds, name, found.value, value)
 
 
+def _remembered(problem, memory, t):
+    names, layout, spill = problem.names, problem.memory, {True: "", False: " spill"}
+    return {
+        "in_transit": {
+            names[r.node] + spill[r.takes_main]: np.maximum(memory[r.slots], 0).tolist()
+            for r in layout.reaches
+        },
+        "last_release": {
+            names[i]: float(memory[slot] * problem.reservoirs[i].ramp.length[t - 1])
+            for i, slot in layout.ramps.items()
+        },
+        "licence_used": {
+            problem.demands[d].name: float(memory[slot]) for d, slot in layout.licences.items()
+        },
+    }
+
+
 def _check_advice(seed, defined, runs, findings, folder):
     problem, random = defined.problem, np.random.default_rng(seed)
     rules = [
@@ -196,6 +244,8 @@ def _check_advice(seed, defined, runs, findings, folder):
         inflow=by_name(inflow[t], sites),
         previous_inflow=by_name(inflow[t - 1], sites) if t else {},
     )
+    if len(problem.memory) and t:
+        question = replace(question, **_remembered(problem, result.trace("memory")[0, t - 1], t))
     advice = advise(result, question)["reservoirs"]
     ends = [advice[name]["end_storage"] for name in problem.names]
     holds = np.allclose(ends, storage[t], rtol=0, atol=1e-6 * problem.volume_scale)
@@ -230,6 +280,7 @@ def referee(seed, folder):
         for name in runs.keys() & {"foresight", "auto"}:
             findings.check("hard limits", name in sound, name, runs[name][1].first_violation)
     _check_optimum(problem, runs, findings)
+    _check_neighbours(seed, problem, runs, findings)
     _check_disguise(seed, problem, runs, findings)
     _check_advice(seed, defined, runs, findings, folder)
     return findings

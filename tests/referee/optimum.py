@@ -57,50 +57,97 @@ def times(expression, factor):
     return [(column, coefficient * factor) for column, coefficient in expression]
 
 
-def _period(lp, problem, row, start, inflow, weight):
-    """Adds a period that starts from these storages, and returns its end storages."""
+def _limit_release(lp, r, row, start, release, water, past):
+    if r.max_curve:
+        lp.at_most(release, lp.under(r.max_curve, row, start))
+    if r.min_curve:
+        lp.at_most(times(release, -1), lp.under(r.min_curve.scaled(-1), row, start))
+    if r.guide:
+        lp.at_most(times([*water, (None, -r.guide.storage[row])], r.guide.drawdown[row]), release)
+    if r.ramp:
+        length, first = r.ramp.length[row], r.ramp.initial
+        last = past.get(("release", r.name), None if np.isnan(first) else [(None, first)])
+        for side, most in ((1, r.ramp.up[row]), (-1, r.ramp.down[row])):
+            if last is not None and most < np.inf:
+                lp.at_most(times(release + times(last, -length), side), [(None, most)])
+        past["release", r.name] = times(release, 1 / length)
+
+
+def _period(lp, problem, t, row, start, inflow, weight, past):
+    """Adds a period that starts from these storages, and returns its end storages. It brings `past`
+    up to date: what is under way, the last releases, and what has been drawn in the year."""
     arrival, ends, energy, amounts = defaultdict(list), [], [], defaultdict(list)
+    taken, pumped, used = defaultdict(list), defaultdict(list), []
+    for k, canal in enumerate(problem.transfers):
+        flow = amounts[Quantity.TRANSFER, k] = lp.variable(canal.minimum[row], canal.capacity[row])
+        arrival[canal.to] += times(flow, 1 - canal.loss)
+        (pumped if canal.from_store else taken)[canal.source] += flow
+        used += times(flow, -canal.energy)
     for i, r in enumerate(problem.reservoirs):
+        arrival[i] += past.get(("due", i, t), [])
         end, usable = lp.variable(r.low[row], r.high[row]), usable_release(problem, i)[row]
+        is_limited = usable < np.inf or r.ramp
         main = lp.variable(0, r.turbine.capacity[row] if r.turbine else np.inf)
         bypass = lp.variable(0, np.inf if r.turbine else 0)
-        spill, release = (
-            lp.variable(0, np.inf if r.can_spill and usable < np.inf else 0),
-            main + bypass,
-        )
+        spill, release = lp.variable(0, np.inf if r.can_spill and is_limited else 0), main + bypass
         if usable < np.inf:
             lp.at_most(release, [(None, usable)])
         lp.at_most([(None, r.release_min[row])], release)
+        coming = [*arrival[i], (None, inflow[i])]
         if r.stores and r.release_max[row] < np.inf:  # only what comes in or began too high spills
-            above = times(start[i], 1 - r.high[row] / r.capacity)
-            lp.at_most(spill, [*above, *arrival[i], (None, inflow[i])])
-        kept = 1 - r.leakage.rows(row).slope[0, 0] if r.leakage else 1
-        water = [*times(start[i], kept), *arrival[i], (None, inflow[i])]
-        lp.at_most(end + release + spill, water)
-        lp.at_most(water, end + release + spill)
+            lp.at_most(spill, times(start[i], 1 - r.high[row] / r.capacity) + coming)
+        stored = times(start[i], 1 - r.leakage.rows(row).slope[0, 0] if r.leakage else 1)
+        if pumped[i]:
+            lp.at_most([*pumped[i], (None, r.low[row])], stored)
+        for k, canal in enumerate(problem.transfers):
+            if canal.source == i and canal.follows_flow:
+                lp.at_most(amounts[Quantity.TRANSFER, k], times(coming, canal.share[row]))
         if r.turbine:
             useful = lp.under(r.turbine.power, row, main) if r.turbine.power else main
-            energy += times(useful, float(r.turbine.productivity(0.0)))
-        drawn, consumed = [], []
+            amounts[Quantity.PLANT, i] = times(useful, float(r.turbine.productivity(0.0)))
+            energy += amounts[Quantity.PLANT, i]
+        drawn, consumed, returned = [], [], []
         for k, (source, d) in enumerate(problem.links):
             if source == i:
                 demand = problem.demands[d]
-                draw = lp.variable(0, demand.conduits[demand.sources.index(i)][row])
-                amounts[Quantity.DRAW, k] = draw
-                amounts[Quantity.SUPPLY, d] += draw
-                drawn, consumed = drawn + draw, consumed + times(draw, demand.consumed)
+                supply = lp.variable(0, demand.conduits[demand.sources.index(i)][row])
+                draw = amounts[Quantity.DRAW, k] = times(supply, 1 / (1 - demand.loss))
+                amounts[Quantity.SUPPLY, d] += supply
+                back = times(supply, 1 - demand.consumed)
+                if i in demand.sills:
+                    taken[i], returned = taken[i] + draw, returned + back
+                else:
+                    drawn, consumed = drawn + draw, consumed + draw + times(back, -1)
+        water = stored + coming + times(taken[i] + pumped[i], -1)
+        lp.at_most(end + release + spill, water)
+        lp.at_most(water, end + release + spill)
+        _limit_release(lp, r, row, start[i], release, water, past)
         lp.at_most(drawn, release)
         from_bypass = lp.variable()
         lp.at_most(from_bypass, bypass)
         lp.at_most(from_bypass, consumed)
         lp.at_most(consumed, main + from_bypass)
-        arrival[r.to] += main + from_bypass + times(consumed, -1)
-        arrival[r.spill_to] += bypass + spill + times(from_bypass, -1)
+        for to, flow in (
+            (r.to, main + from_bypass + times(consumed, -1) + returned),
+            (r.spill_to, bypass + spill + times(from_bypass, -1)),
+        ):
+            whole, late = int(r.delay), r.delay % 1
+            for lag, share in ((whole, 1 - late), (whole + 1, late)):
+                if lag:
+                    past["due", to, t + lag] = past.get(("due", to, t + lag), []) + times(
+                        flow, share
+                    )
+                else:
+                    arrival[to] += times(flow, share)
         amounts[Quantity.RELEASE, i], amounts[Quantity.SPILL, i] = release, spill
         amounts[Quantity.OUTFLOW, i], amounts[Quantity.STORAGE, i] = release + spill, end
         ends.append(end)
     for d, demand in enumerate(problem.demands):
         lp.at_most(amounts[Quantity.SUPPLY, d], [(None, demand.amount[row])])
+        if licence := demand.licence:
+            before = [] if licence.renews[row] else past.get(("drawn", d), [(None, licence.used)])
+            past["drawn", d] = before + times(amounts[Quantity.SUPPLY, d], 1 / (1 - demand.loss))
+            lp.at_most(past["drawn", d], [(None, licence.volume)])
     amounts[Quantity.ENERGY, 0] = energy
     for term in problem.terms:
         function, amount = term.function, amounts[term.quantity, term.index]
@@ -110,7 +157,11 @@ def _period(lp, problem, row, start, inflow, weight):
         if term.quantity == Quantity.LEVEL:
             amount = lp.under(problem.reservoirs[term.index].level, 0, ends[term.index])
         miss, paid = lp.variable(), lp.variable(gain=-weight * function.weight[row])
-        beyond = [*amount, (None, -function.target[row])]
+        beyond = [
+            *amount,
+            *used * (term.quantity == Quantity.ENERGY),
+            (None, -function.target[row]),
+        ]
         lp.at_most(times(beyond, 1 if function.above else -1), miss)
         lp.curved.append((miss, paid, function.exponent))
     return ends
@@ -122,7 +173,16 @@ def can_state(problem):
         level = problem.reservoirs[term.index].level if term.quantity == Quantity.LEVEL else None
         if level and (term.function.above or level.x[0, 0] > 0):
             return False
-    return True
+    for r in (problem.reservoirs[t.source] for t in problem.transfers if t.from_store):
+        if r.low.max() > r.span[0]:  # a pump may then find the lake below its minimum
+            return False
+    outlets = [c for r in problem.reservoirs for c in (r.min_curve, r.max_curve) if c]
+    return not any(curve.x[0, 0] > 0 for curve in outlets)
+
+
+def is_loose(problem):
+    """Whether this program admits more than the simulator in ways that reso's does not."""
+    return any(r.ramp or r.max_curve or r.min_curve for r in problem.reservoirs)
 
 
 def optimum(problem, scenarios, foresight):
@@ -138,11 +198,16 @@ def optimum(problem, scenarios, foresight):
             chance[past] += weight
     for n, history in enumerate(histories):
         start = [[(None, storage)] for storage in problem.initial]
+        memory = defaultdict(list)
+        for r in problem.reservoirs:
+            for t, volume in enumerate(r.in_transit):
+                memory["due", r.to, t].append((None, volume))
         for t, past in enumerate(history):
             if past not in ends:
                 row, weight = scenarios.rows[n, t], chance[past] * discount**t
-                ends[past] = _period(lp, problem, row, start, scenarios.inflow[n, t], weight)
-            start = ends[past]
+                inflow, memory = scenarios.inflow[n, t], dict(memory)
+                ends[past] = _period(lp, problem, t, row, start, inflow, weight, memory), memory
+            start, memory = ends[past]
         for r, end in zip(problem.reservoirs, start, strict=True):
             if r.terminal_value:
                 lp.under(r.terminal_value, 0, end, scenarios.weight[n] * discount**length)

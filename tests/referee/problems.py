@@ -6,6 +6,8 @@ order in the file, and another unit of volume.
 
 import numpy as np
 
+from tests.referee.works import add_works
+
 UNIT = 1000.0  # of a disguised problem's volumes, to one of the plain problem's
 
 
@@ -171,6 +173,7 @@ def draw(seed, disguised=False, nudge=0):
     if made.step in (None, "year") and made.cyclic and made.chance(0.7):
         goal = {"kind": ["yield", "cost"][random.integers(2)]}
         goal["reliability"] = float(random.choice([1, 0.8]))
+        made.wildness *= made.chance(0.3)  # or there would seldom be a bound to check
     reservoirs = made.reservoirs()
     has_plant = any("turbine" in node for node in reservoirs.values())
     demands = made.demands(0 if has_plant and not goal else 1)
@@ -200,6 +203,8 @@ def draw(seed, disguised=False, nudge=0):
         time["start"] = "january"  # so that the record alone makes it a leap year
     if made.cyclic and "patterns" in spec["inflows"]:
         spec["evaluation"] = {"scenarios": 3, "years": 2}
+    if made.chance(0.6):
+        add_works(made, spec, reservoirs, demands)
     return (
         spec
         | ({"units": {"volume": "hm3"}} if made.step else {})

@@ -133,3 +133,24 @@ def test_auto_plans_on_whole_years_where_steps_are_short(step, periods, chosen):
         "inflows": {"model": "record", "values": {"lake": [k % 11 for k in range(periods)]}},
     }
     assert shortlist(helpers.problem(spec), AutoOptions())[0][0].method.name == chosen
+
+
+def test_advice_takes_the_memory_and_gives_the_transfers(here):
+    (here / "p.yaml").write_text("""
+        time: {periods: 9}
+        reservoirs:
+          dam: {capacity: 99, initial: 50, to: weir, delay: 2, release: {ramp: 1}}
+          weir: {capacity: 0}
+          works: {capacity: 0}
+        transfers: {canal: {from: weir, to: works, loss: 50%}}
+        demands: {town: {from: works, amount: 4, licence: 40}}
+        inflows: {model: record, values: {dam: 0}}
+    """)
+    reso("solve", "p.yaml", "-m", "sop", "-o", "r.h5")
+    today = ["advise", "r.h5", "--period", 4, "--storage", 50, "--inflow", 0, "--json"]
+    memory = ["--in-transit", "dam=6,7", "--last-release", 5, "--licence-used", "25%"]
+    answer = reso(*today, *memory).json
+    assert answer["transfers"]["canal"] == approx({"taken": 6, "delivered": 3, "energy": 0})
+    assert list(answer["memory"].values()) == approx([7, 6, 6, 13])
+    assert not answer["notices"] and len(reso(*today).json["notices"]) == 3
+    assert "needs 2 values" in reso(*today, "--in-transit", 6).err

@@ -1,4 +1,4 @@
-"""The search for the best move from one storage to the next, through the simulated physics.
+"""The moves from one storage to the next, through the simulated physics.
 
 A *move* makes one choice on each axis of the grid, from upstream down. A lone reservoir's choices
 are, in order: release nothing; the release that meets the demands; equal steps up to the useful
@@ -16,11 +16,11 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.dp.grid import Grid
 from reservoir_cli.jit.compiler import helper, inlined, leaf
 from reservoir_cli.jit.references import refer
-from reservoir_cli.model.needs import called_for, controlled, useful_release
-from reservoir_cli.model.packing import Physics, Work
-from reservoir_cli.model.physics import advance, end_storage, supplied, violation
+from reservoir_cli.model.needs import called_for, useful_release
+from reservoir_cli.model.outlets import release_range
+from reservoir_cli.model.physics import advance, at_hand, begin, end_storage, violation
+from reservoir_cli.model.records import Physics, Work
 from reservoir_cli.model.rewards import reward
-from reservoir_cli.model.supply import arriving
 
 _MEET_USES = -1.0  # a release that is worked out when the node's turn comes
 
@@ -65,24 +65,6 @@ class Tools(NamedTuple):
     cursor: Cursor
 
 
-class Choice(NamedTuple):
-    """The best move from each of n starts."""
-
-    value: Floats  # (n,)
-    release: Floats  # (n, reservoirs)
-    end: Floats
-    limit: Floats  # (n, links) the most that may be drawn
-
-
-class Outlook(NamedTuple):
-    """What may follow a decision. A *case* is what is known when it is taken."""
-
-    ahead: Floats  # (rows, grid states): the value of each end storage
-    inflow: Floats  # (patterns, reservoirs) that may come, if the inflow is not known
-    probability: Floats  # (cases, patterns)
-    row: Ints  # (cases, patterns) of `ahead`; with a known inflow, the case is that row
-
-
 @inlined
 def value_at(stride: Ints, values: Floats, position: Floats, m: int) -> float:
     """`values` by grid state, read multilinearly where move `m` ends."""
@@ -115,7 +97,7 @@ def _blend(stride: Ints, values: Floats, position: Floats, m: int) -> float:
 
 
 @helper
-def _walk(
+def walk_turns(
     physics: Physics,
     work: Work,
     row: int,
@@ -126,6 +108,8 @@ def _walk(
     release: Floats,
     storage: Floats,
 ) -> None:
+    if not first:
+        begin(physics, work, row, start, inflow)
     for turn in range(first, last):
         i = physics.order[turn]
         target = release[i]
@@ -135,7 +119,7 @@ def _walk(
 
 
 @inlined
-def _score(tools: Tools, work: Work, row: int) -> float:
+def score_move(tools: Tools, work: Work, row: int) -> float:
     """The reward of the period just walked. Where it ends goes into `cursor.position`."""
     physics, grid, menu, cursor = tools.physics, tools.grid, tools.menu, tools.cursor
     for a in range(len(grid.levels)):
@@ -161,7 +145,7 @@ def _offer(tools: Tools, row: int, i: int, start: float, inflow: Floats, choices
     """The target of each of reservoir `i`'s choices, once those above have had their turn."""
     physics, work, grid, menu = tools.physics, tools.work, tools.grid, tools.menu
     levels, releases, spacing = grid.levels[grid.axis[i]], menu.releases, grid.spacing[i]
-    water = start + inflow[i] + arriving(physics, work, i, physics.nodes[i].balanced)
+    water = at_hand(physics, work, row, i, start, inflow)
     close, useful = 1e-10 * (water + spacing), useful_release(physics, work, row, i, inflow)
     last = releases + levels
     for k in range(releases + 1):
@@ -178,8 +162,8 @@ def _offer(tools: Tools, row: int, i: int, start: float, inflow: Floats, choices
         elif k > 1:
             release = (useful if useful > 0.0 else spacing) * (k - 1) / (releases - 2)
         if menu.by_release:
-            limit = physics.limits[row, i]
-            target = min(max(release, limit.release_min), limit.release_max)
+            least, greatest = release_range(physics, work, row, i)
+            target = min(max(release, least), greatest)
         else:
             target = end_storage(physics, work, row, i, start, water, release, np.nan)
         if k == releases:
@@ -200,7 +184,7 @@ def _offer(tools: Tools, row: int, i: int, start: float, inflow: Floats, choices
 
 
 @inlined
-def _next_move(tools: Tools, row: int, start: Floats, inflow: Floats, fresh: bool) -> bool:
+def next_move(tools: Tools, row: int, start: Floats, inflow: Floats, fresh: bool) -> bool:
     """Walk the next move through the period, or the first if `fresh`. False after the last."""
     physics, work, grid, menu, cursor = (
         tools.physics,
@@ -218,7 +202,7 @@ def _next_move(tools: Tools, row: int, start: Floats, inflow: Floats, fresh: boo
         a = menu.order[depth]
         i, levels = grid.first[a], grid.levels[a]
         if fresh and grid.alone[a]:
-            _walk(physics, work, row, walked, menu.turn[a], start, inflow, release, storage)
+            walk_turns(physics, work, row, walked, menu.turn[a], start, inflow, release, storage)
             _offer(tools, row, i, start[i], inflow, cursor.choices[a])
             walked = menu.turn[a]
         k, last = 0 if fresh else tried[a] + 1, levels + (menu.releases if grid.alone[a] else 1)
@@ -237,214 +221,18 @@ def _next_move(tools: Tools, row: int, start: Floats, inflow: Floats, fresh: boo
                 storage[member] = np.nan if k < 2 else grid.storage[member, last - k]
         depth, walked = depth + 1, min(walked, menu.turn[a])
     if depth == axes:
-        _walk(physics, work, row, walked, nodes, start, inflow, release, storage)
+        walk_turns(physics, work, row, walked, nodes, start, inflow, release, storage)
     return depth == axes
 
 
 @inlined
-def _action(tools: Tools) -> int:
+def action_of(tools: Tools) -> int:
     """The move's choices, as one number."""
     grid, menu, cursor = tools.grid, tools.menu, tools.cursor
     action = 0
     for a in range(len(grid.levels)):
         action = action * (menu.releases + grid.levels[a] + 1) + cursor.tried[a]
     return action
-
-
-@helper
-def _set_trial(tools: Tools, row: int) -> None:
-    physics, work, menu, cursor = tools.physics, tools.work, tools.menu, tools.cursor
-    for i in range(len(cursor.trial)):
-        cursor.trial[i] = (
-            cursor.release[i] if menu.by_release else controlled(physics, work, row, i)
-        )
-
-
-@inlined
-def _kept(tools: Tools, work: Work) -> float:
-    """What breaks a tie between moves."""
-    physics, weights, nodes, total = tools.physics, tools.menu.keeping, len(work.flows), 0.0
-    for i in range(nodes):
-        total += weights[i] * work.flows[i].end
-    for d in range(len(physics.demands)):
-        total += weights[nodes + d] * supplied(physics, work, d)
-    return total
-
-
-@inlined
-def _is_better(tools: Tools, value: float, known: bool) -> bool:
-    """Whether the move just tried beats the best so far, which it then becomes. What it keeps is
-    `known` if it was walked under other inflows."""
-    best, tie = tools.cursor.best, tools.menu.tie + 1e-13 * abs(value)
-    if not value >= best[0] - tie:
-        return False
-    kept = best[2] if known else _kept(tools, tools.work)
-    if value <= best[0] + tie and kept <= best[1] * (1 + 1e-12):
-        return False
-    best[0], best[1] = max(value, best[0]), kept
-    return True
-
-
-@inlined
-def _improves(tools: Tools, value: float, ties: bool) -> bool:
-    """The same for a step of the pattern search, which may have to gain in earnest."""
-    best = tools.cursor.best
-    if ties:
-        return _is_better(tools, value, True)
-    is_gain = value - 1e-12 * abs(value) > best[0]
-    if is_gain:
-        best[0], best[1] = value, best[2]
-    return is_gain
-
-
-@inlined
-def _set_limit(tools: Tools, k: int, limit: float) -> None:
-    tools.work.draws[k].limit = tools.spare.draws[k].limit = limit
-
-
-@helper
-def _expected(
-    tools: Tools, row: int, start: Floats, known: Floats, outlook: Outlook, case: int
-) -> float:
-    """The value of the releases `cursor.trial`, over all that may come."""
-    physics, spare, cursor, menu = tools.physics, tools.spare, tools.cursor, tools.menu
-    total = cursor.best[2] = 0.0
-    for p in range(len(outlook.inflow) if menu.blind else 1):
-        probability, ahead, inflow = 1.0, case, known
-        if menu.blind:
-            probability, ahead = outlook.probability[case, p], outlook.row[case, p]
-            inflow = outlook.inflow[p]
-        if probability > 0.0:
-            _walk(physics, spare, row, 0, len(start), start, inflow, cursor.trial, cursor.absent)
-            now = _score(tools, spare, row)
-            later = value_at(tools.grid.stride, outlook.ahead[ahead], cursor.position, 0)
-            total += probability * (now + later)
-            cursor.best[2] += probability * _kept(tools, spare)
-    return total
-
-
-@helper
-def _search(
-    tools: Tools,
-    row: int,
-    start: Floats,
-    listed: Floats,
-    outlook: Outlook,
-    case: int,
-    learnt: Floats,
-    out: Choice,
-    n: int,
-) -> None:
-    """Try the moves under each of the inflows `listed`; if `learnt` is not empty, by those
-    values."""
-    work, grid, menu, cursor = tools.work, tools.grid, tools.menu, tools.cursor
-    for trial in range(len(listed)):
-        inflow, fresh = listed[trial], True
-        while _next_move(tools, row, start, inflow, fresh):
-            fresh = False
-            if len(learnt):
-                value = float(learnt[_action(tools)])
-            elif menu.blind:
-                _set_trial(tools, row)
-                value = _expected(tools, row, start, inflow, outlook, case)
-            else:
-                value = _score(tools, work, row)
-                value += value_at(grid.stride, outlook.ahead[case], cursor.position, 0)
-            if _is_better(tools, value, menu.blind and not len(learnt)):
-                _set_trial(tools, row)
-                for i in range(len(start)):
-                    out.release[n, i], out.end[n, i] = cursor.trial[i], work.flows[i].end
-                for k in menu.contested:
-                    out.limit[n, k] = work.draws[k].limit
-
-
-@helper
-def _polish(
-    tools: Tools,
-    row: int,
-    start: Floats,
-    known: Floats,
-    outlook: Outlook,
-    case: int,
-    out: Choice,
-    n: int,
-    draws: bool,
-) -> None:
-    """A pattern search on the releases and, with `draws`, on the contested draws too."""
-    physics, grid, menu, trial = tools.physics, tools.grid, tools.menu, tools.cursor.trial
-    for i in range(len(start)):
-        trial[i] = out.release[n, i]
-    for k in menu.contested:
-        _set_limit(tools, k, out.limit[n, k])
-    tools.cursor.best[0], share = -np.inf, 1.0
-    _is_better(tools, _expected(tools, row, start, known, outlook, case), True)
-    is_flat = False
-    for _ in range(120):
-        # Near a smooth optimum all short steps tie, so they count only after a long one has.
-        moved, ties, before = False, is_flat or share > 1e-3, tools.cursor.best[0]
-        for k in menu.contested[: len(menu.contested) * draws]:
-            amount, i = physics.needs[row, physics.links[k].demand].amount, physics.links[k].node
-            for way in range(4):  # the last two move the release with the draw
-                _expected(tools, row, start, known, outlook, case)
-                now = min(out.limit[n, k], amount) if menu.blind else tools.spare.draws[k].taken
-                limit = min(max(now + (2 * (way % 2) - 1) * share * amount, 0.0), amount)
-                _set_limit(tools, k, limit if limit < amount else np.inf)
-                trial[i] = max(out.release[n, i] + (limit - now) * (way // 2), 0.0)
-                if _improves(tools, _expected(tools, row, start, known, outlook, case), ties):
-                    out.limit[n, k], out.release[n, i], moved = (
-                        tools.spare.draws[k].limit,
-                        trial[i],
-                        True,
-                    )
-                _set_limit(tools, k, out.limit[n, k])
-                trial[i] = out.release[n, i]
-        for a in menu.order:
-            i = grid.first[a]
-            for way in range(2 if grid.alone[a] and menu.only in (-1, i) else 0):
-                trial[i] = max(out.release[n, i] + (2 * way - 1) * share * grid.spacing[i], 0.0)
-                if _improves(tools, _expected(tools, row, start, known, outlook, case), ties):
-                    out.release[n, i], moved = trial[i], True
-                    break
-            trial[i] = out.release[n, i]
-        is_flat |= (
-            ties and moved and tools.cursor.best[0] <= before + menu.tie + 1e-13 * abs(before)
-        )
-        share *= 1.0 if moved else 0.4
-        if share < 1e-8:
-            break
-
-
-@leaf
-def best_moves(
-    tools: Tools,
-    rows: Ints,
-    starts: Floats,
-    listed: Floats,
-    case: Ints,
-    outlook: Outlook,
-    learnt: Floats,
-    out: Choice,
-) -> None:
-    """Moves are listed under the inflows `listed` (n, trials, reservoirs). Where `learnt` (n,
-    actions or 0) has the value of some open move, only such moves count.
-
-    The contested draws are all left open; then each is shut alone, and each with all before it.
-    """
-    tools, outlook, out = refer(tools), refer(outlook), refer(out)
-    menu, best, count = tools.menu, tools.cursor.best, len(tools.menu.contested)
-    for n in range(len(starts)):
-        row, start, best[0] = rows[n], starts[n], -np.inf
-        for attempt in range(max(2 * count, 1) if menu.only < 0 else 0):
-            last = attempt - 1 if attempt <= count else attempt - count
-            for c in range(count):
-                is_shut = c == last or (c < last and attempt > count)
-                _set_limit(tools, menu.contested[c], 0.0 if is_shut else np.inf)
-            _search(tools, row, start, listed[n], outlook, case[n], learnt[n], out, n)
-            if best[0] == -np.inf:
-                _search(tools, row, start, listed[n], outlook, case[n], learnt[n][:0], out, n)
-        for draws in range((1 + (count > 0)) * menu.polish):
-            _polish(tools, row, start, listed[n, 0], outlook, case[n], out, n, draws > 0)
-        out.value[n] = best[0]
 
 
 @leaf
@@ -464,13 +252,13 @@ def tabulate(
     physics, spare, menu, cursor, done = tools.physics, tools.spare, tools.menu, tools.cursor, 0
     for s in range(len(starts)):
         start, counts[s] = starts[s], 0
-        while _next_move(tools, row, start, listed, counts[s] == 0):
+        while next_move(tools, row, start, listed, counts[s] == 0):
             if menu.blind:
-                _walk(
+                walk_turns(
                     physics, spare, row, 0, len(start), start, inflow, cursor.release, cursor.absent
                 )
-            rewards[done] = _score(tools, spare if menu.blind else tools.work, row)
-            action[done] = _action(tools)
+            rewards[done] = score_move(tools, spare if menu.blind else tools.work, row)
+            action[done] = action_of(tools)
             for a in range(position.shape[1]):
                 position[done, a] = cursor.position[0, a]
             counts[s], done = counts[s] + 1, done + 1

@@ -9,13 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, packed
+from reservoir_cli.engines.dp.choice_kernels import Choice, Outlook, best_moves
 from reservoir_cli.engines.dp.grid import Grid, storages_at
-from reservoir_cli.engines.dp.move_kernels import Choice, Cursor, Menu, Outlook, Tools, best_moves
+from reservoir_cli.engines.dp.move_kernels import Cursor, Menu, Tools
 from reservoir_cli.engines.outcomes import Outcomes
 from reservoir_cli.jit.threads import spread
+from reservoir_cli.model import features as uses
 from reservoir_cli.model.curves import Curve
-from reservoir_cli.model.packing import Physics, new_work
 from reservoir_cli.model.problem import Problem, Quantity
+from reservoir_cli.model.records import Physics, new_work
 from reservoir_cli.model.schedule import contested_links
 from reservoir_cli.model.stakes import keeping_weights, typical_water_value, violation_cost
 
@@ -43,6 +45,7 @@ def last_users(problem: Problem) -> Ints:
     harms = any(r.is_lossy or not r.can_spill for r in reservoirs) or any(
         t.tailwater for t in turbines
     )
+    harms |= bool(problem.transfers) or any(r.min_curve or r.max_curve for r in reservoirs)
     harms |= any(curve.slope.min() < 0 for curve in curves if curve)
     for term in problem.terms:
         if isinstance(term.function, Curve):
@@ -50,10 +53,7 @@ def last_users(problem: Problem) -> Ints:
         else:
             harms |= term.function.above
     has_use = np.array(
-        [
-            r.stores or bool(r.turbine) or r.release_min.any() or r.to != r.spill_to
-            for r in reservoirs
-        ]
+        [r.stores or bool(r.turbine) or r.must_release or r.to != r.spill_to for r in reservoirs]
     )
     used_below = np.triu(problem.reaches, 1) @ has_use
     is_open = [
@@ -82,7 +82,9 @@ def seconds_per_search(
     lossy = 1 + any(reservoir.is_lossy for reservoir in problem.reservoirs)
     if not problem.inflow_known:
         walked = 3 * patterns * (problem.size + 2)
-    return actions * max(2 * len(held_back(problem)), 1) * (5e-8 + 2.5e-8 * walked * lossy)
+    passes = max(2 * len(held_back(problem)), 1) + 3 * (uses.lake_intakes in problem.features)
+    walked += 4 * len(problem.transfers) + sum(r.is_regulated for r in problem.reservoirs)
+    return actions * passes * (5e-8 + 2.5e-8 * walked * lossy)
 
 
 def known_outlook(ahead: Floats) -> Outlook:
@@ -118,7 +120,7 @@ def held_back(problem: Problem) -> list[int]:
 
 @dataclass(frozen=True)
 class MoveSearch:
-    """The search of `move_kernels` on one grid."""
+    """The search of `choice_kernels` on one grid."""
 
     physics: Physics
     grid: Grid

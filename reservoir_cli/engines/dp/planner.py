@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from reservoir_cli.arrays import Floats, Ints, Labelled
+from reservoir_cli.engines.dp.choice_kernels import Choice
 from reservoir_cli.engines.dp.grid import Grid, count_of
 from reservoir_cli.engines.dp.hydropower import (
     HYDROPOWER,
@@ -17,7 +18,6 @@ from reservoir_cli.engines.dp.hydropower import (
     Hydropower,
     HydropowerStage,
 )
-from reservoir_cli.engines.dp.move_kernels import Choice
 from reservoir_cli.engines.dp.moves import (
     MOST_CONTESTED,
     SearchStage,
@@ -41,7 +41,7 @@ from reservoir_cli.evaluation.method import Context, Estimate, Fit, settling
 from reservoir_cli.evaluation.policy import Decision, Observation
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import FeatureTable
+from reservoir_cli.model.feature_table import BY_STORAGE_ALONE, FeatureTable
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.schedule import contested_links
@@ -53,7 +53,7 @@ _PATIENCE = 120.0  # seconds on one core that a default grid may take
 
 
 # The search runs the simulated physics. `chain_note` tells of the fitted model, with its size.
-PLANNED = FeatureTable(uses.COMMON, approximated={uses.unmodelled_inflows: ""})
+PLANNED = FeatureTable(uses.COMMON, approximated={uses.unmodelled_inflows: ""} | BY_STORAGE_ALONE)
 
 
 class PlannerOptions(ChainOptions):

@@ -7,7 +7,7 @@ import numpy as np
 from reservoir_cli.engines.inflow_state import ChainOptions, chain_shape
 from reservoir_cli.engines.lp.cuts.options import SDDPOptions
 from reservoir_cli.engines.lp.cuts.training import Limits
-from reservoir_cli.engines.lp.support import CONVEX
+from reservoir_cli.engines.lp.support import CONVEX, KINKED
 from reservoir_cli.evaluation.method import Estimate
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model import features as uses
@@ -24,7 +24,15 @@ def program_size(problem: Problem) -> tuple[int, int]:
     turbines = [r.turbine for r in problem.reservoirs if r.turbine]
     heads = sum(not t.productivity.is_constant for t in turbines)
     rows = problem.size + len(problem.terms) + len(problem.links) + heads
-    return rows, 3 * problem.size + len(turbines) + 2 * len(problem.terms) + 60 * curved + heads
+    works = len(problem.memory) + len(problem.transfers)
+    rows += works + 3 * sum(reservoir.is_regulated for reservoir in problem.reservoirs)
+    return rows, 2 * works + 3 * problem.size + len(turbines) + 2 * len(
+        problem.terms
+    ) + 60 * curved + heads
+
+
+def _width(problem: Problem) -> int:
+    return problem.size + len(problem.links) + len(problem.transfers) + len(problem.memory) // 2
 
 
 def decisions_to_evaluate(problem: Problem) -> tuple[float, float]:
@@ -44,16 +52,18 @@ def tree_cost(problem: Problem, options: ChainOptions) -> Estimate:
         branches = chain_shape(problem, options)[1]
         depth = np.arange(1, problem.time.periods + 1)
         nodes = float(np.exp(np.minimum(depth * np.log(branches), 400)).sum())
-    cells = min(nodes, 1e150) * (problem.size + len(problem.links) + 1)
-    rounds = 10 if uses.curved_losses in problem.features else 1
+    cells = min(nodes, 1e150) * (_width(problem) + 1)
+    rounds = 10 if problem.features.keys() & {uses.curved_losses, *KINKED} else 1
     count = f"{nodes:,.0f}" if nodes < 1e15 else f"over 1e{np.log10(nodes):.0f}"
     return Estimate(rounds * 4e-6 * cells**1.3, 6000 * cells, f"a scenario tree of {count} nodes")
 
 
 def foresight_cost(problem: Problem, max_rounds: int) -> Estimate:
     scenario_set = problem.inflows.evaluation(problem.sampling, 0)
-    cells = len(scenario_set.timeline) * (problem.size + len(problem.links))
-    rounds = 1 if CONVEX.bounds(problem) else max_rounds / 3
+    cells = len(scenario_set.timeline) * _width(problem)
+    rounds = (
+        1 if CONVEX.bounds(problem) and not problem.features.keys() & KINKED else max_rounds / 3
+    )
     seconds = scenario_set.count * rounds * 3e-5 * cells * max(1, cells / 1e4) ** 0.3
     size = f"{scenario_set.count:,} scenarios of {len(scenario_set.timeline):,} periods"
     return Estimate(seconds, cells * (8000 + 64 * scenario_set.count), size)

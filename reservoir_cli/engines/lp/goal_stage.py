@@ -71,7 +71,7 @@ class GoalStage:
             else:
                 program.earn(self.share * (self.most / len(tree)))
         elif isinstance(goal, FirmEnergy):
-            program.earn(stage.energy * (goal.secondary_price * tree.weight))
+            program.earn(stage.net_energy * (goal.secondary_price * tree.weight))
             if goal.keep_storage:
                 self._limit_sum(gain * (-1 / tree.weight.max()), stage.unit, 0.0)
 
@@ -106,7 +106,7 @@ class GoalStage:
         goal = self.goal
         assert isinstance(goal, FirmEnergy)
         firm = self.share * (met * self.most / periods_in_year(self.problem.time))
-        self.program.require(self.stage.energy - firm, low=np.where(met, 0.0, -np.inf))
+        self.program.require(self.stage.net_energy - firm, low=np.where(met, 0.0, -np.inf))
         self.program.earn(firm * ((goal.firm_price - goal.secondary_price) * self.tree.weight))
 
     def choose_failures(self, opening: Ints, start: Bools, max_nodes: int) -> Choice | None:

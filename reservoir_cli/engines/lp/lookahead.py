@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats, Ints, packed
+from reservoir_cli.arrays import Bools, Floats, Ints, packed
 from reservoir_cli.engines.inflow_state import distinct
 from reservoir_cli.engines.lp.period import Period
 from reservoir_cli.engines.lp.simplex import Shape, solve_each
@@ -16,7 +17,7 @@ from reservoir_cli.errors import ResoError
 from reservoir_cli.evaluation.policy import Decision, Observation
 from reservoir_cli.jit.threads import spread
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.stakes import keeping_weights
+from reservoir_cli.model.stakes import keeping_weights, moving_weights
 
 _KEEP = 1e-7  # the cost that breaks ties, by `keeping_weights`
 
@@ -26,6 +27,8 @@ class Choice:
     outflow: Floats  # (n, reservoirs)
     end: Floats
     draws: Floats  # (n, links)
+    transfers: Floats
+    memory: Floats
     duals: Floats  # (n, rows)
     flows: Floats  # (n, turbines whose head varies), scaled as in the program
 
@@ -47,14 +50,23 @@ def alike(seen: Observation, case: Ints, apart: Ints) -> Iterator[tuple[Ints, In
         if seen.state is None:
             yield members, members, np.arange(len(members))
             continue
-        own, back = distinct([case[members], seen.storage[members], seen.inflow[members]])
+        parts = [case, seen.storage, seen.inflow]
+        if seen.memory is not None and seen.memory.size:
+            parts.append(np.nan_to_num(seen.memory, nan=-1.0))
+        own, back = distinct([part[members] for part in parts])
         yield members[own], members, back
 
 
-def empty_decision(problem: Problem, count: int) -> tuple[Decision, Floats, Floats]:
-    """A decision, with its releases and draws to be filled in."""
-    release, draws = np.empty((count, problem.size)), np.empty((count, len(problem.links)))
-    return Decision(release, supply=draws if problem.links else None), release, draws
+def decision_of(
+    problem: Problem, count: int, parts: Iterable[tuple[Ints, Choice, Ints]]
+) -> Decision:
+    """From some scenarios, the choices of the distinct ones among them, and the way `back`."""
+    widths = (problem.size, len(problem.links), len(problem.transfers))
+    release, draws, moved = (np.empty((count, width)) for width in widths)
+    for members, choice, back in parts:
+        release[members], draws[members] = choice.outflow[back], choice.draws[back]
+        moved[members] = choice.transfers[back]
+    return Decision(release, None, draws if draws.size else None, moved if moved.size else None)
 
 
 class LookAhead:
@@ -72,11 +84,14 @@ class LookAhead:
         self.readout.resize(self.readout.shape[0], len(free) + 1)
         self.cost = np.append(scaled.cost[free], 0.0)
         stored, supplied = keeping_weights(problem)
-        weights = np.concatenate([0 * stored, stored, supplied[[d for _, d in problem.links]]])
+        drawn, idle = supplied[[d for _, d in problem.links]], np.zeros(len(problem.memory))
+        weights = np.concatenate([0 * stored, stored, drawn, -moving_weights(problem), idle])
         self.cost -= _KEEP / period.volume * (weights @ self.readout)
         self.minimum = np.array(
             [r.low[row] * (r.required[row] == 0 and not r.is_lossy) for r in problem.reservoirs]
         )
+        self._stores = np.array([reservoir.stores for reservoir in problem.reservoirs])
+        self._most_carried = 100 * (1 + np.abs(problem.inflows.typical).sum() / period.volume)
         _, rows, columns = period.heads.T
         self.per_rate = -scaled.unit[columns] / scaled.row_unit[rows]
         self.shape = Shape(
@@ -97,7 +112,8 @@ class LookAhead:
         money, shape = self.period.scaled.money, self.shape
         slope = slope * (self.period.volume / money)
         # Measured from the most that it can be, the future starts at a bound of 0.
-        most = (intercept / money + np.maximum(slope, 0.0) @ shape.high[self.ends]).min()
+        top = np.minimum(shape.high[self.ends], self._most_carried)
+        most = (intercept / money + np.maximum(slope, 0.0) @ top).min()
         return shape._replace(
             low=np.append(shape.low[:-1], -np.inf),
             cuts=packed(np.column_stack([-slope, np.ones(len(slope))])),
@@ -120,46 +136,102 @@ class LookAhead:
         prices: Floats | None = None,
         cuts: Shape | None = None,
         last: Choice | None = None,
+        memory: Floats | None = None,
     ) -> Choice:
         """The water left is worth `prices` (n, blocks of end storage), or what `cuts` allow."""
+        memory = storage[:, :0] if memory is None else memory
+        solve = partial(self._solve, storage, inflow, memory, prices, cuts, last)
         # A reservoir that is below its minimum releases nothing, and no other has to fill it.
         lacking = np.maximum(self.minimum - storage - inflow, 0.0)
-        choice, slack = self._solve(storage, inflow, lacking, prices, cuts, last)
+        choice, slack = solve(lacking)
         # But water that is to pass through one must fill it first.
-        while (passed := (lacking > 0) & (choice.outflow > 1e-9 * self.period.volume)).any():
+        while (passed := (lacking > 0) & self._lets_out(choice)).any():
             lacking = np.where(passed, 0.0, lacking)
-            filled, more = self._solve(storage, inflow, lacking, prices, cuts, last)
+            filled, more = solve(lacking)
             can_fill = passed.any(axis=1) & (more <= slack + 1e-9)
             for part, other in zip(vars(choice).values(), vars(filled).values(), strict=True):
                 part[can_fill] = other[can_fill]
         return choice
 
+    def _lets_out(self, choice: Choice) -> Bools:
+        leaving, problem = choice.outflow.copy(), self.problem
+        np.add.at(leaving.T, [t.source for t in problem.transfers], choice.transfers.T)
+        np.add.at(leaving.T, [i for i, _ in problem.links], choice.draws.T)
+        return leaving > 1e-9 * self.period.volume
+
     def _solve(
         self,
         storage: Floats,
         inflow: Floats,
-        lacking: Floats,
+        memory: Floats,
         prices: Floats | None,
         cuts: Shape | None,
         last: Choice | None,
+        lacking: Floats,
     ) -> tuple[Choice, Floats]:
-        """As if `lacking` were in store too. Also returns what is borrowed or violated."""
-        period, size, count = self.period, self.problem.size, len(storage)
+        """As if `lacking` were there too. Also returns what is borrowed or violated."""
+        period, problem, count = self.period, self.problem, len(storage)
         scaled, shape = period.scaled, self.shape if cuts is None else cuts
         cost = np.tile(self.cost, (1 if prices is None else count, 1))
         cost[:, -1] = -1.0
         if prices is not None:
             cost[:, self.ends] -= prices * (period.volume / scaled.money)
-        given = np.concatenate([(storage + lacking)[:, self.problem.storing], inflow], axis=1)
-        shift = packed((self.given @ given.T).T)
+        held = lacking * self._stores
+        given = [
+            (storage + held)[:, problem.storing],
+            np.nan_to_num(memory),
+            inflow + lacking - held,
+        ]
+        given += [curve(storage[:, [i]]) for i, curve in period.readings]
+        shift = packed((self.given @ np.concatenate(given, axis=1).T).T)
         low, high = scaled.row_low - shift, scaled.row_high - shift
-        entries = self._rates(storage, last) * self.per_rate
+        for slot, rows in period.ramps.items():
+            free = np.ix_(np.isnan(memory[:, slot]), rows)
+            low[free], high[free] = -np.inf, np.inf
+        x, duals = self._branch(shape, cost, low, high, self._rates(storage, last) * self.per_rate)
+        read = (self.readout @ x.T).T + period.constant
+        widths = (problem.size, problem.size, len(problem.links), len(problem.transfers))
+        outflow, end, *rest = np.split(read, np.cumsum(widths), axis=1)
+        choice = Choice(
+            outflow, end - held, rest[0], rest[1], rest[2], duals, x[:, shape.places[:, 1]]
+        )
+        return choice, x[:, self.slack].sum(axis=1)
+
+    def _branch(
+        self, shape: Shape, cost: Floats, low: Floats, high: Floats, entries: Floats
+    ) -> tuple[Floats, Floats]:
+        """Solve without the kinks. Then, at each that is passed, keep to its better side."""
+        branches, stated = self.period.branches, high.copy()
+        high[:, branches.ravel()] = np.inf
+        x, duals = self._simplex(shape, cost, low, high, entries)
+        is_open = np.ones((len(x), len(branches)), bool)
+        while is_open.any():
+            beyond = np.einsum("nc,krc->nkr", x, shape.matrix[branches]) - stated[:, branches]
+            is_passed = is_open & (beyond.min(axis=2) > 1e-9)
+            if not len(own := np.flatnonzero(is_passed.any(axis=1))):
+                break
+            kink, place = is_passed[own].argmax(axis=1), np.arange(len(own))
+            is_open[own, kink], costs = False, cost[np.minimum(own, len(cost) - 1)]
+            best, before = np.full(len(own), np.inf), high[own]
+            for rows in branches[kink].T:
+                tried = before.copy()
+                tried[place, rows] = stated[own, rows]
+                found = self._simplex(shape, costs, low[own], tried, entries[own])
+                wins = (total := (costs * found[0]).sum(axis=1)) < best
+                best[wins], high[own[wins]] = total[wins], tried[wins]
+                x[own[wins]], duals[own[wins]] = found[0][wins], found[1][wins]
+        return x, duals
+
+    def _simplex(
+        self, shape: Shape, cost: Floats, low: Floats, high: Floats, entries: Floats
+    ) -> tuple[Floats, Floats]:
+        count = len(low)
         x, solved = np.empty((count, len(self.cost))), np.empty(count, bool)
         duals = np.empty(low.shape)
 
         def part(first: int, final: int) -> None:
             own = slice(first, final)
-            costs = cost if prices is None else cost[own]
+            costs = cost if len(cost) == 1 else cost[own]
             solve_each(
                 shape, costs, low[own], high[own], entries[own], x[own], duals[own], solved[own]
             )
@@ -167,12 +239,9 @@ class LookAhead:
         spread(part, count, count * shape.matrix.size * 2e-9)
         for n in np.flatnonzero(~solved).tolist():
             x[n], duals[n] = by_highs(
-                period, shape, cost[min(n, len(cost) - 1)], low[n], high[n], entries[n]
+                self.period, shape, cost[min(n, len(cost) - 1)], low[n], high[n], entries[n]
             )
-        read = (self.readout @ x.T).T + period.constant
-        flows = x[:, shape.places[:, 1]]
-        outflow, end, draws = np.split(read, [size, 2 * size], axis=1)
-        return Choice(outflow, end - lacking, draws, duals, flows), x[:, self.slack].sum(axis=1)
+        return x, duals
 
     def marginals(self, storage: Floats, choice: Choice) -> Floats:
         """(n, storing reservoirs): what one more unit at the start would add to a choice."""

@@ -10,13 +10,13 @@ import numpy as np
 from reservoir_cli.arrays import Floats
 from reservoir_cli.engines.lp.solvers import Optimum, solve
 from reservoir_cli.engines.lp.stage import Stage, can_mix
-from reservoir_cli.engines.lp.support import CONVEX, MIXED
+from reservoir_cli.engines.lp.support import CONVEX, KINKED, MIXED
 from reservoir_cli.engines.lp.tree import Targets, Trajectory, Tree, follow, holding
 from reservoir_cli.errors import InfeasibleError
 from reservoir_cli.evaluation.metrics import VIOLATED
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.packing import Physics
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.records import Physics
 from reservoir_cli.model.stakes import least_water_value, violation_cost
 
 Namer = Callable[[int], str]  # a node's period, in words
@@ -37,40 +37,55 @@ def optimise(
     name: Namer,
     starts: tuple[Targets, ...] = (),
     max_rounds: int = 40,
+    whole: bool = True,
 ) -> Best:
-    """`starts` are operations worth improving on where the problem is not convex."""
-    mixed = MIXED.bounds(problem) and can_mix(problem, tree)
-    if not (mixed or CONVEX.bounds(problem)):
-        return _improve(problem, physics, tree, name, starts, max_rounds)
-    stage = Stage(problem, tree, mixed=mixed)
-    stage.keep_water()
-    if (optimum := solve(stage.program)) is None:
-        if tree.closing is not None:
-            return optimise(problem, physics, replace(tree, closing=None), name, starts, max_rounds)
-        if mixed:
-            return _improve(problem, physics, tree, name, starts, max_rounds)
-        check_feasible(problem, physics, tree, name)
-        raise InfeasibleError("the hard limits cannot all be kept, if only by a rounding error")
-    bound: Floats | None = optimum.bound
-    if stage.closing and (mixed or any(optimum.prices[k].any() for k in stage.closing.values())):
-        # The bound is that of any operation, so it leaves out what must be left in store.
-        free = solve(Stage(problem, replace(tree, closing=None), mixed=mixed).program)
-        bound = None if free is None else free.bound
-    best = Best(_carry_out(stage, physics, optimum), _water_values(stage, optimum), bound)
-    lost = (optimum.bound.sum() if mixed else optimum.objective) - _merit(
-        problem, tree, best.trajectory
-    )
-    if (
-        lost
-        > _SETTLED * np.abs(best.trajectory.earned).sum()
-        + 1e-9 * least_water_value(problem) * problem.volume_scale
-    ):
-        # The physics did not follow the program, so look for what it does follow.
-        better = _improve(
-            problem, physics, tree, name, (best.trajectory.targets, *starts), max_rounds
-        )
-        best = replace(best, trajectory=better.trajectory)
-    return best
+    """`starts` are operations worth improving on where the problem is not convex. Whole numbers are
+    used only on a tree that is taken as a `whole`, since their bound has no parts."""
+    mixes = whole and MIXED.bounds(problem) and can_mix(problem, len(tree))
+    best = None
+    for mixed in (False,) * CONVEX.bounds(problem) + (True,) * mixes:
+        stage = Stage(problem, tree, mixed=mixed)
+        stage.keep_water()
+        if (optimum := solve(stage.program)) is not None:
+            best = Best(
+                _carry_out(stage, physics, optimum),
+                _water_values(stage, optimum),
+                _bound(stage, optimum),
+            )
+            if _is_reached(stage, optimum, best.trajectory):
+                return best
+            # The physics did not follow the program, so look for what it does follow.
+            starts = (best.trajectory.targets, *starts)
+        elif tree.closing is not None and best is None:
+            tree = replace(tree, closing=None)
+            return optimise(problem, physics, tree, name, starts, max_rounds, whole)
+        elif not mixed:
+            check_feasible(problem, physics, tree, name)
+            if not problem.features.keys() & {uses.ramps, *KINKED}:
+                raise InfeasibleError(
+                    "the hard limits cannot all be kept, if only by a rounding error"
+                )
+            break
+    better = _improve(problem, physics, tree, name, starts, max_rounds)
+    if best is None or problem.features.keys() & KINKED:  # a hull's prices are not the system's
+        return replace(better, bound=None if best is None else best.bound)
+    return replace(best, trajectory=better.trajectory)
+
+
+def _bound(stage: Stage, optimum: Optimum) -> Floats | None:
+    """It is that of any operation, so it leaves out what must be left in store."""
+    closing = stage.closing.values()
+    if not closing or not (stage.mixed or any(optimum.prices[rows].any() for rows in closing)):
+        return optimum.bound
+    free = Stage(stage.problem, replace(stage.tree, closing=None), mixed=stage.mixed)
+    return None if (found := solve(free.program)) is None else found.bound
+
+
+def _is_reached(stage: Stage, optimum: Optimum, trajectory: Trajectory) -> bool:
+    problem, promised = stage.problem, optimum.bound.sum() if stage.mixed else optimum.objective
+    slight = 1e-9 * least_water_value(problem) * problem.volume_scale
+    lost = promised - _merit(problem, stage.tree, trajectory)
+    return bool(lost <= _SETTLED * np.abs(trajectory.earned).sum() + slight)
 
 
 def _merit(problem: Problem, tree: Tree, trajectory: Trajectory) -> float:
@@ -88,7 +103,7 @@ def _carry_out(stage: Stage, physics: Physics, optimum: Optimum) -> Trajectory:
     out otherwise and this does better, by its releases."""
     problem, tree = stage.problem, stage.tree
     exact = stage.targets(optimum.values)
-    amounts = np.array([problem.demands[d].amount[tree.row] for _, d in problem.links]).T
+    amounts = np.array([problem.demands[d].asked[tree.row] for _, d in problem.links]).T
     if problem.links:  # a solver's rounding is no shortage
         exact.supply[:] = np.where(exact.supply > amounts * (1 - 1e-7), amounts, exact.supply)
     trajectory = follow(problem, physics, tree, exact)
@@ -97,12 +112,12 @@ def _carry_out(stage: Stage, physics: Physics, optimum: Optimum) -> Trajectory:
     release = exact.release + stage.values(stage.spill, optimum.values) * [
         not r.spillway for r in problem.reservoirs
     ]
-    for i in {source for source, _ in problem.links}:
-        own = [k for k, (source, _) in enumerate(problem.links) if source == i]
+    for i in {source for source, _ in problem.release_links}:
+        links = enumerate(problem.links)
+        own = [k for k, (source, d) in links if source == i and i not in problem.demands[d].sills]
         release[:, i] = np.maximum(release[:, i], exact.supply[:, own].sum(axis=1))
-    other = follow(
-        problem, physics, tree, Targets(release, np.full(release.shape, np.nan), exact.supply)
-    )
+    by_release = exact._replace(release=release, storage=np.full(release.shape, np.nan))
+    other = follow(problem, physics, tree, by_release)
     merit = _merit(problem, tree, trajectory)
     return other if _merit(problem, tree, other) >= merit - 1e-10 * abs(merit) else trajectory
 
@@ -183,21 +198,26 @@ def check_feasible(problem: Problem, physics: Physics, tree: Tree, name: Namer) 
         problem.units.volume,
     )
     limit, miss, remedy = {
+        "minimum transfer": (
+            sum(t.minimum[row] for t in problem.transfers if t.source == violation.reservoir),
+            "shortfall",
+            "lower the minimum of the transfers from it",
+        ),
         "minimum release": (
-            reservoir.release_min,
+            max(reservoir.release_min[row], trajectory.flows["owed"][node, violation.reservoir]),
             "shortfall",
             "lower it, or make it a demand with consumed: false, which may fall short at a cost",
         ),
         "required storage": (
-            reservoir.low,
+            reservoir.low[row],
             "shortfall",
             "lower it, or make it a target under rewards.storage",
         ),
-        "maximum release": (reservoir.release_max, "excess", "raise it, or allow spill"),
+        "maximum release": (reservoir.release_max[row], "excess", "raise it, or allow spill"),
     }[violation.limit]
     more = f", and {len(nodes) - 1:,} more limits are violated after it" if len(nodes) > 1 else ""
     raise InfeasibleError(
-        f"infeasible: '{reservoir.name}' cannot keep its {violation.limit} of {limit[row]:g} in "
+        f"infeasible: '{reservoir.name}' cannot keep its {violation.limit} of {limit:g} in "
         f"{name(node)}; the {miss} is "
         f"{f'{violated[node, kinds[first]]:.6g} {unit}'.strip()}{more}; {remedy}"
     )

@@ -6,18 +6,21 @@ storage. It is always feasible: a limit can be violated, and water can be borrow
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.arrays import Bools, Floats, Ints
 from reservoir_cli.engines.lp.envelopes import concave_rewards, convex_envelope
+from reservoir_cli.engines.lp.kinks import Deferred, Kinks
 from reservoir_cli.engines.lp.program import Linear, Scaled
-from reservoir_cli.engines.lp.relaxation import Ranges, Relaxed
+from reservoir_cli.engines.lp.ranges import Ranges
+from reservoir_cli.engines.lp.relaxation import Relaxed
 from reservoir_cli.engines.lp.stage import Stage
 from reservoir_cli.engines.lp.tree import Tree
+from reservoir_cli.engines.lp.withdrawals import untaken
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.convexity import has_linear_losses
 from reservoir_cli.model.curves import Curve
@@ -47,12 +50,39 @@ class _Open(Relaxed):
     overflow: dict[int, Linear] = field(default_factory=dict)
     heads: list[tuple[int, int, int]] = field(default_factory=list)  # reservoir, row, column
 
+    def _choose_kinks(self) -> Kinks:
+        if self.purpose == "decide":
+            return Deferred(self.program, self.unit, self.loan_cost)
+        return super()._choose_kinks()
+
+    def _before(self, block: Linear, initial: float) -> Linear:
+        return self.volumes()
+
+    def known_start(self, i: int) -> Floats:
+        low, high = self.extent.start[:, i].T
+        return np.where(low == high, low, np.nan)
+
+    def is_unknown(self, slot: int) -> Bools:
+        return np.zeros(1, bool)
+
+    def _untaken(self, i: int, water: Linear) -> Linear:
+        """A plan lets no loss take the storage below its minimum, and a decision is given the
+        water that it lacks."""
+        if self.purpose == "decide":
+            return Linear()
+        return untaken(self, i, water, self.problem.reservoirs[i].low[self.tree.row])
+
+    def drained(self, i: int, lost: Linear) -> Linear:
+        return super().drained(i, lost) if self.purpose == "bound" else lost
+
+    def excuse(self) -> Linear:
+        return self.program.variables(self.unit, weight=self.loan_cost)
+
     def _add_storage(self, i: int, reservoir: Reservoir) -> None:
         (Relaxed if self.purpose == "bound" else Stage)._add_storage(self, i, reservoir)
-        self.start[i] = self._volumes()
 
     def _add_node(self, i: int, reservoir: Reservoir) -> None:
-        self.inflows.append(self._volumes())
+        self.inflows.append(self.volumes())
         self.slack.append(self.program.variables(self.unit, weight=self.loan_cost))
         self.arrival[i] += self.inflows[-1] + self.slack[-1]
         super()._add_node(i, reservoir)
@@ -112,18 +142,33 @@ class Period:
 
     scaled: Scaled  # linear; its `money` is `money`, and volumes are in units of `volume`
     volume: float
-    given: Ints  # columns: the start storages, then every node's inflow
-    ends: list[Ints]  # for each storing reservoir, the columns that add up to its end storage
+    given: Ints  # columns: the start storages and the memory, each node's inflow, and the readings
+    ends: list[Ints]  # for each storing reservoir and each slot, the columns that add up to it
     slack: Ints  # columns of violated limits and borrowed water
     heads: Ints  # (turbines, 3): reservoir, row and column of each productivity to fill in
-    readout: Any  # sparse: x to each node's outflow, then each node's end storage, then the draws
+    readout: Any  # sparse: x to the outflows, end storages, draws, transfers and memory
     constant: Floats  # added to the readout
+    ramps: dict[int, Ints]  # by slot: the rows that do not hold if the last release is not known
+    branches: Ints  # (kinks, 2): rows of which one must hold
+    readings: list[tuple[int, Curve]]  # each is a curve of a reservoir's start storage
+
+    def free_of(self, slots: Iterable[int]) -> Period:
+        """Without the ramps of these slots."""
+        low, high = self.scaled.row_low.copy(), self.scaled.row_high.copy()
+        for slot in slots:
+            low[self.ramps[slot]], high[self.ramps[slot]] = -np.inf, np.inf
+        return replace(self, scaled=replace(self.scaled, row_low=low, row_high=high))
 
 
 def money_scale(problem: Problem) -> float:
     """A sum at which costs come out near 1, the same in every period."""
     most = violation_cost(problem) if has_hard_limits(problem) else 0.0
-    return max(0.01 * typical_water_value(problem), 1e-8 * most) * problem.volume_scale
+    return max(plain_money(problem), 1e-8 * most * problem.volume_scale)
+
+
+def plain_money(problem: Problem) -> float:
+    """The same, were there no violations to pay for."""
+    return 0.01 * typical_water_value(problem) * problem.volume_scale
 
 
 class Periods:
@@ -136,8 +181,15 @@ class Periods:
         self.money, self.violation_cost = money_scale(problem), violation_cost(problem)
         # Borrowing is more expensive than violating every limit that the water could meet on its
         # way down.
-        limits = sum(r.release_min.any() or r.required.any() for r in problem.reservoirs)
+        limits = sum(bool(r.must_release or r.required.any()) for r in problem.reservoirs)
+        limits += len(problem.memory.ramps) + sum(bool(t.minimum.any()) for t in problem.transfers)
         self.loan_cost = (1.0 + limits) * self.violation_cost
+
+    def _any_period(self, row: int) -> Ranges:
+        """For a decision, which needs of them only that a loss may be of any size."""
+        wettest = np.zeros((1, self.problem.size))
+        driest = np.where(self.problem.inflows.losing, -np.inf, wettest)
+        return Ranges.widest(self.problem, np.array([row]), driest, wettest)
 
     def make(
         self,
@@ -155,14 +207,18 @@ class Periods:
             zero - 1, zero, zero + row, np.zeros((1, problem.size)), np.ones(1), weights, np.ones(1)
         )
         floor = np.array([[r.low[row] for r in problem.reservoirs]])
-        if ranges is not None and uses.below_minimum in problem.features:
+        if (
+            ranges is not None
+            and uses.below_minimum in problem.features
+            and not problem.time.cyclic
+        ):
             floor = np.where([r.is_lossy for r in problem.reservoirs], floor, ranges.end[..., 0])
         stage = _Open(
             problem,
             tree,
             violation_cost=self.violation_cost,
             floor=floor,
-            ranges=ranges or Ranges.widest(problem),
+            ranges=ranges or self._any_period(row),
             purpose=self.purpose,
             loan_cost=self.loan_cost,
         )
@@ -186,22 +242,34 @@ class Periods:
             stage.release[i] + stage.spill[i] - stage.overflow.get(i, 0.0)
             for i in range(problem.size)
         ]
-        read = [*outflows, *stage.end, *stage.draws]
+        read = [*outflows, *stage.end, *stage.draws, *stage.transfers, *stage.carried]
         readout = np.zeros((len(read), len(whole.cost)))
         for line, part in zip(readout, read, strict=True):
             for coefficient, column in part.terms:
                 line[column] += coefficient * whole.unit[column]
         heads = np.array(stage.heads, np.int64).reshape(-1, 3)
         heads[:, 2] = place[heads[:, 2]]
+        kinks = stage.kinks
+        branches, readings = (
+            (kinks.branches, kinks.readings) if isinstance(kinks, Deferred) else ([], [])
+        )
+        starts = [stage.start[i] for i in problem.storing] + stage.brought
+        ends += [int(slot.columns[0]) for slot in stage.carried]
         return Period(
             scaled,
             unit,
-            columns([stage.start[i] for i in problem.storing] + stage.inflows),
+            columns(starts + stage.inflows + [value for value, _, _ in readings]),
             [np.arange(place[k], place[k + 1]) for k in ends],
             columns(stage.slack + [violation.amount for violation in stage.violations]),
             heads,
             sparse.csr_array(readout[:, origin]),
             np.array([np.sum(part.constant) for part in read]),
+            {slot: np.concatenate(rows) for slot, rows in stage.ramp_rows.items()},
+            np.array(branches, np.int64).reshape(-1, 2),
+            [
+                ([s is start for s in stage.start].index(True), curve)
+                for _, curve, start in readings
+            ],
         )
 
 

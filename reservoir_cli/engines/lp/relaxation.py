@@ -6,69 +6,18 @@ McCormick's envelope of that product. A loss may be anything between a line belo
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.lp.envelopes import convex_envelope, envelope, samples
 from reservoir_cli.engines.lp.program import Linear
+from reservoir_cli.engines.lp.ranges import extremes
 from reservoir_cli.engines.lp.stage import Stage
-from reservoir_cli.engines.lp.tree import Tree, least_storage
 from reservoir_cli.model.convexity import has_head_effect, has_linear_losses
 from reservoir_cli.model.curves import Curve
-from reservoir_cli.model.problem import Penalty, Problem, Reservoir, Turbine
-
-
-@dataclass(frozen=True)
-class Ranges:
-    """(nodes, reservoirs, 2): the least and the most that any operation can have in store."""
-
-    start: Floats
-    end: Floats
-
-    def of(self, node: int) -> Ranges:
-        return Ranges(self.start[[node]], self.end[[node]])
-
-    @classmethod
-    def widest(cls, problem: Problem) -> Ranges:
-        spans = problem.spans.T[None]
-        return cls(spans, spans)
-
-    @classmethod
-    def along(cls, problem: Problem, tree: Tree, wettest: Floats | None = None) -> Ranges:
-        """Inflows are the tree's or, if `wettest` is given, anywhere from the tree's up to it."""
-        reservoirs, reaches = problem.reservoirs, problem.reaches.astype(float)
-
-        high = np.array([r.high for r in reservoirs]).T[tree.row]
-        rain, loss, overflow = np.array([_extremes(r, tree.row) for r in reservoirs]).transpose(
-            1, 2, 0
-        )
-        least = np.vstack([least_storage(problem, tree, loss + overflow), problem.initial])
-        most_gain = ((tree.inflow if wettest is None else wettest) + rain) @ reaches
-        # The extra last row is the start, where a parent of -1 leads.
-        water = np.tile(problem.initial @ reaches, (len(tree) + 1, 1))
-        for nodes in tree.layers():
-            parent = tree.parent[nodes]
-            water[nodes] = water[parent] + most_gain[nodes]
-        most = np.vstack([np.minimum(water[:-1], high), problem.initial])
-        both = np.stack([least, most], axis=2)
-        return cls(both[tree.parent], both[:-1])
-
-
-def _extremes(reservoir: Reservoir, row: Ints) -> Floats:
-    """(3, nodes): the most that can rain on it, be lost from it, and go over its spillway."""
-
-    def most(curve: Curve | None) -> Floats:
-        if curve is None:
-            return np.zeros(len(row))
-        highest = samples(curve, 0.0, reservoir.capacity)[1].max(axis=1)
-        return np.asarray(highest[row if len(highest) > 1 else 0 * row])
-
-    depth = 0.0 if reservoir.evaporation is None else reservoir.evaporation[row]
-    drawn = depth * most(reservoir.area)
-    loss = np.maximum(drawn, 0.0) + most(reservoir.leakage)
-    return np.array([np.maximum(-drawn, 0.0), loss, most(reservoir.spillway)])
+from reservoir_cli.model.problem import Penalty, Reservoir, Turbine
 
 
 def _least_share(curve: Curve | None, capacity: float, row: Ints) -> Floats:
@@ -86,14 +35,11 @@ def _values_within(curve: Curve, ranges: Floats) -> Floats:
     return np.array([values.min(axis=1), values.max(axis=1)])
 
 
-@dataclass(kw_only=True)
 class Relaxed(Stage):
     """The problem's rewards must be concave already: see `concave_rewards`."""
 
-    ranges: Ranges
-
     def _add_storage(self, i: int, reservoir: Reservoir) -> None:
-        least = self.ranges.end[:, i, 0]
+        least = self.extent.end[:, i, 0]
         if has_linear_losses(reservoir):
             super()._add_storage(i, reservoir)
         else:  # losses may take it below its minimum
@@ -106,11 +52,11 @@ class Relaxed(Stage):
         assert turbine.power is None  # a file gives a power curve or a head, never both
         row = self.tree.row
         most = np.minimum(turbine.capacity[row], usable)
-        flow, unit = self._volumes(high=most), self.unit * turbine.productivity.y.max()
+        flow, unit = self.volumes(high=most), self.unit * turbine.productivity.y.max()
         rating = np.inf if turbine.max_energy is None else turbine.max_energy[row]
         energy = self.program.variables(unit or 1.0, high=rating)
         self._limit_energy(i, turbine, energy, flow, most)
-        self.energy += energy
+        self.plants[i] = energy
         self.energy_unit += unit
         return flow, most
 
@@ -120,15 +66,15 @@ class Relaxed(Stage):
         curve, capacity = turbine.productivity, self.problem.reservoirs[i].capacity
         above = envelope(curve, capacity).rows(self.tree.row)
         tail = 0.0 if turbine.tailwater is None else min(turbine.tailwater.y.min(), curve.y.min())
-        rate, extremes = Linear(constant=-tail), np.full((2, len(self.tree)), -tail)
+        rate, reach = Linear(constant=-tail), np.full((2, len(self.tree)), -tail)
         for share, storage, ranges in (
-            (1 - turbine.head_weight, self.start[i], self.ranges.start[:, i]),
-            (turbine.head_weight, self.end[i], self.ranges.end[:, i]),
+            (1 - turbine.head_weight, self.start[i], self.extent.start[:, i]),
+            (turbine.head_weight, self.end[i], self.extent.end[:, i]),
         ):
             if share:
                 rate += self._piecewise(above, storage, self.unit, None) * share
-                extremes += share * _values_within(curve, ranges)
-        lowest, highest = extremes
+                reach += share * _values_within(curve, ranges)
+        lowest, highest = reach
         self.program.require(energy - flow * highest, high=0.0)
         if np.isfinite(most).all():
             self.program.require(energy - flow * lowest - (rate - lowest) * most, high=0.0)
@@ -137,8 +83,8 @@ class Relaxed(Stage):
         if has_linear_losses(reservoir):
             return super()._add_losses(i, reservoir)
         row, capacity = self.tree.row, reservoir.capacity
-        rain, loss, most_overflow = _extremes(reservoir, row)
-        lost, overflow = self._volumes(-rain, loss), self._volumes(high=most_overflow)
+        rain, loss, most_overflow = extremes(reservoir, row)
+        lost, overflow = self.volumes(-rain, loss), self.volumes(high=most_overflow)
         depth = 0.0 if reservoir.evaporation is None else reservoir.evaporation[row]
         half = 0.5 * np.maximum(depth, 0.0) * _least_share(reservoir.area, capacity, row)
         # A line through the origin holds even when the lake dries up before the period is over.
@@ -146,6 +92,11 @@ class Relaxed(Stage):
         least = self.start[i] * share + self.end[i] * half
         self.program.require(lost + overflow - least, low=-rain)
         return lost, overflow
+
+    def drained(self, i: int, lost: Linear) -> Linear:
+        if has_linear_losses(reservoir := self.problem.reservoirs[i]):
+            return lost
+        return Linear(constant=extremes(reservoir, self.tree.row)[1:].sum(axis=0))
 
     def _bent_levels(
         self, i: int, penalty: Penalty, storage: Linear, at: Floats | None

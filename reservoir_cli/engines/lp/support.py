@@ -13,12 +13,20 @@ NOT_CONCAVE = (uses.varying_head, uses.non_concave, uses.unbounded_penalties)
 NOT_LINEAR = (uses.curved_losses, uses.erratic_losses)
 NOT_CONVEX = (*NOT_CONCAVE, *NOT_LINEAR, uses.bent_levels)
 
-# On given inflows, one convex program holds these. It may release from below a minimum.
-CONVEX = FeatureTable(
-    [feature for feature in uses.COMMON if feature not in NOT_CONVEX],
-    relaxed={uses.below_minimum: ""},
+# A program holds these by their convex hulls: see `kinks.py`.
+KINKED = (
+    uses.bent_outlets,
+    uses.limited_drawdown,
+    uses.hands_off,
+    uses.sills,
+    uses.negative_inflows,
 )
+MAY_SINK = {uses.below_minimum, uses.negative_inflows}  # it may then release from below a minimum
+_LOOSE = noting("", uses.below_minimum, *KINKED)
+
+# On given inflows, one convex program holds these.
+CONVEX = FeatureTable([feature for feature in uses.EVERY if feature not in NOT_CONVEX], _LOOSE)
 # Whole numbers can hold a bent level too, if the program is small and linear.
-MIXED = FeatureTable(CONVEX.exact, relaxed=noting("", uses.below_minimum, uses.bent_levels))
+MIXED = FeatureTable(CONVEX.exact, _LOOSE | noting("", uses.bent_levels))
 # `relaxation.py` holds these, so that its optimum is a bound.
-RELAXATION = FeatureTable(CONVEX.exact, relaxed=noting("", uses.below_minimum, *NOT_CONVEX))
+RELAXATION = FeatureTable(CONVEX.exact, _LOOSE | noting("", *NOT_CONVEX))

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from reservoir_cli.arrays import Floats, Ints, Records
+from reservoir_cli.arrays import Floats, Ints, Labelled, Records, packed
+from reservoir_cli.evaluation.policy import Decision
 from reservoir_cli.inflows.markov import Layer, Markov
 from reservoir_cli.jit.compiler import leaf
 from reservoir_cli.jit.references import refer
-from reservoir_cli.model import features as uses
-from reservoir_cli.model.packing import FLOWS, Physics, Work, new_work
+from reservoir_cli.model.memory_kernels import recall, remember
 from reservoir_cli.model.physics import step
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.rewards import reward, system_energy
+from reservoir_cli.model.records import FLOWS, Physics, Work, new_work
+from reservoir_cli.model.rewards import net_energy, reward
 from reservoir_cli.model.scenarios import Scenarios
 
 
@@ -98,6 +101,30 @@ class Targets(NamedTuple):
     release: Floats  # (nodes, reservoirs)
     storage: Floats  # NaN where the release is to be followed
     supply: Floats  # (nodes, links)
+    transfer: Floats  # (nodes, transfers); NaN follows the default rule
+
+    def labelled(self, unit: str, *dims: str) -> dict[str, Labelled]:
+        """As a result stores them, with the dimensions that stand for the nodes."""
+        last = ("reservoir", "reservoir", "link", "route")
+        parts = zip(self._fields, self, last, strict=True)
+        return {
+            name: Labelled(values, (*dims, dim), unit)
+            for name, values, dim in parts
+            if name != "transfer" or values.size
+        }
+
+    @classmethod
+    def stored(cls, arrays: Mapping[str, NDArray[Any]]) -> Targets:
+        none = arrays["release"][..., :0]
+        return cls._make(
+            (arrays.get(name, none) if name == "transfer" else arrays[name]) for name in cls._fields
+        )
+
+    @classmethod
+    def of_plan(cls, problem: Problem, tree: Tree, plan: Decision) -> Targets:
+        """Of a rule that names releases in every period of the tree's scenarios."""
+        pairs = zip(holding(problem, tree), vars(plan).values(), strict=True)
+        return cls(*(free if own is None else own.reshape(free.shape) for free, own in pairs))
 
 
 class Trajectory(NamedTuple):
@@ -107,7 +134,9 @@ class Trajectory(NamedTuple):
     start: Floats  # (nodes, reservoirs)
     flows: Records  # FLOWS (nodes, reservoirs)
     draw: Floats  # (nodes, links)
-    energy: Floats  # (nodes,)
+    transfer: Floats  # (nodes, transfers)
+    memory: Floats  # (nodes + 1, slots) at each one's end, and last at the start
+    energy: Floats  # (nodes,) less what pumps use
     earned: Floats  # (nodes,) weighted, with the terminal value
 
     @property
@@ -125,6 +154,10 @@ def _walk_tree(
             path.start[n, i] = path.flows[parent[n], i].end
         for k in range(len(work.draws)):
             work.draws[k].limit = targets.supply[n, k]
+        for k in range(len(work.moves)):
+            work.moves[k].target = targets.transfer[n, k]
+        if physics.slots:
+            recall(physics, work, row[n], path.memory[parent[n] if parent[n] >= 0 else len(parent)])
         step(
             physics, work, row[n], path.start[n], inflow[n], targets.release[n], targets.storage[n]
         )
@@ -132,7 +165,11 @@ def _walk_tree(
             path.flows[n, i] = work.flows[i]
         for k in range(len(work.draws)):
             path.draw[n, k] = work.draws[k].taken
-        path.energy[n] = system_energy(physics, work, row[n])
+        for k in range(len(work.moves)):
+            path.transfer[n, k] = work.moves[k].taken
+        if physics.slots:
+            remember(physics, work, row[n], path.memory[n])
+        path.energy[n] = net_energy(physics, work, row[n])
         path.earned[n] = reward(physics, work, row[n])
 
 
@@ -140,7 +177,13 @@ def follow(problem: Problem, physics: Physics, tree: Tree, targets: Targets) -> 
 
     start, flows = np.tile(problem.initial, (len(tree), 1)), np.empty(tree.inflow.shape, FLOWS)
     draw, (energy, earned) = np.empty(targets.supply.shape), np.empty((2, len(tree)))
-    path = Trajectory(targets, start, flows, draw, energy, earned)
+    moved, memory = (
+        np.empty(targets.transfer.shape),
+        np.tile(problem.memory.initial, (len(tree) + 1, 1)),
+    )
+    path = Trajectory(
+        Targets(*map(packed, targets)), start, flows, draw, moved, memory, energy, earned
+    )
     _walk_tree(physics, new_work(physics), tree.parent, tree.row, tree.inflow, path)
     earned, last = tree.weight * earned, tree.ending.any(axis=1)
     value = problem.terminal_values(flows["end"][last], tree.ending.shape[1])
@@ -152,10 +195,8 @@ def holding(problem: Problem, tree: Tree) -> Targets:
     """Release no more than the limits force."""
     shape = tree.inflow.shape
     return Targets(
-        np.zeros(shape), np.full(shape, np.nan), np.full((len(tree), len(problem.links)), np.inf)
+        np.zeros(shape),
+        np.full(shape, np.nan),
+        np.full((len(tree), len(problem.links)), np.inf),
+        np.full((len(tree), len(problem.transfers)), np.nan),
     )
-
-
-def scenarios_together(problem: Problem, length: int) -> int:
-    """How many scenarios of this length share one program, so that short ones are not slow."""
-    return 1 if uses.bent_levels in problem.features else max(1, 1500 // (length * problem.size))

@@ -156,20 +156,24 @@ class Frontier:
             for bound in (reservoir.release_max[network.rows], reservoir.release_min[network.rows]):
                 np.copyto(flows, bound, where=np.abs(flows - bound) < nil)
             # A squared shortage is flat at the demand, so there it stops much shorter.
-            wanted = sum(d.amount[network.rows] for d in problem.demands if i in d.sources)
+            own = (problem.demands[d] for source, d in problem.release_links if source == i)
+            wanted = sum(demand.asked[network.rows] for demand in own)
             np.copyto(flows, wanted, where=(flows < wanted) & (flows > wanted - 30 * nil))
         supply = np.full((network.periods, len(problem.links)), np.inf)
         drawn = np.zeros(release.shape)
-        for (i, _), draw in zip(problem.links, network.draws, strict=True):
-            drawn[:, i] += draw.at(y)
+        for (i, d), draw in zip(problem.links, network.draws, strict=True):
+            drawn[:, i] += draw.at(y) * (i not in problem.demands[d].sills)
         for k, ((i, d), draw) in enumerate(zip(problem.links, network.draws, strict=True)):
             # A demand is limited only where the plan sends water past it on purpose.
             nil = 100 * _NIL * network.nodes[i].unit
-            unmet = problem.demands[d].amount[network.rows] - draw.at(y) > nil
+            unmet = problem.demands[d].asked[network.rows] - draw.at(y) > nil
             if not draw.is_random:
-                withheld = unmet & (release[:, i] - drawn[:, i] > nil)
+                withheld = unmet & (
+                    (release[:, i] - drawn[:, i] > nil) | (i in problem.demands[d].sills)
+                )
                 supply[withheld, k] = np.maximum(draw.at(y), 0.0)[withheld]
-        return Schedule(problem, release, supply)
+        moved = np.reshape([flow.at(y) for flow in network.transfers], (-1, network.periods)).T
+        return Schedule(problem, release, supply, np.maximum(moved, 0.0))
 
 
 def settle(
@@ -196,7 +200,7 @@ def settle(
             break
         else:  # ever shorter steps, since a full one can swing between two schedules for ever
             releases = releases + (found - releases) * min(1, 2 / rounds)
-        tried = [Schedule(problem, r, s.supply) for r, s in zip(releases, schedules, strict=True)]
+        tried = [replace(s, release=r) for r, s in zip(releases, schedules, strict=True)]
         reference = _reached(problem, sample, tried)
     return frontier, rounds
 

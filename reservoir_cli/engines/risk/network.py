@@ -18,6 +18,7 @@ from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.packing import usable_release
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity
 from reservoir_cli.model.risk import MeanVariance
+from reservoir_cli.model.works import Transfer
 
 _BLUR = 0.002  # of the capacity
 _OF_A_LAKE = (Quantity.STORAGE, Quantity.LEVEL, Quantity.OUTFLOW, Quantity.SPILL)
@@ -68,19 +69,25 @@ class Network:
         self.supply = [self.nothing] * len(problem.demands)
         self.arrivals = [self.nothing] * problem.size
         natural = sample.scenarios.inflow.mean(axis=(0, 1)) @ problem.reaches
+        self.transfers = [self._transfer(transfer, natural) for transfer in problem.transfers]
         for i, reservoir in enumerate(problem.reservoirs):
             inflow = sample.scenarios.inflow[..., i]
             mean = sample.mean(inflow)
             water = Affine.given(mean, inflow - mean if np.ptp(inflow, axis=0).any() else None)
             water += self.arrivals[i]
             unit = max(natural[i], 0.1 * reservoir.capacity / self.periods) or problem.volume_scale
+            taken, returned = self._withdraw(i, water, unit)
+            water -= taken
             if reservoir.stores:
                 node = self._reservoir(i, water, unit)
+                self._regulate(i, node)
             else:
                 node = self._junction(water, unit)
             self.nodes.append(node)
             self._divide(i, node)
             self._route(i, node, self._serve(i, node))
+            if reservoir.to != LEAVES:
+                self.arrivals[reservoir.to] += returned
         for demand, supply in zip(problem.demands, self.supply, strict=True):
             if len(demand.sources) > 1:
                 self.program.positive.append(supply * -1.0 + demand.amount[self.rows])
@@ -95,6 +102,55 @@ class Network:
         points = seen[:, :-1] + weight * np.diff(seen)
         mean, slope = shape.fitted(points, self.reference.weight, _BLUR * reservoir.capacity)
         return mean - slope * np.einsum("n,nt->t", self.reference.weight, points), slope
+
+    def _transfer(self, transfer: Transfer, natural: Floats) -> Affine:
+        unit = max(natural[transfer.source], 0.01 * self.problem.volume_scale)
+        least = transfer.minimum[self.rows]
+        flow = self.program.variable(least, unit, least, transfer.capacity[self.rows])
+        self.program.surplus.append(flow * (0.1 / unit))
+        self.arrivals[transfer.to] += flow * (1 - transfer.loss)
+        return flow
+
+    def _withdraw(self, i: int, coming: Affine, unit: float) -> tuple[Affine, Affine]:
+        """What lake intakes and transfers take, and what the intakes give back."""
+        problem, program, rows = self.problem, self.program, self.rows
+        taken = returned = self.nothing
+        for d, demand in enumerate(problem.demands):
+            if i in demand.sills:
+                most = np.minimum(demand.asked, demand.most_drawn(i))[rows]
+                if demand.sills[i] > problem.reservoirs[i].span[0]:
+                    program.approximates(f"the sill of '{demand.name}'")
+                    seen = self.reference.storage[:, :-1, i] + coming.centre - demand.sills[i]
+                    most = np.einsum("n,nt->t", self.reference.weight, np.clip(seen, 0.0, most))
+                self.draws.append(draw := program.variable(most, most.max() or unit, 0.0, most))
+                program.surplus.append(draw * (-1 / unit))
+                self.supply[d] += draw * (1 - demand.loss)
+                taken, returned = taken + draw, returned + draw * (1 - demand.used_up)
+        for transfer, flow in zip(problem.transfers, self.transfers, strict=True):
+            if transfer.source == i:
+                taken += flow
+                if transfer.follows_flow:
+                    above = coming.expected - transfer.hands_off[rows]
+                    is_open = above.centre > 0
+                    program.positive.append(
+                        above * (transfer.share[rows] * is_open) - flow + transfer.minimum[rows]
+                    )
+        if taken is not self.nothing and not problem.reservoirs[i].stores:
+            program.positive.append((coming - taken).expected + np.maximum(-coming.centre, 0.0))
+        return taken, returned
+
+    def _regulate(self, i: int, node: Node) -> None:
+        """Outlet curves as lines. What the outlet cannot draw down is planned as a spill."""
+        reservoir, program, rows = self.problem.reservoirs[i], self.program, self.rows
+        for curve, side in ((reservoir.max_curve, 1.0), (reservoir.min_curve, -1.0)):
+            if curve is not None:
+                base, slope = self.line(i, curve, 0.0, "outlet")
+                program.positive.append((node.start.expected * slope + base - node.target) * side)
+        if (guide := reservoir.guide) is not None:
+            leaving = node.target + (node.forced or self.nothing)
+            excess = (node.end.expected + leaving - guide.storage[rows]) * guide.drawdown[rows]
+            if node.forced is not None or np.isinf(reservoir.release_max).all():
+                program.positive.append(leaving - excess)
 
     def _spillway(self, i: int) -> tuple[Floats, Floats]:
         curve = self.problem.reservoirs[i].spillway
@@ -191,9 +247,9 @@ class Network:
         """Give the node's demands their draws, and return what they consume."""
         problem, program, rows = self.problem, self.program, self.rows
         wanted = {
-            d: np.minimum(demand.amount, demand.conduits[demand.sources.index(i)])[rows]
+            d: np.minimum(demand.asked, demand.most_drawn(i))[rows]
             for d, demand in enumerate(problem.demands)
-            if i in demand.sources
+            if i in demand.sources and i not in demand.sills
         }
         if problem.reservoirs[i].stores:
             program.surplus.append(node.target * (1 / node.unit))
@@ -213,8 +269,8 @@ class Network:
             self.draws.append(draw)
             if problem.reservoirs[i].stores:
                 program.surplus.append(draw * (-1 / node.unit))
-            self.supply[d] += draw
-            left, consumed = left - draw, consumed + draw * problem.demands[d].consumed
+            self.supply[d] += draw * (1 - problem.demands[d].loss)
+            left, consumed = left - draw, consumed + draw * problem.demands[d].used_up
         program.positive.append(left)
         return consumed
 

@@ -28,6 +28,7 @@ class Schedule(Committed):
     problem: Problem
     release: Floats  # (periods, reservoirs)
     supply: Floats  # (periods, links): the most that may be drawn
+    transfer: Floats  # (periods, transfers)
     outlook: dict[str, Floats] = field(default_factory=dict)  # by OUTLOOK, shaped as `release`
     promise: Promise | None = None
 
@@ -37,14 +38,16 @@ class Schedule(Committed):
         promise = Promise(mean, deviation, arrays.get("promised_reliability", np.zeros(0)))
         supply = arrays.get("supply", np.zeros((problem.time.periods, 0)))
         outlook = {name: arrays[name] for name in OUTLOOK}
-        return cls(problem, arrays["release"], supply, outlook, promise)
+        moved = arrays.get("transfer", np.zeros((problem.time.periods, 0)))
+        return cls(problem, arrays["release"], supply, moved, outlook, promise)
 
     def _targets(self, row: Ints) -> Decision:
         time = self.problem.time
         # A leap day must not cut the rate of flow.
         season, stretch = time.row_season[row], np.maximum(time.row_stretch[row], 1)[..., None]
         supply = self.supply[season] * stretch if np.isfinite(self.supply).any() else None
-        return Decision(self.release[season] * stretch, supply=supply)
+        moved = self.transfer[season] * stretch if self.transfer.size else None
+        return Decision(self.release[season] * stretch, None, supply, moved)
 
     def decide(self, seen: Observation) -> Decision:
         return self._targets(seen.row)
@@ -62,6 +65,7 @@ class Schedule(Committed):
                 for name, v in volumes.items()
             },
             "supply": Labelled(self.supply, ("season", "link"), units.volume),
+            "transfer": Labelled(self.transfer, ("season", "route"), units.volume),
             "promised_mean": Labelled(np.array(promise.mean), (), units.money),
             "promised_deviation": Labelled(np.array(promise.deviation), (), units.money),
             "promised_reliability": Labelled(promise.reliability, ("chance_limit",)),
@@ -83,4 +87,6 @@ class Schedule(Committed):
             if np.isfinite(most).any():
                 heading = f"most supplied: {problem.names[i]} to {problem.demands[d].name}{unit}"
                 table[heading] = np.where(np.isfinite(most), most, np.nan)
+        for transfer, moved in zip(problem.transfers, self.transfer.T, strict=True):
+            table[f"transfer: {transfer.name}{unit}"] = moved
         return table

@@ -24,7 +24,7 @@ def add_rewards(network: Network) -> None:
         energy += supply * demand.productivity
     price = np.zeros(network.periods)
     for term in problem.terms:
-        amount, low, high = _amount(network, term, energy)
+        amount, low, high = _amount(network, term, energy, plants)
         if isinstance(term.function, Curve):
             shape = Shape.of_curve(term.function, network.rows, low, high)
         else:
@@ -40,11 +40,18 @@ def add_rewards(network: Network) -> None:
 
 
 def _amount(
-    network: Network, term: Term, energy: Affine
+    network: Network, term: Term, energy: Affine, plants: list[Plant]
 ) -> tuple[Affine, Floats | float, Floats | float]:
     """What a term is a function of, and the range that it keeps in the real system."""
     if term.quantity == Quantity.ENERGY:
+        for transfer, flow in zip(network.problem.transfers, network.transfers, strict=True):
+            if transfer.energy and not isinstance(term.function, Curve):
+                energy -= flow * transfer.energy
         return energy, 0.0, np.inf
+    if term.quantity == Quantity.PLANT:
+        return next(plant.energy for plant in plants if plant.i == term.index), 0.0, np.inf
+    if term.quantity == Quantity.TRANSFER:
+        return network.transfers[term.index], 0.0, np.inf
     if term.quantity == Quantity.SUPPLY:
         amount = network.problem.demands[term.index].amount[network.rows]
         return network.supply[term.index], 0.0, amount

@@ -1,4 +1,4 @@
-"""The standard operating policy's rule, and its loop."""
+"""The standard operating policy's rule for one period."""
 
 from __future__ import annotations
 
@@ -6,24 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.jit.compiler import helper, inlined, leaf
-from reservoir_cli.jit.references import refer
-from reservoir_cli.model.needs import called_for
-from reservoir_cli.model.packing import Physics, Work
-from reservoir_cli.model.physics import advance, supplied
-from reservoir_cli.model.rewards import system_energy
+from reservoir_cli.arrays import Bools, Floats, Ints
+from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.model.needs import called_for, controlled
+from reservoir_cli.model.physics import advance, begin, drawn
+from reservoir_cli.model.records import Physics, Work
+from reservoir_cli.model.rewards import net_energy
 
 
 class Calls(NamedTuple):
-    """A *caller* is a demand or, numbered on from the demands, a node's minimum release."""
+    """A *caller* is a demand or, numbered on from the demands, a node's minimum release and then a
+    transfer's minimum."""
 
     first: Ints  # (callers + 1,) where each one's helpers begin
-    helpers: Ints  # (n, 2): a reservoir, and the demand's source that its water reaches
+    helpers: Ints  # (n, 2): a reservoir, and the demand's source that its water reaches at once
     running: Floats  # (rows, reservoirs) the release that fills the plant
     energy_target: Floats  # (rows,)
-    always_run: bool
+    always_run: Bools  # (reservoirs,)
     order: Ints  # in which they call
+    plants: Ints  # (n, 2): one with a target of its own, and the reservoir that feeds it
+    plant_target: Floats  # (rows, n)
 
 
 @helper
@@ -37,6 +39,8 @@ def rewalk(
     release: Floats,
 ) -> None:
     """Take the turns again, from number `first` on."""
+    if not first:
+        begin(physics, work, row, start, inflow)
     for turn in range(first, len(physics.order)):
         i = physics.order[turn]
         advance(physics, work, row, i, start[i], inflow, release[i], np.nan)
@@ -46,9 +50,14 @@ def rewalk(
 def shortage(physics: Physics, work: Work, row: int, d: int) -> float:
     i = d - len(physics.demands)
     if i < 0:
-        amount, got = physics.needs[row, d].amount, supplied(physics, work, d)
+        amount = min(physics.needs[row, d].amount, work.draws[physics.demands[d].last_link].licence)
+        got = drawn(physics, work, d)
+    elif i < len(physics.nodes):
+        amount = max(physics.limits[row, i].release_min, work.flows[i].owed)
+        got = work.flows[i].release
     else:
-        amount, got = physics.limits[row, i].release_min, work.flows[i].release
+        k = i - len(physics.nodes)
+        amount, got = physics.allowances[row, k].minimum, work.moves[k].taken
     return amount - got if amount - got > 1e-11 * amount else 0.0
 
 
@@ -101,7 +110,9 @@ def call_upstream(
         for i in range(len(release)):
             saved[i] = max(release[i], work.flows[i].release) if i == helper_node else release[i]
         # A reservoir that is spilling must first be asked for that water, before it gives more.
-        spilling = work.flows[helper_node].spill if physics.nodes[helper_node].spillway < 0 else 0.0
+        flows = work.flows[helper_node]
+        spilling = flows.spill if physics.nodes[helper_node].spillway < 0 else 0.0
+        spilling = max(flows.release + spilling - saved[helper_node], 0.0)
         for attempt in range(2):
             i = helper_node
             release[i] = saved[i] + extra + (spilling + unfilled if extra > 0.0 else 0.0)
@@ -141,7 +152,7 @@ def _run_plants(
         for i in range(len(release)):
             release[i] = max(saved[i], share * min(calls.running[row, i], water))
         rewalk(physics, work, row, 0, start, inflow, release)
-        if system_energy(physics, work, row) >= calls.energy_target[row]:
+        if net_energy(physics, work, row) >= calls.energy_target[row]:
             high = share
         elif attempt == 0:
             return
@@ -149,48 +160,63 @@ def _run_plants(
             low = share
 
 
-@leaf
-def run_standard(
+@helper
+def _run_plant(
     physics: Physics,
     work: Work,
     calls: Calls,
-    rows: Ints,
-    initial: Floats,
+    row: int,
+    p: int,
+    start: Floats,
     inflow: Floats,
-    known: bool,
-    scratch: Floats,
-    releases: Floats,
-    first: int,
-    last: int,
+    release: Floats,
 ) -> None:
-    """Fill releases (n, T, reservoirs). Where the inflow is not known, none is counted on.
+    """Release just enough for one plant's own target."""
+    plant, i, target = calls.plants[p, 0], calls.plants[p, 1], calls.plant_target[row, p]
+    low = controlled(physics, work, row, i)
+    more = physics.limits[row, plant].turbine - work.flows[plant].turbine
+    high = low + min(more, work.flows[i].end)
+    for attempt in range(46):
+        release[i] = high if attempt in (0, 45) else 0.5 * (low + high)
+        rewalk(physics, work, row, physics.nodes[i].turn, start, inflow, release)
+        if work.flows[plant].energy >= target:
+            high = release[i]
+        elif attempt == 0:
+            return
+        else:
+            low = release[i]
 
-    scratch is (3, reservoirs or more), of zeros.
-    """
-    physics, work, calls = refer(physics), refer(work), refer(calls)
-    nodes = initial.shape[1]
-    start, saved, nothing = scratch[0], scratch[1], scratch[2]
-    for n in range(first, last):
-        for i in range(nodes):
-            start[i] = initial[n, i]
-        for t in range(inflow.shape[1]):
-            row = rows[min(n, len(rows) - 1), t]
-            seen, release = inflow[n, t] if known else nothing, releases[n, t]
-            for turn in range(nodes):
-                i = physics.order[turn]
-                wanted = called_for(physics, work, row, i, seen)
-                release[i] = max(calls.running[row, i], wanted) if calls.always_run else wanted
-                advance(physics, work, row, i, start[i], seen, release[i], np.nan)
-            for again in range(1 + (len(calls.order) > 1)):
-                for d in calls.order:
-                    if shortage(physics, work, row, d) > 0.0:
-                        call_upstream(
-                            physics, work, calls, row, d, start, seen, release, saved, again > 0
-                        )
-            target = calls.energy_target[row]
-            if target > 0.0 and system_energy(physics, work, row) < target:
-                _run_plants(physics, work, calls, row, start, seen, release, saved)
-            if not known:
-                rewalk(physics, work, row, 0, start, inflow[n, t], release)
-            for i in range(nodes):
-                start[i] = work.flows[i].end
+
+@inlined
+def operate(
+    physics: Physics,
+    work: Work,
+    calls: Calls,
+    row: int,
+    start: Floats,
+    inflow: Floats,
+    release: Floats,
+    saved: Floats,
+    is_ruled: bool,
+) -> None:
+    """Walk a period, and raise each `release` to what is called for. If they follow another
+    rule, only a shortage raises them."""
+    begin(physics, work, row, start, inflow)
+    for turn in range(len(physics.order)):
+        i = physics.order[turn]
+        if not is_ruled:
+            running = calls.running[row, i] if calls.always_run[i] else 0.0
+            release[i] = max(release[i], running, called_for(physics, work, row, i, inflow))
+        advance(physics, work, row, i, start[i], inflow, release[i], np.nan)
+    for again in range(1 + (len(calls.order) > 1)):
+        for d in calls.order:
+            if shortage(physics, work, row, d) > 0.0:
+                call_upstream(
+                    physics, work, calls, row, d, start, inflow, release, saved, again > 0
+                )
+    for p in range(0 if is_ruled else len(calls.plants)):
+        if work.flows[calls.plants[p, 0]].energy < calls.plant_target[row, p]:
+            _run_plant(physics, work, calls, row, p, start, inflow, release)
+    target = 0.0 if is_ruled else calls.energy_target[row]
+    if target > 0.0 and net_energy(physics, work, row) < target:
+        _run_plants(physics, work, calls, row, start, inflow, release, saved)

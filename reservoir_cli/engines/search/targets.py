@@ -25,7 +25,8 @@ _SLIGHT = 1e-3  # of the ceiling: next to nothing, yet well above the rounding o
 
 def target_ceiling(problem: Problem, scenarios: Scenarios) -> float:
     """A year's supply or energy if no water were ever lost: where a search begins."""
-    water = scenarios.weight @ scenarios.inflow.sum(axis=1) + problem.initial
+    water = scenarios.weight @ np.maximum(scenarios.inflow, 0.0).sum(axis=1) + problem.initial
+    water += problem.memory.under_way(problem.memory.initial, problem.size)
     value = np.ones(problem.size)
     if isinstance(problem.goal, FirmEnergy):
         rates = np.array([r.turbine.best_rate if r.turbine else 0.0 for r in problem.reservoirs])

@@ -13,8 +13,9 @@ from pydantic import Field
 from reservoir_cli.arrays import Floats, Labelled
 from reservoir_cli.engines.lp.costs import foresight_cost
 from reservoir_cli.engines.lp.optimise import Best, optimise
-from reservoir_cli.engines.lp.support import CONVEX, MIXED, NOT_CONCAVE, NOT_LINEAR
-from reservoir_cli.engines.lp.tree import Tree, holding, scenarios_together
+from reservoir_cli.engines.lp.stage import scenarios_together
+from reservoir_cli.engines.lp.support import CONVEX, KINKED, MIXED, NOT_CONCAVE, NOT_LINEAR
+from reservoir_cli.engines.lp.tree import Targets, Tree
 from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.errors import UnfitError
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Options, Solution
@@ -29,6 +30,7 @@ from reservoir_cli.methods.foresight.goals import (
     fit_goal,
     solve_goal,
 )
+from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
@@ -54,9 +56,7 @@ class ForesightOptions(Options):
 class Schedule:
     """Arrays are (scenarios, periods, ...)."""
 
-    release: Floats
-    storage: Floats
-    supply: Floats
+    targets: Targets
     water_value: Floats
     value: float  # weighted over the scenarios
     bound: float  # NaN unless the problem is convex
@@ -70,30 +70,30 @@ def find_schedule(
     advance: Callable[[int], None] = lambda count: None,
 ) -> Schedule:
     physics, (count, length, size) = pack(problem), scenarios.inflow.shape
-    rules = [] if CONVEX.covers(problem) else [StandardPolicy(problem)]
+    rules = (
+        []
+        if CONVEX.covers(problem) and uses.ramps not in problem.features
+        else [StandardPolicy(problem)]
+    )
     closing = None
     if refills:
         rules.append(thrifty := StandardPolicy(problem, generates=False))
         closing = np.zeros(scenarios.inflow.shape)
         ends = Simulator(problem).run(thrifty, scenarios).flows.storage[:, -1]
         closing[:, -1] = np.minimum(ends, problem.initial) * (1 - 1e-9)
-    releases = [np.asarray(rule.plan(scenarios).release) for rule in rules]
-    together = scenarios_together(problem, length)
+    together = scenarios_together(problem, length, count)
 
     def solve(first: int) -> Best:
         part = scenarios.take(slice(first, first + together))
         tree, own = Tree.of_scenarios(problem, part), slice(first, first + together)
         if closing is not None:
             tree = replace(tree, closing=closing[own].reshape(-1, size))
-        free = holding(problem, tree)
-        starts = tuple(
-            free._replace(release=release[own].reshape(-1, size)) for release in releases
-        )
+        starts = tuple(Targets.of_plan(problem, tree, rule.plan(part)) for rule in rules)
 
         def name(node: int) -> str:
             return part.name_period(*divmod(node, length))
 
-        return optimise(problem, physics, tree, name, starts, max_rounds)
+        return optimise(problem, physics, tree, name, starts, max_rounds, together == 1)
 
     found = each(
         solve, range(0, count, together), progress=lambda done: advance(min(count, done * together))
@@ -106,12 +106,10 @@ def find_schedule(
         return float(np.sum(scenarios.weight * joined(parts).sum(axis=1)))
 
     targets = zip(*(best.trajectory.targets for best in found), strict=True)
-    release, storage, supply = (joined(list(part)) for part in targets)
+
     bounds = [best.bound for best in found if best.bound is not None]
     return Schedule(
-        release,
-        storage,
-        supply,
+        Targets(*(joined(list(part)) for part in targets)),
         joined([best.water_values for best in found]),
         expected([best.trajectory.earned for best in found]),
         expected(bounds) if len(bounds) == len(found) else np.nan,
@@ -137,26 +135,28 @@ class ForesightPolicy(Policy):
         schedule = self.known.get(scenarios.key) or find_schedule(
             self.problem, scenarios, self.max_rounds, self.refills
         )
-        return Decision(schedule.release, schedule.storage, schedule.supply)
+        return Decision(*schedule.targets)
 
-    def _joined(self, part: str) -> Floats:
-        return np.concatenate([getattr(schedule, part) for schedule in self.known.values()])
+    def _joined(self) -> tuple[Targets, Floats]:
+        """The targets and the water values in all the scenarios."""
+        parts = zip(*((*s.targets, s.water_value) for s in self.known.values()), strict=True)
+        *targets, prices = map(np.concatenate, parts)
+        return Targets(*targets), prices
 
     def table(self) -> dict[str, NDArray[Any]]:
-        release, prices = self._joined("release"), self._joined("water_value")
+        (release, *_, moved), prices = self._joined()
         columns = {}
         for i in self.problem.listed:
             columns[f"release: {self.problem.names[i]}"] = release[..., i]
             columns[f"water value: {self.problem.names[i]}"] = prices[..., i]
+        for k, transfer in enumerate(self.problem.transfers):
+            columns[f"transfer: {transfer.name}"] = moved[..., k]
         return by_period(columns, release.shape[:2])
 
     def arrays(self) -> dict[str, Labelled]:
-        units, dims = self.problem.units, ("scenario", "period", "reservoir")
-        return {
-            "release": Labelled(self._joined("release"), dims, units.volume),
-            "storage": Labelled(self._joined("storage"), dims, units.volume),
-            "supply": Labelled(self._joined("supply"), (*dims[:2], "link"), units.volume),
-            "water_value": Labelled(self._joined("water_value"), dims, units.price),
+        (targets, prices), units, dims = self._joined(), self.problem.units, ("scenario", "period")
+        return targets.labelled(units.volume, *dims) | {
+            "water_value": Labelled(prices, (*dims, "reservoir"), units.price),
             "refills": Labelled(np.array(self.refills), ()),
         }
 
@@ -207,10 +207,12 @@ class Foresight(Method[ForesightOptions]):
             and bound - value
             > 1e-6 * abs(bound) + 1e-9 * least_water_value(problem) * problem.volume_scale
         ):
+            is_loose = problem.features.keys() & KINKED
+            emptied = "none can pass" if is_loose else "emptying the reservoirs would give"
             context.notice(
                 "foresight leaves as much in store as it found, so a policy that ends with "
                 "less can "
-                f"pass its value; emptying the reservoirs would give {bound:.7g}"
+                f"pass its value; {emptied} {bound:.7g}"
             )
         return Solution(
             policy, {"refills": True} if problem.time.cyclic else {}, bound=bound, claim="bound"
@@ -221,8 +223,7 @@ class Foresight(Method[ForesightOptions]):
     ) -> Policy:
         if problem.goal is not None:
             return GoalSchedule(problem, options.limits, arrays)
-        release, storage, supply = arrays["release"], arrays["storage"], arrays["supply"]
-        stored = Schedule(release, storage, supply, arrays["water_value"], np.nan, np.nan)
+        stored = Schedule(Targets.stored(arrays), arrays["water_value"], np.nan, np.nan)
         # Filed under no scenarios' key: it is there to be exported, and a replay solves afresh.
         return ForesightPolicy(
             problem, options.max_rounds, bool(arrays.get("refills", False)), {"": stored}

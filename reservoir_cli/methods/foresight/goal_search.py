@@ -10,7 +10,7 @@ import numpy as np
 from reservoir_cli.arrays import Bools, Floats
 from reservoir_cli.engines.lp.goal_stage import GoalStage
 from reservoir_cli.engines.lp.solvers import solve
-from reservoir_cli.engines.lp.support import CONVEX
+from reservoir_cli.engines.lp.support import CONVEX, KINKED
 from reservoir_cli.engines.lp.tree import Targets, Trajectory, Tree, follow
 from reservoir_cli.engines.search.targets import target_ceiling
 from reservoir_cli.evaluation.metrics import SHORT, VIOLATED
@@ -81,7 +81,7 @@ class Hindsight:
         trajectory = follow(costs, pack(costs), tree, targets)
         supply, amount = np.zeros((2, len(tree), len(problem.demands)))
         for k, (_, d) in enumerate(problem.links):
-            supply[:, d] += trajectory.draw[:, k]
+            supply[:, d] += trajectory.draw[:, k] * (1 - problem.demands[d].loss)
             amount[:, d] = problem.demands[d].amount[tree.row]
         shares = np.divide(
             supply, amount, out=np.ones(amount.shape), where=supply < amount * (1 - SHORT)
@@ -118,7 +118,7 @@ class Hindsight:
         return np.isin(self.opening, [-1, *self.opening[(shares < 1).any(axis=1)]])
 
     def _stage(self, along: Attempt, radius: float, margin: float = 0.0) -> GoalStage:
-        tree = replace(self.tree, inflow=self.tree.inflow * (1 - margin))
+        tree = replace(self.tree, inflow=self.tree.inflow - margin * np.abs(self.tree.inflow))
         span = (0.0, max(self.most, 1.5 * along.target * (along.target > self.most)))
         span = span if self.fixed is None else (self.fixed, self.fixed)
         return GoalStage(self.problem, tree, along.trajectory, radius, self.is_last, span)
@@ -131,7 +131,7 @@ class Hindsight:
             target = max(posed.share.value(solution)[0] * (1 - SHORT), 1e-9) * posed.most
         feeds = [max(r.to, r.spill_to) != LEAVES and not r.spillway for r in problem.reservoirs]
         release = exact.release + stage.values(stage.spill, solution) * feeds
-        by_release = Targets(release, np.full(release.shape, np.nan), exact.supply)
+        by_release = exact._replace(release=release, storage=np.full(release.shape, np.nan))
         first, second = self.attempt(by_release, target), self.attempt(exact, target)
         return second if second.beats(first) else first
 
@@ -148,6 +148,7 @@ class Hindsight:
         is_exact = CONVEX.bounds(replace(problem, terms=()) if has_target(problem) else problem)
         is_exact &= isinstance(goal, Reliable)
         is_proved = is_exact and self.is_ceiling_proved
+        is_exact &= not problem.features.keys() & KINKED  # a hull gives a bound, but no operation
         if withhold and isinstance(goal, Reliable):
             failed = self._failed(start.shares)
             if self.tree.inflow.size <= MOST_CELLS and max_nodes:
@@ -167,7 +168,13 @@ class Hindsight:
             if (optimum := solve(posed.program)) is None:
                 break
             trial = self._carry_out(posed, optimum.values)
-            if withhold and isinstance(goal, Reliable) and goal.reliability == 1 and not margin:
+            if (
+                withhold
+                and isinstance(goal, Reliable)
+                and goal.reliability == 1
+                and not margin
+                and is_exact
+            ):
                 bound = float(optimum.bound.sum()) if is_proved else None
             promised, gained = optimum.objective - best.value, trial.value - best.value
             advance(done + 1)

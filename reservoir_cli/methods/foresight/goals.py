@@ -52,12 +52,7 @@ def _keys(scenarios: Scenarios) -> Ints:
 def _following(
     hindsight: Hindsight, problem: Problem, rule: Rules, scenarios: Scenarios
 ) -> Attempt:
-    plan, nodes = RulePolicy(problem, rule).plan(scenarios), len(hindsight.tree)
-    release = np.reshape(np.asarray(plan.release), (nodes, -1))
-    supply = np.full((nodes, len(problem.links)), np.inf)
-    if plan.supply is not None:
-        supply = plan.supply.reshape(nodes, -1)
-    targets = Targets(release, np.full(release.shape, np.nan), supply)
+    targets = Targets.of_plan(problem, hindsight.tree, RulePolicy(problem, rule).plan(scenarios))
     return hindsight.attempt(targets, float(rule.target[0]))
 
 
@@ -82,7 +77,7 @@ class GoalSchedule(Reframing):
     def plan(self, scenarios: Scenarios) -> Decision:
         places = [self.places.get(int(key), -1) for key in _keys(scenarios)]
         if min(places) >= 0:
-            return Decision(*(self.stored[part][places] for part in Targets._fields))
+            return Decision(*(part[places] for part in Targets.stored(self.stored)))
         problem, hindsight = self.problem, Hindsight(self.problem, scenarios, self.target)
         search = Search(space_of(problem, _RULE), scenarios)
         rule = replace(search.rules(search.starts[:1]), target=np.array([self.target]))
@@ -99,10 +94,7 @@ class GoalSchedule(Reframing):
         return {
             "target": Labelled(np.array(self.target), (), target_unit(self.problem)),
             "key": Labelled(stored["key"], dims[:1]),
-            "release": Labelled(stored["release"], (*dims, "reservoir"), units.volume),
-            "storage": Labelled(stored["storage"], (*dims, "reservoir"), units.volume),
-            "supply": Labelled(stored["supply"], (*dims, "link"), units.volume),
-        }
+        } | Targets.stored(stored).labelled(units.volume, *dims)
 
 
 def _cells(problem: Problem) -> int:

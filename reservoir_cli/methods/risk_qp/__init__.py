@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Labelled
-from reservoir_cli.engines.lp.support import NOT_CONVEX
+from reservoir_cli.engines.lp.support import KINKED, NOT_CONVEX
 from reservoir_cli.engines.risk.frontier import knee
 from reservoir_cli.engines.risk.network import Network, Reference, goal_of
 from reservoir_cli.engines.risk.options import RiskOptions
@@ -22,7 +22,7 @@ from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solu
 from reservoir_cli.evaluation.risk import Promise
 from reservoir_cli.methods.risk_qp.notices import remark_on_ends, remark_on_limits, remark_on_sample
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import FeatureTable, noting
+from reservoir_cli.model.feature_table import BY_STORAGE_ALONE, FeatureTable, noting
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.risk import MeanVariance
 from reservoir_cli.model.stakes import has_hard_limits
@@ -42,8 +42,17 @@ class RiskQP(Method[RiskOptions]):
         uses.COMMON,
         # Its `fit` names the parts that the linear model approximates in the problem at hand.
         approximated=noting(
-            "", *NOT_CONVEX, uses.moving_head, uses.spill_route, uses.unmodelled_inflows
-        ),
+            "",
+            *NOT_CONVEX,
+            uses.moving_head,
+            uses.spill_route,
+            uses.unmodelled_inflows,
+            uses.outlet_curves,
+            uses.guide_curves,
+            *KINKED,
+        )
+        | BY_STORAGE_ALONE
+        | noting("fixes each transfer in advance, on the mean flows: {}", *uses.TRANSFERS),
         refused={
             uses.cyclic: "its releases never answer to the storage, whose variance then grows "
             "for ever, so it needs a finite horizon"

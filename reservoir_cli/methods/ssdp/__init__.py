@@ -45,7 +45,7 @@ from reservoir_cli.methods.ssdp.stage import (
 )
 from reservoir_cli.methods.ssdp.years import choose_sample, listed_scenarios, training_years
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import HOLDS_NO_DRAW, FeatureTable
+from reservoir_cli.model.feature_table import BY_STORAGE_ALONE, HOLDS_NO_DRAW, FeatureTable
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.vectorised import VECTORISED
 
@@ -72,7 +72,9 @@ class SamplingDP(Method[SamplingOptions]):
     summary = "Sampling SDP on whole years of inflow, with forecasts; for one main reservoir"
     options = SamplingOptions
     has_storage_grid = True
-    feature_table = FeatureTable(uses.COMMON, approximated={uses.contested_draws: HOLDS_NO_DRAW})
+    feature_table = FeatureTable(
+        uses.COMMON, approximated={uses.contested_draws: HOLDS_NO_DRAW} | BY_STORAGE_ALONE
+    )
 
     def preference(self, problem: Problem) -> int:
         # A Markov chain of days or weeks forgets a drought too soon, and whole years do not.

@@ -14,8 +14,9 @@ from reservoir_cli.methods.ssdp.kernels import back_up, choose, tabulate
 from reservoir_cli.methods.ssdp.options import SamplingOptions
 from reservoir_cli.methods.ssdp.targets import SPECIAL_TARGETS, Pool, Scratch, Tools
 from reservoir_cli.model.curves import Curve
-from reservoir_cli.model.packing import new_work, pack
+from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity
+from reservoir_cli.model.records import new_work
 from reservoir_cli.model.stakes import planning_discounts, typical_water_value, violation_cost
 from reservoir_cli.model.vectorised import VECTORISED, new_batch
 
@@ -61,7 +62,7 @@ def _useful_release(problem: Problem) -> Floats:
     """(rows,): enough for the largest plant, and for all demands at once."""
     reservoirs = problem.reservoirs
     uses = [r.turbine.capacity for r in reservoirs if r.turbine]
-    needs = [demand.amount for demand in problem.demands] + [r.release_min for r in reservoirs]
+    needs = [demand.asked for demand in problem.demands] + [r.release_min for r in reservoirs]
     useful = np.max([*uses, np.sum(needs, axis=0)], axis=0)
     paid = any(term.quantity == Quantity.RELEASE for term in problem.terms)
     return np.where(paid or not (uses or problem.demands), np.inf, useful)
@@ -69,7 +70,7 @@ def _useful_release(problem: Problem) -> Floats:
 
 def _water_can_harm(problem: Problem) -> bool:
     """Whether it may pay to make room, so that releases beyond the useful one matter."""
-    return any(not reservoir.can_spill for reservoir in problem.reservoirs) or any(
+    return any(not r.can_spill or r.min_curve for r in problem.reservoirs) or any(
         term.function.slope.min() < 0 if isinstance(term.function, Curve) else term.function.above
         for term in problem.terms
     )

@@ -13,8 +13,8 @@ import numpy as np
 from reservoir_cli.arrays import Floats
 from reservoir_cli.jit.compiler import helper
 from reservoir_cli.model.needs import called_for, controlled
-from reservoir_cli.model.packing import Physics, Work
 from reservoir_cli.model.physics import step, violation
+from reservoir_cli.model.records import Physics, Work
 from reservoir_cli.model.rewards import reward
 from reservoir_cli.model.vectorised import Batch
 
@@ -82,7 +82,7 @@ def list_targets(tools: Tools, row: int, start: Floats, expected: Floats, inflow
         scratch.storage[i] = start[i]
     walk(tools, row, start, expected)
     own = work.flows[main]
-    lost = own.evaporation + own.leakage
+    lost = own.evaporation + own.leakage + own.withdrawn
     water = start[main] + expected[main] + own.arrival - lost - own.end
     for i in range(len(start)):
         water += pool.feeds[i] * (work.flows[i].end - pool.base[i])

@@ -32,7 +32,7 @@ from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.methods.water_values.correction import ROUNDS, correct
 from reservoir_cli.methods.water_values.policy import WaterValuesPolicy
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import FeatureTable, noting
+from reservoir_cli.model.feature_table import BY_STORAGE_ALONE, FeatureTable, noting
 from reservoir_cli.model.problem import Problem
 
 _PATIENCE = 20.0  # seconds on one core that the default correction may take
@@ -72,6 +72,8 @@ class WaterValues(Method[WaterValuesOptions]):
     feature_table = FeatureTable(
         uses.COMMON,
         approximated={uses.unmodelled_inflows: ""}
+        | BY_STORAGE_ALONE
+        | noting("values water as if transfers followed the default rule: {}", *uses.TRANSFERS)
         | noting(
             "decides on a convex model, though {}",
             uses.moving_head,
@@ -95,7 +97,7 @@ class WaterValues(Method[WaterValuesOptions]):
         evaluating = (
             decisions * _seconds_per_decision(problem, options) + 1e-4 * options.passes * calls
         )
-        building = problem.time.rows * (2e-3 + 3e-4 * rows)
+        building = min(problem.time.rows, calls + problem.time.periods) * (2e-3 + 3e-4 * rows)
         memory = solving.bytes + 8.0 * problem.time.rows * rows * (columns + 10 * problem.size)
         seconds = solving.seconds + _correction(problem, options)[1] + evaluating + building
         return Estimate(seconds, memory, solving.size)

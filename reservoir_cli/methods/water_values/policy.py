@@ -8,7 +8,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Labelled, packed
 from reservoir_cli.engines.dp.decomposition import Decomposition, Subproblem
-from reservoir_cli.engines.lp.lookahead import Choice, LookAhead, alike, empty_decision
+from reservoir_cli.engines.lp.lookahead import Choice, LookAhead, alike, decision_of
 from reservoir_cli.engines.lp.period import Periods
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.methods.water_values.kernels import Tables, read_prices
@@ -59,6 +59,8 @@ class WaterValuesPolicy(Policy):
 
     def step(self, row: int) -> LookAhead:
         if row not in self._steps:
+            if len(self._steps) > 4 * self.problem.time.periods + 100:  # rows by date come once
+                self._steps = {}
             period = self.periods.make(row, edges=self.edges)
             self._steps[row] = LookAhead(self.problem, row, period)
         return self._steps[row]
@@ -82,13 +84,13 @@ class WaterValuesPolicy(Policy):
         assert seen.inflow is not None
         planner, t = self.parts.planner, seen.season
         case = planner.case(seen)
-        decision, release, draws = empty_decision(self.problem, len(seen))
+        parts = []
         for own, members, back in alike(seen, case, 0 * case):
             following = planner.seasons[t].following[case[own]]
             row = int(seen.row[own[0]])
             choice = self.choose(t, row, seen.storage[own], seen.inflow[own], following)
-            release[members], draws[members] = choice.outflow[back], choice.draws[back]
-        return decision
+            parts.append((members, choice, back))
+        return decision_of(self.problem, len(seen), parts)
 
     def water_values(self, seen: Observation) -> Floats:
         return self.parts.water_values(seen)

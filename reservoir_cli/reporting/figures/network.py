@@ -19,8 +19,7 @@ def _layout(problem: Problem) -> tuple[Floats, Floats]:
     reservoirs, size = problem.reservoirs, problem.size
     x, y, rows = np.zeros(size), np.zeros(size), np.zeros(size)
     for i in reversed(range(size)):
-        below = {reservoirs[i].to, reservoirs[i].spill_to} - {LEAVES}
-        x[i] = min((x[k] for k in below), default=1.0) - 1
+        x[i] = min((x[k] for k in problem.receivers[i]), default=1.0) - 1
     served = [
         [d for d, demand in enumerate(problem.demands) if demand.sources[-1] == i]
         for i in range(size)
@@ -30,7 +29,12 @@ def _layout(problem: Problem) -> tuple[Floats, Floats]:
         if reservoir.to != LEAVES:
             rows[reservoir.to] += rows[i]
     top, used, free = np.zeros(size), np.zeros(size), 0.0
-    for i in reversed(range(size)):
+    # The longest river comes first, and what hangs on it by transfers below.
+    outlets = sorted(
+        (i for i in range(size) if reservoirs[i].to == LEAVES),
+        key=lambda i: (-rows[i] * bool(problem.transfers), -i),
+    )
+    for i in outlets + [i for i in reversed(range(size)) if reservoirs[i].to != LEAVES]:
         if (to := reservoirs[i].to) == LEAVES:
             top[i], free = free, free + rows[i]
         else:
@@ -45,10 +49,16 @@ def _layout(problem: Problem) -> tuple[Floats, Floats]:
 
 
 def _arrow(
-    panel: Axes, start: Floats, end: Floats, colour: str, bend: float = 0.0, gap: float = 12
+    panel: Axes,
+    start: Floats,
+    end: Floats,
+    colour: str,
+    bend: float = 0.0,
+    gap: float = 12,
+    line: str = "",
 ) -> None:
     style = {"arrowstyle": "-|>", "color": colour, "shrinkA": gap, "shrinkB": gap}
-    bent = {"connectionstyle": f"arc3,rad={bend}", "linestyle": "--" if bend else "-"}
+    bent = {"connectionstyle": f"arc3,rad={bend}", "linestyle": line or ("--" if bend else "-")}
     panel.annotate("", (end[0], end[1]), (start[0], start[1]), arrowprops=style | bent)
 
 
@@ -105,7 +115,32 @@ def network(problem: Problem) -> Chart:
             markerfacecolor=fill,
         )
         holds = f"{rough(reservoir.capacity)} {problem.units.volume}" if reservoir.stores else ""
-        caption(place, reservoir.name, holds)
+        step = problem.time.step or "period"
+        later = f"{reservoir.delay:.3g} {step}{'s' * (reservoir.delay != 1)} on" * bool(
+            reservoir.delay
+        )
+        caption(place, reservoir.name, holds, later)
+    for transfer in problem.transfers:
+        start, end = nodes[transfer.source], nodes[transfer.to]
+        bend = (
+            0.5
+            if start[1] == end[1]
+            and (transfer.from_store or problem.reservoirs[transfer.source].to != LEAVES)
+            else 0.0
+        )
+        _arrow(panel, start, end, COLOURS[1], bend * np.sign(start[0] - end[0]), gap, "-")
+        if named:
+            middle = (start + end) / 2
+            lift = 0.25 * bend * abs(end[0] - start[0]) * 2 * WIDTH / (columns + 2 * margin) * 72
+            panel.annotate(
+                label(transfer.name, room),
+                (middle[0], middle[1]),
+                (0, 4 + lift),
+                textcoords="offset points",
+                ha="center",
+                fontsize=8.5,
+                color=COLOURS[1],
+            )
     for place, demand in zip(users, problem.demands, strict=True):
         for source in demand.sources:
             _arrow(panel, nodes[source], place, COLOURS[2], gap=gap)
@@ -117,6 +152,8 @@ def network(problem: Problem) -> Chart:
         "a filled mark has a turbine": any(r.turbine for r in problem.reservoirs),
         "squares are demands": bool(problem.demands),
         "dashes are spill routes": any(r.to != r.spill_to for r in problem.reservoirs),
+        "orange arrows are transfers": bool(problem.transfers),
+        "a time is that which the outflow takes": bool(problem.memory.reaches),
         "there are too many to name": not named,
     }
     return Chart(

@@ -79,11 +79,18 @@ def bands(problem: Problem, samples: Sequence[Sample], part: str) -> Chart:
             panel.fill_between(at, spread[0], spread[2], color=colour, alpha=0.14, linewidth=0)
             panel.plot(at, spread[1], color=colour, marker="o" if len(at) == 1 else "")
     limit = {"color": FAINT, "linestyle": ":", "linewidth": 1.2}
+    guide = limit | {"linestyle": "--"}
+    marks = [("limits", limit)] + [("guide curve", guide)] * any(
+        problem.reservoirs[i].guide for i in shown
+    )
     for panel, i in zip(axes, shown, strict=True):
         reservoir = problem.reservoirs[i]
         panel.set_title(label(reservoir.name))
         for bound in (reservoir.low, reservoir.high) if part == "storage" else ():
             panel.plot(np.arange(time.periods) + 1, bound[: time.periods], **limit)  # type: ignore[arg-type]
+        if part == "storage" and reservoir.guide is not None:
+            top = reservoir.guide.storage[: time.periods]
+            panel.plot(np.arange(time.periods) + 1, top, **guide)  # type: ignore[arg-type]
         panel.set_ylim(bottom=0)
         across = canvas.season_axis(panel, time, len(shown) > 2)
     unit = problem.units.volume or "volume units"
@@ -93,9 +100,7 @@ def bands(problem: Problem, samples: Sequence[Sample], part: str) -> Chart:
         else axis_title("outflow", f"{unit} a {time.step or 'period'}")
     )
     canvas.name_axes(figure, across, up)
-    canvas.legend(
-        figure, [sample.name for sample in samples], *[("limits", limit)] * (part == "storage")
-    )
+    canvas.legend(figure, [sample.name for sample in samples], *marks * (part == "storage"))
     over = "years" if time.cyclic else "scenarios"
     caption = f"The line is the median, and the band holds 90% of {over}.{remark}"
     return Chart(part, "Storage" if part == "storage" else "Release and spill", caption, figure)

@@ -76,9 +76,8 @@ def _frontier(result: Result, printed: dict[str, Any]) -> Table:
         name: str, release: Floats, mean: float | None, deviation: float | None
     ) -> dict[str, Any]:
         unlimited = np.full((len(release), len(problem.links)), np.inf)
-        goal = evaluate(evaluated, Schedule(evaluated, release, unlimited), scenario_set).metrics[
-            "goal"
-        ]
+        schedule = Schedule(evaluated, release, unlimited, release[:, :0])
+        goal = evaluate(evaluated, schedule, scenario_set).metrics["goal"]
         assert isinstance(problem.goal, MeanVariance)
         chances = [goal[limit.name]["achieved"] for limit in problem.goal.limits]
         return {

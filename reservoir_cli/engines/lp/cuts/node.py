@@ -40,14 +40,16 @@ class Node:
             self.highs.changeColBounds(self.future, -np.inf, np.inf)
         entries = np.ones((count, width))
         entries[:, :-1] = cuts.slope * (-self.period.volume / money)
+        # In a steep row, a dual that is wrong within its tolerance would hide a real gain.
+        size = np.abs(entries).max(axis=1)
         self.highs.addRows(
             count,
             np.full(count, -np.inf),
-            cuts.intercept / money,
+            cuts.intercept / money / size,
             entries.size,
             np.arange(0, entries.size, width, dtype=np.int32),
             np.tile(self.cut_columns, count),
-            entries.ravel(),
+            (entries / size[:, None]).ravel(),
         )
         self.cuts += cuts
 

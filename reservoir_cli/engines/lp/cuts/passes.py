@@ -1,7 +1,7 @@
 """The forward and backward passes of Pereira and Pinto (1991), on a Markov chain.
 
 Forward, a sampled scenario gives trial storages. Backward, every outcome of the next period is
-solved from each, and their duals give a cut to every outlook.
+solved from each, and their duals give a cut to every outlook. The memory counts as more storages.
 """
 
 from __future__ import annotations
@@ -14,13 +14,13 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.engines.lp.cuts.node import Node
 from reservoir_cli.engines.lp.cuts.planes import Cuts, averse, seasons_of
 from reservoir_cli.engines.lp.cuts.policy import CutPolicy
-from reservoir_cli.engines.lp.period import Periods, Purpose, money_scale
-from reservoir_cli.engines.lp.relaxation import Ranges
+from reservoir_cli.engines.lp.period import Periods, Purpose, money_scale, plain_money
+from reservoir_cli.engines.lp.ranges import Ranges
 from reservoir_cli.engines.lp.tree import Tree
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.stakes import least_water_value, planning_discounts, typical_water_value
+from reservoir_cli.model.stakes import least_water_value, planning_discounts
 
 _THREADED_FROM = 400  # rows times solves
 
@@ -35,7 +35,7 @@ class Risk:
 class Path:
     """One horizon or cycle."""
 
-    ends: Floats  # (seasons, storing reservoirs)
+    ends: Floats  # (seasons, storing reservoirs + slots)
     state: int  # after it
     violates: bool  # a hard limit
 
@@ -43,6 +43,8 @@ class Path:
 def _ranges(problem: Problem, chain: Markov) -> Ranges:
     periods = np.arange(problem.time.periods)
     driest, wettest = chain.inflow.min(axis=1), chain.inflow.max(axis=1)
+    if problem.time.cyclic:
+        return Ranges.widest(problem, periods, driest, wettest)
     line = Tree(
         periods - 1,
         periods,
@@ -58,17 +60,18 @@ def _ranges(problem: Problem, chain: Markov) -> Ranges:
 class Passes:
     def __init__(self, problem: Problem, chain: Markov, purpose: Purpose, risk: Risk) -> None:
         self.problem, self.chain, self.risk = problem, chain, risk
-        self.seasons, self.start = seasons_of(problem, chain), problem.initial[problem.storing]
+        self.seasons, memory = seasons_of(problem, chain), problem.memory.initial
+        self.start = np.append(problem.initial[problem.storing], np.nan_to_num(memory))
         periods, count = Periods(problem, purpose), problem.time.periods
-        ranges = None if problem.time.cyclic else _ranges(problem, chain)
+        ranges, is_finite = _ranges(problem, chain), not problem.time.cyclic
         self.nodes: list[list[Node]] = []
         for t, season in enumerate(self.seasons):
-            own = None if ranges is None else ranges.of(t)
-            if ranges is not None and t == count - 1:
-                made = [periods.make(t, ending, own) for ending in season.following]
+            if is_finite and t == count - 1:
+                made = [periods.make(t, ending, ranges.of(t)) for ending in season.following]
             else:
-                made = [periods.make(t, None, own)] * len(season.following)
-            self.nodes.append([Node(period) for period in made])
+                made = [periods.make(t, None, ranges.of(t))] * len(season.following)
+            free = np.flatnonzero(np.isnan(memory) & is_finite & (t == 0)).tolist()
+            self.nodes.append([Node(period.free_of(free)) for period in made])
         # For each season, (its outlooks, the next season's outcomes), discounted.
         self.probabilities = [
             self.seasons[(t + 1) % count].probabilities(season.following)
@@ -150,8 +153,14 @@ class Passes:
             ends[t], violated = self.nodes[t][outlook].step(np.concatenate([storage, inflow]))
             if policy is not None:
                 start = np.zeros((1, self.problem.size))
-                start[0, storing] = storage
-                ends[t] = policy.choose(t, t, outlook, start, inflow[None]).end[0, storing]
+                start[0, storing], memory = np.split(storage, [len(storing)])
+                memory = self.problem.memory.initial if is_first else memory
+                choice = policy.choose(t, t, outlook, start, inflow[None], memory[None])
+                ends[t] = np.append(choice.end[0, storing], choice.memory[0])
+                if self.problem.inflows.losing.any():  # the programs know no storage below that
+                    ends[t, : len(storing)] = np.maximum(
+                        ends[t, : len(storing)], self.problem.spans[0, storing]
+                    )
             storage, violates = ends[t], violates or violated
             state = draw(chain.transition[t, state, pattern])
         self.solves += len(ends)
@@ -174,7 +183,7 @@ class Passes:
         problem, money = self.problem, money_scale(self.problem)
         if (planning_discounts(problem) != problem.time.discount).any():
             return None
-        if money > 0.02 * typical_water_value(problem) * problem.volume_scale:
+        if money > 2 * plain_money(problem):
             return None  # a violation costs so much that the solver's rounding is worth real money
         is_slight = least_water_value(problem) * problem.volume_scale < 1e-2 * money
         return estimate + is_slight * 1e-8 * money * problem.time.periods * problem.size

@@ -36,10 +36,11 @@ def seasons_of(problem: Problem, chain: Markov) -> list[Season]:
 
 @dataclass(frozen=True)
 class Cuts:
-    """The future is worth at most intercept + slope @ the end storages, for every cut."""
+    """The future is worth at most intercept + slope @ the end storages and the memory, for every
+    cut."""
 
     intercept: Floats  # (cuts,)
-    slope: Floats  # (cuts, storing reservoirs)
+    slope: Floats  # (cuts, storing reservoirs + slots)
 
     @classmethod
     def none(cls, size: int) -> Cuts:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from reservoir_cli.arrays import Floats, Ints, Labelled
 from reservoir_cli.engines.inflow_state import chain_arrays, pattern_seen, restore_chain, state_seen
 from reservoir_cli.engines.lp.cuts.planes import Cuts, seasons_of
-from reservoir_cli.engines.lp.lookahead import Choice, LookAhead, alike, empty_decision
+from reservoir_cli.engines.lp.lookahead import Choice, LookAhead, alike, decision_of
 from reservoir_cli.engines.lp.period import Periods
 from reservoir_cli.engines.lp.simplex import Shape
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
@@ -43,6 +44,8 @@ class CutPolicy(Policy):
         ending = self.seasons[t].following[outlook] if self._is_end(t) else None
         key = (row, -1 if ending is None else outlook)
         if key not in self._steps:
+            if len(self._steps) > 4 * self.problem.time.periods + 100:  # rows by date come once
+                self._steps, self._shapes = {}, {}
             self._steps[key] = LookAhead(self.problem, row, self.periods.make(row, ending))
         step = self._steps[key]
         if ending is None and (t, row, outlook) not in self._shapes:
@@ -50,20 +53,21 @@ class CutPolicy(Policy):
             self._shapes[t, row, outlook] = step.under_cuts(cuts.intercept, cuts.slope)
         return step, self._shapes.get((t, row, outlook))
 
-    def choose(self, t: int, row: int, outlook: int, storage: Floats, inflow: Floats) -> Choice:
+    def choose(
+        self, t: int, row: int, outlook: int, storage: Floats, inflow: Floats, memory: Floats
+    ) -> Choice:
         step, cuts = self._step(t, row, outlook)
-        choice = step.choose(storage, inflow, cuts=cuts)
-        return step.choose(storage, inflow, cuts=cuts, last=choice) if step.heads_move else choice
+        choose = partial(step.choose, storage, inflow, cuts=cuts, memory=memory)
+        return choose(last=choose()) if step.heads_move else choose()
 
     def decide(self, seen: Observation) -> Decision:
         assert seen.inflow is not None
-        outlook = self._outlook(seen)
-        decision, release, draws = empty_decision(self.problem, len(seen))
+        outlook, memory, parts = self._outlook(seen), seen.remembered(self.problem), []
         for own, members, back in alike(seen, outlook, outlook):
             place = (seen.season, int(seen.row[own[0]]), int(outlook[own[0]]))
-            choice = self.choose(*place, seen.storage[own], seen.inflow[own])
-            release[members], draws[members] = choice.outflow[back], choice.draws[back]
-        return decision
+            choice = self.choose(*place, seen.storage[own], seen.inflow[own], memory[own])
+            parts.append((members, choice, back))
+        return decision_of(self.problem, len(seen), parts)
 
     def water_values(self, seen: Observation) -> Floats:
         storing, outlook, t = self.problem.storing, self._outlook(seen), seen.season
@@ -74,9 +78,11 @@ class CutPolicy(Policy):
                 :, storing
             ]
             return found
+        state = np.hstack([seen.storage[:, storing], np.nan_to_num(seen.remembered(self.problem))])
         for k in np.unique(outlook):
-            cuts, place = self.cuts[t][k], np.ix_(outlook == k, storing)
-            found[place] = cuts.slope[cuts.heights(seen.storage[place]).argmin(axis=1)] + 0.0
+            cuts = self.cuts[t][k]
+            lowest = cuts.heights(state[outlook == k]).argmin(axis=1)
+            found[np.ix_(outlook == k, storing)] = cuts.slope[lowest, : len(storing)] + 0.0
         return found
 
     def arrays(self) -> dict[str, Labelled]:
@@ -85,19 +91,30 @@ class CutPolicy(Policy):
         cuts = [self.cuts[t][k] for t, k in owners]
         season, outlook = np.repeat(owners, [len(own) for own in cuts], axis=0).T
         slope = np.zeros((len(season), self.problem.size))
-        slope[:, self.problem.storing] = np.vstack([own.slope for own in cuts])
+        storing = self.problem.storing
+        slope[:, storing], carried = np.hsplit(
+            np.vstack([own.slope for own in cuts]), [len(storing)]
+        )
+        memory = {"cut_memory_slope": Labelled(carried, ("cut", "slot"), units.price)}
         intercept = np.concatenate([own.intercept for own in cuts])
-        return chain_arrays(self.problem, self.chain) | {
-            "cut_season": Labelled(season, ("cut",)),
-            "cut_outlook": Labelled(outlook, ("cut",)),
-            "cut_intercept": Labelled(intercept, ("cut",), units.money),
-            "cut_slope": Labelled(slope, ("cut", "reservoir"), units.price),
-        }
+        return (
+            chain_arrays(self.problem, self.chain)
+            | (memory if carried.size else {})
+            | {
+                "cut_season": Labelled(season, ("cut",)),
+                "cut_outlook": Labelled(outlook, ("cut",)),
+                "cut_intercept": Labelled(intercept, ("cut",), units.money),
+                "cut_slope": Labelled(slope, ("cut", "reservoir"), units.price),
+            }
+        )
 
     @classmethod
     def of_arrays(cls, problem: Problem, arrays: Mapping[str, NDArray[Any]]) -> CutPolicy:
         policy = cls(problem, restore_chain(problem, arrays), [])
-        every = Cuts(arrays["cut_intercept"], arrays["cut_slope"][:, problem.storing])
+        slopes = [arrays["cut_slope"][:, problem.storing]]
+        if len(problem.memory) and len(slopes[0]):
+            slopes.append(arrays["cut_memory_slope"])
+        every = Cuts(arrays["cut_intercept"], np.hstack(slopes))
         for t, season in enumerate(policy.seasons):
             own = np.flatnonzero(arrays["cut_season"] == t)
             outlook = arrays["cut_outlook"][own]

@@ -12,6 +12,8 @@ from reservoir_cli.engines.lp.cuts.passes import Passes, Path
 from reservoir_cli.engines.lp.cuts.planes import Cuts
 from reservoir_cli.engines.lp.cuts.policy import CutPolicy
 from reservoir_cli.evaluation.method import Context
+from reservoir_cli.model.memory import licence_of
+from reservoir_cli.model.problem import Problem
 
 _FIRST_CHECK = 10
 _CHECK_GROWTH = 1.4
@@ -100,17 +102,30 @@ def trials_by_sweep(limits: Limits) -> list[int]:
     return [min(round(_FIRST_TRIALS * factor), limits.cuts) for factor in growth]
 
 
+def _memory_spans(problem: Problem) -> Floats:
+    """(2, slots): where the memory usually lies."""
+    memory, usual = problem.memory, 2 * np.maximum(problem.inflows.typical, 0.0) @ problem.reaches
+    high = np.zeros(len(memory))
+    for reach in memory.reaches:
+        high[reach.slots] = usual[reach.node]
+    high[list(memory.ramps.values())] = usual[list(memory.ramps)]
+    high[list(memory.licences.values())] = [licence_of(problem, d).volume for d in memory.licences]
+    return np.array([0 * high, high])
+
+
 def train_cyclic(passes: Passes, limits: Limits, context: Context) -> Training:
     """Relative value iteration on cuts. Each sweep adds a cycle to the horizon, so its cuts replace
     the last sweep's. It stops when, with all its cuts, a sweep hardly changes a cycle's gain."""
     problem, random, sizes = passes.problem, context.random(), trials_by_sweep(limits)
-    low, high = problem.spans[:, problem.storing]
+    low, high = np.hstack([problem.spans[:, problem.storing], _memory_spans(problem)])
     trials = np.empty((limits.cuts, len(passes.seasons), len(low)))
     # Simulation seldom reaches the droughts that set the value of water. So some trials are spread
     # over all storages, more densely near the bottom.
     is_spread = np.arange(limits.cuts) % _SPREAD_EVERY == 0
-    shares = (0.5 + _GOLDEN * np.arange(is_spread.sum())) % 1
-    trials[is_spread] = (low + np.square(shares)[:, None] * (high - low))[:, None]
+    # The storages move together, and each slot of the memory at a pace of its own.
+    pace = np.append(np.ones(len(problem.storing)), np.sqrt(2.5 + np.arange(len(problem.memory))))
+    shares = (0.5 + _GOLDEN * np.arange(is_spread.sum())[:, None] * pace) % 1
+    trials[is_spread] = (low + np.square(shares) * (high - low))[:, None]
     path, stopped, filled = None, "limit", 0
     gains: list[float] = []
     _sweep(passes, trials[is_spread][:_FIRST_TRIALS])

@@ -12,14 +12,16 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.engines.search.parametric.layout import Layout
 from reservoir_cli.engines.search.parametric.sharing import Tools, divide, survey
+from reservoir_cli.engines.search.route_kernels import load_period, look_ahead
 from reservoir_cli.engines.search.standard_kernels import all_shortages, call_upstream, rewalk
 from reservoir_cli.evaluation.metrics import SHORT
 from reservoir_cli.jit.compiler import helper, inlined, leaf
 from reservoir_cli.jit.references import refer
+from reservoir_cli.model.memory_kernels import remember
 from reservoir_cli.model.needs import called_for, controlled
-from reservoir_cli.model.packing import Physics
-from reservoir_cli.model.physics import advance, supplied, violation
-from reservoir_cli.model.rewards import reward, system_energy
+from reservoir_cli.model.physics import advance, begin, drawn, supplied, violation
+from reservoir_cli.model.records import NONE, Physics, Work
+from reservoir_cli.model.rewards import net_energy, reward
 from reservoir_cli.model.supply import arriving
 
 TOTALS = np.dtype(
@@ -34,6 +36,7 @@ class Series(NamedTuple):
     rows: Ints  # (1 or n, T)
     inflow: Floats  # (n, T, reservoirs)
     initial: Floats  # (1 or n, reservoirs)
+    memory: Floats  # (1 or n, slots)
     weight: Floats  # (n,)
     trial: Ints  # (T,)
     discount: float
@@ -44,12 +47,14 @@ class Output(NamedTuple):
     end: Floats  # (rules, n, reservoirs)
     release: Floats  # (n, T, reservoirs) of the one rule; empty in a search
     limit: Floats  # (n, T, links)
+    transfer: Floats
 
 
 @inlined
 def _walk(tools: Tools, row: int, inflow: Floats) -> None:
     """Release toward the targets, but never less than is owed nor more than is of use."""
     physics, work, layout, scratch = tools.physics, tools.work, tools.layout, tools.scratch
+    begin(physics, work, row, scratch.start, inflow)
     for turn in range(len(physics.order)):
         i = physics.order[turn]
         node, place, pool = physics.nodes[i], layout.places[i], scratch.pools[i]
@@ -58,7 +63,8 @@ def _walk(tools: Tools, row: int, inflow: Floats) -> None:
         if is_free or not place.closes:
             most = max(called, layout.most[row, i]) if is_free else called
             wish = min(
-                pool.water + arriving(physics, work, i, physics.nodes[i].balanced) - pool.aim, most
+                pool.water - pool.direct + arriving(physics, work, i, node.balanced) - pool.aim,
+                most,
             )
             release = max(wish, called if place.closes else pool.own)
         if place.mixed:
@@ -149,7 +155,7 @@ def _follow_rule(tools: Tools, rule: int, row: int, seen: Floats, firm: float) -
         _walk(tools, row, seen)
         if wanted == 0.0:
             break
-        last, miss = miss, wanted - system_energy(physics, work, row)
+        last, miss = miss, wanted - net_energy(physics, work, row)
         if abs(miss) <= 0.1 * SHORT * wanted or (total == lows if miss > 0.0 else attempt == 0):
             break
         enough, lacking = (enough, total) if miss > 0.0 else (total, lacking)
@@ -161,6 +167,49 @@ def _follow_rule(tools: Tools, rule: int, row: int, seen: Floats, firm: float) -
         elif not (enough <= total < lacking):
             total = lows if enough == lows else 0.5 * (enough + lacking)
     return share
+
+
+@helper
+def _call_ahead(tools: Tools, row: int, inflow: Floats, factor: float, share: float) -> None:
+    """Add what must go by a delay or a transfer, as `sop` would for demands cut to this share."""
+    physics, work, routes, plan = tools.physics, tools.work, tools.routes, tools.plan
+    scratch, later = tools.scratch, row
+    for _ in range(routes.depth):
+        later = routes.next_row[later]
+        if later == NONE:
+            break
+        _ask(physics, tools.layout, later, factor, share)
+    for k in range(len(physics.links)):
+        work.draws[k].limit = np.inf
+    for i in range(len(physics.nodes)):
+        plan.start[0, i], plan.inflow[0, i] = scratch.start[i], inflow[i]
+        plan.asked[0, i] = scratch.release[i]
+    look_ahead(physics, work, tools.calls, routes, plan, True)
+    for i in range(len(physics.nodes)):
+        scratch.release[i] = plan.release[0, i]
+    load_period(physics, work, plan, 0)
+    rewalk(physics, work, row, 0, scratch.start, inflow, scratch.release)
+
+
+@helper
+def _open_period(tools: Tools, row: int) -> None:
+    physics, work, plan = tools.physics, tools.work, tools.plan
+    plan.row[0] = row
+    for k in range(len(work.moves)):
+        plan.asked[0, len(physics.nodes) + k] = np.nan
+    for k in range(len(physics.links)):
+        work.draws[k].limit = np.inf
+    load_period(physics, work, plan, 0)
+
+
+@helper
+def _hold_back(physics: Physics, work: Work) -> None:
+    """No release can cut a lake intake or a transfer, so each is held to what it has just taken."""
+    for k in range(len(physics.links)):
+        if k < physics.nodes[physics.links[k].node].first_link:
+            work.draws[k].limit = work.draws[k].taken
+    for k in range(len(work.moves)):
+        work.moves[k].target = work.moves[k].taken
 
 
 @leaf
@@ -184,6 +233,8 @@ def run_rules(
         for n in range(scenarios[0], scenarios[1]):
             for i in range(nodes):
                 start[i] = series.initial[min(n, len(series.initial) - 1), i]
+            for m in range(physics.slots):
+                tools.plan.memory[0, m] = series.memory[min(n, len(series.memory) - 1), m]
             earned = supply = energy = firm_energy = violated = lack = 0.0
             failed, nearest, value, length = 0, 1.0, 1.0, len(series.trial)
             for t in range(length):
@@ -191,17 +242,27 @@ def run_rules(
                 firm = layout.energy[row] * (factor if layout.scales_energy else 1.0)
                 inflow = series.inflow[n, t]
                 seen = inflow if layout.known else scratch.nothing[:]
+                if layout.has_works:
+                    _open_period(tools, row)
                 share = _follow_rule(tools, rule, row, seen, firm)
-                if all_shortages(physics, work, tools.calls, row):
+                if len(tools.routes.steps):
+                    _call_ahead(tools, row, seen, factor, share)
+                elif all_shortages(physics, work, tools.calls, row):
                     _make_good(tools, row, seen)
                 for i in range(nodes * layout.reserves):
                     scratch.release[i] = min(scratch.release[i], controlled(physics, work, row, i))
+                if share < 1.0 and layout.has_works:
+                    _hold_back(physics, work)
                 if share < 1.0 or not layout.known:
                     _ask(physics, layout, row, factor, 1.0)
                     rewalk(physics, work, row, 0, start, inflow, scratch.release)
                 for i in range(nodes):
                     start[i] = work.flows[i].end
+                if physics.slots:
+                    remember(physics, work, row, tools.plan.memory[0])
                 if len(out.release):
+                    for k in range(len(work.moves)):
+                        out.transfer[n, t, k] = work.moves[k].target
                     for i in range(nodes):
                         out.release[n, t, i] = scratch.release[i]
                     for k in range(out.limit.shape[2]):
@@ -211,8 +272,8 @@ def run_rules(
                 value *= series.discount
                 violated += violation(work)
                 for d in range(len(physics.demands)):
-                    amount, given = physics.needs[row, d].amount, supplied(physics, work, d)
-                    supply += given if layout.uses[d].scaled else 0.0
+                    amount, given = physics.needs[row, d].amount, drawn(physics, work, d)
+                    supply += supplied(physics, work, d) if layout.uses[d].scaled else 0.0
                     if given < amount * (1 - SHORT):
                         lack += 1 - given / amount
                 if lack and (t + 1 == length or series.trial[t + 1] != series.trial[t]):
@@ -220,7 +281,7 @@ def run_rules(
                         failed, nearest = failed + 1, min(nearest, lack / (1 + lack))
                     lack = 0.0
                 if layout.scales_energy:
-                    made = system_energy(physics, work, row)
+                    made = net_energy(physics, work, row)
                     energy += made
                     firm_energy += firm if made >= firm * (1 - SHORT) else 0.0
             if len(out.release):

@@ -26,7 +26,9 @@ USE = np.dtype(
     ],
     align=True,
 )
-POOL = np.dtype([(name, "f8") for name in ("water", "own", "spare", "low", "high", "aim", "free")])
+POOL = np.dtype(
+    [(name, "f8") for name in ("water", "direct", "own", "spare", "low", "high", "aim", "free")]
+)
 
 
 class Layout(NamedTuple):
@@ -35,7 +37,7 @@ class Layout(NamedTuple):
     sole: Bools  # (links,) the only link of its demand
     most: Floats  # (rows, reservoirs) the largest release that the rule asks for
     usable: Floats  # (rows, reservoirs, 3): the greater of [0] and [1] + [2] * the target
-    amount: Floats  # (rows, demands) as stated
+    amount: Floats  # (rows, demands) to be drawn, as stated
     weight: Floats
     exponent: Floats  # (demands,)
     energy: Floats  # (rows,) the target
@@ -44,6 +46,7 @@ class Layout(NamedTuple):
     scales_energy: bool
     runs: bool  # water may be let out for other ends than the demands
     known: bool
+    has_works: bool  # a memory, transfers or lake intakes
     reserves: bool = False  # the rule's own limits hold water back
 
 
@@ -51,7 +54,7 @@ def releases_for_reward(problem: Problem) -> bool:
     """Whether anything but a demand or an energy target can make a release worth while."""
     if problem.goal is not None:
         return False
-    served = (Quantity.SUPPLY, Quantity.DRAW)
+    served = (Quantity.SUPPLY, Quantity.DRAW, Quantity.TRANSFER)
     return any(term.quantity not in served for term in problem.terms)
 
 
@@ -69,9 +72,9 @@ def _usable(problem: Problem, scaled: Bools) -> Floats:
     unscaled = with_target(problem, 1e-12) if scaled.any() else problem
     for i in range(problem.size):
         table[:, i, 0] = usable_release(unscaled, i)
-    for i, d in problem.links:
+    for i, d in problem.release_links:
         is_open = np.isinf(problem.reservoirs[i].release_max)
-        table[:, i, 1 + int(scaled[d])] += problem.demands[d].amount * is_open
+        table[:, i, 1 + int(scaled[d])] += problem.demands[d].asked * is_open
     return table
 
 
@@ -80,17 +83,17 @@ def layout_of(problem: Problem) -> Layout:
     energy = calls.energy_target * (not isinstance(problem.goal, ReliableYield))
     runs = bool(energy.any() or releases_for_reward(problem))
     rivers = [_river(problem, i) for i in range(problem.size)]
-    serves = [{d for source, d in problem.links if source in river} for river in rivers]
+    serves = [{d for source, d in problem.release_links if source in river} for river in rivers]
     last = {d: i for i in problem.schedule.order if i in problem.storing for d in serves[i]}
     places, most = np.zeros(problem.size, PLACE), np.zeros((rows, problem.size))
     for i, (reservoir, river) in enumerate(zip(problem.reservoirs, rivers, strict=True)):
         transfers = problem.reservoirs[river[-1]].to != LEAVES
         closes = all(last.get(d) == i for d in serves[i])
-        own = any(demand.sources == (i,) for demand in demands)
+        own = any(demand.sources == (i,) and not demand.sills for demand in demands)
         places[i] = (transfers, closes, own and not closes and reservoir.stores)
-        for source, d in problem.links:
+        for source, d in problem.release_links:
             if source in river:
-                most[:, i] += demands[d].conduits[demands[d].sources.index(source)]
+                most[:, i] += demands[d].most_drawn(source)
         if transfers:
             most[:, i] = np.inf
         if runs:  # through its plant if it has one; demands may call for more
@@ -100,7 +103,7 @@ def layout_of(problem: Problem) -> Layout:
     uses = np.zeros(len(demands), USE)
     for d, demand in enumerate(demands):
         is_kept = places["transfers"][list(demand.sources)].all()
-        uses[d]["leaving"] = demand.consumed if is_kept else 1.0
+        uses[d]["leaving"] = demand.used_up if is_kept else 1.0
     if isinstance(problem.goal, ReliableYield):
         uses["scaled"][list(problem.goal.demands)] = True
     rates = [r.turbine.productivity.y.max() for r in problem.reservoirs if r.turbine]
@@ -110,7 +113,7 @@ def layout_of(problem: Problem) -> Layout:
         np.array([len(demands[d].sources) == 1 for _, d in problem.links], bool),
         most,
         _usable(problem, uses["scaled"]),
-        np.array([demand.amount for demand in demands]).reshape(-1, rows).T.copy(),
+        np.array([demand.asked for demand in demands]).reshape(-1, rows).T.copy(),
         np.array([sharing_weight(problem, demand) for demand in demands])
         .reshape(-1, rows)
         .T.copy(),
@@ -121,4 +124,5 @@ def layout_of(problem: Problem) -> Layout:
         isinstance(problem.goal, FirmEnergy),
         runs,
         problem.inflow_known,
+        bool(len(problem.memory) or problem.transfers or any(d.sills for d in demands)),
     )

@@ -13,12 +13,15 @@ from reservoir_cli.arrays import Floats, Ints, Labelled, Records, packed
 from reservoir_cli.engines.search.parametric.kernels import TOTALS, Output, Series, run_rules
 from reservoir_cli.engines.search.parametric.layout import POOL, layout_of
 from reservoir_cli.engines.search.parametric.sharing import Lines, Scratch, Tools
+from reservoir_cli.engines.search.route_kernels import new_plan
+from reservoir_cli.engines.search.routes import routes_of
 from reservoir_cli.engines.search.standard import calls_of
 from reservoir_cli.evaluation.goals import Reframing
 from reservoir_cli.evaluation.policy import Decision, Observation
 from reservoir_cli.jit.threads import spread
-from reservoir_cli.model.packing import new_work, pack
+from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.records import new_work
 from reservoir_cli.model.scenarios import Scenarios
 from reservoir_cli.model.yields import LeastCost, has_target, is_shortage, target_unit, with_target
 
@@ -64,9 +67,8 @@ class Machine:
     def __init__(self, problem: Problem, reserve: Floats | None = None) -> None:
         self.problem = problem = with_target(problem, 1.0) if has_target(problem) else problem
         self.physics, self.calls, self.layout = pack(problem), calls_of(problem), layout_of(problem)
-        if (
-            reserve is not None
-        ):  # only the rule keeps to it, so it is laid over the rule's own limits
+        self.routes = routes_of(problem)
+        if reserve is not None:  # only the rule keeps to it, so it is laid over its own limits
             low = self.physics.limits["low"]
             low[:] = np.maximum(low, reserve[problem.time.row_season])
             self.layout = self.layout._replace(reserves=True)
@@ -80,6 +82,7 @@ class Machine:
 
     def step_seconds(self) -> float:
         walks = 4 if self.layout.energy.any() else 1
+        walks += (4 + 3 * self.routes.depth) * bool(len(self.routes.steps))
         return SECONDS_PER_NODE * walks * self.problem.size
 
     def totals(self, rules: Rules, series: Series) -> tuple[Records, Floats]:
@@ -87,7 +90,7 @@ class Machine:
         count, length, size = series.inflow.shape
         totals, nothing = np.zeros(len(rules), TOTALS), np.empty((0, 0, 0))
         totals["nearest"] = 1.0
-        out = Output(totals, np.empty((len(rules), count, size)), nothing, nothing)
+        out = Output(totals, np.empty((len(rules), count, size)), nothing, nothing, nothing)
         lines = self._lines(rules)
         spread(
             lambda first, last: self._run(lines, series, out, (first, last), (0, count)),
@@ -96,17 +99,23 @@ class Machine:
         )
         return totals, out.end
 
-    def decisions(self, rule: Rules, rows: Ints, initial: Floats, inflow: Floats) -> Output:
+    def decisions(
+        self, rule: Rules, rows: Ints, initial: Floats, memory: Floats, inflow: Floats
+    ) -> Output:
         count, length, _ = inflow.shape
-        links = len(self.problem.links) * bool(self.layout.places["mixed"].any())
+        links = len(self.problem.links) * bool(
+            self.layout.places["mixed"].any() or self.layout.has_works
+        )
         out = Output(
             np.zeros(1, TOTALS),
             np.empty((0, 0, 0)),
             np.empty(inflow.shape),
             np.empty((count, length, links)),
+            np.empty((count, length, len(self.problem.transfers))),
         )
         trial, lines = np.zeros(length, np.int64), self._lines(rule)
-        series = Series(packed(rows), packed(inflow), packed(initial), np.ones(count), trial, 1.0)
+        start = packed(initial), packed(memory)
+        series = Series(packed(rows), packed(inflow), *start, np.ones(count), trial, 1.0)
         spread(
             lambda first, last: self._run(lines, series, out, (0, 1), (first, last)),
             count,
@@ -145,7 +154,8 @@ class Machine:
         physics = shared._replace(needs=shared.needs.copy(), limits=shared.limits.copy())
         # Spare entries keep two threads' arrays off one cache line.
         scratch = Scratch(np.zeros(size + 2, POOL)[:size], *np.zeros((4, size + 8))[:, :size])
-        tools = Tools(physics, new_work(physics), self.calls, self.layout, lines, scratch)
+        ahead = self.routes, new_plan(physics, self.routes)
+        tools = Tools(physics, new_work(physics), self.calls, self.layout, lines, scratch, *ahead)
         run_rules(tools, series, out, rules, scenarios)
 
 
@@ -159,13 +169,16 @@ class RulePolicy(Reframing):
     def decide(self, seen: Observation) -> Decision:
         inflow = np.zeros(seen.storage.shape) if seen.inflow is None else seen.inflow
         storage, inflow = (np.asarray(part, float) for part in (seen.storage, inflow))
-        out = self.machine.decisions(self.rule, seen.row[:, None], storage, inflow[:, None])
-        return Decision(out.release[:, 0], supply=out.limit[:, 0] if out.limit.size else None)
+        start = storage, seen.remembered(self.problem)
+        out = self.machine.decisions(self.rule, seen.row[:, None], *start, inflow[:, None])
+        limit, moved = (part[:, 0] if part.size else None for part in (out.limit, out.transfer))
+        return Decision(out.release[:, 0], None, limit, moved)
 
     def plan(self, scenarios: Scenarios) -> Decision:
-        rows, initial = scenarios.timeline.row, self.problem.initial[None]
-        out = self.machine.decisions(self.rule, rows, initial, scenarios.inflow)
-        return Decision(out.release, supply=out.limit if out.limit.size else None)
+        start = self.problem.initial[None], self.problem.memory.initial[None]
+        out = self.machine.decisions(self.rule, scenarios.timeline.row, *start, scenarios.inflow)
+        limit, moved = (part if part.size else None for part in (out.limit, out.transfer))
+        return Decision(out.release, None, limit, moved)
 
     def arrays(self) -> dict[str, Labelled]:
         rule, units = self.rule, self.problem.units

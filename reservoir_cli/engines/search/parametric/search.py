@@ -36,7 +36,9 @@ class Scorer:
         discount = 1.0 if goal is not None or is_one_path else time.discount
         arrays = (line.row, scenarios.inflow, problem.initial[None], scenarios.weight, trial)
         rows, inflow, initial, weight, trial = map(packed, arrays)
-        self.series = Series(rows, inflow, initial, weight, trial, float(discount))
+        self.series = Series(
+            rows, inflow, initial, problem.memory.initial[None], weight, trial, float(discount)
+        )
         self.violation_cost = violation_cost(self.problem)
 
     def __call__(self, rules: Rules) -> Scores:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.engines.search.parametric.layout import Layout
+from reservoir_cli.engines.search.route_kernels import Plan
+from reservoir_cli.engines.search.routes import Routes
 from reservoir_cli.engines.search.standard_kernels import Calls
 from reservoir_cli.jit.compiler import helper, inlined
 from reservoir_cli.model.losses import drains
-from reservoir_cli.model.packing import Physics, Work
+from reservoir_cli.model.records import Physics, Work
 
 
 class Lines(NamedTuple):
@@ -43,6 +45,8 @@ class Tools(NamedTuple):
     layout: Layout
     lines: Lines
     scratch: Scratch
+    routes: Routes
+    plan: Plan
 
 
 @inlined
@@ -52,11 +56,14 @@ def survey(tools: Tools, row: int, inflow: Floats) -> tuple[float, float, float]
     pools, water, lows, highs = scratch.pools, 0.0, 0.0, 0.0
     for i in range(len(pools)):
         node, limit, pool, start = physics.nodes[i], physics.limits[row, i], pools[i], scratch.start
-        pool.water = start[i] + inflow[i]
+        pool.water = max(start[i] + inflow[i], 0.0)
         if node.lossy:
             evaporation, leakage, overflow = drains(physics, row, i, start[i], start[i])
             pool.water = max(pool.water - evaporation - leakage - overflow, 0.0)
-        pool.own, used, within_reach = 0.0, 0.0, pool.water
+        pool.direct = 0.0
+        for k in range(node.first_intake, node.first_link):
+            pool.direct += physics.needs[row, physics.links[k].demand].amount * layout.sole[k]
+        pool.own, used, within_reach = 0.0, 0.0, max(pool.water - pool.direct, 0.0)
         for k in range(node.first_link, node.last_link):
             if layout.sole[k]:
                 amount = physics.needs[row, physics.links[k].demand].amount
@@ -68,7 +75,7 @@ def survey(tools: Tools, row: int, inflow: Floats) -> tuple[float, float, float]
         pool.spare = max(within_reach - limit.low - used, 0.0)
         least = min(limit.low, within_reach)
         pool.high = max(min(within_reach - max(pool.own, limit.release_min), limit.high), least)
-        pool.low = min(max(pool.water - layout.most[row, i], least), pool.high)
+        pool.low = min(max(pool.water - pool.direct - layout.most[row, i], least), pool.high)
         water, lows, highs = water + pool.water, lows + pool.low, highs + pool.high
     return water, lows, highs
 

@@ -22,7 +22,7 @@ from reservoir_cli.engines.search.training import TrainingOptions, training_scen
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Solution
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import FeatureTable
+from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
 from reservoir_cli.model.yields import FirmEnergy, Reliable, has_target, is_energy_target, years_in
@@ -37,11 +37,16 @@ _LONG = 20_000  # periods; a longer series is smooth, so its search can stop soo
 
 
 TUNED = FeatureTable(
-    uses.COMMON,
+    uses.EVERY,
     approximated={
         uses.required_storage: (
             "saves for a required storage by a reserve on each reservoir's own inflow"
         )
+    }
+    | noting("has no parameters for a transfer, and moves water as sop does: {}", *uses.TRANSFERS)
+    | {
+        uses.delays: "releases ahead as sop does, since {}",
+        uses.licences: "has no parameter that saves a licence for later: {}",
     },
 )
 

@@ -1,0 +1,246 @@
+"""What the methods make of outlets, transfers, travel time and licences."""
+
+import numpy as np
+import pytest
+import yaml
+from pytest import approx
+
+from reservoir_cli.evaluation.method import assess
+from reservoir_cli.evaluation.registry import find_method
+from reservoir_cli.evaluation.simulator import Simulator
+from tests.helpers import problem, scenario_set, shipped, solve, trace, value
+from tests.small import METHODS, OPTIONS
+
+OPTIMA = {
+    "delay": -3,
+    "hands-off": -38,
+    "lake-intake": 600,
+    "licence": -10,
+    "off-stream": -153.5,
+    "outlet-curve": -30,
+    "plant-target": -5,
+    "pumped-storage": 375,
+    "ramp": 60,
+    "transfer": -29,
+}
+
+
+def example(shared, name, **settings):
+    return problem(shared / "examples" / "features" / f"{name}.yaml", **settings)
+
+
+@pytest.mark.parametrize("method", ["lp", "sddp", "foresight"])
+def test_the_examples_reach_their_optima(shared, method):
+    cases = [(example(shared, name), best) for name, best in OPTIMA.items()]
+    cases.append((example(shared, "lake-intake", demands__town__sill=8), -200))
+    for built, best in cases:
+        solution, found = solve(built, method)
+        assert found.value == approx(best, abs=1e-6) and solution.claim, built.name
+
+
+def test_the_examples_under_sop(shared):
+    expected = {"delay": -3, "outlet-curve": -30, "dated-demand": -120, "hands-off": -38}
+    assert {name: value(example(shared, name), "sop") for name in expected} == approx(expected)
+    built = example(shared, "guide-curve")
+    flows = trace(built, solve(built, "sop")[0].policy).flows
+    assert approx(np.array([[20, 20, 10], [10, 8, 6.4]])) == flows.release[0].T
+
+
+@pytest.mark.parametrize(
+    ("pool", "deficit", "peak"), [(False, 0.3413, 209_860), (True, 0.5043, 112_179)]
+)
+def test_folsom_under_sop(shared, tmp_path, pool, deficit, peak):
+    """The figures count the demands by the day of the water year, with the 366th last. A list of
+    366 puts 29 February in its place instead, so they are given by date here."""
+    spec = yaml.safe_load((shared / "examples" / "folsom-rules.yaml").read_text())["problem"]
+    del spec["objectives"]
+    listed = np.loadtxt(shared / "data" / "california" / "folsom-demand-taf.txt")
+    years = [np.arange(f"{y}-10-01", f"{y + 1}-10-01", dtype="M8[D]") for y in range(1995, 2016)]
+    rows = (f"{day},{listed[k]}\n" for year in years for k, day in enumerate(year))
+    (tmp_path / "demand.csv").write_text("date,demand\n" + "".join(rows))
+    spec["demands"]["valley"]["amount"] = {"file": str(tmp_path / "demand.csv"), "by_date": True}
+    dates = {"1 Oct": 975, "20 Nov": 400, "1 Mar": 400, "19 Apr": 750, "1 Jun": 975}
+    if pool:
+        spec["reservoirs"]["folsom"]["guide_curve"] = {"storage": {"dates": dates}, "drawdown": 0.2}
+    built = problem(spec, shared / "examples")
+    found = trace(built, solve(built, "sop")[0].policy)
+    assert np.square(found.demand(built) - found.flows.supply).mean() == approx(deficit, abs=0.003)
+    outflow = found.flows.release + found.flows.spill
+    assert outflow.max() * 43_560_000 / 86_400 == approx(peak, abs=1)
+
+
+RIVER = """
+time: {periods: 6}
+reservoirs:
+  upper: {capacity: 100, initial: 100, to: middle, delay: 2, in_transit: [0, 0]}
+  middle: {capacity: 10, initial: 8, to: weir, delay: 1, in_transit: [4]}
+  weir: {capacity: 0}
+demands: {town: {from: weir, amount: [4, 4, 4, 6, 7, 8], shortage: {weight: 1}}}
+inflows: {model: record, values: {weir: [0, 0, 0, 1, 1, 1]}}
+"""
+
+
+def standard(built):
+    return trace(built, solve(built, "sop")[0].policy).flows
+
+
+def test_sop_releases_ahead_of_two_delays_and_wastes_nothing():
+    flows = standard(problem(RIVER))
+    assert flows.supply[0, :, 0] == approx([4, 4, 4, 6, 7, 8])
+    assert flows.release[0, :, 0] == approx([5, 6, 7, 0, 0, 0])
+
+
+@pytest.mark.parametrize("delay", [0.1, 0.5, 0.9, 1.3, 2.7])
+def test_sop_settles_on_a_steady_release_behind_a_split_delay(delay):
+    spec = {
+        "time": {"periods": 40},
+        "reservoirs": {
+            "dam": {"capacity": 999, "initial": 999, "to": "weir", "delay": delay},
+            "weir": {"capacity": 0},
+        },
+        "demands": {"town": {"from": "weir", "amount": 8}},
+        "inflows": {"model": "record", "values": {"weir": 3}},
+    }
+    flows = standard(problem(spec))
+    assert flows.supply[0, 3:, 0] == approx(8)
+    assert flows.release[0, 25:35, 0] == approx(5, abs=1e-6)
+
+
+def test_sop_lifts_the_river_over_a_hands_off_flow_by_just_enough():
+    built = problem("""
+        time: {periods: 1}
+        reservoirs:
+          dam: {capacity: 100, initial: 100, to: weir}
+          weir: {capacity: 0}
+          basin: {capacity: 0}
+          works: {capacity: 0}
+        transfers:
+          canal: {from: weir, to: basin, hands_off: 30, share: 50%, loss: 20%}
+          pipe: {from: basin, to: works}
+        demands: {town: {from: works, amount: 4}}
+        inflows: {model: record, values: {weir: [5]}}
+    """)
+    flows = standard(built)
+    assert (flows.supply.item(), flows.release[0, 0, 0]) == approx((4, 35))
+
+
+def test_sop_meets_each_plant_s_own_target():
+    built = problem("""
+        time: {periods: 1}
+        reservoirs:
+          a: {capacity: 10, initial: 10, turbine: {productivity: 2}}
+          b: {capacity: 10, initial: 10, to: mill}
+          mill: {capacity: 0, turbine: {productivity: 1, capacity: 8}}
+        rewards: {plant_target: {a: {target: 5}, mill: {target: 3}}}
+        inflows: {model: record, values: {a: [0]}}
+    """)
+    assert standard(built).release[0, 0] == approx([2.5, 3, 3])
+
+
+@pytest.mark.parametrize("method", ["sop", "pso"])
+def test_a_rule_decides_as_it_plans(method):
+    built = shipped("basin")
+    policy, scenarios = (
+        solve(built, method, **OPTIONS.get(method, {}))[0].policy,
+        scenario_set(built).all(),
+    )
+    planned = Simulator(built).run(policy, scenarios).flows
+    policy.plan = lambda scenarios: None
+    for mine, theirs in zip(Simulator(built).run(policy, scenarios).flows, planned, strict=True):
+        np.testing.assert_allclose(mine, theirs, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_plans_with_an_outlet_curve_and_a_guide_curve(method):
+    """The late demand is dear, and only a high lake can pass it. The guide curve takes what is kept
+    above 60, so the first demand costs nothing."""
+    built = problem("""
+        time: {periods: 3}
+        reservoirs:
+          lake:
+            capacity: 100
+            initial: 80
+            guide_curve: [100, 60, 100]
+            release: {max: {storage: [0, 100], value: [0, 50]}}
+        demands: {town: {from: lake, amount: [15, 30, 30], shortage: {weight: [2, 1, 9]}}}
+        inflows: {model: record, values: {lake: [0, 0, 0]}}
+    """)
+    # It supplies 15, 5 and 30, where sop supplies 15, 30 and 17.5.
+    expected = -112.5 if method == "sop" else -25
+    assert value(built, method) == approx(
+        expected, abs=6 if method in ("pso", "equivalent") else 2.5
+    )
+
+
+@pytest.mark.parametrize("method", ["full", "ssdp", "nsdp", "water-values", "risk-qp"])
+def test_a_method_without_a_memory_says_so_and_proves_nothing(method):
+    built, chosen = problem(RIVER), find_method(method)
+    notes = assess(chosen, built, chosen.options()).approximations
+    assert any("as if water arrived at once" in note for note in notes)
+    assert solve(built, method, **OPTIONS[method])[0].claim is None
+
+
+UNCERTAIN = """
+time: {periods: 4}
+reservoirs:
+  dam: {capacity: 30, initial: 15, to: weir, delay: 1.5, in_transit: 3, release: {ramp: 4}}
+  weir: {capacity: 0}
+  pond: {capacity: 8, initial: 2}
+transfers: {canal: {from: weir, to: pond, capacity: 5, cost: 0.1, loss: 10%}}
+demands:
+  town: {from: weir, amount: 6, shortage: {weight: [1, 2, 1, 3]}}
+  farms: {from: pond, intake: lake, amount: 4, licence: 10, shortage: {weight: [1, 4, 2, 5]}}
+inflows:
+  model: markov
+  patterns:
+    dry: {inflow: {dam: 1, weir: 0}, probability: 0.6}
+    wet: {inflow: {dam: 6, weir: 5}, probability: 0.4}
+"""
+
+
+def test_sddp_carries_transit_ramp_and_licence_as_lp_does():
+    (exact, best), (cut, found) = solve(problem(UNCERTAIN), "lp"), solve(problem(UNCERTAIN), "sddp")
+    assert exact.claim == "optimal"
+    assert (found.value, cut.bound) == approx((best.value, best.value), rel=2e-4)
+    assert best.value > value(problem(UNCERTAIN), "sop") + 1
+
+
+def test_whole_numbers_settle_a_hands_off_flow_below_a_dam():
+    """Two releases of 10 open no canal. One of 20 does, and 8 passes."""
+    built = problem("""
+        time: {periods: 2}
+        reservoirs:
+          dam: {capacity: 20, initial: 20, to: weir}
+          weir: {capacity: 0}
+          works: {capacity: 0}
+        transfers: {canal: {from: weir, to: works, hands_off: 12}}
+        demands: {town: {from: works, amount: 9, shortage: {weight: [1, 2]}}}
+        inflows: {model: record, values: {dam: [0, 0]}}
+    """)
+    solution, found = solve(built, "lp")
+    assert (found.value, solution.claim) == (approx(-11), "optimal")
+    cut, reached = solve(built, "sddp")
+    assert reached.value <= found.value + 1e-9 <= cut.bound + 2e-9
+
+
+def test_a_ramp_that_cannot_be_kept_is_a_violation_and_no_refusal():
+    built = problem("""
+        time: {periods: 2}
+        reservoirs: {lake: {capacity: 9, initial: 9, release: {ramp: {down: 1, initial: 8}}}}
+        inflows: {model: record, values: {lake: [0, 0]}}
+    """)
+    solution, found = solve(built, "lp")
+    assert solution.claim is None and found.metrics["violation"] == approx(4)
+
+
+def test_pumping_counts_against_an_energy_target():
+    built = problem("""
+        time: {periods: 1}
+        reservoirs:
+          upper: {capacity: 10, initial: 0, to: lower, turbine: {productivity: 1}}
+          lower: {capacity: 10, initial: 10}
+        transfers: {pump: {from: lower, to: upper, energy: 1.25}}
+        rewards: {energy_target: {target: 5}}
+        inflows: {model: record, values: {lower: [0]}}
+    """)
+    assert value(built, "lp") == approx(-5)
