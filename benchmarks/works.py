@@ -98,7 +98,7 @@ def pywr_works(upper_inflow: Floats, weir_inflow: Floats) -> tuple[float, Floats
     town = nodes.Output(model, "town", max_flow=drawn, cost=-500)
     farms = nodes.Output(model, "farms", max_flow=0.4, cost=-50)
     ditch = nodes.Link(model, "ditch")
-    nodes.AnnualVirtualStorage(model, "licence", [ditch], max_volume=160, initial_volume=160)
+    nodes.AnnualVirtualStorage(model, "licence", nodes=[ditch], max_volume=160, initial_volume=160)
     chain(nodes.Catchment(model, "river", flow=river), upper, town)
     chain(upper, nodes.Link(model, "release", max_flow=wanted, cost=-100), gates, dam, reach, weir)
     chain(upper, nodes.Link(model, "surplus", cost=1), gates)

@@ -56,10 +56,12 @@ def _called_by_basin(
             (0.0, 0.0) if place.node == i else own_water(physics, work, place.node, now, inflow)
         )
         drawn, consumed = _wanted(physics, work, row, place.node, now)
-        water = max(water + users[p].water, 0.0)
+        water += users[p].water
         if place.node == i or p == on_way:
-            needed, on_way, left = max(needed, drawn - water), place.below, water - consumed
+            on_way, left = place.below, water - consumed
+            needed = max(needed, drawn - water) if drawn > 0.0 else needed
         else:
+            water = max(water, 0.0)
             left = water - consumed * (water / drawn if drawn > water else 1.0)
         if place.below != NONE:
             users[place.below].water += left + spill

@@ -55,7 +55,7 @@ FLOWS = _record(
 )
 # `total` adds what the demand drew from earlier sources, and `licence` is what it has left.
 DRAW = _record("limit taken total licence")
-MOVE = _record("target taken wanted")  # a target of NaN follows the default rule
+MOVE = _record("target taken wanted most")  # a target of NaN follows the default rule
 # Record p also holds the figures of place p: `slack`, those from `room` on, `first`, `below`
 # and `is_short`.
 USER = _record(

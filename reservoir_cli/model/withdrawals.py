@@ -80,7 +80,7 @@ def _move(
             if most > 0.0:
                 target = by_default(physics, work, row, k, now, inflow, water - moved)
         move.taken = max(min(max(min(target, spare - moved - owed), terms.minimum), most), 0.0)
-        moved += move.taken
+        move.most, moved = most, moved + move.taken
     return moved
 
 

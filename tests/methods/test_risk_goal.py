@@ -52,7 +52,9 @@ def test_a_limit_at_the_reservoirs_own_fails_when_the_schedule_is_overruled():
             just_full: {inflow: {a: 25}, probability: 0.4}
             over: {inflow: {a: 40}, probability: 0.3}
     """)
-    found = evaluate(case, Schedule(case, np.array([[15.0]]), np.zeros((1, 0))), scenario_set(case))
+    found = evaluate(
+        case, Schedule(case, np.array([[15.0]]), *np.zeros((2, 1, 0))), scenario_set(case)
+    )
     goal = found.metrics["goal"]
     assert [goal[f"{side} storage: a"]["achieved"] for side in ("min", "max")] == pytest.approx(
         [0.8, 0.7]

@@ -23,6 +23,7 @@ from reservoir_cli.jit.compiler import helper, inlined, leaf
 from reservoir_cli.jit.references import refer
 from reservoir_cli.model.memory_kernels import recall, remember
 from reservoir_cli.model.needs import controlled
+from reservoir_cli.model.outlets import release_range
 from reservoir_cli.model.records import NONE, Physics, Work
 
 
@@ -37,15 +38,15 @@ class Plan(NamedTuple):
     kept: Floats  # `asked` before the call that is being tried
     flow: Floats  # (lags, controls) as last played
     base: Floats  # `flow` before that call
+    spare: Floats  # (lags, controls) how much more each could give
     release: Floats  # (lags, reservoirs) the targets that were played
-    spare: Floats
     saved: Floats  # (reservoirs,)
 
 
 def new_plan(physics: Physics, routes: Routes) -> Plan:
     nodes, lags = len(physics.nodes), routes.depth + 2
     controls = nodes + len(physics.transfers)
-    widths = (nodes, nodes, physics.slots, *[controls] * 4, nodes, nodes)
+    widths = (nodes, nodes, physics.slots, *[controls] * 5, nodes)
     # Spare rows keep two threads' arrays off one cache line.
     tables = [np.zeros((lags + 8, width)) for width in widths]
     return Plan._make([np.zeros(lags + 8, np.int64), *tables, np.zeros(nodes + 8)])
@@ -75,10 +76,14 @@ def _play(
         for i in range(nodes):
             flows = work.flows[i]
             plan.flow[lag, i], plan.start[lag + 1, i] = controlled(physics, work, row, i), flows.end
-            held = flows.end - physics.limits[row, i].low
-            plan.spare[lag, i] = held if physics.nodes[i].stores else flows.release + flows.spill
+            room = release_range(physics, work, row, i)[1] - flows.release
+            plan.spare[lag, i] = min(flows.end - physics.limits[row, i].low, room)
         for k in range(len(work.moves)):
-            plan.flow[lag, nodes + k] = work.moves[k].taken
+            move = work.moves[k]
+            plan.flow[lag, nodes + k], plan.spare[lag, nodes + k] = (
+                move.taken,
+                move.most - move.taken,
+            )
         if physics.slots:
             remember(physics, work, row, plan.memory[lag + 1])
     return all_shortages(physics, work, calls, plan.row[last])
@@ -95,19 +100,18 @@ def _open(routes: Routes, plan: Plan, s: int, lag: int, extra: float) -> None:
 
 
 @helper
-def _most_asked(
-    physics: Physics, work: Work, routes: Routes, plan: Plan, s: int, lag: int
-) -> float:
+def _most_asked(physics: Physics, routes: Routes, plan: Plan, s: int, lag: int) -> float:
     """Note where a route stands, and return the most that it could bring."""
-    step, nodes = routes.steps[s], len(physics.nodes)
-    most = plan.spare[lag - step.lag, step.node] * step.arrives
+    step = routes.steps[s]
+    at = lag - step.lag, step.control
+    most = plan.spare[at] * step.arrives
     while s != NONE:
         step = routes.steps[s]
-        at, row = (lag - step.lag, step.control), plan.row[lag - step.lag]
+        at = lag - step.lag, step.control
         plan.kept[at], plan.base[at], s = plan.asked[at], plan.flow[at], step.parent
-        if step.control >= nodes:
-            room = physics.allowances[row, step.control - nodes].capacity - plan.flow[at]
-            most = most if room > 1e-12 * plan.flow[at] else 0.0
+        k, row = step.control - len(physics.nodes), plan.row[at[0]]
+        if k >= 0 and plan.flow[at] >= physics.allowances[row, k].capacity:
+            most = 0.0
     return most
 
 
@@ -125,7 +129,7 @@ def _call(
 ) -> None:
     """Find what a route can gain, and then the least water that gains it. The gain rises no faster
     than the water, so a step from below never goes too far; a sill needs halving."""
-    step, most = routes.steps[s], _most_asked(physics, work, routes, plan, s, lag)
+    step, most = routes.steps[s], _most_asked(physics, routes, plan, s, lag)
     first, slight = lag - step.lag, 1e-10 * short
     if step.cap != NONE:  # no more than a steady flow would need
         steady = (short + work.flows[step.cap].landing) * step.arrives
@@ -140,9 +144,9 @@ def _call(
             _open(routes, plan, s, lag, played)
             gain = before - _play(physics, work, calls, plan, first, lag, is_ruled)
             high, best = (extra, gain) if gain > best + slight else (high, best)
-    low, got, is_stalled = 0.0, 0.0, False
+    low, got, slope, is_stalled = 0.0, 0.0, 1.0, False
     for _ in range(60):
-        extra = low + best - got
+        extra = low + (best - got) / slope
         if extra >= high - slight:
             break
         played = max(extra, is_stalled * 0.5 * (low + high))
@@ -151,7 +155,9 @@ def _call(
         if gain >= best - slight:
             high = played
         else:
-            low, got, is_stalled = played, gain, gain <= got + slight
+            is_stalled = gain <= got + slight
+            slope = 1.0 if is_stalled or got <= slight else (gain - got) / (played - low)
+            low, got = played, max(gain, 0.0)
     if played != high:
         _open(routes, plan, s, lag, high)
         _play(physics, work, calls, plan, first, lag, is_ruled)

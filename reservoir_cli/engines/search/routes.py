@@ -19,12 +19,12 @@ from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.ranking import transfer_order
 from reservoir_cli.model.records import NONE
 
-# `node` is where the control takes its water, `lag` how long before it arrives, and `arrives` the
+# `lag` is how long a control's water takes to arrive, and `arrives` the
 # share that does. `parent` is the next control on the way. A step that only passes water on `gives`
 # none. `cap` is a node below a delay of which the lesser part comes early.
 STEP = np.dtype(
     [
-        *((name, "i8") for name in ("control", "node", "lag", "parent", "cap")),
+        *((name, "i8") for name in ("control", "lag", "parent", "cap")),
         ("arrives", "f8"),
         ("gives", "?"),
     ],
@@ -84,7 +84,7 @@ def _trace(problem: Problem, sources: list[tuple[int, bool]], steps: list[tuple[
         seen.add((control, way.lag))
         if control < problem.size and not reservoirs[control].stores:
             return [way]
-        steps.append((control, way.node, way.lag, way.parent, way.cap, way.arrives, gives))
+        steps.append((control, way.lag, way.parent, way.cap, way.arrives, gives))
         return [way._replace(parent=len(steps) - 1)]
 
     ways = []

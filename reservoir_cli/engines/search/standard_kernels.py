@@ -176,15 +176,18 @@ def _run_plant(
     low = controlled(physics, work, row, i)
     more = physics.limits[row, plant].turbine - work.flows[plant].turbine
     high = low + min(more, work.flows[i].end)
-    for attempt in range(46):
-        release[i] = high if attempt in (0, 45) else 0.5 * (low + high)
+    lacking, beyond = target - work.flows[plant].energy, 0.0
+    for attempt in range(50):  # energy is nearly linear in the flow, so a chord soon finds it
+        share = min(lacking / (lacking + beyond) + 1e-13, 1.0) if attempt < 10 else 0.5
+        release[i] = high if attempt == 49 else low + share * (high - low)
         rewalk(physics, work, row, physics.nodes[i].turn, start, inflow, release)
-        if work.flows[plant].energy >= target:
-            high = release[i]
-        elif attempt == 0:
+        miss = work.flows[plant].energy - target
+        if 0.0 <= miss <= 1e-10 * target or (miss < 0.0 and not attempt):
             return
+        if miss > 0.0:
+            high, beyond = release[i], miss
         else:
-            low = release[i]
+            low, lacking = release[i], -miss
 
 
 @inlined
