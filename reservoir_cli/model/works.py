@@ -16,7 +16,7 @@ class Ramp:
 
     up: Floats  # (rows,)
     down: Floats
-    length: Floats  # (rows,) in mean periods if rates are compared, and 1 if volumes are
+    length: Floats  # (rows,) in usual periods if rates are compared, and 1 if volumes are
     initial: float = math.nan  # NaN leaves the first release free
 
 

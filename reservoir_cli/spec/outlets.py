@@ -105,7 +105,7 @@ def _ramp(values: Values, spec: RampSpec, key: Key) -> Ramp:
     )
     length = np.ones(time.rows)
     if values.rates_read > rates:
-        length = time.row_days / time.row_days[: time.periods].mean()
+        length = time.row_days / np.median(time.row_days[: time.periods])
     if spec.initial is None:
         return Ramp(up, down, length)
     initial = values.by_row(spec.initial, FLOW, (*key, "initial"))[0] / length[0]

@@ -32,7 +32,7 @@ def _layout(problem: Problem) -> tuple[Floats, Floats]:
     # The longest river comes first, and what hangs on it by transfers below.
     outlets = sorted(
         (i for i in range(size) if reservoirs[i].to == LEAVES),
-        key=lambda i: (-rows[i] * bool(problem.transfers), -i),
+        key=lambda i: (-rows[i] * (rows[i] == rows.max()), i) if problem.transfers else (0, -i),
     )
     for i in outlets + [i for i in reversed(range(size)) if reservoirs[i].to != LEAVES]:
         if (to := reservoirs[i].to) == LEAVES:
@@ -73,7 +73,10 @@ def network(problem: Problem) -> Chart:
     panel = figure.add_subplot()
     panel.set_axis_off()
     margin = max(0.6, (5 - columns) / 2)
-    panel.set(xlim=(every[:, 0].min() - margin, 0.4 + margin), ylim=(every[:, 1].min() - 0.75, 0.5))
+    panel.set(
+        xlim=(every[:, 0].min() - margin, 0.4 + margin),
+        ylim=(every[:, 1].min() - 0.75, 0.5 + 0.3 * bool(problem.transfers)),
+    )
     largest, gap = max(r.capacity for r in problem.reservoirs) or 1.0, 12 if named else 2
     room = int(np.clip(110 / (columns + 1), 9, 34))
 
@@ -116,7 +119,7 @@ def network(problem: Problem) -> Chart:
         )
         holds = f"{rough(reservoir.capacity)} {problem.units.volume}" if reservoir.stores else ""
         step = problem.time.step or "period"
-        later = f"{reservoir.delay:.3g} {step}{'s' * (reservoir.delay != 1)} on" * bool(
+        later = f"delay {reservoir.delay:.3g} {step}{'s' * (reservoir.delay != 1)}" * bool(
             reservoir.delay
         )
         caption(place, reservoir.name, holds, later)
@@ -135,11 +138,12 @@ def network(problem: Problem) -> Chart:
             panel.annotate(
                 label(transfer.name, room),
                 (middle[0], middle[1]),
-                (0, 4 + lift),
+                (0, lift - 3),
                 textcoords="offset points",
                 ha="center",
                 fontsize=8.5,
                 color=COLOURS[1],
+                bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
             )
     for place, demand in zip(users, problem.demands, strict=True):
         for source in demand.sources:
@@ -153,7 +157,6 @@ def network(problem: Problem) -> Chart:
         "squares are demands": bool(problem.demands),
         "dashes are spill routes": any(r.to != r.spill_to for r in problem.reservoirs),
         "orange arrows are transfers": bool(problem.transfers),
-        "a time is that which the outflow takes": bool(problem.memory.reaches),
         "there are too many to name": not named,
     }
     return Chart(
