@@ -33,6 +33,12 @@ demands:
     # The penalty of a month is weight * (shortage / amount) ** exponent.
     shortage: {weight: 1, exponent: 2, relative: true}
 
+# Every result reports these, and `reso front` finds the trade-offs between them.
+objectives:
+  deficit: {of: shortage, at: valley, exponent: 2, statistic: mean}
+  carryover: {of: storage, at: folsom, statistic: 5%}
+  energy: {of: energy, statistic: annual}
+
 # SYNTHETIC: a generator fitted to the daily inflows of water years 1905 to 2016 in the same model.
 # For a record of your own: {model: record, file: flows.csv, columns: {folsom: flow}, unit: cfs}
 inflows:

@@ -34,7 +34,7 @@ def solve(
     """Find a policy, simulate it, and write the result: by default to results/PROBLEM-METHOD.h5."""
     config = config if isinstance(config, Config) else load_config(Path(config))
     job = config.job(method or config.default_method, options or {}, seed)
-    default = Path("results", file_stem(job.definition.problem.name, job.method.name) + ".h5")
+    default = Path("results", file_stem(job.definition.problem.name, job.name) + ".h5")
     return run(job, Path(output or default), bound=bound)
 
 

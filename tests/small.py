@@ -8,6 +8,8 @@ from tests.helpers import ROOT
 
 PROBLEMS = sorted(file.stem for file in (ROOT / "problems").glob("*.yaml"))
 METHODS = [name for name in method_names() if name != "auto"]
+# These plan nothing until they are given releases or a rule.
+PLANNERS = [name for name in METHODS if name not in ("observed", "rule")]
 
 _CHAIN = {"classes": 2, "points": 1}
 _GRID = _CHAIN | {"levels": 3, "max_sweeps": 2}
@@ -29,7 +31,8 @@ OPTIONS = {
     "ndp": {"levels": 3},
     "nsdp": _GRID | {"years": 12},
     "nrl": _CHAIN | {"levels": 3, "years": 12, "episodes": 12},
-    "pso": _RULE,
+    "pso": _RULE | {"generated_years": 0},
+    "rbf": _RULE | {"generated_years": 0},
     "equivalent": _RULE,
     "risk-qp": {"points": 2, "scenarios": 200, "max_rounds": 2},
     "foresight": {"max_rounds": 2, "max_nodes": 0},

@@ -50,7 +50,9 @@ def test_the_tutorial(here):
     follow("docs/tutorial.md", GAUGE.exists())
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/batches.md", "docs/works.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/batches.md", "docs/works.md", "docs/studies.md"]
+)
 def test_commands(here, page):
     assert blocks(page, "console")
     follow(page)

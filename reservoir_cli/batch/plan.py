@@ -48,7 +48,7 @@ def _digest(value: Any) -> str:
 
 def _name(config: Path, job: Job) -> str:
     """It stays the same when the inputs change, so that a new result replaces the old."""
-    stem = file_stem(config.stem, job.method.name)
+    stem = file_stem(config.stem, job.name)
     if not job.sweep:
         return stem
     words = [f"{key.rpartition('.')[2]}-{value}" for key, value in job.sweep.items()]

@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 import logging
+import math
+import pickle
 import queue
 import tempfile
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
+from reservoir_cli.arrays import Floats
 from reservoir_cli.atomic import replacing
 from reservoir_cli.batch.workers import Order, Outcome, Worker
+from reservoir_cli.engines.search.family import Family, Measured
 from reservoir_cli.errors import InputError, ResoError, explain
+from reservoir_cli.model.vectorised import BLOCK
 from reservoir_cli.store.writer import check_target
 from reservoir_cli.version import __version__
 
@@ -80,31 +87,39 @@ def run_remotely(order: Order, version: str) -> tuple[Outcome, bytes]:
         return outcome, b"" if outcome.error else output.read_bytes()
 
 
+def _received(family: bytes, version: str) -> Any:
+    if version != __version__:
+        raise ResoError(f"a worker has reso {__version__}, and this machine {version}")
+    return pickle.loads(family)
+
+
+def _measure_remotely(family: Family, points: Floats) -> Measured:
+    return family.measure(points)
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install reso with its extra: [cluster]") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"--scheduler {address}: {error}; write it as tcp://HOST:8786") from None
+    except OSError:
+        raise ResoError(
+            f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s"
+        ) from None
+
+
 class ClusterPool:
     """Dask runs a task again elsewhere if its worker is lost."""
 
     shares_memory = False
 
     def __init__(self, address: str, most: int | None, notice: Callable[[str], None]) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError(
-                "--scheduler needs Dask; install reso with its extra: [cluster]"
-            ) from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        try:
-            self._client: Any = distributed.Client(
-                address, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-        except (ValueError, TypeError) as error:
-            raise InputError(
-                f"--scheduler {address}: {error}; write it as tcp://HOST:8786"
-            ) from None
-        except OSError:
-            raise ResoError(
-                f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s"
-            ) from None
+        self._client = _connect(address)
         self._most, self._threads, self._asked = most, 0, -float("inf")
         self._futures: set[Any] = set()  # a task lives only while its future is held
         self.slots()
@@ -137,6 +152,27 @@ class ClusterPool:
         future = self._client.submit(run_remotely, order, __version__, pure=False)
         self._futures.add(future)
         future.add_done_callback(collect)
+
+    def measurer(self, family: Family) -> Callable[[Floats], Measured]:
+        """The family is sent once, and each population is divided among the workers."""
+        sent = self._client.submit(_received, pickle.dumps(family), __version__, pure=False)
+
+        def measure(points: Floats) -> Measured:
+            self.slots()
+            size = BLOCK * math.ceil(len(points) / BLOCK / max(self._threads, 1))
+            parts = np.split(points, range(size, len(points), size))
+            tasks = [
+                self._client.submit(_measure_remotely, sent, part, pure=False) for part in parts
+            ]
+            try:
+                found = self._client.gather(tasks)
+            except (OSError, CancelledError):
+                raise ResoError("the Dask scheduler is gone; run again to carry on") from None
+            return Measured(
+                *map(np.concatenate, zip(*(vars(m).values() for m in found), strict=True))
+            )
+
+        return measure
 
     def close(self) -> None:
         self._client.close()

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from reservoir_cli.errors import Fault, FaultError, suggest
-from reservoir_cli.evaluation.registry import find_method, normal_name
-from reservoir_cli.experiments.config import Config, Job, check_options
+from reservoir_cli.evaluation.registry import normal_name
+from reservoir_cli.experiments.config import Config, Job, check_options, read_options
 from reservoir_cli.spec.files import Memo
 from reservoir_cli.spec.problem import Definition, define
 
@@ -78,7 +78,7 @@ def sound_jobs(config: Config, default_method: str | None = None) -> tuple[list[
 
     variants = []
     for name in methods:
-        method = find_method(name)
+        method = config.method_of(name)
         for point in _points(own[name]):
             options, seed = config.options_of(name), config.seed
             for axis, value in point:
@@ -89,16 +89,21 @@ def sound_jobs(config: Config, default_method: str | None = None) -> tuple[list[
             checked, found = check_options(method, options)
             faults += found
             if is_sound and not found:
-                variants.append((method, checked, seed, {axis.key: value for axis, value in point}))
+                swept = {axis.key: value for axis, value in point}
+                variants.append((method, checked, options, seed, swept, config.variant_of(name)))
     jobs = []
     memo: Memo = {}
     for point in _points(shared):
         if (definition := _define(config, point, faults, memo)) is not None:
             swept = {axis.key: value for axis, value in point}
-            jobs += [
-                Job(definition, method, options, seed, swept | more, config.bound)
-                for method, options, seed, more in variants
-            ]
+            for method, checked, options, seed, more, variant in variants:
+                try:
+                    read = read_options(checked, options, definition.problem)
+                    jobs.append(
+                        Job(definition, method, read, seed, swept | more, config.bound, variant)
+                    )
+                except FaultError as error:
+                    faults += error.faults
     return jobs, list(dict.fromkeys(faults))
 
 

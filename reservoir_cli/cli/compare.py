@@ -32,8 +32,8 @@ def compare(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="With --pareto: a term of the reward, or a kind such as shortage; repeatable. "
-            "Default: every term.",
+            help="With --pareto: an objective, a term of the reward, or a kind such as shortage; "
+            "repeatable. Default: the stated objectives, or else every term.",
         ),
     ] = None,
     form: flags.TableFormat = flags.Format.table,

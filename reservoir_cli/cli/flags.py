@@ -28,6 +28,13 @@ Settings = Annotated[
         "--set", metavar="DOTTED.KEY=VALUE", help="Change a key of the problem; repeatable."
     ),
 ]
+Options = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=VALUE", help="Set an option of the method; repeatable."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")
+]
 Seed = Annotated[
     int | None,
     typer.Option(

@@ -49,20 +49,28 @@ def methods(
 
 
 def _fits(file: Path, settings: list[str] | None) -> Any:
-    from reservoir_cli.evaluation.registry import find_method
-    from reservoir_cli.experiments.config import check_options
-    from reservoir_cli.experiments.suitability import amount_of_memory, duration, survey
+    from dataclasses import replace
+
+    from reservoir_cli.experiments.config import check_options, read_options
+    from reservoir_cli.experiments.suitability import amount_of_memory, duration, survey, verdict_of
     from reservoir_cli.jit.threads import thread_count
     from reservoir_cli.reporting.summaries import one_line
     from reservoir_cli.reporting.tables import Column, Table
 
     config = flags.read_config(file, settings)
     checked = {
-        name: check_options(find_method(name), options) for name, options in config.methods.items()
+        name: check_options(config.method_of(name), own) for name, own in config.methods.items()
     }
     problem = config.define(*(fault for _, faults in checked.values() for fault in faults)).problem
+    read = {
+        name: read_options(checked[name][0], own, problem) for name, own in config.methods.items()
+    }
+    own = [
+        replace(verdict_of(problem, config.method_of(name), read[name]), method=written)
+        for name, (written, _) in config.variants.items()
+    ]
     rows = []
-    for verdict in survey(problem, {name: options for name, (options, _) in checked.items()}):
+    for verdict in own + survey(problem, read):
         row: dict[str, Any] = {"method": verdict.method, "fits": verdict.refusal is None}
         row["remarks"] = verdict.refusal or "; ".join(verdict.approximations)
         if verdict.refusal is None and verdict.estimate is not None:

@@ -35,9 +35,7 @@ def run(
             help="Runs at a time. Default: one for each core.",
         ),
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
-    ] = None,
+    scheduler: flags.Scheduler = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the runs and their estimates.")
     ] = False,

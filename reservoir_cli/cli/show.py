@@ -22,7 +22,12 @@ def show(
     json: flags.Json = False,
 ) -> None:
     """Sum up a result or a problem."""
-    from reservoir_cli.reporting.summaries import as_json, problem_tables, result_tables
+    from reservoir_cli.reporting.summaries import (
+        as_json,
+        problem_tables,
+        result_tables,
+        stated_rule,
+    )
     from reservoir_cli.store.reader import Result
 
     if file.suffix.casefold() in (".yaml", ".yml"):
@@ -43,3 +48,5 @@ def show(
         raise InputError("a summary is several tables; `reso export` writes CSV")
     else:
         print_tables(result_tables(result), form)
+        if (rule := stated_rule(result)) and form == "table":
+            print(f"\n# The rule\n{rule}")

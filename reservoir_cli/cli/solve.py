@@ -26,10 +26,7 @@ def solve(
         ),
     ] = None,
     output: flags.ResultOutput = None,
-    option: Annotated[
-        list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="Set an option of the method; repeatable."),
-    ] = None,
+    option: flags.Options = None,
     settings: flags.Settings = None,
     bound: Annotated[
         bool, typer.Option("--bound", help="Also prove a bound, and give the policy's gap to it.")
@@ -52,20 +49,22 @@ def solve(
     problem = job.definition.problem
     # Whatever a plugin prints is no part of our output.
     with Display(quiet) as display, contextlib.redirect_stdout(sys.stderr):
-        display.status(f"solving {problem.name} by {job.method.name}: {one_line(problem)}")
+        display.status(f"solving {problem.name} by {job.name}: {one_line(problem)}")
         if method is None and len(config.methods) > 1:
             display.notice(f"{name} is the config's first method; choose another with --method")
         if config.sweep:
             display.notice("the config's sweep is left aside; `reso run` does it all")
-        path = flags.result_path(output, problem.name, job.method.name)
+        path = flags.result_path(output, problem.name, job.name)
         result = run(job, path, display, max_hours, bound)
     announce(result, json)
 
 
 def announce(result: Result, json: bool) -> None:
-    from reservoir_cli.reporting.summaries import as_json, headline
+    from reservoir_cli.reporting.summaries import as_json, headline, stated_rule
 
     if json:
         print_json(as_json(result))
     else:
         print_tables([headline(result)])
+        if "parameters" in result.details and (rule := stated_rule(result)):
+            print(f"\n# The tuned rule\n{rule}")

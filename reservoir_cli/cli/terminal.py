@@ -116,6 +116,8 @@ class Display:
             )
             self._bar.start()
             self._bar.add_task("")
-        if task != self._task:
-            self._bar.reset(self._bar.task_ids[0], description=visible(task))
-        self._bar.update(self._bar.task_ids[0], completed=done, total=total)
+        if task.partition(",")[0] != self._task.partition(",")[0]:  # after a comma comes its news
+            self._bar.reset(self._bar.task_ids[0])
+        self._bar.update(
+            self._bar.task_ids[0], completed=done, total=total, description=visible(task)
+        )

@@ -41,10 +41,11 @@ class Distribution:
         index = np.searchsorted(below, np.array(shares) - 1e-9)
         return [float(value) for value in values[np.minimum(index, len(values) - 1)]]
 
-    def cvar(self, share: float) -> float:
-        """The mean of the worst `share` of the weight."""
+    def cvar(self, share: float, highest: bool = False) -> float:
+        """The mean of the lowest `share` of the weight, or of the highest."""
         values, below = self._sorted()
-        return float((np.diff(np.minimum(below, share), prepend=0.0) * values).sum() / share)
+        within = np.maximum(below - (1 - share), 0.0) if highest else np.minimum(below, share)
+        return float((np.diff(within, prepend=0.0) * values).sum() / share)
 
     def summary(self) -> dict[str, float]:
         names = ("min", "q05", "q25", "median", "q75", "q95")

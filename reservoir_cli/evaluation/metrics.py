@@ -9,7 +9,8 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.evaluation.distribution import Distribution
-from reservoir_cli.evaluation.objectives import describe, unweighted
+from reservoir_cli.evaluation.objectives import Objectives
+from reservoir_cli.evaluation.terms import describe, unweighted
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.jit.compiler import kernel
 from reservoir_cli.model.calendar import Timeline
@@ -69,7 +70,7 @@ class Metrics:
         self.year = timeline.year if self.whole_years else np.zeros(self.length, np.int64)
         self.sums: dict[str, Any] = defaultdict(float)
         self.totals, self.annual, self.energy = Distribution(), Distribution(), Distribution()
-        self.count = 0
+        self.stated, self.count = Objectives(problem, timeline), 0
 
     def add(self, trace: Trace) -> None:
         problem, flows, weight, sums = self.problem, trace.flows, trace.scenarios.weight, self.sums
@@ -88,6 +89,7 @@ class Metrics:
         sums["terminal"] += float(np.sum(weight * trace.terminal))
         sums["clipped"] += trace.scenarios.clipped
         self.totals.add(trace.total, weight)
+        self.stated.add(trace)
         if self.whole_years > 1:
             within = np.flatnonzero(self.year >= 0)
             starts = np.searchsorted(self.year[within], np.arange(self.whole_years))
@@ -138,7 +140,11 @@ class Metrics:
         }
         if any(reservoir.terminal_value for reservoir in problem.reservoirs):
             found["terms"]["terminal value"] = sums["terminal"]
-        found["objectives"] = describe(problem, sums["objectives"], found["end_storage"])
+        stated, terms = (
+            self.stated.summary(),
+            describe(problem, sums["objectives"], found["end_storage"]),
+        )
+        found["objectives"] = stated | terms | stated
         found["demands"] = {
             demand.name: self._reliability(sums["failures"][d])
             for d, demand in enumerate(problem.demands)

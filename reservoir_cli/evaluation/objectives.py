@@ -1,7 +1,4 @@
-"""Each term of the reward without its weight or price, so that results with other weights compare.
-
-A penalty's objective is the sum of its misses. A priced term's is the quantity that is priced.
-"""
+"""A problem's stated objectives, gathered batch by batch."""
 
 from __future__ import annotations
 
@@ -10,66 +7,92 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.arrays import Floats
+from reservoir_cli.evaluation.distribution import Distribution
 from reservoir_cli.evaluation.trace import Trace
-from reservoir_cli.model.problem import Penalty, Problem, Quantity, Term
+from reservoir_cli.model.calendar import Timeline
+from reservoir_cli.model.objectives import Objective
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.yields import years_in
 
-_GAINS = (Quantity.ENERGY, Quantity.RELEASE, Quantity.SUPPLY)
+NEGLIGIBLE = 1e-9  # a shortage or a distance below this share of its target is none
 
 
-def _quantity(problem: Problem, trace: Trace, term: Term) -> Floats:
+def _measure(problem: Problem, trace: Trace, objective: Objective) -> Floats:
     """(n, T)"""
-    flows, i = trace.flows, term.index
-    match term.quantity:
-        case Quantity.ENERGY if isinstance(term.function, Penalty):
+    flows, at = trace.flows, list(objective.at)
+    parts: Floats
+    match objective.of:
+        case "shortage":
+            wanted = trace.demand(problem)[..., at]
+            parts = wanted - flows.supply[..., at]
+            parts *= parts > NEGLIGIBLE * wanted
+        case "energy" if not at:
             return trace.net_energy(problem)
-        case Quantity.ENERGY:
-            return flows.system_energy[..., 0]
-        case Quantity.PLANT:
-            return flows.energy[..., i]
-        case Quantity.OUTFLOW:
-            return flows.release[..., i] + flows.spill[..., i]
-        case Quantity.LEVEL:
-            level = problem.reservoirs[i].level
+        case "outflow":
+            parts = flows.release[..., at] + flows.spill[..., at]
+        case "spill":
+            parts = flows.spill[..., at] * (
+                flows.spill[..., at] > NEGLIGIBLE * problem.volume_scale
+            )
+        case "level":
+            level = problem.reservoirs[at[0]].level
             assert level is not None
-            return level(flows.storage[..., i])
-        case Quantity.DRAW if not flows.draw.size:
-            return flows.supply[..., problem.links[i][1]]
-    return np.asarray(getattr(flows, term.quantity.name.lower())[..., i])
+            parts = level(flows.storage[..., at])
+        case _:
+            parts = getattr(flows, objective.of)[..., at]
+    return np.asarray(parts.sum(axis=2))
 
 
-def unweighted(problem: Problem, trace: Trace) -> Floats:
-    """(terms,): the batch's part of each objective's expected total, not discounted."""
-    rows, totals = trace.scenarios.timeline.row, np.zeros(len(problem.terms))
-    for k, term in enumerate(problem.terms):
-        amount, function = _quantity(problem, trace, term), term.function
-        if isinstance(function, Penalty):
-            target = function.target[rows]
-            amount = amount - target if function.above else target - amount
-            amount *= amount > 1e-12 * np.abs(target)  # rounding in the balance is no miss
-        elif term.quantity == Quantity.OUTFLOW and function.knots > 1:
-            # A first tier that is free marks the flow that the river carries without harm.
-            safe = np.where(function.slope[:, 0] == 0, function.x[:, 1], 0.0)
-            amount = np.maximum(amount - np.broadcast_to(safe, problem.time.rows)[rows], 0.0)
-        totals[k] = np.einsum("n,nt->", trace.scenarios.weight, amount)
-    return totals
+def period_figures(problem: Problem, trace: Trace, objective: Objective) -> Floats:
+    """(n, T): what the statistic is taken of."""
+    found = _measure(problem, trace, objective)
+    if objective.side:
+        threshold = objective.threshold[trace.scenarios.timeline.row]
+        found = objective.side * (found - threshold)
+        found = np.where(found > NEGLIGIBLE * np.abs(threshold), found, 0.0)
+    return found if objective.exponent == 1 else np.maximum(found, 0.0) ** objective.exponent
 
 
-def describe(problem: Problem, totals: Floats, end_storage: float) -> dict[str, dict[str, Any]]:
-    """By term: its `total`, its `unit`, and whether to `maximise` it."""
-    units = dict.fromkeys((Quantity.ENERGY, Quantity.PLANT), problem.units.energy)
-    units[Quantity.LEVEL] = problem.units.level
-    found = {
-        term.name: {
-            "total": float(total) + 0.0,
-            "unit": units.get(term.quantity, problem.units.volume),
-            "maximise": term.quantity in _GAINS and not isinstance(term.function, Penalty),
-        }
-        for term, total in zip(problem.terms, totals, strict=True)
-    }
-    if any(reservoir.terminal_value for reservoir in problem.reservoirs):
-        found["end storage"] = {
-            "total": end_storage,
-            "unit": problem.units.volume,
-            "maximise": True,
-        }
-    return found
+def of_distribution(objective: Objective, spread: Distribution) -> float:
+    if objective.statistic == "quantile":
+        return spread.quantiles(objective.share)[0]
+    return spread.cvar(objective.share, highest=not objective.maximise)
+
+
+class Objectives:
+    def __init__(self, problem: Problem, timeline: Timeline) -> None:
+        self.problem, self.timeline = problem, timeline
+        empty = {"total": 0.0, "count": 0.0, "low": np.inf, "high": -np.inf}
+        self.sums = [dict(empty) for _ in problem.objectives]
+        self.spreads = [Distribution() for _ in problem.objectives]
+
+    def add(self, trace: Trace) -> None:
+        weight = trace.scenarios.weight
+        for objective, sums, spread in zip(
+            self.problem.objectives, self.sums, self.spreads, strict=True
+        ):
+            found = period_figures(self.problem, trace, objective)
+            sums["total"] += float(weight @ found.sum(axis=1))
+            sums["count"] += float(weight @ (found > 0).sum(axis=1))
+            sums["low"], sums["high"] = (
+                min(sums["low"], found.min()),
+                max(sums["high"], found.max()),
+            )
+            if objective.needs_series:
+                spread.add(found, weight)
+
+    def summary(self) -> dict[str, dict[str, Any]]:
+        """By name, in the form that the reward's terms have."""
+        found, line = {}, self.timeline
+        for objective, sums, spread in zip(
+            self.problem.objectives, self.sums, self.spreads, strict=True
+        ):
+            if objective.needs_series:
+                value = of_distribution(objective, spread)
+            else:
+                value = float(
+                    objective.conclude(sums, len(line), years_in(self.problem.time, line))
+                )
+            sense = {"unit": objective.unit, "maximise": objective.maximise, "stated": True}
+            found[objective.name] = {"value": value + 0.0, "total": value + 0.0, **sense}
+        return found

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from reservoir_cli.errors import Fault, FaultError, suggest
+from reservoir_cli.errors import Fault, FaultError, InputError, suggest
 from reservoir_cli.evaluation.method import Method, Options
+from reservoir_cli.evaluation.read_options import ReadOptions
 from reservoir_cli.evaluation.registry import find_method, method_names, normal_name
+from reservoir_cli.model.problem import Problem
 from reservoir_cli.spec import document as documents
 from reservoir_cli.spec.checking import Report, describe
 from reservoir_cli.spec.document import Document, Key, find_key
@@ -30,6 +32,11 @@ class Job:
     seed: int = 0
     sweep: dict[str, Any] = field(default_factory=dict)  # the swept values that made it
     bound: bool = False  # prove a bound as well
+    variant: str | None = None  # the config's own name for the method with these options
+
+    @property
+    def name(self) -> str:
+        return self.variant or self.method.name
 
 
 @dataclass(frozen=True)
@@ -41,10 +48,25 @@ class Config:
     sweep: dict[str, tuple[list[Any], Origin]] = field(default_factory=dict)
     faults: tuple[Fault, ...] = ()  # kept so that they are reported with the problem's
     bound: bool = False
+    variants: dict[str, tuple[str, str]] = field(
+        default_factory=dict
+    )  # the name as written, and its method
 
     @property
     def default_method(self) -> str:
-        return next(iter(self.methods), "auto")
+        name = next(iter(self.methods), "auto")
+        return self.variant_of(name) or name
+
+    def variant_of(self, name: str) -> str | None:
+        return self.variants[normal_name(name)][0] if normal_name(name) in self.variants else None
+
+    def method_of(self, name: str) -> Method[Any]:
+        if normal_name(name) in self.variants:
+            return find_method(self.variants[normal_name(name)][1])
+        if normal_name(name) not in method_names():
+            known = [*(written for written, _ in self.variants.values()), *method_names()]
+            raise InputError(f"unknown method '{name}'; {suggest(name, known)}")
+        return find_method(name)
 
     def with_settings(
         self, settings: Mapping[str, Any], origin: Origin = ("--set", None)
@@ -74,10 +96,13 @@ class Config:
         return definition
 
     def job(self, name: str, options: Mapping[str, Any] = {}, seed: int | None = None) -> Job:
-        method = find_method(name)
-        checked, faults = check_options(method, self.options_of(name, options))
-        seed = self.seed if seed is None else seed
-        return Job(self.define(*faults), method, checked, seed, bound=self.bound)
+        method, document = self.method_of(name), self.options_of(name, options)
+        checked, faults = check_options(method, document)
+        definition, seed = self.define(*faults), self.seed if seed is None else seed
+        checked = read_options(checked, document, definition.problem)
+        return Job(
+            definition, method, checked, seed, bound=self.bound, variant=self.variant_of(name)
+        )
 
 
 def check_options(method: Method[Any], options: Document) -> tuple[Options, list[Fault]]:
@@ -86,6 +111,11 @@ def check_options(method: Method[Any], options: Document) -> tuple[Options, list
         for key in options.data:
             report.add((key,), f"{method.name} has no options; remove it")
     return report.check(method.options, options.data), report.faults
+
+
+def read_options(options: Options, document: Document, problem: Problem) -> Options:
+    """With the series and the files that they name."""
+    return options.read(problem, document) if isinstance(options, ReadOptions) else options
 
 
 def load_config(file: Path) -> Config:
@@ -98,7 +128,7 @@ def load_config(file: Path) -> Config:
     report = Report(document)
     check_format(report)
     spec = report.check(ConfigSpec, document.data)
-    methods, problem = _methods(report, spec.methods), None
+    (methods, variants), problem = _methods(report, spec.methods), None
     if isinstance(spec.problem, dict) and find_key(document.data, "problem"):
         problem = document.part("problem")
     elif not isinstance(spec.problem, str):
@@ -123,20 +153,39 @@ def load_config(file: Path) -> Config:
         except FaultError as error:
             report.faults += error.faults
     sweep = {key: (values, origin("sweep", key)) for key, values in spec.sweep.items()}
-    return Config(file, problem, methods, spec.seed, sweep, tuple(report.faults), spec.bound)
+    return Config(
+        file, problem, methods, spec.seed, sweep, tuple(report.faults), spec.bound, variants
+    )
 
 
-def _methods(report: Report, raw: Any) -> dict[str, Document]:
+def _methods(report: Report, raw: Any) -> tuple[dict[str, Document], dict[str, tuple[str, str]]]:
     given = (
         raw
         if isinstance(raw, dict)
         else dict.fromkeys(map(str, raw if isinstance(raw, list) else [raw] if raw else []))
     )
-    methods = {}
+    methods, variants = {}, {}
     for name, options in given.items():
         key: Key = ("methods", name)
-        if normal_name(name) not in method_names():
-            report.add(key, f"unknown method; {suggest(name, method_names())}")
+        own = find_key(options, "method") if isinstance(options, dict) else None
+        # A plugin may have an option that is called method.
+        if (
+            own
+            and normal_name(name) in method_names()
+            and "method" in find_method(name).options.model_fields
+        ):
+            own = None
+        method = normal_name(name)
+        if own is not None and options:
+            method = normal_name(str(options[own]))
+            options = {option: value for option, value in options.items() if option != own}
+        if method not in method_names():
+            remedy = suggest(
+                method, method_names()
+            ) + ". For a name of your own, add method: NAME" * (own is None)
+            report.add(key if own is None else (*key, own), f"unknown method; {remedy}")
+        elif method != normal_name(name) in method_names() or not name.strip():
+            report.add(key, f"is no name for a variant of {method}; choose one that no method has")
         elif normal_name(name) in methods:
             report.add(key, "is given twice; to try several options, sweep them")
         elif not isinstance(options or {}, dict):
@@ -145,4 +194,6 @@ def _methods(report: Report, raw: Any) -> dict[str, Document]:
             methods[normal_name(name)] = replace(
                 report.document, data=options or {}, faults=(), prefix=key
             )
-    return methods
+            if method != normal_name(name):
+                variants[normal_name(name)] = name.strip(), method
+    return methods, variants

@@ -54,6 +54,7 @@ def _from_series(result: Result, file: Path, settings: Mapping[str, Any]) -> Def
     own = _section(own, "fit") or own
 
     def read(**keys: Any) -> Definition:
+        keys["negative"] = fold(str(_section(own, "negative"))) == "keep" and "keep"
         given = {key: value for key, value in keys.items() if value}
         data = {"inflows": {"model": "record", "file": str(file), **given}}
         return define_replay(problem, _with(Document(data, "--inflows", Path()), settings))
@@ -169,6 +170,7 @@ def replay(
                 "gap_percent",
                 "gap_interval_percent",
                 "gap_closed_percent",
+                "drift",
             )
             changes["details"] = {k: v for k, v in summary.details.items() if k not in stale}
         if inflows is not None:

@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from reservoir_cli.arrays import Labelled
+from reservoir_cli.arrays import Labelled, fingerprint
 from reservoir_cli.defaults import MAX_HOURS
 from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.errors import ResoError
@@ -18,6 +18,7 @@ from reservoir_cli.evaluation.evaluate import Evaluation, evaluate
 from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.evaluation.method import Context
 from reservoir_cli.evaluation.policy import Policy
+from reservoir_cli.evaluation.read_options import ReadOptions
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.feasibility import require_feasible
@@ -87,7 +88,10 @@ def run_hash(job: Job) -> str:
         job.seed,
         job.sweep,
         *["bound"] * job.bound,
+        *filter(None, [job.variant]),
     ]
+    if isinstance(job.options, ReadOptions):
+        parts.append(fingerprint(*job.options.file_arrays(problem).values()))
     return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -102,6 +106,8 @@ def run(
     listener, job = listener or Silent(), replace(job, bound=job.bound or bound)
     problem, notices = job.definition.problem, Notices(listener)
     notices.add(*job.definition.notices)
+    if isinstance(job.options, ReadOptions):
+        notices.add(*job.options.reading(problem).notices)
 
     method, goal = job.method, problem.goal
     verdict = require_fit(problem, method, job.options, max_hours)
@@ -154,6 +160,7 @@ def run(
             clairvoyant=solution.policy.clairvoyant,
             sweep=job.sweep,
             run_hash=run_hash(job),
+            variant=job.variant,
             **measured(found, notices),
         )
         writer.summary(summary)

@@ -93,7 +93,7 @@ def require_fit(
         else other.method
         for other in survey(problem)
         if other.refusal is None
-        and other.method != "auto"
+        and other.method not in ("auto", "rule")
         and (other.method != method.name or options != method.options())
     ]
     remedy = f"Methods that fit: {', '.join(others)}" if others else "No installed method fits"

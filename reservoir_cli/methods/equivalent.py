@@ -25,6 +25,7 @@ from reservoir_cli.model import features as uses
 from reservoir_cli.model.convexity import has_linear_losses
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.feature_table import noting
+from reservoir_cli.model.objectives import OF_DEMANDS
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity, Reservoir, Turbine
 from reservoir_cli.model.stakes import has_hard_limits
 from reservoir_cli.model.works import GuideCurve
@@ -160,6 +161,7 @@ def merged(problem: Problem) -> Problem:
         terms=tuple(term for term in problem.terms if term.quantity in kept),
         listed=tuple(range(problem.size)),
         transfers=(),
+        objectives=tuple(o for o in problem.objectives if o.of in OF_DEMANDS),
     )
 
 

@@ -11,9 +11,9 @@ Dates are NumPy's `datetime64[D]`, whose range is far wider than any record.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -214,6 +214,17 @@ class Time:
         """The calendar year in which the problem's year that holds each date starts."""
         year = from_date(dates)[0]
         return year - (dates < self.start_in(year))
+
+    def days_before(self, row: int, start: np.datetime64 | None = None) -> float:
+        """The length of the period before this one, whose first day may be known."""
+        if self.step not in ("month", "year") and (self.step != "week" or not self.cyclic):
+            return float(self.row_days[row])
+        day: Any = np.array([self.row_start[row] if start is None else start]) - np.timedelta64(
+            1, "D"
+        )
+        year = replace(self, periods=PER_YEAR[self.step], cyclic=True)
+        edges = year.edges(int(year.water_year(day)[0]))
+        return float(days_between(edges)[np.searchsorted(edges, day[0], "right") - 1])
 
     def season_of(self, dates: Dates) -> Ints:
         """The place in the repeating year of the period that holds each date."""

@@ -123,7 +123,7 @@ def linear_losses(problem: Problem) -> Places:
 
 @feature("other losses, or a spillway")
 def curved_losses(problem: Problem) -> Places:
-    phrase = "the losses of {} are not proportional to its storage"
+    phrase = "the losses of {} are not proportional to the storage above its minimum"
     return _reservoirs(problem, lambda r: not has_linear_losses(r), phrase)
 
 

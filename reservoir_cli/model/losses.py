@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from reservoir_cli.jit.compiler import helper, inlined
-from reservoir_cli.jit.simd import Number, by_form, where
+from reservoir_cli.jit.simd import Number, by_form, some, where
 from reservoir_cli.model.curve_kernels import curve_at, knot_above
 from reservoir_cli.model.records import NONE, Physics, Work
 
@@ -70,7 +70,7 @@ def _solve_drains(
 
 @helper
 def _invert_drains(
-    physics: Physics, work: Work, row: int, i: int, start: float, kept: Number
+    physics: Physics, work: Work, row: int, i: int, kept: Number, start: float
 ) -> Number:
     """The same for a vector, by a curve that serves until the row or the start changes."""
     node, made, k, end = physics.nodes[i], work.inverse[i, 0], 0, 0.0
@@ -90,4 +90,39 @@ def _invert_drains(
     return curve_at(work.inverse, i, 1, kept)
 
 
-left_after_drains = by_form(_solve_drains, _invert_drains)
+@helper
+def _solve_each(
+    physics: Physics, work: Work, row: int, i: int, kept: Number, start: Number
+) -> Number:
+    """The same where the starts differ too, by false position within a bracket."""
+    low = where(True, 0.0, kept)
+    miss_low = min(drained(physics, row, i, start, low) - kept, 0.0)
+    end, high, miss_high, side = 0.0 - miss_low, low + math.inf, low, low
+    for _ in range(60):
+        miss = end + drained(physics, row, i, start, end) - kept
+        is_open = (max(miss, 0.0 - miss) > 1e-14 * (max(kept, 0.0 - kept) + end)) & (end > 0.0)
+        if not some(is_open):
+            break
+        is_low = miss < 0.0
+        low, high = where(is_low, end, low), where(is_low, high, end)
+        miss_low = where(is_low, miss, where(side > 0.0, 0.5, 1.0) * miss_low)
+        miss_high = where(is_low, where(side < 0.0, 0.5, 1.0) * miss_high, miss)
+        side, chord = (
+            where(is_low, -1.0, 1.0),
+            low - miss_low * (high - low) / (miss_high - miss_low),
+        )
+        end = where(is_open, where(high < math.inf, chord, end - 2.0 * miss), end)
+    return end
+
+
+_by_start = by_form(_invert_drains, _solve_each)
+
+
+@inlined
+def _solve_vector(
+    physics: Physics, work: Work, row: int, i: int, start: Number, kept: Number
+) -> Number:
+    return _by_start(physics, work, row, i, kept, start)
+
+
+left_after_drains = by_form(_solve_drains, _solve_vector)

@@ -6,6 +6,7 @@ import math
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.jit.simd import where
 from reservoir_cli.model.records import NONE, Physics, Work
 from reservoir_cli.model.supply import own_water
 
@@ -59,10 +60,10 @@ def _called_by_basin(
         water += users[p].water
         if place.node == i or p == on_way:
             on_way, left = place.below, water - consumed
-            needed = max(needed, drawn - water) if drawn > 0.0 else needed
+            needed = where(drawn > 0.0, max(needed, drawn - water), needed)
         else:
             water = max(water, 0.0)
-            left = water - consumed * (water / drawn if drawn > water else 1.0)
+            left = water - consumed * where(drawn > water, water / drawn, 1.0)
         if place.below != NONE:
             users[place.below].water += left + spill
     return needed

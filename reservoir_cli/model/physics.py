@@ -3,7 +3,7 @@
 Nodes take turns in `physics.order`. A turn reads only what earlier turns left in `Work`, so a
 search can try another target at one node without repeating the turns before it.
 
-A `Number` is a float, or a vector of situations that start from one storage: see `vectorised.py`.
+A `Number` is a float, or a vector of situations or of rules: see `vectorised.py`.
 A kernel that Python calls should pass `refer(physics)` and `refer(work)` down to these functions.
 """
 
@@ -88,7 +88,7 @@ def _within_limits(
 def begin(physics: Physics, work: Work, row: int, start: Floats, inflow: Floats) -> None:
     """What comes before the first turn: the transfers that point upstream."""
     if len(physics.transfers):
-        open_transfers(physics, work, row, start, inflow, inflow[0])
+        open_transfers(physics, work, row, start, inflow, start[0] + inflow[0])
 
 
 @inlined

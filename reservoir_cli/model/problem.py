@@ -16,6 +16,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.model.calendar import Time
 from reservoir_cli.model.curves import Curve
+from reservoir_cli.model.objectives import Objective
 from reservoir_cli.model.scenarios import InflowModel, Sampling
 from reservoir_cli.model.works import GuideCurve, Licence, Ramp, Transfer
 
@@ -191,6 +192,7 @@ class Term:
     quantity: Quantity
     index: int
     function: Curve | Penalty
+    objective: str | None = None  # the weighted one that it stands for
 
 
 @dataclass(frozen=True)
@@ -224,6 +226,7 @@ class Problem:
     listed: tuple[int, ...] = ()  # the reservoirs in the order of the user's file
     transfers: tuple[Transfer, ...] = ()
     remembered: Floats | None = None  # in place of the memory that the file starts with
+    objectives: tuple[Objective, ...] = ()
 
     @property
     def size(self) -> int:

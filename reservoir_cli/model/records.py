@@ -9,19 +9,19 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints, Records
 
 
-def _record(floats: str = "", ints: str = "", flags: str = "") -> np.dtype:
+def record(floats: str = "", ints: str = "", flags: str = "") -> np.dtype:
     kinds = ((floats, "f8"), (ints, "i8"), (flags, "?"))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 # A curve is the index of its first knot in `Physics.knots`, or NONE.
 NONE = -1
-KNOT = _record("x y slope", flags="last")
+KNOT = record("x y slope", flags="last")
 _NO_KNOTS = np.zeros((0, 0), KNOT)
 # `balanced` and `served` are the times of a node's two events, and `turn` its place in the order.
 # A node's links are its lake intakes and then those on its release. Its outgoing transfers are
 # those from store and then the onward ones. `slot` is that of its last release, in the memory.
-NODE = _record(
+NODE = record(
     "head_weight at_once",
     "to spill_to first_feeder last_feeder first_link last_link "
     "turn balanced served first_served last_served first_place last_place "
@@ -29,20 +29,20 @@ NODE = _record(
     "first_intake first_transfer first_onward last_transfer first_incoming last_incoming",
     "stores lossy only_leaks can_spill waits shares has_works regulated is_fed",
 )
-PLACE = _record(ints="node first below")  # `first` and `below` count from the basin's first place
-LIMITS = _record("low high required release_min release_max usable turbine max_energy evaporation")
+PLACE = record(ints="node first below")  # `first` and `below` count from the basin's first place
+LIMITS = record("low high required release_min release_max usable turbine max_energy evaporation")
 # Read in a node's run of links, `ranked` gives the same links in the order of their ranks.
-LINK = _record("consumed sill", "node demand previous choice rank ranked time")
-DEMAND = _record("exponent productivity arrives licence", "last_link slot")
-NEED = _record("amount weight turbine", flags="renews")
-RULE = _record("guide drawdown up down length")
-CANAL = _record("arrives energy", "source to time", "saves")
-ALLOWANCE = _record("capacity minimum hands_off share")
-REACH = _record("delay takes_main takes_side", "node to first last")
-TERM = _record("exponent side", "quantity index curve")
-TARIFF = _record("target weight")
+LINK = record("consumed sill", "node demand previous choice rank ranked time")
+DEMAND = record("exponent productivity arrives licence", "last_link slot")
+NEED = record("amount weight turbine", flags="renews")
+RULE = record("guide drawdown up down length")
+CANAL = record("arrives energy", "source to time", "saves")
+ALLOWANCE = record("capacity minimum hands_off share")
+REACH = record("delay takes_main takes_side", "node to first last")
+TERM = record("exponent side", "quantity index curve")
+TARIFF = record("target weight")
 
-FLOWS = _record(
+FLOWS = record(
     "end arrival release spill turbine energy evaporation leakage passed diverted violation "
     # The rest are kept only at a node that has works, or is fed by them.
     "start landing "  # what arrives after a delay
@@ -51,14 +51,16 @@ FLOWS = _record(
     "water "  # at hand for the intakes and the onward transfers
     "withdrawn returned unmoved "  # the last is what transfers lack of their minimum
     "owed least most "  # the minimum release, and the range that all the limits leave
-    "sent sent_aside"  # down the two routes, before the delay
+    "sent sent_aside "  # down the two routes, before the delay
+    "ordered part aims aim locked"  # a stated rule's order: see `ordered_release`
 )
 # `total` adds what the demand drew from earlier sources, and `licence` is what it has left.
-DRAW = _record("limit taken total licence")
-MOVE = _record("target taken wanted most")  # a target of NaN follows the default rule
+DRAW = record("limit taken total licence")
+# A target of NaN follows the default rule, which only saves spills while the transfer `waits`.
+MOVE = record("target taken wanted most ordered", flags="waits")
 # Record p also holds the figures of place p: `slack`, those from `room` on, `first`, `below`
 # and `is_short`.
-USER = _record(
+USER = record(
     "unmet asked wanted weight exponent consumed share slack "
     "aim most floor ceiling give move room price ratio change upstream carried water",
     "place link rank first below",
@@ -112,5 +114,5 @@ def new_work(physics: Physics) -> Work:
         np.zeros(physics.slots + 8)[:-8],
     )
     work.draws["limit"] = work.draws["licence"] = np.inf
-    work.moves["target"] = np.nan
+    work.moves["target"] = work.moves["ordered"] = np.nan
     return work

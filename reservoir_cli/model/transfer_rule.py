@@ -65,7 +65,7 @@ def by_default(
     transfer = physics.transfers[k]
     i, to = transfer.source, transfer.to
     lacking, wanted = _lacking(physics, work, row, to, now + 1, inflow), 0.0
-    if lacking > 0.0:
+    if lacking > 0.0 and not work.moves[k].waits:
         called = called_at(physics, work, row, i, inflow, now)
         wanted = min(lacking / transfer.arrives, water - physics.limits[row, i].low - called)
     surplus = water - _top(physics, row, i)

@@ -93,11 +93,11 @@ def target_unit(problem: Problem) -> str:
 
 
 def is_shortage(term: Term) -> bool:
-    return term.quantity == Quantity.SUPPLY and isinstance(term.function, Penalty)
+    return term.quantity == Quantity.SUPPLY and term.name.startswith("shortage: ")
 
 
 def is_energy_target(term: Term) -> bool:
-    return term.quantity == Quantity.ENERGY and isinstance(term.function, Penalty)
+    return term.quantity == Quantity.ENERGY and term.name == "energy target"
 
 
 def with_target(problem: Problem, target: float) -> Problem:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ import numpy as np
 
 from reservoir_cli.errors import InputError, suggest
 from reservoir_cli.evaluation.distribution import gap_closed, half_interval
+from reservoir_cli.evaluation.registry import normal_name
 from reservoir_cli.reporting.tables import (
     Column,
     Table,
@@ -93,7 +96,9 @@ def choose_reference(results: Sequence[Result], method: str | None = None) -> tu
     def merit(result: Result) -> float:
         return result.value if result.summary.maximise else -result.value
 
-    if named := [r for r in results if r.summary.method == method]:
+    if named := [r for r in results if normal_name(r.summary.label) == method] or [
+        r for r in results if r.summary.method == method
+    ]:
         return max(named, key=merit), "as asked"
     results = [r for r in results if not r.summary.is_other_system] or results
     for claim, role in _ROLES.items():
@@ -129,16 +134,19 @@ def _interval_to_bound(result: Result, source: Result) -> float | None:
 
 def _settings(results: Sequence[Result]) -> list[str | None]:
     """For each result, what tells it from the others of its method."""
-    described = [r.summary.options | {"seed": r.summary.seed} for r in results]
+    described = [
+        r.summary.options | {"seed": r.summary.seed, "by auto": "auto" in r.details}
+        for r in results
+    ]
     seen: dict[tuple[str, str], set[str]] = {}
     for result, settings in zip(results, described, strict=True):
         for key, value in settings.items():
-            seen.setdefault((result.summary.method, key), set()).add(json.dumps(value))
+            seen.setdefault((result.summary.label, key), set()).add(json.dumps(value))
     return [
         ", ".join(
-            f"{key}={written(value)}"
+            f"{key}={textwrap.shorten(written(value), 40)}"
             for key, value in settings.items()
-            if len(seen[r.summary.method, key]) > 1
+            if len(seen[r.summary.label, key]) > 1
         )
         or None
         for r, settings in zip(results, described, strict=True)
@@ -195,7 +203,7 @@ def scenarios_of(result: Result) -> str:
 def compare(
     results: Sequence[Result], complain: Callable[[str], None], method: str | None = None
 ) -> list[Table]:
-    methods = sorted({result.summary.method for result in results})
+    methods = sorted({normal_name(n) for r in results for n in (r.summary.method, r.summary.label)})
     if method is not None and method not in methods:
         raise InputError(f"no result is by '{method}'; {suggest(method, methods)}")
     groups = group(results)
@@ -212,7 +220,7 @@ def _table(
     title: str, results: list[Result], complain: Callable[[str], None], method: str | None
 ) -> Table:
     reference, role = choose_reference(results, method)
-    maximise, base, name = reference.summary.maximise, reference.value, reference.summary.method
+    maximise, base, name = reference.summary.maximise, reference.value, reference.summary.label
     notes = [f"Gaps are to {name}, {role}; below zero is worse."] if len(results) > 1 else []
     tightest = None
     # A method may prove a bound that its own policy does not reach.
@@ -239,7 +247,7 @@ def _table(
         summary, metrics, has_gap = result.summary, result.metrics, bool(notes) and result in own
         row = {
             "problem": summary.problem,
-            "method": summary.method,
+            "method": summary.label,
             "settings": settings,
             "value": result.value,
             "std_error": summary.std_error,
@@ -257,6 +265,7 @@ def _table(
             "time_reliability": metrics.get("time_reliability"),
             "violation": metrics.get("violation") or None,
             **_risks(metrics.get("goal", {})),
+            **{f"objective: {name}": own["value"] for name, own in summary.objectives.items()},
             "solve_seconds": summary.solve_seconds,
             "result": str(result.path),
         }
@@ -299,9 +308,9 @@ def _table(
     if any("beats_reference" in row for row in rows):
         notes += ["Worst and best are over single scenarios."] * in_percent
         notes.append("Beats is the chance of doing better on one scenario.")
-    if merged := sorted({r.summary.method for r in results if r not in own}):
+    if merged := sorted({r.summary.label for r in results if r not in own}):
         notes.append(f"{' and '.join(merged)} simulates another system, so it has no gap.")
-    if ahead := sorted({r.summary.method for r in results if r.summary.clairvoyant}):
+    if ahead := sorted({r.summary.label for r in results if r.summary.clairvoyant}):
         notes.append(f"{' and '.join(ahead)} knew the inflows in advance, which no operator can.")
     if any(row["violation"] for row in rows):
         notes.append(
@@ -349,6 +358,14 @@ def _columns(reference: Result, in_percent: bool) -> list[Column]:
         Column("worst_percent", shown("worst"), percent),
         Column("best_percent", shown("best"), percent),
         Column("beats_reference", "beats", share),
+        *(
+            Column(
+                f"objective: {name}",
+                name + f" ({own['unit']})" * bool(own["unit"]),
+                partial(figure, digits=5),
+            )
+            for name, own in reference.summary.objectives.items()
+        ),
         Column("time_reliability", "reliability", share),
         Column("end_storage", f"end storage{volume}"),
         Column("violation", f"violations{volume}"),

@@ -68,7 +68,8 @@ def trace_blocks(result: Result, scenario: int | None = None) -> Iterator[Column
             for (k, name), (part, values) in itertools.product(enumerate(names), arrays.items()):
                 unit = units.get(part, summary.units["volume"])
                 heading = name if part == "memory" else f"{part}: {name}"
-                block[with_unit(heading, unit)] = values[..., k].ravel()
+                if not (part == "memory" and name.startswith("last release: ")):  # as `release` is
+                    block[with_unit(heading, unit)] = values[..., k].ravel()
         yield block
 
 

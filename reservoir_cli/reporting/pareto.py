@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from reservoir_cli.reporting.tables import Column, Table
 from reservoir_cli.store.reader import Result
 
 _TIE = 1e-9  # of an objective's largest value
+_OWN_KEYS = ("problem", "method", "settings", "sweep", "violation", "result")
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def fronts(results: Sequence[Result], chosen: Sequence[str] = ()) -> list[Front]
     groups: dict[tuple[object, ...], list[Result]] = {}
     for result in results:
         summary = result.summary
-        if not (terms := result.metrics.get("objectives")):
+        if not (terms := _measures(result, chosen)):
             raise InputError(
                 f"{result.path} has no objectives; give its problem demands or rewards"
             )
@@ -62,15 +64,22 @@ def fronts(results: Sequence[Result], chosen: Sequence[str] = ()) -> list[Front]
     return [_front(members, chosen) for members in groups.values()]
 
 
+def _measures(result: Result, chosen: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """The stated objectives, unless there are none or others are asked for."""
+    stated = result.summary.objectives
+    is_enough = stated and set(map(str.casefold, chosen)) <= set(map(str.casefold, stated))
+    return stated if is_enough else dict(result.metrics.get("objectives", {}))
+
+
 def _objectives(result: Result, chosen: Sequence[str]) -> tuple[Objective, ...]:
-    terms = result.metrics["objectives"]
+    terms = _measures(result, chosen)
     known = {name: [name] for name in terms}
     for name in terms:
         if ": " in name:
             known.setdefault(name.partition(": ")[0], []).append(name)
     folded, found = {name.casefold(): name for name in known}, []
     for word in chosen or terms:
-        if (name := word if word in known else folded.get(word.casefold())) is None:
+        if (name := word if word in known else folded.get(word.casefold(), "")) not in known:
             problem = result.summary.problem
             raise InputError(f"'{problem}' has no objective '{word}'; {suggest(word, known)}")
         first = terms[known[name][0]]
@@ -80,13 +89,16 @@ def _objectives(result: Result, chosen: Sequence[str]) -> tuple[Objective, ...]:
 
 def _labels(results: Sequence[Result]) -> list[str]:
     """Only what varies is named; a result that no sweep tells apart goes by its file."""
-    swept = [{key: written(value) for key, value in r.summary.sweep.items()} for r in results]
+    swept = [
+        {key: written(value) for key, value in r.summary.sweep.items() if key != "front"}
+        for r in results
+    ]
     varies = {key for own in swept for key in own if len({s.get(key) for s in swept}) > 1}
     labels = [
         ", ".join(f"{key.removeprefix('problem.')}={own[key]}" for key in own if key in varies)
         for own in swept
     ]
-    names = [(r.summary.method, label) for r, label in zip(results, labels, strict=True)]
+    names = [(r.summary.label, label) for r, label in zip(results, labels, strict=True)]
     return [
         name[1] if names.count(name) == 1 else result.path.stem
         for result, name in zip(results, names, strict=True)
@@ -125,18 +137,19 @@ def pareto_tables(results: Sequence[Result], chosen: Sequence[str] = ()) -> list
 
 def _table(front: Front) -> Table:
     names, rows = [objective.name for objective in front.objectives], []
+    keys = [f"objective: {name}" if name in _OWN_KEYS else name for name in names]
     kept = [point for point in front.points if not point.dominated]
     for point in kept:
         summary = point.result.summary
         rows.append(
             {
                 "problem": summary.problem,
-                "method": summary.method,
+                "method": summary.label,
                 "settings": point.label or None,
                 "sweep": summary.sweep or None,
                 "violation": summary.metrics.get("violation") or None,
                 "result": str(point.result.path),
-                **dict(zip(names, point.values, strict=True)),
+                **dict(zip(keys, point.values, strict=True)),
             }
         )
     columns = [
@@ -144,16 +157,21 @@ def _table(front: Front) -> Table:
         Column("sweep"),
         Column("method", "method"),
         Column("settings", "settings"),
-        *(Column(o.name, with_unit(o.name, o.unit)) for o in front.objectives),
+        *(
+            Column(key, with_unit(o.name, o.unit))
+            for key, o in zip(keys, front.objectives, strict=True)
+        ),
         Column("violation", "violations"),
         Column("result"),
     ]
     gains = ", ".join(objective.name for objective in front.objectives if objective.maximise)
+    is_stated = set(names) <= front.points[0].result.summary.objectives.keys()
+    totals = "" if is_stated else "Figures are expected totals, without weights or prices. "
     notes = [
-        f"Not dominated: {len(kept)} of {len(front.points)}. Figures are expected totals, "
-        f"without weights or prices. Less is better{f', except for {gains}' if gains else ''}."
+        f"Not dominated: {len(kept)} of {len(front.points)}. {totals}Less is "
+        f"better{f', except for {gains}' if gains else ''}."
     ]
-    if ahead := sorted({p.result.summary.method for p in kept if p.result.summary.clairvoyant}):
+    if ahead := sorted({p.result.summary.label for p in kept if p.result.summary.clairvoyant}):
         notes.append(f"{' and '.join(ahead)} knew the inflows, and so rules out no real policy.")
     if any(row["violation"] for row in rows):
         notes.append("A policy that violates hard limits rules out none that keeps them.")

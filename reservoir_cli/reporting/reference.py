@@ -101,7 +101,8 @@ def json_schema() -> dict[str, Any]:
 
     names: dict[str, Any] = {"enum": list(options)}
     by_name = {name: {"anyOf": [link(own), {"type": "null"}]} for name, own in options.items()}
-    listed = {"type": "object", "properties": by_name, "additionalProperties": False}
+    variant = {"type": "object", "required": ["method"], "properties": {"method": names}}
+    listed = {"type": "object", "properties": by_name, "additionalProperties": variant}
     widen("ConfigSpec", "methods", listed, {"type": "array", "items": names}, names)
     widen("ConfigSpec", "problem", {"type": "string"}, link(schema.ProblemSpec))
     widen(
@@ -138,6 +139,7 @@ _PLACES: dict[str, type[Section]] = {
     "rewards": schema.RewardsSpec,
     "rewards.level.NAME and rewards.storage.NAME": schema.BandSpec,
     "A target": schema.TargetSpec,
+    "objectives.NAME": schema.ObjectiveSpec,
     "inflows, with model: markov": schema.MarkovSpec,
     "inflows.initial": schema.InitialSpec,
     "inflows.patterns.NAME": schema.PatternSpec,

@@ -11,13 +11,14 @@ import jinja2
 
 from reservoir_cli.reporting import comparison
 from reservoir_cli.reporting.escaping import visible
-from reservoir_cli.reporting.figures import operation, rankings
+from reservoir_cli.reporting.figures import operation, rankings, rules
 from reservoir_cli.reporting.figures.canvas import COLOURS, Chart, drawing
 from reservoir_cli.reporting.figures.diagnostics import workings
+from reservoir_cli.reporting.figures.fronts import parallel_axes, scatter
 from reservoir_cli.reporting.figures.network import network
 from reservoir_cli.reporting.figures.policies import policy_maps
 from reservoir_cli.reporting.pareto import fronts
-from reservoir_cli.reporting.summaries import one_line, result_tables
+from reservoir_cli.reporting.summaries import one_line, result_tables, stated_rule
 from reservoir_cli.reporting.tables import Table
 from reservoir_cli.reporting.verdict import Verdict, unmerged, verdict
 from reservoir_cli.store.reader import Result
@@ -40,7 +41,13 @@ class Section:
     table: Table
     system: str = ""
     images: list[Image] = field(default_factory=list)
-    details: list[tuple[str, list[Table]]] = field(default_factory=list)
+    details: list[tuple[str, list[Table], list[str]]] = field(default_factory=list)
+
+
+def _detailed(named: list[tuple[str, Result]]) -> list[tuple[str, Result]]:
+    """The best, and then others before the many points of a front."""
+    rest = sorted(named[1:], key=lambda pair: "front" in pair[1].summary.sweep)
+    return [named[0], *rest][: len(COLOURS)]
 
 
 def _charts(named: list[tuple[str, Result]]) -> Iterator[Chart | None]:
@@ -57,7 +64,8 @@ def _charts(named: list[tuple[str, Result]]) -> Iterator[Chart | None]:
         maps = list(policy_maps(name, result)) if mapped < _MAPPED_POLICIES else []
         mapped += bool(maps)
         yield from maps
-    for name, result in named[: len(COLOURS)]:
+    for name, result in _detailed(named):
+        yield from (rules.rule_curves(name, result), rules.drift(name, result))
         yield from workings(name, result)
 
 
@@ -94,11 +102,16 @@ def make_page(
                 section.system = one_line(members[0].evaluated.problem)
                 section.images = [embed(chart) for chart in _charts(named) if chart]
                 section.details = [
-                    (name, result_tables(r)[1:]) for name, r in named[: len(COLOURS)]
+                    (name, result_tables(r)[1:], (stated_rule(r) or "").splitlines())
+                    for name, r in _detailed(named)
                 ]
             sections.append(section)
         weighed = [r for r in results if r.metrics.get("objectives")]
-        found = (rankings.pareto(front) for front in fronts(weighed)[:ILLUSTRATED_PROBLEMS])
+        found = (
+            draw(front)
+            for front in fronts(weighed)[:ILLUSTRATED_PROBLEMS]
+            for draw in (scatter, parallel_axes)
+        )
         trade_offs = [embed(chart) for chart in found if chart]
 
     names = list(dict.fromkeys(result.summary.problem for result in results))
@@ -113,6 +126,7 @@ def make_page(
         title=title or f"Operating {', '.join(names[:3])}{' and others' * (len(names) > 3)}",
         sections=sections,
         trade_offs=trade_offs,
+        leads_with_trade_offs=len(sections) > 1 or any(r.summary.objectives for r in results),
         illustrated=ILLUSTRATED_PROBLEMS,
         overlaid=_OVERLAID,
         version=__version__,

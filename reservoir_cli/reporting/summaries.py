@@ -13,6 +13,7 @@ from reservoir_cli.reporting.comparison import (
     value_name,
     written,
 )
+from reservoir_cli.reporting.escaping import visible
 from reservoir_cli.reporting.tables import (
     Column,
     Table,
@@ -35,15 +36,18 @@ CLAIMS = {
 }
 
 
+_LISTED_APART = ("rules", "rule", "drift")
+
+
 def as_json(result: Result) -> dict[str, Any]:
     """The object that `--json` prints."""
     summary = result.summary
     names = ("problem", "method", "value", "std_error", "scenarios", "solve_seconds")
-    return {name: getattr(summary, name) for name in names} | {
-        "result": str(result.path),
-        "metrics": summary.metrics,
-        "details": summary.details,
-    }
+    return (
+        {name: getattr(summary, name) for name in names}
+        | {"result": str(result.path), "metrics": summary.metrics, "details": summary.details}
+        | ({"variant": summary.variant} if summary.variant else {})
+    )
 
 
 def facts(title: str, pairs: dict[str, Any]) -> Table:
@@ -61,7 +65,8 @@ def _said(value: Any, number: Callable[[float], str] = figure) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {_said(item, number)}" for key, item in value.items())
     if isinstance(value, list):
-        return ", ".join(_said(item, number) for item in value)
+        more = f" and {len(value) - 20:,} more" * (len(value) > 20)
+        return ", ".join(_said(item, number) for item in value[:20]) + more
     return (
         number(value)
         if isinstance(value, int | float) and not isinstance(value, bool)
@@ -93,6 +98,17 @@ def nearly_met(result: Result) -> str | None:
     return share(near) if near and near > result.metrics["time_reliability"] + 0.01 else None
 
 
+def _drift(drift: dict[str, Any], unit: str) -> str:
+    nse = "" if drift["nse"] is None else f", NSE {drift['nse']:.3f}"
+    return f"bias {drift['bias']:+.4g} {unit}".strip() + f"{nse}, over {drift['periods']:,} periods"
+
+
+def stated_rule(result: Result) -> str | None:
+    """As YAML that can be pasted into a config."""
+    text = result.details.get("rule") if result.summary.method == "rule" else None
+    return None if text is None else "\n".join(map(visible, str(text).rstrip().split("\n")))
+
+
 def headline(result: Result) -> Table:
     summary, metrics, units = result.summary, result.metrics, result.summary.units
 
@@ -109,7 +125,7 @@ def headline(result: Result) -> Table:
             f"{share(metrics[f'{k}_reliability'])} of {what}" for k, what in kinds
         )
     return facts(
-        f"{title_of(result)} by {summary.method}, on {scenarios_of(result)}",
+        f"{title_of(result)} by {summary.label}, on {scenarios_of(result)}",
         {
             value_name(result): value,
             "standing": standing(result),
@@ -117,6 +133,15 @@ def headline(result: Result) -> Table:
                 key.replace("_", " "): _said(item, share if "reliability" in key else figure)
                 for key, item in metrics.get("goal", {}).items()
                 if item is not None
+            },
+            **{
+                f"objective {name}": f"{figure(own['value'])} {own['unit']}".strip()
+                for name, own in summary.objectives.items()
+            },
+            **{
+                f"drift of {name}": _drift(own, units["volume"])
+                for name, own in summary.details.get("drift", {}).items()
+                if summary.method == "observed"
             },
             "demand met in": reliability,
             "within 1% in": near and f"{near} of periods",
@@ -147,14 +172,24 @@ def _transfer_table(
 def result_tables(result: Result) -> list[Table]:
     summary, metrics = result.summary, result.metrics
     volume, energy = summary.units["volume"], summary.units["energy"]
-    options = {key: value for key, value in summary.options.items() if value not in (None, {}, [])}
+    options = {
+        key: value
+        for key, value in summary.options.items()
+        if value not in (None, {}, []) and key not in _LISTED_APART
+    }
     details = {
         key.replace("_", " "): f"{len(value)} entries (see --json)"
         if isinstance(value, dict | list) and len(value) > 20
         else _said(value)
         for key, value in summary.details.items()
+        if key not in _LISTED_APART
     }
-    run = {"options": _said(options) or None, "seed": str(summary.seed), **details}
+    run = {
+        "method": summary.variant and summary.method,
+        "options": _said(options) or None,
+        "seed": str(summary.seed),
+        **details,
+    }
     tables = [headline(result), facts("Method", run | {"reso": summary.package_version})]
     if metrics["demands"]:
         columns = [

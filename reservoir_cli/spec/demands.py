@@ -125,8 +125,10 @@ def _licence(values: Values, spec: LicenceSpec, key: Key) -> Licence:
         renews = np.diff(count, prepend=count[-1] - 1 if time.cyclic else count[0]) > 0
     elif not time.cyclic:
         renews[0] = False
-    if spent and renews[0] and spec.renews is None:
-        report.notice(used, "counts only if the inflows begin within a year; see renews")
+    if spent and renews[time.row_season[values.first_rows(1)[0]]]:
+        report.notice(
+            used, "has no effect, since the licence renews in the first period; see renews"
+        )
     is_leap_day = time.usual_row == (time.periods if time.step == "day" else -1)
     return Licence(volume, renews[time.row_season] & ~is_leap_day, spent)
 

@@ -46,7 +46,7 @@ def dotted(key: Key) -> str:
 class Document:
     data: Any
     file: str
-    folder: Path  # where relative file names start
+    folder: Path = Path()  # where relative file names start
     places: dict[Key, tuple[str, int | None]] = field(default_factory=dict)
     faults: tuple[Fault, ...] = ()  # that did not stop the reading
     prefix: Key = ()  # where this document lies in its file
@@ -106,10 +106,9 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(str, _Dumper.represent_str)
 
 
-def dump(data: Any) -> str:
-    return yaml.dump(
-        data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=96
-    )
+def dump(data: Any, in_line: bool = False) -> str:
+    form: Any = {"default_flow_style": in_line or None, "width": 1e9 if in_line else 96}
+    return str(yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, **form))
 
 
 def find_key(mapping: dict[str, Any], key: str) -> str | None:

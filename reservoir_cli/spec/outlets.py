@@ -96,20 +96,21 @@ def _ramp(values: Values, spec: RampSpec, key: Key) -> Ramp:
         values.report.add(key, "needs up, down or both")
     # A series that stands alone has neither key in the file.
     is_short = spec.up is spec.down and values.report.document.at((*key, "up")) is None
-    rates = values.rates_read
-    up, down = (
-        values.series(
-            math.inf if raw is None else raw, FLOW_LIMIT, key if is_short else (*key, side)
-        )
-        for side, raw in (("up", spec.up), ("down", spec.down))
-    )
-    length = np.ones(time.rows)
-    if values.rates_read > rates:
-        length = time.row_days / np.median(time.row_days[: time.periods])
+    sides, as_rates = [], set[bool]()
+    for side, raw in (("up", spec.up), ("down", spec.down)):
+        rates, place = values.rates_read, key if is_short else (*key, side)
+        sides.append(values.series(math.inf if raw is None else raw, FLOW_LIMIT, place))
+        if values.rates_read > rates or (sides[-1].any() and raw is not None):
+            as_rates.add(values.rates_read > rates)
+    if len(as_rates) > 1 and time.step == "month":
+        values.report.add(key, "has a rate and a volume, which differ by month; write both alike")
+    usual = float(np.median(time.row_days[: time.periods]))
+    length = time.row_days / usual if True in as_rates else np.ones(time.rows)
     if spec.initial is None:
-        return Ramp(up, down, length)
-    initial = values.by_row(spec.initial, FLOW, (*key, "initial"))[0] / length[0]
-    return Ramp(up, down, length, float(initial))
+        return Ramp(sides[0], sides[1], length)
+    days = time.days_before(values.first_rows(1)[0])
+    initial = values.over(spec.initial, FLOW, (*key, "initial"), days)
+    return Ramp(sides[0], sides[1], length, initial * (usual / days if True in as_rates else 1.0))
 
 
 def build_guide_curve(
@@ -137,7 +138,7 @@ def build_delay(
     values: Values, spec: ReservoirSpec, to: int, spill_to: int, key: Key
 ) -> tuple[float, tuple[float, ...]]:
     """In periods, with what arrives in each of the first."""
-    report, time = values.report, values.time
+    report = values.report
     delay = _periods(values, spec.delay, (*key, "delay"))
     if delay and to == spill_to == LEAVES and spec.to is None:
         report.add((*key, "delay"), "has no effect, since the outflow leaves the system; add to")
@@ -155,8 +156,8 @@ def build_delay(
         report.add(place, f"{reason}: what arrives in each of the first periods")
         return delay, ()
     return delay, tuple(
-        float(values.by_row(raw, FLOW, at)[k % time.periods] * share)
-        for k, (raw, at, share) in enumerate(given)
+        float(values.by_row(raw, FLOW, at)[row] * share)
+        for row, (raw, at, share) in zip(values.first_rows(count), given, strict=True)
     )
 
 

@@ -15,6 +15,7 @@ from reservoir_cli.arrays import fingerprint
 from reservoir_cli.errors import suggest
 from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.calendar import MONTHS, PER_YEAR, Time, from_date
+from reservoir_cli.model.objectives import Objective
 from reservoir_cli.model.problem import Demand, Problem, Reservoir, Term, Units
 from reservoir_cli.model.scenarios import InflowModel, Sampling
 from reservoir_cli.model.works import Transfer
@@ -29,6 +30,7 @@ from reservoir_cli.spec.files import Arrays, Files, Memo
 from reservoir_cli.spec.generators import build_par
 from reservoir_cli.spec.goals import build_goal
 from reservoir_cli.spec.network import build_reservoirs
+from reservoir_cli.spec.objectives import build_objectives
 from reservoir_cli.spec.patterns import build_markov
 from reservoir_cli.spec.records import build_record
 from reservoir_cli.spec.rewards import build_terms
@@ -41,6 +43,7 @@ _MOST = {
     "reservoirs": schema.MAX_RESERVOIRS,
     "demands": schema.MAX_DEMANDS,
     "transfers": schema.MAX_TRANSFERS,
+    "objectives": schema.MAX_OBJECTIVES,
 }
 _MODELS: dict[str, Any] = {
     "markov": (schema.MarkovSpec, build_markov),
@@ -127,13 +130,14 @@ def define(
             values = Values(report, inflows.time, values.units, files)
         states = getattr(inflows, "states", ())
         values.dating = dating = Dating(inflows) if isinstance(inflows, Record) else None
-        reservoirs, demands, transfers, terms = _system(values, spec, routes, links, states)
+        system = _system(values, spec, routes, links, states)
         if dating is not None and dating.span is not None and not report.faults:
             # Only now is it known which dates need rows of their own.
             inflows = replace(dating.record, time=dating.dated(values.time))
             values = Values(report, inflows.time, values.units, files)
             values.dating = dating
-            reservoirs, demands, transfers, terms = _system(values, spec, routes, links, states)
+            system = _system(values, spec, routes, links, states)
+        reservoirs, demands, transfers, terms, objectives = system
         goal = build_goal(values, spec.goal, reservoirs, demands)
     if spec.evaluation.years is not None and not values.time.cyclic:
         report.add(("evaluation", "years"), "needs a cyclic horizon; use scenarios instead")
@@ -153,6 +157,7 @@ def define(
         goal,
         tuple(names.index(name) for name in spec.reservoirs),
         transfers,
+        objectives=objectives,
     )
     _check_length(report, problem)
     report.finish()
@@ -168,14 +173,21 @@ def _system(
     routes: Routes,
     links: dict[str, Link],
     states: tuple[str, ...],
-) -> tuple[tuple[Reservoir, ...], tuple[Demand, ...], tuple[Transfer, ...], tuple[Term, ...]]:
+) -> tuple[
+    tuple[Reservoir, ...],
+    tuple[Demand, ...],
+    tuple[Transfer, ...],
+    tuple[Term, ...],
+    tuple[Objective, ...],
+]:
     reservoirs = build_reservoirs(values, spec.reservoirs, routes, states)
     demands = build_demands(values, spec.demands, reservoirs)
     transfers = build_transfers(values, spec.transfers, links, reservoirs)
     pumps = any(transfer.energy for transfer in transfers)
     terms = build_terms(values, spec.rewards, reservoirs, demands, pumps)
     terms += transfer_terms(values, spec.transfers, transfers, terms)
-    return reservoirs, demands, transfers, terms
+    objectives, weighted = build_objectives(values, spec.objectives, reservoirs, demands)
+    return reservoirs, demands, transfers, terms + weighted, objectives
 
 
 def define_replay(
@@ -297,7 +309,9 @@ def _remark(report: Report, problem: Problem, spec: schema.ProblemSpec) -> None:
             "the horizon is finite and water left at its end has no value, so the policy will "
             "empty the reservoirs; add terminal_value or final, or set horizon: cyclic",
         )
-    if not problem.terms and not problem.goal and not any(r.terminal_value for r in stores):
+    if not (problem.terms or problem.goal or problem.objectives) and not any(
+        r.terminal_value for r in stores
+    ):
         report.notice((), "there are no demands and no rewards, so every policy is worth 0")
     remark_on_loops(report, problem)
     sampled = {"scenarios", "years"} & spec.evaluation.model_fields_set

@@ -113,7 +113,7 @@ class Quantities:
                 self.report.add(key, "cannot be a percentage here; give a number")
             value *= math.nan if kind.whole is None else kind.whole
             value /= 100
-        elif unit and kind.level is not None and _is_length(unit):
+        elif unit and kind.level is not None and is_length(unit):
             value = self._storage_at(value * factor(unit, self.units.level), kind.level, key)
         else:
             conversion = self.conversion(unit, kind, key)
@@ -140,8 +140,15 @@ class Quantities:
             return np.broadcast_to(value, self.time.rows)
         return value * conversion.over(self.time.row_days, self.time.step)
 
+    def over(self, raw: Any, kind: Kind, key: Key, days: float) -> float:
+        """In one period of this length."""
+        value, conversion = self.read(raw, kind, key)
+        if not conversion.is_rate:
+            return value
+        return value * float(conversion.over(np.array([days]), self.time.step)[0])
 
-def _is_length(unit: str) -> bool:
+
+def is_length(unit: str) -> bool:
     try:
         factor(unit, "m")
     except UnitError:

@@ -11,7 +11,7 @@ from reservoir_cli.spec.document import fold
 
 FORMAT = 1
 MAX_RESERVOIRS, MAX_DEMANDS, MAX_PERIODS = 2000, 2000, 100_000
-MAX_TRANSFERS, MAX_DELAY = 2000, 400
+MAX_TRANSFERS, MAX_DELAY, MAX_OBJECTIVES = 2000, 400, 50
 MAX_YEARS, MAX_SCENARIOS = 100_000, 10_000_000
 
 
@@ -296,6 +296,28 @@ class RewardsSpec(Section):
     """By demand and then by reservoir, the cost per volume drawn."""
 
 
+class ObjectiveSpec(Section):
+    """A named measure of operation, which every result reports."""
+
+    of: Literal["shortage", "supply", "outflow", "spill", "storage", "level", "energy"]
+    """What is measured in each period. A storage or a level is that at its end."""
+    at: Names = None
+    """A demand or a reservoir, or several to be summed. Default: the whole system."""
+    above: Series = None
+    """Measure only the part above this."""
+    below: Series = None
+    """Measure only how far it is below this."""
+    exponent: float = Field(default=1.0, gt=0, le=10)
+    """The power that each period's figure is raised to."""
+    statistic: Annotated[Any, _form("word or share", "string", "number")] = "mean"
+    """mean, annual, total, min, max, count, reliability, a quantile (`95%`), or cvar (`cvar
+    10%`)."""
+    sense: Literal["min", "max", "minimise", "maximise", "minimize", "maximize"] | None = None
+    """Which way is better. Default: less of a shortage, an outflow, a spill or a distance."""
+    weight: float = Field(default=0.0, ge=0, le=1e30)
+    """Also counts it in the reward, so that any method can pursue it."""
+
+
 class PatternSpec(Section):
     """One set of inflows that a period may bring."""
 
@@ -484,6 +506,8 @@ class ProblemSpec(Section):
     """Share scarce water to minimise the stated penalties, by falling weight, or least squares."""
     rewards: RewardsSpec = RewardsSpec()
     """What operation earns and costs."""
+    objectives: dict[str, ObjectiveSpec] = Field(default_factory=dict)
+    """By name."""
     goal: Annotated[Any, _form("goal", "string", "object")] = None
     """What is sought, chosen by its key `kind`. Default: the greatest expected reward."""
     inflows: SkipValidation[MarkovSpec | RecordSpec | ParSpec]
@@ -508,6 +532,7 @@ class ConfigSpec(Section):
     bound: bool = False
     """Give every run the tightest bound that can be proved, and its gap to it."""
     methods: Annotated[Any, _form("methods", "object", "array", "string")] = None
-    """By name, each with its options; or a list of names."""
+    """By name, each with its options; or a list of names. With the key `method`, the name is your
+    own, for a variant of that method."""
     sweep: dict[str, list[Any]] = Field(default_factory=dict)
     """By dotted key under `problem.` or `methods.`, or `seed`: the values that `reso run` tries."""

@@ -36,6 +36,13 @@ class Values(Quantities):
         self.report.add(key, reason)
         return np.broadcast_to(math.nan, self.time.rows)
 
+    def first_rows(self, count: int) -> Ints:
+        """Those of the first periods that are evaluated; the last is repeated if they run out."""
+        line = self.time.timeline()
+        if self.dating is not None:
+            line = self.dating.record.test.scenarios(self.time).timeline
+        return np.pad(line.row[0, :count], (0, max(count - len(line), 0)), "edge")
+
     def reserve(self, columns: int, key: Key) -> None:
         """Count what a table will take in memory, and stop before there is too much."""
         self._cells += columns * self.time.rows
@@ -154,7 +161,10 @@ class Values(Quantities):
         if spec.by_date and self.dating is not None:
             values = self.dating.lay(self.report, self.time, arrays, kind, key)
         elif spec.by_date:
-            self.report.notice((*key, "by_date"), "has no effect, since the inflows are no record")
+            self.report.notice(
+                (*key, "by_date"),
+                "has no effect here; it serves the problem's own series, on a record",
+            )
         if (values < kind.low).any() or (values > kind.high).any():
             return self._faulty(key, f"the file has values outside {kind.low:g} to {kind.high:g}")
         return values

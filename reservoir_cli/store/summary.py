@@ -38,6 +38,20 @@ class Summary:
     sweep: dict[str, Any] = field(default_factory=dict)
     run_hash: str = ""
     notices: list[str] = field(default_factory=list)
+    variant: str | None = None  # the config's own name for the method with these options
+
+    @property
+    def label(self) -> str:
+        return self.variant or self.method
+
+    @property
+    def objectives(self) -> dict[str, dict[str, Any]]:
+        """Those that the problem states."""
+        return {
+            name: own
+            for name, own in self.metrics.get("objectives", {}).items()
+            if own.get("stated")
+        }
 
     @property
     def is_other_system(self) -> bool:

@@ -219,3 +219,9 @@ def writing(path: Path, problem: Problem) -> Iterator[Writer]:
             yield writer
         finally:
             writer._thread.shutdown(cancel_futures=True)
+
+
+def rewrite_summary(draft: Path, summary: Summary) -> None:
+    with draft.open("r+b") as stream, h5py.File(stream, "r+") as file:
+        del file["summary"]
+        file["summary"] = summary.to_json()

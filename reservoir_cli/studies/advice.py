@@ -22,7 +22,7 @@ from reservoir_cli.model.problem import Problem
 from reservoir_cli.series.dates import parse_date
 from reservoir_cli.spec.quantities import FLOW
 from reservoir_cli.store.reader import Result
-from reservoir_cli.studies.readings import Question, Reader, read_memory
+from reservoir_cli.studies.readings import Question, Reader, carried_on, read_memory
 
 
 def _locate(time: Time, question: Question, notices: list[str]) -> tuple[int, int, str | None]:
@@ -67,7 +67,12 @@ def _choice(flag: str, written: str, names: Sequence[str]) -> int:
 
 
 def _observe(
-    problem: Problem, question: Question, season: int, row: int, notices: list[str]
+    problem: Problem,
+    question: Question,
+    season: int,
+    row: int,
+    date: str | None,
+    notices: list[str],
 ) -> tuple[Observation, Floats]:
     """What the policy sees, and the inflow under which its targets are made feasible."""
     time, reader = problem.time, Reader(problem)
@@ -133,7 +138,7 @@ def _observe(
         state,
         pattern if known else None,
         forecast=forecast,
-        memory=read_memory(reader, question, row, notices)[None],
+        memory=read_memory(reader, question, row, date, notices)[None],
     )
     return seen, inflow
 
@@ -148,7 +153,7 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
     policy = result.policy()
     problem, notices = as_operated(result.problem, policy), list[str]()
     season, row, date = _locate(problem.time, question, notices)
-    seen, inflow = _observe(problem, question, season, row, notices)
+    seen, inflow = _observe(problem, question, season, row, date, notices)
     simulator = Simulator(problem)
     flows = simulator.once(policy, seen, inflow[None])
     values = policy.water_values(
@@ -193,10 +198,10 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
             for t, taken in zip(problem.transfers, flows.transfer[0, 0].tolist(), strict=True)
         }
     if len(problem.memory):
-        works["memory"] = dict(zip(problem.memory.labels, flows.memory[0, 0].tolist(), strict=True))
+        works["memory"] = carried_on(problem, flows.memory[0, 0], row)
     return {
         "problem": problem.name,
-        "method": result.summary.method,
+        "method": result.summary.label,
         "period": season + 1,
         "season": problem.time.season_name(season),
         "date": date,

@@ -38,7 +38,7 @@ reservoirs:
     capacity: {capacity}
     initial: 100%
     # minimum: 10%                          # dead storage
-    # maximum: {{dates: {{1 Nov: 80%, 1 Apr: 80%, 1 Jun: 100%, 1 Oct: 100%}}}}   # a flood pool
+    # guide_curve: {{dates: {{1 Nov: 80%, 1 Apr: 80%, 1 Jun: 100%, 1 Oct: 100%}}}}   # a flood pool
     # release: {{max: 200 m3/s}}
     # curve: {{storage: [0%, 50%, 100%], level: [100, 130, 140], area: [0, 3, 5]}}   # m, km2
     # evaporation: 3 mm/day
@@ -62,6 +62,15 @@ methods:
   full: {{}}        # stochastic dynamic programming
   sop: {{}}         # meet the demand whenever possible
   foresight: {{}}   # the best that could have been done, knowing the inflows
+  # A rule curve that an agency could adopt. Its ranges are tuned, and `reso solve -m curve` prints
+  # the result. With plain numbers in their place, it states how the dam is run today.
+  # curve:
+  #   method: rule
+  #   rules:
+  #     reservoir:
+  #       - {{when: {{storage: {{below: {{tune: [0%, 40%]}}}}}}, supply: {{tune: [30%, 100%]}}}}
+  #       - {{when: {{storage: {{below: {{tune: [20%, 100%]}}}}}}, supply: {{tune: [60%, 100%]}}}}
+  #       - {{supply: 100%}}
 """
 
 

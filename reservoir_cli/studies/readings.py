@@ -11,6 +11,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import InputError
+from reservoir_cli.model.calendar import Time, days_between, step_edges
 from reservoir_cli.model.memory import licence_of
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.spec.checking import Report
@@ -82,11 +83,30 @@ class Reader:
         return float(self.values.by_row(raw, kind, key)[row])
 
 
-def read_memory(reader: Reader, question: Question, row: int, notices: list[str]) -> Floats:
+def _lengths_ahead(time: Time, row: int, start: np.datetime64 | None, count: int) -> Floats:
+    """In days, of this period and of those after it."""
+    if time.step in ("month", "year") and start is not None:
+        return days_between(step_edges(time.step, start, count))
+    later = (time.row_season[row] + np.arange(1, count)) % time.periods
+    return time.row_days[np.append(row, later)]
+
+
+def carried_on(problem: Problem, memory: Floats, row: int) -> dict[str, float]:
+    """By label, what the next period's readings should be."""
+    memory = memory.copy()
+    for i, slot in problem.memory.ramps.items():
+        ramp = problem.reservoirs[i].ramp
+        memory[slot] *= ramp.length[row] if ramp else 1.0
+    return dict(zip(problem.memory.labels, memory.tolist(), strict=True))
+
+
+def read_memory(
+    reader: Reader, question: Question, row: int, date: str | None, notices: list[str]
+) -> Floats:
     """(slots,). What is not given is taken as the problem starts, with a notice."""
     problem, report, memory = reader.problem, reader.report, reader.problem.memory
     found, names, time = memory.initial.copy(), problem.names, problem.time
-    before = (time.row_season[row] - 1) % time.periods
+    start = None if date is None else np.datetime64(date)
     reaches = {names[r.node] + ("" if r.takes_main else " spill"): r for r in memory.reaches}
     ramps = {names[i]: i for i in memory.ramps}
     licences = {problem.demands[d].name: d for d in memory.licences}
@@ -113,17 +133,31 @@ def read_memory(reader: Reader, question: Question, row: int, notices: list[str]
     for name, raw in each("--in-transit", question.in_transit, reaches, "delay"):
         reach, key = reaches[name], ("--in-transit", name)
         parts = raw.split(",") if isinstance(raw, str) else np.ravel(np.array(raw, object)).tolist()
-        flows = np.array([reader.number(part, FLOW, key, row) for part in parts])
+        shares = np.ones(len(parts))
+        if len(parts) == 1 < len(reach.slots):  # a steady flow, as in the file
+            shares = np.minimum(reach.delay - np.arange(len(reach.slots)), 1.0)
+            parts *= len(shares)
+        lengths = _lengths_ahead(time, row, start, len(parts))
+        flows = [
+            reader.values.over(part, FLOW, key, days)
+            for part, days in zip(parts, lengths, strict=True)
+        ]
         if len(flows) == len(reach.slots):
-            found[reach.slots] = flows
+            found[reach.slots] = shares * flows
         else:
-            reason = f"needs {len(reach.slots)} values between commas, not {len(flows)}"
+            reason = (
+                f"needs a steady flow or {len(reach.slots)} values between commas, not {len(flows)}"
+            )
             report.add(key, f"{reason}: what arrives in this period and in each one after it")
     for name, raw in each("--last-release", question.last_release, ramps, "ramp"):
         ramp = problem.reservoirs[ramps[name]].ramp
         assert ramp is not None
-        last = reader.number(raw, FLOW, ("--last-release", name), before)
-        found[memory.ramps[ramps[name]]] = last / ramp.length[before]
+        days = time.days_before(row, start)
+        last = reader.values.over(raw, FLOW, ("--last-release", name), days)
+        is_rate = np.ptp(ramp.length) > 0
+        found[memory.ramps[ramps[name]]] = (
+            last * (time.row_days[row] / days if is_rate else 1.0) / ramp.length[row]
+        )
     for name, raw in each("--licence-used", question.licence_used, licences, "licence"):
         volume = licence_of(problem, licences[name]).volume
         used = reader.number(raw, replace(VOLUME, whole=volume), ("--licence-used", name), row)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,11 @@ def _posed(config: Config, question: Question) -> Config:
     }
     settings: dict[str, Any] = {"goal": goal}
     if not problem.demands:
-        outlets = [r.name for r in problem.reservoirs if r.to == LEAVES]
+        # A river that only fills an off-stream lake is no part of that lake's yield.
+        ends = [r for r in problem.reservoirs if r.to == LEAVES]
+        intakes = {problem.names[t.source] for t in problem.transfers}
+        outlets = [r.name for r in ends if r.stores or r.name not in intakes]
+        outlets = outlets or [r.name for r in ends]
         is_dated = problem.units.volume and problem.time.step
         amount = f"1 {problem.units.volume}/day" if is_dated and problem.time.step != "year" else 1
         settings["demands"] = {"yield": {"from": outlets, "amount": amount}}
@@ -108,24 +113,36 @@ def _extended(curve: Curve | None) -> Curve | None:
     return replace(curve, slope=np.hstack([curve.slope[:, :-1], last]))
 
 
-def resized(reservoir: Reservoir, factor: float) -> Reservoir:
-    """Its storage above the minimum, times `factor`. The valley and its leaks stay as they are."""
-    dead, weir = reservoir.span[0], reservoir.spillway
+def resized(problem: Problem, chosen: Sequence[int], factor: float) -> Problem:
+    """Their storage above the minimum, times `factor`. Every storage that governs them moves with
+    it. The valley and its leaks stay as they are."""
 
-    def moved(storage: Any) -> Any:
-        return storage + (factor - 1) * np.maximum(storage - dead, 0)
+    def moved(i: int, storage: Any) -> Any:
+        above = np.maximum(storage - problem.reservoirs[i].span[0], 0)
+        return storage + (factor - 1) * above * (i in chosen)
 
-    return replace(
-        reservoir,
-        capacity=float(moved(reservoir.capacity)),
-        initial=float(moved(reservoir.initial)),
-        low=moved(reservoir.low),
-        high=moved(reservoir.high),
-        required=moved(reservoir.required),
-        area=_extended(reservoir.area),
-        leakage=_extended(reservoir.leakage),
-        spillway=None if weir is None else Curve.through(moved(weir.x), weir.y),
+    def node(i: int, own: Reservoir) -> Reservoir:
+        curves = {name: getattr(own, name) for name in ("spillway", "min_curve", "max_curve")}
+        changes: dict[str, Any] = {
+            name: c and Curve.through(moved(i, c.x), c.y) for name, c in curves.items()
+        }
+        changes |= {name: moved(i, getattr(own, name)) for name in ("low", "high", "required")}
+        return replace(
+            own,
+            capacity=float(moved(i, own.capacity)),
+            initial=float(moved(i, own.initial)),
+            area=_extended(own.area),
+            leakage=_extended(own.leakage),
+            guide=own.guide and replace(own.guide, storage=moved(i, own.guide.storage)),
+            **changes,
+        )
+
+    nodes = (node(i, r) if i in chosen else r for i, r in enumerate(problem.reservoirs))
+    demands = (
+        replace(d, sills={i: float(moved(i, sill)) for i, sill in d.sills.items()})
+        for d in problem.demands
     )
+    return replace(problem, reservoirs=tuple(nodes), demands=tuple(demands))
 
 
 def _resizable(problem: Problem, name: str | None) -> list[int]:
@@ -140,9 +157,7 @@ def _resizable(problem: Problem, name: str | None) -> list[int]:
 def _least_storage(
     problem: Problem, chosen: list[int], rule: Rules, scenarios: Scenarios
 ) -> tuple[float, Problem]:
-    def sized(factor: float) -> Problem:
-        nodes = (resized(r, factor) if i in chosen else r for i, r in enumerate(problem.reservoirs))
-        return replace(problem, reservoirs=tuple(nodes))
+    sized = partial(resized, problem, chosen)
 
     def is_enough(factor: float) -> bool:
         return not Scorer(sized(factor), scenarios)(rule).excess[0]
@@ -155,7 +170,9 @@ def _least_storage(
         if high > _LARGEST:
             raise InfeasibleError(
                 "infeasible: no storage gives this yield at this reliability; lower either, or "
-                "look at the losses, the release limits and the initial storage"
+                "look at the losses, the release limits, the licences, the transfers and "
+                "what is in "
+                "store or in transit at the start"
             )
     high = bisect(is_enough, high, low, 1e-8)
     return high, sized(high)

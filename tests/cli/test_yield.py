@@ -75,3 +75,19 @@ def test_a_rate_is_read_as_a_year_of_it(shared):
 def test_a_bad_question_is_explained(ask, words, code, said):
     found = ask(*words)
     assert (found.code, said in found.err) == (code, True), found.err
+
+
+@pytest.mark.parametrize(
+    ("lake", "intake", "storage"),
+    [("guide_curve: 80%", "", 10), ("initial: 100%", ", intake: lake, sill: 50%", 16)],
+)
+def test_a_guide_curve_and_a_sill_are_resized_with_the_lake(here, lake, intake, storage):
+    """Two dry years of 4 need 8 of useful storage."""
+    (here / "p.yaml").write_text(f"""
+        time: {{step: year, horizon: cyclic}}
+        reservoirs: {{lake: {{capacity: 3, {lake}}}}}
+        demands: {{town: {{from: lake, amount: 1{intake}}}}}
+        inflows: {{model: record, start: 2001-01-01, values: {{lake: [30, 0, 0, 30]}}}}
+    """)
+    found = reso("yield", "p.yaml", "-r", "100%", "--target", 4, "--json").json
+    assert found["answers"][0]["storage"] == pytest.approx(storage, rel=1e-6)

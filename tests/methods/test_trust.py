@@ -9,12 +9,13 @@ from pytest import approx
 
 import reservoir_cli
 from reservoir_cli.evaluation.claims import check_claims
-from reservoir_cli.evaluation.method import assess
+from reservoir_cli.evaluation.method import Context, assess
 from reservoir_cli.evaluation.registry import find_method
+from reservoir_cli.experiments.bounds import sddp_bound
 from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.runner import run
 from reservoir_cli.methods.ssdp.years import reduce
-from tests.helpers import definition, problem, reso, solve, trace
+from tests.helpers import definition, problem, reso, solve, trace, value
 from tests.referee.checks import Findings, attempt
 from tests.referee.problems import draw
 
@@ -393,3 +394,11 @@ def test_sop_does_not_count_a_spill_twice():
         inflows: {model: record, values: {lake: [0]}}
     """)
     assert solve(built, "sop")[1].metrics["end_storage"] == approx(28)
+
+
+@pytest.mark.parametrize("seed", [362, 524, 709])
+def test_sddp_s_periods_stay_solvable_with_rain_steep_cuts_and_starts_out_of_range(seed):
+    built = problem(draw(seed))
+    assert attempt(built, "sddp", findings := Findings()) and not findings.faults
+    if seed == 524:
+        assert sddp_bound(built, built.inflows, Context())[0].value >= value(built, "sop")

@@ -9,7 +9,7 @@ from reservoir_cli.evaluation.method import assess
 from reservoir_cli.evaluation.registry import find_method
 from reservoir_cli.evaluation.simulator import Simulator
 from tests.helpers import problem, scenario_set, shipped, solve, trace, value
-from tests.small import METHODS, OPTIONS
+from tests.small import OPTIONS, PLANNERS
 
 OPTIMA = {
     "delay": -3,
@@ -53,7 +53,7 @@ def test_folsom_under_sop(shared, tmp_path, pool, deficit, peak):
     """The figures count the demands by the day of the water year, with the 366th last. A list of
     366 puts 29 February in its place instead, so they are given by date here."""
     spec = yaml.safe_load((shared / "examples" / "folsom-rules.yaml").read_text())["problem"]
-    del spec["objectives"]
+
     listed = np.loadtxt(shared / "data" / "california" / "folsom-demand-taf.txt")
     years = [np.arange(f"{y}-10-01", f"{y + 1}-10-01", dtype="M8[D]") for y in range(1995, 2016)]
     rows = (f"{day},{listed[k]}\n" for year in years for k, day in enumerate(year))
@@ -150,7 +150,7 @@ def test_a_rule_decides_as_it_plans(method):
         np.testing.assert_allclose(mine, theirs, atol=1e-9)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", PLANNERS)
 def test_every_method_plans_with_an_outlet_curve_and_a_guide_curve(method):
     """The late demand is dear, and only a high lake can pass it. The guide curve takes what is kept
     above 60, so the first demand costs nothing."""
@@ -168,7 +168,7 @@ def test_every_method_plans_with_an_outlet_curve_and_a_guide_curve(method):
     # It supplies 15, 5 and 30, where sop supplies 15, 30 and 17.5.
     expected = -112.5 if method == "sop" else -25
     assert value(built, method) == approx(
-        expected, abs=6 if method in ("pso", "equivalent") else 2.5
+        expected, abs=6 if method in ("pso", "rbf", "equivalent") else 2.5
     )
 
 
@@ -244,3 +244,70 @@ def test_pumping_counts_against_an_energy_target():
         inflows: {model: record, values: {lower: [0]}}
     """)
     assert value(built, "lp") == approx(-5)
+
+
+def dry(reservoirs, transfers, source, periods=4):
+    return problem(f"""
+        time: {{periods: {periods}}}
+        reservoirs: {reservoirs}
+        transfers: {transfers}
+        demands: {{town: {{from: {source}, amount: 5, shortage: {{weight: 1}}}}}}
+        inflows: {{model: record, values: {{a: 0}}}}
+    """)
+
+
+@pytest.mark.parametrize(("outlet", "moved"), [(9, 0), (2, 3)])
+def test_sop_uses_a_bypass_only_for_what_the_outlet_cannot_pass(outlet, moved):
+    lake = f"{{capacity: 100, initial: 20, to: weir, release: {{max: {outlet}}}}}"
+    flows = standard(
+        dry(f"{{a: {lake}, weir: {{capacity: 0}}}}", "{p: {from: a, to: weir}}", "weir")
+    )
+    assert (flows.supply, flows.transfer) == (approx(5), approx(moved))
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+def test_sop_buys_water_only_when_the_river_has_none(delay):
+    lakes = f"""{{a: {{capacity: 12, initial: 12, to: b, delay: {delay}}},
+        b: {{capacity: 9, initial: 0}}, far: {{capacity: 99, initial: 99}}}}"""
+    flows = standard(dry(lakes, "{p: {from: far, to: b, cost: 1}}", "b"))
+    assert flows.transfer[0, :, 0] == approx([5, 0, 0, 3] if delay else [0, 0, 3, 5])
+
+
+def test_sop_fills_a_lake_a_period_before_a_pump_takes_from_it():
+    lakes = """{a: {capacity: 99, initial: 0, to: b}, b: {capacity: 99, initial: 0, to: c},
+        c: {capacity: 99, initial: 99}}"""
+    flows = standard(dry(lakes, "{cb: {from: c, to: b}, ba: {from: b, to: a}}", "a"))
+    assert flows.supply[0, :, 0] == approx([0, 5, 5, 5])
+
+
+@pytest.mark.parametrize("delays", [(0.5, 0.5), (0.7, 0.4), (1.5, 1.5), (0.5, 1), (0.9, 0.9)])
+def test_sop_keeps_a_steady_release_behind_two_split_delays(delays):
+    river = f"""{{a: {{capacity: 999, initial: 999, to: b, delay: {delays[0]}, in_transit: 5}},
+        b: {{capacity: 0, to: c, delay: {delays[1]}, in_transit: 5}}, c: {{capacity: 0}}}}"""
+    flows = standard(dry(river, "{}", "c", 20))
+    assert (flows.supply, flows.release[0, :15, 0]) == (approx(5), approx(5))
+
+
+@pytest.mark.parametrize("method", ["sop", "pso", "rule"])
+def test_a_loss_is_allowed_for_where_the_inflow_is_not_known(method):
+    built = problem("""
+        time: {periods: 3}
+        inflow_known: false
+        reservoirs: {dam: {capacity: 100, initial: 100, to: gorge}, gorge: {capacity: 0}}
+        demands: {town: {from: gorge, amount: 5}}
+        inflows: {model: record, negative: keep, values: {gorge: [-3, -3, -3]}}
+    """)
+    assert value(built, method) == approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("method", ["sddp", "water-values"])
+def test_water_above_a_guide_curve_costs_nothing(method):
+    built = problem("""
+        time: {periods: 3}
+        reservoirs:
+          up: {capacity: 30, initial: 20, to: lake, turbine: {capacity: 5, productivity: 1}}
+          lake: {capacity: 40, initial: 38, release: {max: 4}, guide_curve: 30}
+        rewards: {energy: 5}
+        inflows: {model: record, values: {up: [0, 0, 0]}}
+    """)
+    assert value(built, method) == approx(75)

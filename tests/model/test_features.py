@@ -67,5 +67,5 @@ def test_only_what_is_exact_or_relaxed_leaves_a_bound():
     assert FeatureTable(relaxed=note).bounds(leaky) and not FeatureTable(relaxed=note).covers(leaky)
     assert not FeatureTable(approximated=note).bounds(leaky)
     assert FeatureTable(approximated=note).notices(leaky) == (
-        "since the losses of 'lake' are not proportional to its storage",
+        "since the losses of 'lake' are not proportional to the storage above its minimum",
     )

@@ -23,6 +23,7 @@ from reservoir_cli.studies.readings import Question
 from tests.helpers import Schedule, definition, imbalance, scenario_set
 from tests.referee.optimum import can_state, is_loose, optimum
 from tests.referee.problems import UNIT, draw
+from tests.referee.rules import check_rules
 from tests.small import METHODS, OPTIONS
 
 # These learn by chance or settle by rounds, so that a last bit can lead them elsewhere.
@@ -280,6 +281,7 @@ def referee(seed, folder):
         for name in runs.keys() & {"foresight", "auto"}:
             findings.check("hard limits", name in sound, name, runs[name][1].first_violation)
     _check_optimum(problem, runs, findings)
+    check_rules(seed, findings)
     _check_neighbours(seed, problem, runs, findings)
     _check_disguise(seed, problem, runs, findings)
     _check_advice(seed, defined, runs, findings, folder)

@@ -31,6 +31,8 @@ def _outlet(made, node):
     if made.chance(0.2):
         ramp = {side: made.flow(4, 20) for side in ("up", "down") if made.chance(0.75)}
         ramp = ramp or {"up": made.flow(4, 20)}
+        if made.step == "month" and len({"/" in str(side) for side in ramp.values()}) > 1:
+            del ramp["up"]  # a rate and a volume are refused together
         release["ramp"] = ramp | (
             {"initial": random.uniform(0, 15) * v} if made.chance(0.6) else {}
         )

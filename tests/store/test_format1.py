@@ -1,6 +1,7 @@
-"""Results of format 1 open whole and replay. Never write the files in format1/ again.
+"""Results of format 1 open whole and replay. Never write the files in format1/ or in
+format1_additions/ again.
 
-They are small runs on shipped problems, and one on a synthetic record whose file is gone.
+They are small runs on shipped problems, and some on synthetic records whose files are gone.
 """
 
 from pathlib import Path
@@ -13,7 +14,7 @@ from reservoir_cli.store.reader import Result
 from tests.helpers import reso
 from tests.small import METHODS
 
-KEPT = sorted((Path(__file__).parent / "format1").glob("*.h5"))
+KEPT = sorted(Path(__file__).parent.glob("format1*/*.h5"))
 
 
 def test_every_method_has_a_kept_result():
@@ -27,5 +28,5 @@ def test_a_kept_result_opens_and_replays(here, file):
     assert again.value == pytest.approx(kept.value, rel=1e-6)
     assert set(kept.trace_names()) <= set(again.trace_names())
     np.testing.assert_allclose(again.trace("inflow"), kept.trace("inflow"), rtol=1e-9)
-    assert kept.summary.method in reso("show", str(file)).out
+    assert kept.summary.label in reso("show", str(file)).out
     assert reso("export", str(file), "-o", "tables").code == 0

@@ -1,11 +1,15 @@
 """`reso advise` gives what the simulator did, for any method's policy."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 from pytest import approx
 
 from reservoir_cli import read_result
 from reservoir_cli.experiments.runner import run
 from reservoir_cli.methods.auto import AutoOptions, shortlist
+from reservoir_cli.store.reader import Result
 from tests import helpers
 from tests.helpers import ROOT, reso
 from tests.small import small_job
@@ -153,4 +157,39 @@ def test_advice_takes_the_memory_and_gives_the_transfers(here):
     assert answer["transfers"]["canal"] == approx({"taken": 6, "delivered": 3, "energy": 0})
     assert list(answer["memory"].values()) == approx([7, 6, 6, 13])
     assert not answer["notices"] and len(reso(*today).json["notices"]) == 3
-    assert "needs 2 values" in reso(*today, "--in-transit", 6).err
+    assert "or 2 values" in reso(*today, "--in-transit", "6,7,8").err
+
+
+RAMPED = """
+units: {volume: hm3}
+time: {step: month, horizon: cyclic}
+reservoirs:
+  dam: {capacity: 500, initial: 400, to: weir, delay: 2, in_transit: 10 m3/s,
+        release: {ramp: {up: 0 m3/s, down: 0 m3/s, initial: 25.92}}}
+  weir: {capacity: 0}
+demands: {town: {from: weir, amount: 10 m3/s}}
+inflows: {model: record, start: 2003-07-01, values: {dam: [20, 20, 20, 20, 20, 20]}}
+"""
+
+
+def test_the_memory_is_read_and_given_over_the_true_lengths_of_the_months(here):
+    """The flow is 10 m3/s throughout, which is 0.864 a day. The record starts after June."""
+    (here / "p.yaml").write_text(
+        RAMPED.replace("horizon: cyclic", "horizon: cyclic, start: january")
+    )
+    result = reso("solve", "p.yaml", "-m", "sop", "--json").json["result"]
+    first = Result(Path(result))
+    assert first.trace("arrival")[0, :2, 1] == pytest.approx([31 * 0.864] * 2)
+    assert first.trace("release")[0, 0, 0] == pytest.approx(31 * 0.864)
+    given = (
+        "--storage",
+        400,
+        "--inflow",
+        0,
+        "--in-transit",
+        "10 m3/s",
+        "--last-release",
+        29 * 0.864,
+    )
+    memory = reso("advise", result, "--date", "2004-03-05", *given, "--json").json["memory"]
+    assert list(memory.values()) == pytest.approx(np.array([30, 31, 31]) * 0.864)

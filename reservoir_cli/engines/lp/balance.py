@@ -82,7 +82,7 @@ class Balance:
 
     def _choose_kinks(self) -> Kinks:
         kind = Switched if self.mixed else Local if self.radius < np.inf else Kinks
-        return kind(self.program, self.unit)
+        return kind(self.program, self.unit, excuse=self.excuse)
 
     @cached_property
     def extent(self) -> Ranges:
@@ -130,7 +130,7 @@ class Balance:
         return lost
 
     def excuse(self) -> Linear:
-        """What may be spilled beyond all that is possible, in a program that must stay feasible."""
+        """What may go beyond all that is possible, in a program that must stay feasible."""
         return Linear()
 
     def _before(self, block: Linear, initial: float) -> Linear:

@@ -5,6 +5,7 @@ An intake that stops at a sill is one: it may draw what is above the sill, or el
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from operator import mul
@@ -33,6 +34,7 @@ class Kinks:
 
     program: Program
     unit: float
+    excuse: Callable[[], Linear] = field(default=Linear, kw_only=True)  # for a start out of range
     needs_ranges = True
 
     def at_most_surplus(
@@ -44,7 +46,7 @@ class Kinks:
         """
         low, top = np.minimum(within[0], 0.0), np.clip(within[1], 0.0, most)
         slope = np.divide(top, top - low, out=np.ones(len(top)), where=low < 0)
-        self.program.require(amount - (surplus - low) * slope, high=0.0)
+        self.program.require(amount - self.excuse() - (surplus - low) * slope, high=0.0)
 
     def one_of(self, options: list[Option], taken: Ints) -> bool:
         """Require one of these: where it must choose, that `taken` by the trajectory. False if it
@@ -123,9 +125,8 @@ class Deferred(Kinks):
     """Leaves each to be settled once the start is known: see `LookAhead`."""
 
     cost: float  # of a surplus that is not there
-    branches: list[tuple[int, int]] = field(
-        default_factory=list
-    )  # two rows, of which one must hold
+    # Rows of which one must hold. Those after the first differ only in their bounds.
+    branches: list[list[int]] = field(default_factory=list)
     readings: list[tuple[Linear, Curve, Linear]] = field(
         default_factory=list
     )  # value, curve, start
@@ -138,7 +139,15 @@ class Deferred(Kinks):
         rows = (
             self.program.require(part, high=0.0) for part in (amount - surplus - lacking, amount)
         )
-        self.branches.append((int(next(rows)[0]), int(next(rows)[0])))
+        self.branches.append([int(row[0]) for row in rows])
+
+    def branch(self, first: Option, others: list[Option]) -> None:
+        lacking = self.program.variables(self.unit, weight=self.cost)
+        options = [first, *(option for option in others if np.isfinite(option.reach).all())]
+        rows = (
+            self.program.require(option.margin * -1.0 - lacking, high=0.0) for option in options
+        )
+        self.branches.append([int(row[0]) for row in rows])
 
     def lines_above(self, curve: Curve, storage: Linear, top: float, at: Floats) -> list[Linear]:
         if curve.within(top).is_concave:

@@ -213,7 +213,8 @@ class LookAhead:
             kink, place = is_passed[own].argmax(axis=1), np.arange(len(own))
             is_open[own, kink], costs = False, cost[np.minimum(own, len(cost) - 1)]
             best, before = np.full(len(own), np.inf), high[own]
-            for rows in branches[kink].T:
+            nearest = 1 + beyond[own, kink, 1:].argmin(axis=1)
+            for rows in (branches[kink, 0], branches[kink, nearest]):
                 tried = before.copy()
                 tried[place, rows] = stated[own, rows]
                 found = self._simplex(shape, costs, low[own], tried, entries[own])

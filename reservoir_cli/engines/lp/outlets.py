@@ -11,7 +11,6 @@ from reservoir_cli.engines.lp.kinks import Deferred, Option
 from reservoir_cli.engines.lp.program import Linear
 from reservoir_cli.engines.lp.ranges import extremes
 from reservoir_cli.model.curves import Curve
-from reservoir_cli.model.stakes import max_water_value
 from reservoir_cli.model.works import GuideCurve, Ramp
 
 if TYPE_CHECKING:
@@ -99,16 +98,16 @@ def _add_drawdown(
     ):
         program.require(release - excess * share, low=0.0)
         return
-    if isinstance(stage.kinks, Deferred):  # a price on falling short opens it as far as it goes
-        short = program.variables(stage.unit, weight=2 * max_water_value(stage.problem))
-        program.require(release + short - excess * share, low=0.0)
-        return
     drawn_down = Option(release - excess * share, stage.water_range(i)[1])
+    if isinstance(stage.kinks, Deferred):
+        stage.kinks.branch(drawn_down, wide_open)
+        return
     is_whole = not stage.problem.reservoirs[i].ramp or bool(stage.ramp_rows)
     if is_whole:
         stage.kinks.one_of([drawn_down, *wide_open], taken)
     if stage.kinks.needs_ranges:
-        program.require(release - excess * np.minimum(share, _sure_share(stage, i, guide)), low=0.0)
+        sure = np.minimum(share, _sure_share(stage, i, guide))
+        program.require(release + stage.excuse() - excess * sure, low=0.0)
 
 
 def _outlet_by_start(stage: Balance, i: int) -> tuple[Floats, Floats]:
@@ -127,6 +126,8 @@ def _outlet_by_start(stage: Balance, i: int) -> tuple[Floats, Floats]:
 def _sure_share(stage: Balance, i: int, guide: GuideCurve) -> Floats:
     """The part of any excess that the outlet is able to pass."""
     starts, outlet = _outlet_by_start(stage, i)
-    excess = starts + (stage.flow_range(i)[1] - guide.storage[stage.tree.row])[:, None]
+    row = stage.tree.row
+    coming = stage.flow_range(i)[1] + extremes(stage.problem.reservoirs[i], row)[0]
+    excess = starts + (coming - guide.storage[row])[:, None]
     shares = np.divide(outlet, excess, out=np.full(excess.shape, np.inf), where=excess > 0)
     return np.asarray(shares.min(axis=1))

@@ -149,7 +149,7 @@ class Period:
     readout: Any  # sparse: x to the outflows, end storages, draws, transfers and memory
     constant: Floats  # added to the readout
     ramps: dict[int, Ints]  # by slot: the rows that do not hold if the last release is not known
-    branches: Ints  # (kinks, 2): rows of which one must hold
+    branches: Ints  # (kinks, 2 or more): rows of which one must hold; the last is repeated to fill
     readings: list[tuple[int, Curve]]  # each is a curve of a reservoir's start storage
 
     def free_of(self, slots: Iterable[int]) -> Period:
@@ -253,6 +253,7 @@ class Periods:
         branches, readings = (
             (kinks.branches, kinks.readings) if isinstance(kinks, Deferred) else ([], [])
         )
+        width = max([2, *map(len, branches)])
         starts = [stage.start[i] for i in problem.storing] + stage.brought
         ends += [int(slot.columns[0]) for slot in stage.carried]
         return Period(
@@ -265,7 +266,9 @@ class Periods:
             sparse.csr_array(readout[:, origin]),
             np.array([np.sum(part.constant) for part in read]),
             {slot: np.concatenate(rows) for slot, rows in stage.ramp_rows.items()},
-            np.array(branches, np.int64).reshape(-1, 2),
+            np.array([(rows + rows[-1:] * width)[:width] for rows in branches], np.int64).reshape(
+                -1, width
+            ),
             [
                 ([s is start for s in stage.start].index(True), curve)
                 for _, curve, start in readings

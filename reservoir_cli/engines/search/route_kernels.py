@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.engines.search.routes import Routes
 from reservoir_cli.engines.search.standard_kernels import (
     Calls,
@@ -18,6 +18,7 @@ from reservoir_cli.engines.search.standard_kernels import (
     operate,
     rewalk,
     shortage,
+    wanted_by,
 )
 from reservoir_cli.jit.compiler import helper, inlined, leaf
 from reservoir_cli.jit.references import refer
@@ -41,6 +42,7 @@ class Plan(NamedTuple):
     spare: Floats  # (lags, controls) how much more each could give
     release: Floats  # (lags, reservoirs) the targets that were played
     saved: Floats  # (reservoirs,)
+    share: Floats  # (demands,) of each that a stated rule supplies
 
 
 def new_plan(physics: Physics, routes: Routes) -> Plan:
@@ -49,7 +51,14 @@ def new_plan(physics: Physics, routes: Routes) -> Plan:
     widths = (nodes, nodes, physics.slots, *[controls] * 5, nodes)
     # Spare rows keep two threads' arrays off one cache line.
     tables = [np.zeros((lags + 8, width)) for width in widths]
-    return Plan._make([np.zeros(lags + 8, np.int64), *tables, np.zeros(nodes + 8)])
+    return Plan._make(
+        [
+            np.zeros(lags + 8, np.int64),
+            *tables,
+            np.zeros(nodes + 8),
+            np.ones(len(physics.demands) + 8),
+        ]
+    )
 
 
 @inlined
@@ -61,6 +70,15 @@ def load_period(physics: Physics, work: Work, plan: Plan, lag: int) -> None:
 
 
 @helper
+def cut_demands(physics: Physics, work: Work, plan: Plan, row: int) -> None:
+    """Once the period is loaded. A cut acts as a licence for this one period."""
+    for k in range(len(physics.links)):
+        d = physics.links[k].demand
+        left = np.inf if physics.demands[d].slot == NONE else work.draws[k].licence
+        work.draws[k].licence = min(left, plan.share[d] * physics.needs[row, d].amount)
+
+
+@helper
 def _play(
     physics: Physics, work: Work, calls: Calls, plan: Plan, first: int, last: int, is_ruled: bool
 ) -> float:
@@ -69,6 +87,8 @@ def _play(
     for lag in range(first, last + 1):
         row, release = plan.row[lag], plan.release[lag]
         load_period(physics, work, plan, lag)
+        if calls.has_orders:
+            cut_demands(physics, work, plan, row)
         for i in range(nodes):
             release[i] = plan.asked[lag, i]
         start, inflow, ruled = plan.start[lag], plan.inflow[lag], is_ruled and lag == 0
@@ -77,42 +97,72 @@ def _play(
             flows = work.flows[i]
             plan.flow[lag, i], plan.start[lag + 1, i] = controlled(physics, work, row, i), flows.end
             room = release_range(physics, work, row, i)[1] - flows.release
-            plan.spare[lag, i] = min(flows.end - physics.limits[row, i].low, room)
+            plan.spare[lag, i] = min(
+                flows.end - physics.limits[row, i].low, 0.0 if flows.locked > 0.0 else room
+            )
         for k in range(len(work.moves)):
             move = work.moves[k]
-            plan.flow[lag, nodes + k], plan.spare[lag, nodes + k] = (
-                move.taken,
-                move.most - move.taken,
-            )
+            plan.flow[lag, nodes + k] = move.taken
+            plan.spare[lag, nodes + k] = (move.most - move.taken) * np.isnan(move.ordered)
         if physics.slots:
             remember(physics, work, row, plan.memory[lag + 1])
     return all_shortages(physics, work, calls, plan.row[last])
 
 
+@inlined
+def _periods(step: Records, lag: int) -> range:
+    """Those in which a control sends water that arrives at this lag."""
+    return range(max(lag - step.lag, 0), lag - step.soonest + 1)
+
+
+@inlined
+def _brought(routes: Routes, plan: Plan, s: int, lag: int, flow: float) -> tuple[float, float]:
+    """What more arrives if a step's control is raised to this flow, and how fast that rises."""
+    step, more, rise = routes.steps[s], 0.0, 0.0
+    for at in _periods(step, lag):
+        if flow > plan.base[at, step.control]:
+            share = routes.shares[s, lag - at]
+            more, rise = more + share * (flow - plan.base[at, step.control]), rise + share
+    return more, rise
+
+
 @helper
 def _open(routes: Routes, plan: Plan, s: int, lag: int, extra: float) -> None:
-    """Ask the controls from step `s` on for so much more at the caller."""
+    """Ask the controls from step `s` on for so much more at the caller. Above a split delay they
+    are raised to one steady flow, since making up for a single period would swing ever wider."""
     while s != NONE:
         step = routes.steps[s]
-        at = lag - step.lag, step.control
-        plan.asked[at] = plan.base[at] + extra / step.arrives if extra > 0.0 else plan.kept[at]
+        c, flow = step.control, 0.0
+        for at in _periods(step, lag):
+            flow = max(flow, plan.base[at, c] + extra)
+        for _ in _periods(step, lag):  # Newton's steps, each of which passes a kink
+            more, rise = _brought(routes, plan, s, lag, flow)
+            flow += (extra - more) / rise if rise > 0.0 else 0.0
+        for at in _periods(step, lag):
+            plan.asked[at, c] = (
+                flow if extra > 0.0 and flow > plan.base[at, c] else plan.kept[at, c]
+            )
         s = step.parent
 
 
 @helper
-def _most_asked(physics: Physics, routes: Routes, plan: Plan, s: int, lag: int) -> float:
+def _most_asked(
+    physics: Physics, routes: Routes, plan: Plan, s: int, lag: int, wanted: float
+) -> float:
     """Note where a route stands, and return the most that it could bring."""
-    step = routes.steps[s]
-    at = lag - step.lag, step.control
-    most = plan.spare[at] * step.arrives
+    first, giver, most, is_full = s, routes.steps[s], 0.0, False
     while s != NONE:
-        step = routes.steps[s]
-        at = lag - step.lag, step.control
-        plan.kept[at], plan.base[at], s = plan.asked[at], plan.flow[at], step.parent
-        k, row = step.control - len(physics.nodes), plan.row[at[0]]
-        if k >= 0 and plan.flow[at] >= physics.allowances[row, k].capacity:
-            most = 0.0
-    return most
+        step, has_room = routes.steps[s], False
+        c, k = step.control, step.control - len(physics.nodes)
+        for at in _periods(step, lag):
+            plan.kept[at, c], plan.base[at, c] = plan.asked[at, c], plan.flow[at, c]
+            has_room |= k < 0 or plan.flow[at, c] < physics.allowances[plan.row[at], k].capacity
+        s, is_full = step.parent, is_full or not has_room
+    for at in _periods(giver, lag):
+        most = max(most, plan.base[at, giver.control] + plan.spare[at, giver.control])
+    if lag < giver.half:  # most of it would come too late, so it is no more than a steady flow
+        most = min(most, wanted / giver.arrives)
+    return 0.0 if is_full else _brought(routes, plan, first, lag, most)[0]
 
 
 @helper
@@ -122,18 +172,19 @@ def _call(
     calls: Calls,
     routes: Routes,
     plan: Plan,
+    d: int,
     s: int,
     lag: int,
-    short: float,
     is_ruled: bool,
 ) -> None:
     """Find what a route can gain, and then the least water that gains it. The gain rises no faster
     than the water, so a step from below never goes too far; a sill needs halving."""
-    step, most = routes.steps[s], _most_asked(physics, routes, plan, s, lag)
-    first, slight = lag - step.lag, 1e-10 * short
-    if step.cap != NONE:  # no more than a steady flow would need
-        steady = (short + work.flows[step.cap].landing) * step.arrives
-        most = min(most, steady - plan.flow[first, step.control] * step.arrives)
+    short, wanted = (
+        shortage(physics, work, plan.row[lag], d),
+        wanted_by(physics, work, plan.row[lag], d),
+    )
+    most = _most_asked(physics, routes, plan, s, lag, wanted)
+    first, slight = max(lag - routes.steps[s].lag, 0), 1e-10 * short
     if most <= slight:
         return
     before, high, best = all_shortages(physics, work, calls, plan.row[lag]), 0.0, 0.0
@@ -170,25 +221,34 @@ def look_ahead(
     """From the first row, start, inflow and memory of the plan, settle its first releases and
     transfers. Those of a rule are in `plan.asked`, and are only raised."""
     nodes = len(physics.nodes)
+    for k in range(len(work.moves)):
+        work.moves[k].waits = routes.on_call[k]
     for lag in range(routes.depth + 1):
         if lag:
             row = routes.next_row[plan.row[lag - 1]]
             if row == NONE:
-                return
+                break
             plan.row[lag] = row
             for i in range(nodes):
                 plan.inflow[lag, i] = routes.assured[row, i]
         for control in range(nodes if is_ruled and not lag else 0, plan.asked.shape[1]):
-            plan.asked[lag, control] = 0.0 if control < nodes else np.nan
+            plan.asked[lag, control] = (
+                0.0 if control < nodes else work.moves[control - nodes].ordered
+            )
         if _play(physics, work, calls, plan, lag, lag, is_ruled) == 0.0 or not len(routes.steps):
             continue
         for d in calls.order:
-            for s in range(routes.first[d], routes.first[d + 1]):
-                if routes.steps[s].gives and routes.steps[s].lag <= lag:
-                    short = shortage(physics, work, plan.row[lag], d)
-                    if short == 0.0:
-                        break
-                    _call(physics, work, calls, routes, plan, s, lag, short, is_ruled)
+            for paid in range(2):
+                for s in range(routes.first[d], routes.first[d + 1]):
+                    step = routes.steps[s]
+                    if step.gives and step.paid == paid and step.soonest <= lag:
+                        if shortage(physics, work, plan.row[lag], d) == 0.0:
+                            break
+                        _call(physics, work, calls, routes, plan, d, s, lag, is_ruled)
+    for k in range(len(work.moves)):
+        work.moves[k].waits = False
+        if routes.on_call[k]:
+            plan.asked[0, nodes + k] = plan.flow[0, nodes + k]
 
 
 class Situations(NamedTuple):
@@ -214,7 +274,7 @@ def run_standard(
     """Fill the releases and the transfers (n, T, ...) of scenarios `first` to `last`."""
     physics, work, calls = refer(physics), refer(work), refer(calls)
     routes, plan, given, (releases, transfers) = refer(routes), refer(plan), refer(given), out
-    nodes, start, nothing = len(physics.nodes), plan.start[0], plan.inflow[routes.depth + 1]
+    nodes, start = len(physics.nodes), plan.start[0]
     is_plain = not (len(routes.steps) or physics.slots)
     for n in range(first, last):
         for i in range(nodes):
@@ -223,7 +283,7 @@ def run_standard(
             plan.memory[0, m] = given.memory[n, m]
         for t in range(given.inflow.shape[1]):
             row, inflow = given.rows[min(n, len(given.rows) - 1), t], given.inflow[n, t]
-            seen, release = inflow if given.known else nothing, releases[n, t]
+            seen, release = inflow if given.known else routes.losses[row], releases[n, t]
             if is_plain:
                 operate(physics, work, calls, row, start, seen, release, plan.saved, False)
             else:

@@ -18,7 +18,7 @@ from reservoir_cli.model.problem import LEAVES, Penalty, Problem, Quantity
 from reservoir_cli.model.ranking import transfer_order
 from reservoir_cli.model.records import new_work
 from reservoir_cli.model.scenarios import Scenarios
-from reservoir_cli.model.yields import has_target, target_of
+from reservoir_cli.model.yields import has_target, is_energy_target, target_of
 
 
 def is_for_power(problem: Problem) -> bool:
@@ -49,7 +49,7 @@ def calls_of(problem: Problem) -> Calls:
         first.append(len(helpers))
     target, running = np.zeros(problem.time.rows), np.zeros((problem.time.rows, problem.size))
     for term in problem.terms:
-        if term.quantity == Quantity.ENERGY and isinstance(term.function, Penalty):
+        if is_energy_target(term) and isinstance(term.function, Penalty):
             target = np.array(term.function.target)
     paid = {term.index for term in problem.terms if term.quantity == Quantity.RELEASE}
     for i in problem.storing:
@@ -81,7 +81,7 @@ def calls_of(problem: Problem) -> Calls:
 
 def _plant_targets(problem: Problem, feeders: dict[int, list[int]]) -> tuple[Ints, Floats]:
     """From upstream down: each plant with the nearest reservoirs that feed it, and its target."""
-    terms = {t.index: t.function for t in problem.terms if t.quantity == Quantity.PLANT}
+    terms = {t.index: t.function for t in problem.terms if t.name.startswith("plant target: ")}
     pairs, targets = [], []
     for plant in (i for i in problem.schedule.order if i in terms):
         nodes, penalty = [plant], terms[plant]

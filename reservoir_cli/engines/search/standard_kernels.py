@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats, Ints
+from reservoir_cli.engines.search.order_kernels import ordered_release
 from reservoir_cli.jit.compiler import helper, inlined
 from reservoir_cli.model.needs import called_for, controlled
 from reservoir_cli.model.physics import advance, begin, drawn
@@ -26,6 +27,7 @@ class Calls(NamedTuple):
     order: Ints  # in which they call
     plants: Ints  # (n, 2): one with a target of its own, and the reservoir that feeds it
     plant_target: Floats  # (rows, n)
+    has_orders: bool = False  # of a stated rule
 
 
 @helper
@@ -47,17 +49,25 @@ def rewalk(
 
 
 @inlined
-def shortage(physics: Physics, work: Work, row: int, d: int) -> float:
+def _wanted_and_got(physics: Physics, work: Work, row: int, d: int) -> tuple[float, float]:
     i = d - len(physics.demands)
     if i < 0:
-        amount = min(physics.needs[row, d].amount, work.draws[physics.demands[d].last_link].licence)
-        got = drawn(physics, work, d)
-    elif i < len(physics.nodes):
-        amount = max(physics.limits[row, i].release_min, work.flows[i].owed)
-        got = work.flows[i].release
-    else:
-        k = i - len(physics.nodes)
-        amount, got = physics.allowances[row, k].minimum, work.moves[k].taken
+        licence = work.draws[physics.demands[d].last_link].licence
+        return min(physics.needs[row, d].amount, licence), drawn(physics, work, d)
+    if i < len(physics.nodes):
+        return max(physics.limits[row, i].release_min, work.flows[i].owed), work.flows[i].release
+    k = i - len(physics.nodes)
+    return physics.allowances[row, k].minimum, work.moves[k].taken
+
+
+@inlined
+def wanted_by(physics: Physics, work: Work, row: int, d: int) -> float:
+    return _wanted_and_got(physics, work, row, d)[0]
+
+
+@inlined
+def shortage(physics: Physics, work: Work, row: int, d: int) -> float:
+    amount, got = _wanted_and_got(physics, work, row, d)
     return amount - got if amount - got > 1e-11 * amount else 0.0
 
 
@@ -105,7 +115,7 @@ def call_upstream(
         spare = work.flows[helper_node].end - physics.limits[row, helper_node].low
         unfilled = _unfilled(physics, work, row, helper_node, source)
         asked = extra = min(before if for_all else extra, spare - unfilled)
-        if extra <= 0.0:
+        if extra <= 0.0 or work.flows[helper_node].locked > 0.0:
             continue
         for i in range(len(release)):
             saved[i] = max(release[i], work.flows[i].release) if i == helper_node else release[i]
@@ -118,7 +128,7 @@ def call_upstream(
             release[i] = saved[i] + extra + (spilling + unfilled if extra > 0.0 else 0.0)
             while i != source:
                 i = physics.nodes[i].to
-                if physics.nodes[i].stores and i != source:
+                if physics.nodes[i].stores and i != source and work.flows[i].locked == 0.0:
                     if attempt:
                         release[i] = release[i] - (asked - extra) if extra > 0.0 else saved[i]
                     else:
@@ -150,7 +160,8 @@ def _run_plants(
     for attempt in range(46):
         share = high if attempt in (0, 45) else 0.5 * (low + high)
         for i in range(len(release)):
-            release[i] = max(saved[i], share * min(calls.running[row, i], water))
+            running = 0.0 if work.flows[i].locked > 0.0 else min(calls.running[row, i], water)
+            release[i] = max(saved[i], share * running)
         rewalk(physics, work, row, 0, start, inflow, release)
         if net_energy(physics, work, row) >= calls.energy_target[row]:
             high = share
@@ -210,6 +221,9 @@ def operate(
         if not is_ruled:
             running = calls.running[row, i] if calls.always_run[i] else 0.0
             release[i] = max(release[i], running, called_for(physics, work, row, i, inflow))
+            if calls.has_orders:
+                ordered = ordered_release(physics, work, row, i, start[i], inflow)
+                release[i] = ordered if work.flows[i].locked > 0.0 else max(release[i], ordered)
         advance(physics, work, row, i, start[i], inflow, release[i], np.nan)
     for again in range(1 + (len(calls.order) > 1)):
         for d in calls.order:
@@ -218,7 +232,8 @@ def operate(
                     physics, work, calls, row, d, start, inflow, release, saved, again > 0
                 )
     for p in range(0 if is_ruled else len(calls.plants)):
-        if work.flows[calls.plants[p, 0]].energy < calls.plant_target[row, p]:
+        is_free = work.flows[calls.plants[p, 1]].locked == 0.0
+        if is_free and work.flows[calls.plants[p, 0]].energy < calls.plant_target[row, p]:
             _run_plant(physics, work, calls, row, p, start, inflow, release)
     target = 0.0 if is_ruled else calls.energy_target[row]
     if target > 0.0 and net_energy(physics, work, row) < target:

@@ -72,9 +72,12 @@ def unreliable(problem: Problem, reached: float, by: str) -> InfeasibleError:
     goal = problem.goal
     assert isinstance(goal, Reliable)
     even = "even at the slightest yield, " if isinstance(goal, ReliableYield) else ""
+    remedy = "lower the demands or goal.reliability (see `reso yield`)"
+    if dry := [r.name for r in problem.reservoirs if r.delay and not any(r.in_transit)]:
+        remedy = f"the river below '{dry[0]}' starts dry; give it in_transit, or {remedy}"
     return InfeasibleError(
         f"infeasible: {even}{by} meets the demands in {reached:.2%} of {goal.basis}, short of "
-        f"{goal.reliability:.2%}; lower the demands or goal.reliability (see `reso yield`)"
+        f"{goal.reliability:.2%}; {remedy}"
     )
 
 

@@ -106,17 +106,22 @@ def bands(problem: Problem, samples: Sequence[Sample], part: str) -> Chart:
     return Chart(part, "Storage" if part == "storage" else "Release and spill", caption, figure)
 
 
+def years_axis(problem: Problem, result: Result) -> tuple[Floats, str]:
+    """Where each period of the first scenario ends, and the axis's title."""
+    if problem.time.step is None or "date" not in result.trace_names():
+        return np.arange(result.metrics["periods"]) + 1.0, "period"
+    days = result.trace("date") + result.trace("length")
+    if result.summary.evaluation == "record":
+        return 1970 + days / 365.2425, "year"
+    return (days - result.trace("date")[0]) / 365.2425, "synthetic year"
+
+
 def history(problem: Problem, samples: Sequence[Sample]) -> Chart | None:
     first, time = samples[0].result, problem.time
     length = first.metrics["periods"]
     if not time.cyclic or length <= time.periods or not len(problem.storing):
         return None
-    at, across = np.arange(length) + 1.0, "period"
-    if time.step is not None:
-        days = first.trace("date") + first.trace("length")
-        is_real = first.summary.evaluation == "record"
-        at = 1970 + days / 365.2425 if is_real else (days - first.trace("date")[0]) / 365.2425
-        across = "year" if is_real else "synthetic year"
+    at, across = years_axis(problem, first)
     figure, (panel,) = canvas.panels(1)
     firsts = np.arange(0, length, -(-length // _COLUMNS))
     for sample, colour in zip(samples, COLOURS, strict=False):

@@ -2,28 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from reservoir_cli.reporting.comparison import value_name
 from reservoir_cli.reporting.figures import canvas
-from reservoir_cli.reporting.figures.canvas import (
-    COLOURS,
-    FAINT,
-    INK,
-    WIDTH,
-    Chart,
-    axis_title,
-    label,
-)
-from reservoir_cli.reporting.pareto import Front
+from reservoir_cli.reporting.figures.canvas import COLOURS, INK, WIDTH, Chart, axis_title, label
 from reservoir_cli.reporting.tables import precise
 from reservoir_cli.store.reader import Result
 
-_MOST_ROWS, _MOST_OBJECTIVES, _MOST_NAMED = 25, 4, 8
+_MOST_ROWS = 25
 
 
 def value_title(result: Result) -> str:
@@ -78,37 +67,3 @@ def values(named: Sequence[tuple[str, Result]]) -> Chart | None:
         " ".join(n for n, holds in notes.items() if holds),
         figure,
     )
-
-
-def pareto(front: Front) -> Chart | None:
-    """Pairs of the objectives on which the policies differ most."""
-    table = np.array([point.values for point in front.points])
-    spread = np.ptp(table, axis=0) / np.maximum(np.abs(table).max(axis=0), 1e-300)
-    varied = sorted(
-        k for k in np.argsort(-spread, kind="stable")[:_MOST_OBJECTIVES] if spread[k] > 1e-6
-    )
-    if len(table) < 3 or len(varied) < 2:
-        return None
-    pairs = list(itertools.combinations(varied, 2))
-    figure, axes = canvas.panels(len(pairs), 3.0)
-    beaten = np.array([point.dominated for point in front.points])
-    styles = [{"color": c, "marker": "o", "linestyle": ""} for c in (COLOURS[0], FAINT)]
-    for panel, pair in zip(axes, pairs, strict=True):
-        for rows, style in zip((beaten, ~beaten), styles[::-1], strict=True):
-            panel.plot(*table[rows][:, pair].T, **style)  # type: ignore[arg-type]
-        for point in front.points if len(pairs) == 1 and len(table) <= _MOST_NAMED else ():
-            name = label(f"{point.result.summary.method} {point.label}".strip())
-            at = (point.values[pair[0]], point.values[pair[1]])
-            panel.annotate(name, at, (0, 6), textcoords="offset points", ha="center", fontsize=8)
-        panel.margins(0.1)
-        across, up = (
-            axis_title(label(front.objectives[k].name, 26), front.objectives[k].unit) for k in pair
-        )
-        panel.set(xlabel=across, ylabel=up)
-        canvas.number_axis(panel.xaxis, 4)
-    canvas.legend(figure, [], ("non-dominated", styles[0]), ("dominated", styles[1]))
-    caption = (
-        "Each mark is a policy. One is dominated if another is as good "
-        "on every objective, and better on one."
-    )
-    return Chart("pareto", f"Trade-offs: {front.title}", caption, figure)

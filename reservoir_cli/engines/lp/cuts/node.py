@@ -41,7 +41,8 @@ class Node:
         entries = np.ones((count, width))
         entries[:, :-1] = cuts.slope * (-self.period.volume / money)
         # In a steep row, a dual that is wrong within its tolerance would hide a real gain.
-        size = np.abs(entries).max(axis=1)
+        # But HiGHS drops an entry that is too small, and the future would then be free.
+        size = np.minimum(np.abs(entries).max(axis=1), 1e7)
         self.highs.addRows(
             count,
             np.full(count, -np.inf),

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, Records
+from reservoir_cli.engines.search.gauges import observe
 from reservoir_cli.engines.search.parametric.layout import Layout
 from reservoir_cli.engines.search.parametric.sharing import Tools, divide, survey
 from reservoir_cli.engines.search.route_kernels import load_period, look_ahead
@@ -48,6 +49,8 @@ class Output(NamedTuple):
     release: Floats  # (n, T, reservoirs) of the one rule; empty in a search
     limit: Floats  # (n, T, links)
     transfer: Floats
+    sums: Records  # SUMS (rules, objectives that are measured)
+    kept: Floats
 
 
 @inlined
@@ -212,6 +215,14 @@ def _hold_back(physics: Physics, work: Work) -> None:
         work.moves[k].target = work.moves[k].taken
 
 
+@helper
+def _observe(
+    tools: Tools, series: Series, out: Output, rule: int, row: int, n: int, t: int
+) -> None:
+    period, sums, kept = n * len(series.trial) + t, out.sums[rule], out.kept[rule]
+    observe(tools.physics, tools.work, row, tools.gauges, series.weight[n], period, sums, kept)
+
+
 @leaf
 def run_rules(
     tools: Tools, series: Series, out: Output, rules: tuple[int, int], scenarios: tuple[int, int]
@@ -241,7 +252,7 @@ def run_rules(
                 row = series.rows[min(n, len(series.rows) - 1), t]
                 firm = layout.energy[row] * (factor if layout.scales_energy else 1.0)
                 inflow = series.inflow[n, t]
-                seen = inflow if layout.known else scratch.nothing[:]
+                seen = inflow if layout.known else tools.routes.losses[row]
                 if layout.has_works:
                     _open_period(tools, row)
                 share = _follow_rule(tools, rule, row, seen, firm)
@@ -271,6 +282,8 @@ def run_rules(
                 earned += value * reward(physics, work, row)
                 value *= series.discount
                 violated += violation(work)
+                if out.sums.shape[1]:
+                    _observe(tools, series, out, rule, row, n, t)
                 for d in range(len(physics.demands)):
                     amount, given = physics.needs[row, d].amount, drawn(physics, work, d)
                     supply += supplied(physics, work, d) if layout.uses[d].scaled else 0.0

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reservoir_cli.arrays import Floats, Ints, Labelled, Records, packed
+from reservoir_cli.arrays import Floats, Ints, Labelled, packed
+from reservoir_cli.engines.search.gauges import SUMS, gauges_of
 from reservoir_cli.engines.search.parametric.kernels import TOTALS, Output, Series, run_rules
 from reservoir_cli.engines.search.parametric.layout import POOL, layout_of
 from reservoir_cli.engines.search.parametric.sharing import Lines, Scratch, Tools
@@ -67,7 +68,7 @@ class Machine:
     def __init__(self, problem: Problem, reserve: Floats | None = None) -> None:
         self.problem = problem = with_target(problem, 1.0) if has_target(problem) else problem
         self.physics, self.calls, self.layout = pack(problem), calls_of(problem), layout_of(problem)
-        self.routes = routes_of(problem)
+        self.routes, self.gauges = routes_of(problem), gauges_of(problem, problem.objectives)
         if reserve is not None:  # only the rule keeps to it, so it is laid over its own limits
             low = self.physics.limits["low"]
             low[:] = np.maximum(low, reserve[problem.time.row_season])
@@ -85,19 +86,23 @@ class Machine:
         walks += (4 + 3 * self.routes.depth) * bool(len(self.routes.steps))
         return SECONDS_PER_NODE * walks * self.problem.size
 
-    def totals(self, rules: Rules, series: Series) -> tuple[Records, Floats]:
-        """Each rule's TOTALS, and its end storages (rules, n, reservoirs)."""
+    def run(self, rules: Rules, series: Series, measures: bool = False) -> Output:
+        """Each rule's totals and end storages; and if it `measures` them, its objectives' sums."""
         count, length, size = series.inflow.shape
         totals, nothing = np.zeros(len(rules), TOTALS), np.empty((0, 0, 0))
         totals["nearest"] = 1.0
-        out = Output(totals, np.empty((len(rules), count, size)), nothing, nothing, nothing)
+        sums = np.zeros((len(rules), len(self.gauges.gauges) * measures), SUMS)
+        kept = np.zeros((len(rules), count * length * self.gauges.series * measures))
+        out = Output(
+            totals, np.empty((len(rules), count, size)), nothing, nothing, nothing, sums, kept
+        )
         lines = self._lines(rules)
         spread(
             lambda first, last: self._run(lines, series, out, (first, last), (0, count)),
             len(rules),
             len(rules) * count * length * self.step_seconds(),
         )
-        return totals, out.end
+        return out
 
     def decisions(
         self, rule: Rules, rows: Ints, initial: Floats, memory: Floats, inflow: Floats
@@ -112,6 +117,8 @@ class Machine:
             np.empty(inflow.shape),
             np.empty((count, length, links)),
             np.empty((count, length, len(self.problem.transfers))),
+            np.zeros((1, 0), SUMS),
+            np.zeros((1, 0)),
         )
         trial, lines = np.zeros(length, np.int64), self._lines(rule)
         start = packed(initial), packed(memory)
@@ -153,8 +160,8 @@ class Machine:
         shared, size = self.physics, self.problem.size
         physics = shared._replace(needs=shared.needs.copy(), limits=shared.limits.copy())
         # Spare entries keep two threads' arrays off one cache line.
-        scratch = Scratch(np.zeros(size + 2, POOL)[:size], *np.zeros((4, size + 8))[:, :size])
-        ahead = self.routes, new_plan(physics, self.routes)
+        scratch = Scratch(np.zeros(size + 2, POOL)[:size], *np.zeros((3, size + 8))[:, :size])
+        ahead = self.routes, new_plan(physics, self.routes), self.gauges
         tools = Tools(physics, new_work(physics), self.calls, self.layout, lines, scratch, *ahead)
         run_rules(tools, series, out, rules, scenarios)
 

@@ -4,10 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from reservoir_cli.arrays import Floats, packed
+from reservoir_cli.engines.search.family import (
+    Family,
+    Measured,
+    terminal_value,
+    tuning_discount,
+    violated_share,
+)
+from reservoir_cli.engines.search.gauges import concluded
 from reservoir_cli.engines.search.optimiser import Effort, Scores, evolve
 from reservoir_cli.engines.search.parametric.kernels import Series
 from reservoir_cli.engines.search.parametric.parameters import Space, mean_inflow, space_shares
@@ -32,8 +41,7 @@ class Scorer:
         self.machine = Machine(problem, reserve)
         trial = goal.trials(line) if isinstance(goal, Reliable) else np.full(len(line), -1)
         self.trials = max(int(trial.max()) + 1, 1)
-        is_one_path = time.cyclic and problem.inflows.model == "record"
-        discount = 1.0 if goal is not None or is_one_path else time.discount
+        discount = tuning_discount(problem)
         arrays = (line.row, scenarios.inflow, problem.initial[None], scenarios.weight, trial)
         rows, inflow, initial, weight, trial = map(packed, arrays)
         self.series = Series(
@@ -43,7 +51,7 @@ class Scorer:
 
     def __call__(self, rules: Rules) -> Scores:
         problem, goal, weight = self.problem, self.problem.goal, self.scenarios.weight
-        totals, end = self.machine.totals(rules, self.series)
+        totals, end, *_ = self.machine.run(rules, self.series)
         violated = np.where(
             totals["violated"] > VIOLATED * problem.volume_scale, totals["violated"], 0.0
         )
@@ -63,12 +71,8 @@ class Scorer:
             excess = goal.keep_storage * np.maximum(
                 -gain / problem.volume_scale - 0.5 * VIOLATED, 0
             )
-        elif goal is None and not problem.time.cyclic:
-            probabilities = self.scenarios.final_probabilities
-            left = (problem.terminal_values(end, probabilities.shape[1]) * probabilities).sum(
-                axis=2
-            )
-            value = value + problem.time.discount ** len(self.series.trial) * (left * weight).sum(1)
+        elif goal is None:
+            value = value + terminal_value(problem, self.scenarios, end)
         return Scores(value, excess, violated, reliability)
 
 
@@ -80,7 +84,7 @@ class Found:
     evaluations: int
 
 
-class Search:
+class Search(Family):
     def __init__(self, space: Space, scenarios: Scenarios, reserve: Floats | None = None) -> None:
         problem = space.problem
         self.space, self.scorer = space, Scorer(problem, scenarios, reserve)
@@ -96,6 +100,16 @@ class Search:
 
     def rules(self, points: Floats) -> Rules:
         return self.space.rules(points, self.by_inflow, self.inflow, self.targets)
+
+    def measure(self, points: Floats) -> Measured:
+        problem, scorer = self.space.problem, self.scorer
+        out = scorer.machine.run(self.rules(points), scorer.series, measures=True)
+        value = out.totals["reward"] + terminal_value(problem, scorer.scenarios, out.end)
+        objectives = concluded(problem, problem.objectives, scorer.scenarios, out.sums, out.kept)
+        return Measured(value, violated_share(problem, out.totals["violated"]), objectives)
+
+    def options_at(self, point: Floats) -> dict[str, Any]:
+        return {"parameters": point.tolist()}
 
     def score(self, rules: Rules) -> Scores:
         self.evaluations += len(rules)

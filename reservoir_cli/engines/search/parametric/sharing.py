@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from reservoir_cli.arrays import Floats, Ints, Records
+from reservoir_cli.engines.search.gauges import Gauges
 from reservoir_cli.engines.search.parametric.layout import Layout
 from reservoir_cli.engines.search.route_kernels import Plan
 from reservoir_cli.engines.search.routes import Routes
@@ -33,7 +34,6 @@ class Scratch(NamedTuple):
     start: Floats
     release: Floats
     saved: Floats
-    nothing: Floats
 
 
 class Tools(NamedTuple):
@@ -47,6 +47,7 @@ class Tools(NamedTuple):
     scratch: Scratch
     routes: Routes
     plan: Plan
+    gauges: Gauges
 
 
 @inlined

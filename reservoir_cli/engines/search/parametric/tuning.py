@@ -18,7 +18,12 @@ from reservoir_cli.engines.search.parametric.reserves import find_reserve
 from reservoir_cli.engines.search.parametric.rule import SECONDS_PER_NODE, RulePolicy, Rules
 from reservoir_cli.engines.search.parametric.search import Found, Search
 from reservoir_cli.engines.search.targets import unreliable
-from reservoir_cli.engines.search.training import TrainingOptions, training_scenarios, warn_if_short
+from reservoir_cli.engines.search.training import (
+    TrainingOptions,
+    check_overfitting,
+    training_scenarios,
+    warn_if_short,
+)
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Solution
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.model import features as uses
@@ -33,7 +38,7 @@ _Period = Annotated[int, Field(ge=1)]
 _SHORT = 1000  # periods times reservoirs; a shorter series has many local optima, and costs little
 
 
-_LONG = 20_000  # periods; a longer series is smooth, so its search can stop sooner
+_LONG = 10_000  # periods; a longer series is smooth, so its search can stop sooner
 
 
 TUNED = FeatureTable(
@@ -71,6 +76,8 @@ class PsoOptions(SearchOptions):
     """Free a and b; free b alone; or fix both by capacity (symmetric) or by inflow (space)."""
     seasons: _Period | Annotated[list[_Period], Field(min_length=1)] = 2
     """Equal parts of the year with their own a and b, or a list of each part's first period."""
+    parameters: list[Annotated[float, Field(ge=0, le=1)]] | None = None
+    """A point of the unit cube to take as it is, with no search, as `reso front` does."""
 
 
 def space_of(problem: Problem, options: PsoOptions) -> Space:
@@ -141,6 +148,10 @@ def rule_fit(problem: Problem, options: PsoOptions) -> Fit:
     ):
         return Fit(f"its seasons must begin in different periods, from 1 to {time.periods}")
 
+    if options.parameters is not None and (
+        problem.goal or len(options.parameters) != len(space_of(problem, options))
+    ):
+        return Fit("its parameters are those of another problem, goal or form; leave them out")
     is_one_path = time.cyclic and problem.inflows.model == "record"
     if problem.goal is None and is_one_path and time.discount < 1:
         notes.append("weights all years of the record alike, whatever the discount")
@@ -155,7 +166,7 @@ def tuning_cost(problem: Problem, options: PsoOptions) -> Estimate:
     periods = scenario_set.count * len(scenario_set.timeline)
     effort, runs = effort_of(space, options, periods), 150.0 * space.aims
     generations = min(effort.generations, 3 * effort.patience + 4 * len(space))
-    generations *= effort.starts * (len(space) > space.aims)
+    generations *= effort.starts * (len(space) > space.aims and options.parameters is None)
     aims_at_energy = isinstance(problem.goal, FirmEnergy) or any(
         map(is_energy_target, problem.terms)
     )
@@ -167,6 +178,10 @@ def tuning_cost(problem: Problem, options: PsoOptions) -> Estimate:
 
 def tune_rule(problem: Problem, options: PsoOptions, context: Context) -> Solution:
     scenario_set = training_scenarios(problem, options, context)
+    if options.parameters is not None:
+        search = Search(space := space_of(problem, options), scenario_set.all())
+        rule = search.rules(np.array([options.parameters]))
+        return Solution(RulePolicy(problem, rule), _described(space, rule))
     warn_if_short(problem, scenario_set, context)
     strict = with_margin(problem, scenario_set, options.confidence)
     found, reserve = find_rule(strict, scenarios := scenario_set.all(), options, context), None
@@ -190,6 +205,7 @@ def tune_rule(problem: Problem, options: PsoOptions, context: Context) -> Soluti
     details |= {"simulations": found.evaluations, **_described(space, found.rule)}
     diagnostics = {"convergence": Labelled(sign * found.history, ("generation",))}
     policy = RulePolicy(problem, found.rule, reserve)
+    details |= check_overfitting(problem, options, policy, context)
     return Solution(policy, details, diagnostics if len(found.history) else {})
 
 
