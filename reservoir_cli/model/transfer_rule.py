@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.model.curve_kernels import curve_at
 from reservoir_cli.model.needs import called_at, still_wanted, useful_at
 from reservoir_cli.model.records import NONE, Physics, Work
 from reservoir_cli.model.supply import arriving
@@ -15,6 +16,14 @@ from reservoir_cli.model.supply import arriving
 @inlined
 def _top(physics: Physics, row: int, i: int) -> float:
     return min(physics.limits[row, i].high, physics.rules[row, i].guide)
+
+
+@inlined
+def _outlet(physics: Physics, work: Work, row: int, i: int) -> float:
+    curve = physics.nodes[i].max_curve
+    if curve == NONE:
+        return physics.limits[row, i].release_max
+    return curve_at(physics.knots, row, curve, work.flows[i].start)
 
 
 @helper
@@ -64,10 +73,13 @@ def by_default(
     """What transfer `k` should take of the `water` at its source."""
     transfer = physics.transfers[k]
     i, to = transfer.source, transfer.to
+    spare, flows = water - physics.limits[row, i].low, work.flows[i]
+    called = min(called_at(physics, work, row, i, inflow, now), _outlet(physics, work, row, i))
+    # The source's release is still to come, and is taken to be what is called for.
+    flows.release, flows.spill = max(min(called, spare), 0.0), 0.0
     lacking, wanted = _lacking(physics, work, row, to, now + 1, inflow), 0.0
     if lacking > 0.0 and not work.moves[k].waits:
-        called = called_at(physics, work, row, i, inflow, now)
-        wanted = min(lacking / transfer.arrives, water - physics.limits[row, i].low - called)
+        wanted = min(lacking / transfer.arrives, spare - called)
     surplus = water - _top(physics, row, i)
     if transfer.saves and surplus > wanted:
         surplus -= useful_at(physics, work, row, i, inflow, now)

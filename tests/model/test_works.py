@@ -153,3 +153,15 @@ def test_pipes_both_ways_move_nothing_for_nothing():
     """)
     for method in ("sop", "full"):
         assert run(built, method=method).transfer == approx(np.array([[2, 0], [3, 0]]), abs=1e-6)
+
+
+def test_the_default_rule_reads_nothing_of_the_period_before():
+    """The outlet passes 3 of the 5, so the pipe brings 2 in every period, the first included."""
+    built = problem("""
+        time: {periods: 2}
+        reservoirs: {lake: {capacity: 99, initial: 99, release: {max: 3}}, works: {capacity: 0}}
+        transfers: {pipe: {from: lake, to: works}}
+        demands: {town: {from: [lake, works], amount: 5}}
+        inflows: {model: record, values: {lake: [0, 0]}}
+    """)
+    assert trace(built, Schedule(release=3)).flows.transfer == approx(2)

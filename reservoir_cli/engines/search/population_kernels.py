@@ -138,7 +138,12 @@ def _walk_orders(
         load_period(physics, work, plan, 0)
         cut_demands(physics, work, plan, row)
         rewalk(physics, work, row, 0, start, plan.inflow[0], release)
-    if len(out.release) or not given.known:
+    is_cut = False
+    for d in range(len(physics.demands)):
+        is_cut |= plan.share[d] < 1.0
+    # Where demands share water, a limit on a link can divide it otherwise than the cut did.
+    is_shared = len(physics.links) > 1
+    if len(out.release) or not given.known or (is_cut and is_shared):
         _limit_draws(physics, work, plan, row, limit)
         rewalk(physics, work, row, 0, start, inflow, release)
     for k in range(len(physics.links) if len(out.release) else 0):

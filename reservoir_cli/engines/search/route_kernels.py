@@ -247,7 +247,7 @@ def look_ahead(
                         _call(physics, work, calls, routes, plan, d, s, lag, is_ruled)
     for k in range(len(work.moves)):
         work.moves[k].waits = False
-        if routes.on_call[k]:
+        if routes.known or routes.on_call[k]:
             plan.asked[0, nodes + k] = plan.flow[0, nodes + k]
 
 

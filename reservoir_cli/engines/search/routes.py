@@ -34,6 +34,7 @@ class Routes(NamedTuple):
     losses: Floats  # (rows, reservoirs) and in this one, if it is not known: none, or a loss
     on_call: Bools  # (transfers,) those that wait until the river has been tried
     depth: int  # the greatest lag
+    known: bool  # if not, the transfers that are not on call are left to the default rule
 
 
 class _Way(NamedTuple):
@@ -147,4 +148,6 @@ def routes_of(problem: Problem) -> Routes:
         _assured(problem) if depth or is_losing else np.zeros((problem.time.rows, problem.size))
     )
     ahead = problem.time.next_row, assured, np.minimum(assured, 0.0)
-    return Routes(np.array(first), table, shares, *ahead, _on_call(problem), depth)
+    return Routes(
+        np.array(first), table, shares, *ahead, _on_call(problem), depth, problem.inflow_known
+    )
