@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import re
@@ -22,9 +23,11 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 
 from reservoir_cli.atomic import try_lock
+from reservoir_cli.jit.linking import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_FOR_KERNELS = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from reservoir_cli\.([\w.]+) import \(?\s*([\w, ]*)", re.MULTILINE)
 
@@ -89,6 +92,9 @@ def _one_process_at_a_time(build: Callable[..., Any], lock: Path) -> Callable[..
         with global_compiler_lock, contextlib.ExitStack() as stack:
             with contextlib.suppress(OSError):
                 try_lock(stack.enter_context(lock.open("ab")), wait=True)
+            if gc.isenabled():  # collecting numba's many small objects takes a fifth of the time
+                gc.disable()
+                stack.callback(gc.enable)
             return build(*arguments)
 
     return locked
@@ -138,9 +144,9 @@ def helper(function: Function) -> Function:
     """A leaf for kernels only. It compiles faster, having no entry from Python: never call it
     there."""
     # Unless it is told not to, numba merges it into its callers if the first of them is `inlined`.
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=False)
+    return _compile(function, **_FOR_KERNELS, forceinline=False)
 
 
 def inlined(function: Function) -> Function:
     """A helper that is always merged into its callers: a short one, or one with many arguments."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, **_FOR_KERNELS, forceinline=True)
