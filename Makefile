@@ -6,7 +6,7 @@ READY := .venv/.installed
 
 PAPERS := $(notdir $(wildcard configs/papers/*))
 
-.PHONY: install demo test referee lint docs tables $(PAPERS) bench clean
+.PHONY: install demo test test-long referee lint docs tables $(PAPERS) bench clean
 
 install: $(READY)
 
@@ -27,7 +27,11 @@ lint: $(READY)
 	$(BIN)/mypy
 
 test: lint
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not long"
+
+# The large problems, and the slower variants of other tests.
+test-long: $(READY)
+	$(BIN)/pytest -q -n 2 -m long
 
 # Every method on 2,000 random problems; COUNT and FIRST choose others.
 referee: $(READY)

@@ -105,6 +105,7 @@ def test_the_most_reservoirs_in_the_longest_chain(here):
     assert "2000 run-of-river nodes" in ran.out
 
 
+@pytest.mark.long
 def test_three_centuries_of_days(here):
     days = np.arange("1700-01-01", "2000-01-01", dtype="M8[D]")
     data = "".join(f"{day},1.5\n" for day in days.astype(str)).encode()

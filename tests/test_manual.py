@@ -38,6 +38,7 @@ def follow(page, check=True):
                 assert words(expected) in words(ran.out), f"{line}\n{ran.out}"
 
 
+@pytest.mark.long
 def test_the_tutorial(here):
     """Its figures are checked where the real record is at hand."""
     if GAUGE.exists():

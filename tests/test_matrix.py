@@ -21,6 +21,7 @@ from tests.small import METHODS, PROBLEMS, small_job
 
 _SECONDS = 2.0  # on one core; a pair that would take longer even when small counts as too large
 _HOURS = 4.0
+_QUICK = ("basin", "folsom", "four-discrete", "h03", "twin-cost", "twin-energy", "twin-yield")
 
 
 def standing(problem, name, options=None, seconds=3600 * _HOURS):
@@ -35,7 +36,9 @@ def standing(problem, name, options=None, seconds=3600 * _HOURS):
     return "large" if estimate.seconds > seconds or estimate.bytes > 16e9 else "yes"
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize(
+    "problem", [p if p in _QUICK else pytest.param(p, marks=pytest.mark.long) for p in PROBLEMS]
+)
 @pytest.mark.parametrize("method", METHODS)
 def test_a_pair_solves_or_refuses(tmp_path, problem, method):
     job = small_job(problem, method)

@@ -73,6 +73,7 @@ def stamps(folder):
     return {file.name: file.stat().st_mtime_ns for file in folder.glob("*.h5")}
 
 
+@pytest.mark.long
 def test_the_example_experiment_is_nine_runs(shared, here):
     ran = reso("run", shared / "examples" / "experiment.yaml", "--dry-run")
     assert "9 of 9 runs to do" in ran.out
@@ -151,6 +152,7 @@ def test_under_cron(project):
     assert len(stamps(project / "out")) == 1
 
 
+@pytest.mark.long
 def test_two_overlapping_batches_share_the_work(project, env):
     words = command("run", gated(project), "-j", 1, "--quiet")
     batches = [subprocess.Popen(words, env=env) for _ in range(2)]
@@ -161,7 +163,12 @@ def test_two_overlapping_batches_share_the_work(project, env):
 
 
 @pytest.mark.parametrize(
-    ("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130)]
+    ("stop", "code"),
+    [
+        (signal.SIGKILL, -9),
+        pytest.param(signal.SIGTERM, 143, marks=pytest.mark.long),
+        pytest.param(signal.SIGINT, 130, marks=pytest.mark.long),
+    ],
 )
 def test_a_stopped_batch_leaves_whole_files_and_carries_on(project, env, stop, code):
     name = gated(project, 2)
@@ -196,6 +203,7 @@ def test_a_full_disk_fails_cleanly_and_keeps_the_old_result(project):
     assert not list(project.glob("results/.*.part"))
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_arrays(project, env):
     pytest.importorskip("distributed")
     name, address = gated(project, 6), project / "scheduler.json"

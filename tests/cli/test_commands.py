@@ -192,9 +192,9 @@ def test_validate_reports_a_config_s_faults_with_its_problem_s(supply, here):
 
 
 def test_the_examples_load_as_they_are(shared):
-    assert (
-        reso("validate", *sorted((shared / "examples").glob("*.yaml"))).out.count("is valid") == 3
-    )
+    names = ("cascade", "experiment", "folsom-rules", "supply")
+    files = [shared / "examples" / f"{name}.yaml" for name in names]
+    assert reso("validate", *files).out.count("is valid") == len(names)
 
 
 def test_compare_agrees_with_the_paper_on_single_scenarios(here):
@@ -300,6 +300,7 @@ def test_a_fitted_generator_can_be_pasted_into_the_problem(supply, here):
     assert np.mean(drawn) == approx(np.mean(real), rel=0.02)
 
 
+@pytest.mark.long
 def test_ten_thousand_years_simulate_export_and_compare(supply, here):
     reso("inflows", supply, "--generate", 10_000, "--csv", "-o", "long.csv")
     first = reso("solve", supply, "-m", "sop", "--json").json["result"]

@@ -87,6 +87,7 @@ def test_an_envelope_is_concave_above_its_curve_and_touches_it(prices, top):
     assert top == np.inf or hull(top) == approx(curve(top))
 
 
+@pytest.mark.long
 def test_h17_is_solved_to_within_one_percent(here):
     found = reso("solve", ROOT / "configs" / "h17.yaml", "--bound", "--json").json
     assert "concave relaxation" in found["details"]["bound_source"]

@@ -189,6 +189,7 @@ def test_folsom_on_its_real_record_keeps_the_flood_pool(shared):
     assert trace(built, solution.policy).flows.storage[0, 1::12].max() == 400
 
 
+@pytest.mark.long
 def test_the_waitaki_cascade_on_its_real_record(shared):
     built = waitaki.on_record(shared, inflows__test=[2005, 2009])
     solution, found = solve(built, "aggregate", levels=4, classes=2, points=2, tolerance=0.01)

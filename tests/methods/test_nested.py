@@ -147,6 +147,7 @@ def test_the_defaults_on_a_real_century(shared):
 
 
 @pytest.mark.parametrize("site", ["I_OROVL", "I_CLR011"])
+@pytest.mark.long
 def test_the_defaults_match_full_on_unseen_years_of_other_rivers(shared, site):
     file = shared / "examples" / "supply.yaml"
     river = {"inflows__columns__shasta": site, "inflows__test": [1992, 2021]}

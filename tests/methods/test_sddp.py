@@ -139,6 +139,7 @@ def test_the_unit_of_volume_does_not_matter():
     assert value(scaled, "sddp") == approx(30)
 
 
+@pytest.mark.long
 def test_on_the_waitaki_record_it_beats_the_standard_rule_and_claims_no_bound(shared):
     built = on_record(shared)
     solution, found = solve(built, "sddp", classes=3, points=2, max_iterations=4, max_cuts=10)

@@ -373,6 +373,7 @@ def test_defaults_close_half_the_gap_on_a_real_record(shared, split):
     assert 0.5 < (ours - standard) / (best - standard) < 1
 
 
+@pytest.mark.long
 def test_the_feather_on_its_real_record(shared):
     third = {"column": "I_NFF029", "scale": 1 / 3}
     columns = {"mountain_meadows": "I_MTMDW", "almanor": "I_ALMNR", "butt_valley": "I_BTVLY"}

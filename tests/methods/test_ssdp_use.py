@@ -159,6 +159,7 @@ def test_a_record_without_a_whole_water_year_still_serves(river):
     assert trace(short, solution.policy).flows.supply.min() > 0
 
 
+@pytest.mark.long
 def test_the_papers_tables_come_from_the_results(here):
     folder, jobs = ROOT / "configs/papers/kelman", []
     for job in expand(
