@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from reservoir_cli.experiments.config import Config, load_config
+from reservoir_cli.experiments.config import Config, file_stem, load_config
 from reservoir_cli.experiments.replay import replay
-from reservoir_cli.experiments.runner import file_stem, run
+from reservoir_cli.experiments.runner import run
 from reservoir_cli.store.reader import Result
 
 FileName = str | os.PathLike[str]

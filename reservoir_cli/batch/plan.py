@@ -13,8 +13,8 @@ from typing import Any
 from reservoir_cli.batch.sweeps import sound_jobs
 from reservoir_cli.errors import Fault, FaultError, InputError, ResoError
 from reservoir_cli.evaluation.method import Estimate
-from reservoir_cli.experiments.config import Job, load_config
-from reservoir_cli.experiments.runner import file_stem, run_hash
+from reservoir_cli.experiments.config import Job, file_stem, load_config
+from reservoir_cli.experiments.runner import run_hash
 from reservoir_cli.experiments.suitability import require_fit
 from reservoir_cli.store.reader import Result
 

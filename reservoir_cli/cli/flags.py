@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -58,7 +59,7 @@ TableFormat = Annotated[
     Format, typer.Option("--format", case_sensitive=False, help="How tables are written.")
 ]
 ResultOutput = Annotated[
-    Path | None,
+    str | None,  # a Path would lose the slash that marks a new folder
     typer.Option(
         "--output",
         "-o",
@@ -80,9 +81,9 @@ def read_config(file: Path, settings: list[str] | None) -> Config:
     return load_config(file).with_settings(assignments(settings, "--set"))
 
 
-def result_path(output: Path | None, *parts: str) -> Path:
-    from reservoir_cli.experiments.runner import file_stem
+def result_path(output: str | None, *parts: str) -> Path:
+    from reservoir_cli.experiments.config import file_stem
 
-    output = output or Path("results")
-    is_folder = output.is_dir() or output == Path("results")
-    return output / f"{file_stem(*parts)}.h5" if is_folder else output
+    path = Path(output or "results")
+    is_folder = path.is_dir() or path == Path("results") or str(output).endswith(("/", os.sep))
+    return path / f"{file_stem(*parts)}.h5" if is_folder else path

@@ -31,7 +31,7 @@ def report(
     ] = FigureFormat.png,
 ) -> None:
     """Write one HTML page with verdict, figures and tables."""
-    from reservoir_cli.experiments.runner import file_stem
+    from reservoir_cli.experiments.config import file_stem
     from reservoir_cli.reporting.comparison import gather
     from reservoir_cli.reporting.figures.canvas import Chart
     from reservoir_cli.reporting.report import make_page

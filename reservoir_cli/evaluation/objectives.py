@@ -59,6 +59,13 @@ def of_distribution(objective: Objective, spread: Distribution) -> float:
     return spread.cvar(objective.share, highest=not objective.maximise)
 
 
+def stretches(problem: Problem, periods: int) -> Floats:
+    """(objectives,): what brings a count or a total over so many periods to the evaluated length,
+    for which users state their limits."""
+    grows = [objective.statistic in ("count", "total") for objective in problem.objectives]
+    return np.where(grows, problem.evaluated_periods / periods, 1.0)
+
+
 class Objectives:
     def __init__(self, problem: Problem, timeline: Timeline) -> None:
         self.problem, self.timeline = problem, timeline

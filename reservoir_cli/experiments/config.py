@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -105,6 +106,12 @@ class Config:
         )
 
 
+def file_stem(*parts: str) -> str:
+    """A safe file name from users' words."""
+    stem = "-".join(re.sub(r"[^\w.]+", "-", part).strip("-.") or "unnamed" for part in parts)
+    return stem.encode()[:150].decode(errors="ignore")
+
+
 def check_options(method: Method[Any], options: Document) -> tuple[Options, list[Fault]]:
     report = Report(options)
     if not method.options.model_fields and isinstance(options.data, dict):
@@ -158,13 +165,18 @@ def load_config(file: Path) -> Config:
     )
 
 
+def _named_alike(name: str, others: list[str]) -> list[str]:
+    own = normal_name(name)
+    return [other for other in others if other != own and file_stem(other) == file_stem(own)]
+
+
 def _methods(report: Report, raw: Any) -> tuple[dict[str, Document], dict[str, tuple[str, str]]]:
     given = (
         raw
         if isinstance(raw, dict)
         else dict.fromkeys(map(str, raw if isinstance(raw, list) else [raw] if raw else []))
     )
-    methods, variants = {}, {}
+    methods, variants = dict[str, Document](), {}
     for name, options in given.items():
         key: Key = ("methods", name)
         own = find_key(options, "method") if isinstance(options, dict) else None
@@ -188,6 +200,10 @@ def _methods(report: Report, raw: Any) -> tuple[dict[str, Document], dict[str, t
             report.add(key, f"is no name for a variant of {method}; choose one that no method has")
         elif normal_name(name) in methods:
             report.add(key, "is given twice; to try several options, sweep them")
+        elif twins := _named_alike(name, [*methods, *method_names()]):
+            report.add(
+                key, f"would share its file name with '{twins[0]}'; change a letter or digit"
+            )
         elif not isinstance(options or {}, dict):
             report.add(key, f"must be a mapping of options, not {describe(options)}")
         else:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import re
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -65,12 +64,6 @@ class Notices(list[str]):
             if text not in self:
                 self.append(text)
                 self.listener.notice(text)
-
-
-def file_stem(*parts: str) -> str:
-    """A safe file name from users' words."""
-    stem = "-".join(re.sub(r"[^\w.]+", "-", part).strip("-.") or "unnamed" for part in parts)
-    return stem.encode()[:150].decode(errors="ignore")
 
 
 def run_hash(job: Job) -> str:

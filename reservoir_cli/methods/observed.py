@@ -28,6 +28,8 @@ from reservoir_cli.spec.schema import Column, FileSpec, RecordSpec, Series
 from reservoir_cli.spec.stocks import read_stocks
 from reservoir_cli.spec.values import Values
 
+_OTHER_START = 0.02  # of the capacity
+
 
 class ObservedOptions(FileSpec, ReadOptions):
     columns: dict[str, Column] = Field(default_factory=dict)
@@ -176,6 +178,20 @@ def _drift(modelled: Floats, measured: Floats) -> dict[str, float | None]:
     }
 
 
+def _notice_changes(problem: Problem, given: Floats | None, made: Floats, context: Context) -> None:
+    """The model's limits hold a drifting storage back, and so flatter the drift."""
+    assert given is not None
+    for i in problem.storing:
+        change, total = made[..., i] - given[..., i], given[..., i].sum()
+        more, less = change[change > 0].sum() / len(made), -change[change < 0].sum() / len(made)
+        if np.abs(change).sum() > 1e-3 * total + 1e-9 * problem.volume_scale:
+            context.notice(
+                f"the model's limits changed the measured outflow of '{problem.names[i]}': of "
+                f"{total / len(made):.6g} in all, {abs(less):.4g} was held back and "
+                f"{more:.4g} was added"
+            )
+
+
 class Observed(Method[ObservedOptions]):
     name = "observed"
     summary = "Measured releases as a policy; shows the model's drift from measured storages"
@@ -196,10 +212,14 @@ class Observed(Method[ObservedOptions]):
     def solve(self, problem: Problem, options: ObservedOptions, context: Context) -> Solution:
         measured: Measurements = options.reading(problem).built
         policy = ObservedPolicy(problem, measured.releases, options.file_arrays(problem))
+        scenarios = problem.inflows.evaluation(problem.sampling, context.seed).all()
+        flows, drift = Simulator(problem).run(policy, scenarios).flows, {}
+        _notice_changes(
+            problem, policy.plan(scenarios).release, flows.release + flows.spill, context
+        )
         if not measured.storages:
             return Solution(policy)
-        scenarios = problem.inflows.evaluation(problem.sampling, context.seed).all()
-        modelled, drift = Simulator(problem).run(policy, scenarios).flows.storage, {}
+        modelled = flows.storage
         stocks, periods = (
             np.full(modelled.shape, np.nan),
             _periods(problem, measured.releases, scenarios),
@@ -212,6 +232,12 @@ class Observed(Method[ObservedOptions]):
                 )
             else:
                 drift[name] = _drift(modelled[..., i], stocks[..., i])
+            errors = np.nan_to_num(modelled[:, 0, i] - stocks[:, 0, i])
+            if abs(error := max(errors, key=abs)) > _OTHER_START * problem.reservoirs[i].capacity:
+                context.notice(
+                    f"'{name}' is {error:+.4g} from its measured storage after one period, so the "
+                    f"drift may come from its start; check reservoirs.{name}.initial"
+                )
         diagnostics = {
             "measured_storage": Labelled(
                 stocks, ("evaluated", "period", "reservoir"), problem.units.volume

@@ -319,6 +319,11 @@ class Problem:
         return reach
 
     @cached_property
+    def evaluated_periods(self) -> int:
+        """The length of the scenarios that evaluate a policy."""
+        return len(self.inflows.evaluation(self.sampling, 0).timeline)
+
+    @cached_property
     def volume_scale(self) -> float:
         """A typical volume, so that tolerances and solvers do not depend on the unit."""
         sizes = [r.capacity for r in self.reservoirs] + [d.amount.max() for d in self.demands]

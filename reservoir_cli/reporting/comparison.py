@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import textwrap
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -28,6 +29,7 @@ from reservoir_cli.reporting.tables import (
 from reservoir_cli.store.reader import Result
 
 _TIE = 1e-9
+_SETTING_WIDTH, _MOST_SETTINGS = 40, 8
 _ROLES = {"optimal": "the exact optimum", "bound": "a bound", "grid": "the optimum on its grid"}
 
 
@@ -132,25 +134,37 @@ def _interval_to_bound(result: Result, source: Result) -> float | None:
     return half_interval(total, result.trace("weight"), summary.evaluation)
 
 
+def _leaves(key: str, value: Any) -> dict[str, str]:
+    """By dotted key. A setting that is too long to be shown, such as a rule, is taken apart."""
+    if len(text := written(value)) <= _SETTING_WIDTH or not isinstance(value, dict | list):
+        return {key: text}
+    parts = value.items() if isinstance(value, dict) else enumerate(value, 1)
+    return {k: v for part, item in parts for k, v in _leaves(f"{key}.{part}", item).items()}
+
+
 def _settings(results: Sequence[Result]) -> list[str | None]:
     """For each result, what tells it from the others of its method."""
-    described = [
-        r.summary.options | {"seed": r.summary.seed, "by auto": "auto" in r.details}
-        for r in results
-    ]
-    seen: dict[tuple[str, str], set[str]] = {}
-    for result, settings in zip(results, described, strict=True):
-        for key, value in settings.items():
-            seen.setdefault((result.summary.label, key), set()).add(json.dumps(value))
-    return [
-        ", ".join(
-            f"{key}={textwrap.shorten(written(value), 40)}"
-            for key, value in settings.items()
-            if len(seen[r.summary.label, key]) > 1
-        )
-        or None
-        for r, settings in zip(results, described, strict=True)
-    ]
+    described, seen = [], dict[tuple[str, str], list[str]]()
+    for r in results:
+        given = r.summary.options | {"seed": r.summary.seed, "by auto": "auto" in r.details}
+        described.append({k: v for pair in given.items() for k, v in _leaves(*pair).items()})
+        for key, text in described[-1].items():
+            seen.setdefault((r.summary.label, key), []).append(text)
+    counts, found = Counter(r.summary.label for r in results), []
+    varying = {
+        (label, key)
+        for (label, key), texts in seen.items()
+        if len(set(texts)) > 1 or len(texts) < counts[label]
+    }
+    for r, settings in zip(results, described, strict=True):
+        words = [
+            f"{key}={textwrap.shorten(text, _SETTING_WIDTH)}"
+            for key, text in settings.items()
+            if (r.summary.label, key) in varying
+        ]
+        more = ["..."] * (len(words) > _MOST_SETTINGS)
+        found.append(", ".join(words[:_MOST_SETTINGS] + more) or None)
+    return found
 
 
 def written(value: Any) -> str:
@@ -162,13 +176,21 @@ def problem_sweep(result: Result) -> dict[str, Any]:
     return {key[8:]: value for key, value in swept if key.casefold().startswith("problem.")}
 
 
+def has_own_weights(result: Result) -> bool:
+    """Whether it is a point of a front whose reward is its own, so that its value ranks nothing."""
+    return "front" in result.summary.sweep and bool(problem_sweep(result))
+
+
 def group(results: Sequence[Result]) -> list[list[Result]]:
     """By problem, and by seed where a seed was swept and drew other inflows."""
     groups: dict[tuple[str, str], list[Result]] = {}
     for result in results:
         summary = result.summary
         own_inflows = summary.inflows_hash if "seed" in summary.sweep else ""
-        groups.setdefault((summary.problem_hash, own_inflows), []).append(result)
+        key = summary.problem_hash, own_inflows
+        if has_own_weights(result):
+            key = f"{summary.problem} {summary.sweep['front']}", summary.inflows_hash
+        groups.setdefault(key, []).append(result)
 
     def place(members: list[Result]) -> tuple[Any, ...]:
         values = [*problem_sweep(members[0]).values(), members[0].summary.seed]
@@ -180,6 +202,8 @@ def group(results: Sequence[Result]) -> list[list[Result]]:
 
 def title_of(result: Result) -> str:
     summary = result.summary
+    if has_own_weights(result):
+        return f"{summary.problem} (the front by {summary.sweep['front']})"
     swept = [f"{key}={written(value)}" for key, value in problem_sweep(result).items()]
     swept += (
         [f"seed={summary.seed}"]
@@ -217,6 +241,22 @@ def compare(
 
 
 def _table(
+    title: str, results: list[Result], complain: Callable[[str], None], method: str | None
+) -> Table:
+    if has_own_weights(results[0]):
+        return _points_table(title, results, complain)
+    return _ranked_table(title, results, complain, method)
+
+
+def _points_table(title: str, results: list[Result], complain: Callable[[str], None]) -> Table:
+    tables = [_ranked_table(title, [result], complain, None) for result in results]
+    rewards = ("value", "std_error", "gap", "difference", "reference")
+    columns = [column for column in tables[0].columns if not column.key.startswith(rewards)]
+    notes = ["Each point was solved for its own weights, so only their objectives compare."]
+    return Table(tables[0].title, columns, [table.rows[0] for table in tables], notes)
+
+
+def _ranked_table(
     title: str, results: list[Result], complain: Callable[[str], None], method: str | None
 ) -> Table:
     reference, role = choose_reference(results, method)

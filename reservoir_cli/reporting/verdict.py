@@ -5,7 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from reservoir_cli.reporting.comparison import gap, is_percent_useless, scenarios_of, value_name
+from reservoir_cli.reporting.comparison import (
+    gap,
+    has_own_weights,
+    is_percent_useless,
+    scenarios_of,
+    value_name,
+)
 from reservoir_cli.reporting.summaries import nearly_met
 from reservoir_cli.reporting.tables import figure, precise, share
 from reservoir_cli.store.reader import Result
@@ -25,6 +31,8 @@ def unmerged(named: Sequence[tuple[str, Result]]) -> list[tuple[str, Result]]:
 
 def verdict(named: Sequence[tuple[str, Result]]) -> Verdict:
     """`named` is in order of merit."""
+    if has_own_weights(named[0][1]):
+        return Verdict("Each of these policies is best for other weights on the objectives.", [])
     usable = [(n, r) for n, r in unmerged(named) if not r.summary.clairvoyant]
     sound = [(n, r) for n, r in usable if not r.metrics.get("violation")]
     name, best = (sound or usable or named)[0]

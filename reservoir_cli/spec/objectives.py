@@ -67,14 +67,8 @@ def build_objectives(
         if values.report.is_sound(*key):
             members = [] if spec.of in OF_DEMANDS else [reservoirs[i] for i in at]
             objectives.append(objective := _objective(values, name, spec, at, members, key))
-            if (
-                spec.weight
-                and objective.side
-                and objective.maximise != (objective.statistic == "reliability")
-            ):
-                values.report.add(
-                    (*key, "weight"), "cannot reward a distance from a threshold; remove it"
-                )
+            if spec.weight and (reason := why_no_weight(objective)):
+                values.report.add((*key, "weight"), f"cannot {reason}; remove it")
             elif spec.weight and values.report.is_sound():
                 terms += weighted_terms(objective, spec.weight, reservoirs, demands)
     return tuple(objectives), tuple(terms)
@@ -167,6 +161,21 @@ def _objective(
     maximise = maximise if spec.sense is None else spec.sense.startswith("max")
     shape = (side, threshold, spec.exponent, statistic, share)
     return Objective(name, spec.of, at, *shape, maximise, units.get(statistic, unit))
+
+
+def why_no_weight(objective: Objective) -> str | None:
+    """What no term of the reward can do."""
+    if objective.statistic in ("count", "reliability"):
+        is_usual = objective.maximise == (objective.statistic == "reliability")
+        return None if is_usual else "reward failures"
+    if objective.maximise and (objective.side or objective.of == "shortage"):
+        return "reward a shortage, or a distance from a threshold"
+    is_sum = objective.statistic in ("mean", "annual", "total")
+    return (
+        "reward a power of a gain"
+        if objective.maximise and is_sum and objective.exponent != 1
+        else None
+    )
 
 
 def weighted_terms(

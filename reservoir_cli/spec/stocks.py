@@ -73,6 +73,13 @@ def _read(
     if spec.unit and is_length(spec.unit) and reservoir.level is not None:
         level = found * factor(spec.unit, values.units.level)
         found = np.interp(level, reservoir.level.y[0], reservoir.level.x[0], np.nan, np.nan)
+        if outside := np.count_nonzero(np.isnan(found) > np.isnan(level)):
+            low, high = reservoir.level.y[0, [0, -1]]
+            reason = f"has levels outside the curve's {low:g} to {high:g} {values.units.level}"
+            if np.isnan(found).all():
+                report.add(key, f"{reason}, and no other; check their unit and datum")
+            else:
+                report.notice(key, f"{reason}; the drift leaves out these {outside:,}")
     elif spec.unit == "%":
         found = found * reservoir.capacity / 100
     else:

@@ -68,6 +68,9 @@ def test_a_weight_lets_a_planning_method_pursue_it():
         ({"of": "storage", "above": 1, "below": 2}, "keep one"),
         ({"of": "supply", "statistic": 95}, "write it as 95%"),
         ({"of": "supply", "statistic": "meen"}, "mean"),
+        ({"of": "supply", "exponent": 0.5, "weight": 1}, "power of a gain"),
+        ({"of": "shortage", "sense": "max", "weight": 1}, "cannot reward a shortage"),
+        ({"of": "spill", "statistic": "count", "sense": "max", "weight": 1}, "reward failures"),
     ],
 )
 def test_a_fault(objective, said):

@@ -74,6 +74,108 @@ def test_one_objective_is_tuned_under_a_limit_on_another_and_the_rule_pastes_bac
     assert np.array_equal(ruled(yaml.dump(pasted))[1].storage, flows.storage)
 
 
+@pytest.mark.parametrize(
+    "target",
+    [
+        "{tune: [201 m, 209 m]}",
+        "{unit: m, values: {tune: [201, 209]}}",
+        "{unit: ft, values: [{tune: [660, 685]}, 200 m, 200 m]}",
+        "{tune: [10%, 209 m]}",
+    ],
+)
+def test_a_storage_that_is_tuned_as_a_level_pastes_back(target):
+    """The curve bends, so that a level is not linear in the storage."""
+    curve = {"storage": [0, 20, 100], "level": [200, 205, 210]}
+    built = problem(PAIR, reservoirs__lake__curve=curve)
+    rules = yaml.safe_load(f"{{lake: [{{storage: {target}}}]}}")
+    method = find_method("rule")
+    options, point = method.options(rules=rules), np.array([0.4])
+    tuned = method.restore(built, options, {"point": point})
+    pasted = method.family(built, options, Context()).options_at(point)["rules"]
+    storage = trace(built, tuned).flows.storage
+    assert storage == approx(
+        trace(built, solve(built, "rule", rules=pasted)[0].policy).flows.storage
+    )
+    assert 10 < storage[0, 0, built.names.index("lake")] < 60
+
+
+@pytest.mark.parametrize(
+    ("whens", "said"),
+    [
+        (["{below: 50%}", "{below: 25%}"], "never reached, since entry 1"),
+        (["{below: 25%}", "{below: 50%}"], None),
+        (["{below: {tune: [0, 50]}}", "{below: 25}"], None),
+        (["{above: 50}", "{above: {tune: [60, 70]}, below: 90}"], "never reached"),
+        (["{below: 50}", "{below: 25, at: pond}"], None),
+        (["{below: 25, above: 50}"], "never holds"),
+        (["{below: 50, above: 25}"], None),
+    ],
+)
+def test_an_entry_that_cannot_decide_is_named(whens, said):
+    entries = [{"when": {"storage": yaml.safe_load(when)}, "supply": 0} for when in whens]
+    notices = find_method("rule").options(rules={"lake": entries}).reading(problem(PAIR)).notices
+    assert [said in text for text in notices] == [True] * bool(said)
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+@pytest.mark.parametrize(("order", "supply"), [({"release": 3}, 3), ({"storage": 18}, 10)])
+def test_a_call_passes_a_held_storage_but_never_a_set_release(delay, order, supply):
+    built = problem(f"""
+        time: {{periods: 4}}
+        reservoirs:
+          upper: {{capacity: 200, initial: 200, to: lake, delay: {delay}}}
+          lake: {{capacity: 20, initial: 18}}
+        demands: {{town: {{from: lake, amount: 10}}}}
+        inflows: {{model: record, values: {{upper: 0}}}}
+    """)
+    flows = trace(built, solve(built, "rule", rules={"lake": [order]})[0].policy).flows
+    assert flows.supply[0, 1:, 0] == approx(supply) and not flows.spill.any()
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_a_cut_behind_a_transfer_saves_its_water(known):
+    built = problem(f"""
+        time: {{periods: 3}}
+        inflow_known: {known}
+        reservoirs: {{lake: {{capacity: 99, initial: 50}}, works: {{capacity: 0}}}}
+        transfers: {{pipe: {{from: lake, to: works}}}}
+        demands: {{town: {{from: works, amount: 10}}}}
+        inflows: {{model: record, values: {{lake: 0}}}}
+    """)
+    flows = trace(built, solve(built, "rule", rules={"lake": [{"supply": 0.5}]})[0].policy).flows
+    assert flows.storage.sum(axis=2)[0] == approx([45, 40, 35]) and flows.supply == approx(5)
+
+
+YEARS = """
+units: {volume: hm3}
+time: {step: month, horizon: cyclic}
+reservoirs: {lake: {capacity: 10, initial: 0}}
+demands: {town: {from: lake, amount: 5}}
+objectives:
+  short: {of: shortage, statistic: count}
+  met: {of: shortage, statistic: reliability}
+  peak: {of: outflow, statistic: max}
+inflows: {model: record, start: 2001-01-01, values: {lake: FLOWS}, test: [2005, 2005]}
+""".replace("FLOWS", str([4] * 60))
+
+
+def test_a_limit_on_a_count_is_for_the_years_that_are_evaluated():
+    rules = yaml.safe_load(TUNED)
+    solution, found = solve(
+        problem(YEARS), "rule", rules=rules, objective="peak", limits={"short": 12}
+    )
+    assert solution.details["training_objectives"]["short"] == approx(12)
+    assert found.metrics["objectives"]["short"]["value"] == 12
+
+
+@pytest.mark.parametrize(
+    ("limits", "said"), [({"peak": "9 m3/s"}, "above: 9 m3/s"), ({"met": 95}, "at most 1")]
+)
+def test_a_limit_that_could_be_misread_is_refused(limits, said):
+    with pytest.raises(FaultError, match=said):
+        solve(problem(YEARS), "rule", limits=limits)
+
+
 def test_a_limit_that_no_rule_keeps_is_named():
     with pytest.raises(InfeasibleError, match=r"keeps 'kept' to 70.*nearest has 60"):
         ruled(TUNED, limits={"kept": 70})
@@ -87,6 +189,8 @@ def test_a_limit_that_no_rule_keeps_is_named():
         ("{lake: [{when: {storage: {below: 1}}}]}", "does nothing"),
         ("{lake: [{release: 1, storage: 1}]}", "keep one"),
         ("{lake: [{supply: 80}]}", "at most 1"),
+        ("{lake: [{supply: {}}]}", "is empty"),
+        ("{lake: [{when: [], supply: 1}]}", "must be a mapping"),
         ("{lake: [{release: {tune: [5, 1]}}]}", "from a lower number"),
         ("{pond: [{when: {level: {below: 1}}, supply: 1}]}", "curve of its level"),
         ("{pond: [{when: {inflow: {below: 1}}, supply: 1}]}", "always 0"),
@@ -182,6 +286,30 @@ def test_variants_with_files_run_compare_and_replay_without_them(here):
     for kept in (found, today):
         assert reso("simulate", kept["result"], "--json").json["value"] == kept["value"]
     assert reso("advise", found["result"], "--period", 1, "--storage", 9, "--inflow", 0).code == 4
+
+
+def test_what_would_mislead_in_a_drift_is_said(here):
+    (here / "c.yaml").write_text(MEASURED)
+    (here / "dam.csv").write_text("date,out,level\n2001-01,5,208\n2001-02,70,211\n2001-03,0,202\n")
+    said = " ".join(reso("solve", "c.yaml", "-m", "history", "-o", "new/").err.split())
+    assert "leaves out these 1" in said and "is -25 from its measured storage" in said
+    assert "of 75 in all, 15 was held back" in said and (here / "new").is_dir()
+    (here / "dam.csv").write_text("date,out,level\n2001-01,5,8\n2001-02,70,9\n2001-03,0,2\n")
+    assert "unit and datum" in reso("solve", "c.yaml", "-m", "history").err
+
+
+def test_runs_of_a_swept_rule_and_variants_are_told_apart(here):
+    rule = "{method: rule, rules: {lake: [{when: {storage: {below: 50}}, supply: 80%}]}}"
+    (here / "p.yaml").write_text(PAIR)
+    config = f"problem: p.yaml\nmethods:\n  cut: {rule}\n"
+    (here / "c.yaml").write_text(config)
+    for limit in (55, 45):
+        change = f"rules.lake.1.when.storage.below={limit}"
+        reso("solve", "c.yaml", "--option", change, "-o", f"results/{limit}.h5")
+    settings = {row["settings"] for row in reso("compare", "results", "--format", "json").json}
+    assert settings == {f'rules.lake.1.when={{"storage": {{"below": {n}}}}}' for n in (55, 45)}
+    (here / "c.yaml").write_text(f"{config}  cut!: {rule}\n")
+    assert "share its file name with 'cut'" in reso("validate", "c.yaml").err
 
 
 def figures(config, name, **options):

@@ -41,9 +41,10 @@ def test_a_problem_knows_its_features_and_where_it_uses_them():
 @pytest.mark.parametrize("name", method_names())
 def test_an_undeclared_feature_is_refused_by_every_built_in_method(name, request):
     method = find_method(name)
-    assert assess(method, problem(LAKE), method.options()).refusal is None
+    options = method.options(**({"values": {"lake": [1, 1]}} if name == "observed" else {}))
+    assert assess(method, problem(LAKE), options).refusal is None
     request.getfixturevalue("tides")
-    refusal = assess(method, problem(LAKE), method.options()).refusal
+    refusal = assess(method, problem(LAKE), options).refusal
     assert "it cannot honour tides: the sea reaches 'lake'" in refusal
 
 

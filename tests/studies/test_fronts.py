@@ -60,6 +60,7 @@ def test_every_point_is_on_the_known_front_and_replays(here, method):
         again = reso("simulate", point["result"], "--json").json["metrics"]["objectives"]
         assert {name: again[name]["value"] for name in ("short", "drawn")} == point["objectives"]
     assert len((here / "front" / f"{method}.csv").read_text().splitlines()) == 7
+    assert reso("compare", "front", "--format", "markdown").out.count("| method") == 1
 
 
 def test_a_search_that_is_stopped_ends_where_it_would_have(here, monkeypatch):
@@ -114,6 +115,7 @@ def test_a_cluster_finds_the_same_front(here):
     ("words", "code", "said"),
     [
         (["-m", "sop"], 4, "no weight can steer"),
+        (["-m", "lp", "--set", "objectives.short.sense=max"], 4, "cannot pursue 'short'"),
         (["-m", "rule"], 4, "no number to tune"),
         (["--objective", "short"], 2, "two objectives"),
         (["--objective", "shrot"], 2, "short"),

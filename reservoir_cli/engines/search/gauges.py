@@ -9,7 +9,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, Records
 from reservoir_cli.evaluation.distribution import Distribution
-from reservoir_cli.evaluation.objectives import NEGLIGIBLE, of_distribution
+from reservoir_cli.evaluation.objectives import NEGLIGIBLE, of_distribution, stretches
 from reservoir_cli.jit.compiler import inlined
 from reservoir_cli.jit.simd import Number, where
 from reservoir_cli.model.curve_kernels import curve_at
@@ -56,10 +56,9 @@ def gauges_of(problem: Problem, objectives: Sequence[Objective]) -> Gauges:
     )
 
 
-def concluded(
-    problem: Problem, objectives: Sequence[Objective], scenarios: Scenarios, sums: Any, kept: Floats
-) -> Floats:
+def concluded(problem: Problem, scenarios: Scenarios, sums: Any, kept: Floats) -> Floats:
     """(rules, objectives), from SUMS of that shape and the series (rules, periods times series)."""
+    objectives = problem.objectives
     line, series = scenarios.timeline, sum(objective.needs_series for objective in objectives)
     found, place = np.empty((len(kept), len(objectives))), 0
     for k, objective in enumerate(objectives):
@@ -72,7 +71,7 @@ def concluded(
             spread.add(figures.reshape(len(scenarios), -1), scenarios.weight)
             found[rule, k] = of_distribution(objective, spread)
         place += 1
-    return found
+    return found * stretches(problem, len(line))
 
 
 @inlined

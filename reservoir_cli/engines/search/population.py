@@ -189,7 +189,7 @@ class Runner:
         value = totals["reward"] + terminal_value(
             problem, scenarios, end.reshape(len(theta), count, size)
         )
-        objectives = concluded(problem, problem.objectives, scenarios, sums, kept)
+        objectives = concluded(problem, scenarios, sums, kept)
         return Measured(value, violated_share(problem, totals["violated"]), objectives)
 
 

@@ -141,6 +141,9 @@ def _walk_orders(
     is_cut = False
     for d in range(len(physics.demands)):
         is_cut |= plan.share[d] < 1.0
+    for k in range(len(work.moves) if is_cut and not given.known else 0):
+        if physics.nodes[physics.transfers[k].source].stores:  # the default rule sees no cut
+            plan.asked[0, nodes + k] = plan.flow[0, nodes + k]
     # Where demands share water, a limit on a link can divide it otherwise than the cut did.
     is_shared = len(physics.links) > 1
     if len(out.release) or not given.known or (is_cut and is_shared):

@@ -15,6 +15,7 @@ from reservoir_cli.engines.search.routes import Routes
 from reservoir_cli.engines.search.standard_kernels import (
     Calls,
     all_shortages,
+    is_shut,
     operate,
     rewalk,
     shortage,
@@ -147,7 +148,7 @@ def _open(routes: Routes, plan: Plan, s: int, lag: int, extra: float) -> None:
 
 @helper
 def _most_asked(
-    physics: Physics, routes: Routes, plan: Plan, s: int, lag: int, wanted: float
+    physics: Physics, work: Work, routes: Routes, plan: Plan, s: int, lag: int, wanted: float
 ) -> float:
     """Note where a route stands, and return the most that it could bring."""
     first, giver, most, is_full = s, routes.steps[s], 0.0, False
@@ -157,7 +158,8 @@ def _most_asked(
         for at in _periods(step, lag):
             plan.kept[at, c], plan.base[at, c] = plan.asked[at, c], plan.flow[at, c]
             has_room |= k < 0 or plan.flow[at, c] < physics.allowances[plan.row[at], k].capacity
-        s, is_full = step.parent, is_full or not has_room
+        is_full |= not has_room or (k < 0 and is_shut(work, c))
+        s = step.parent
     for at in _periods(giver, lag):
         most = max(most, plan.base[at, giver.control] + plan.spare[at, giver.control])
     if lag < giver.half:  # most of it would come too late, so it is no more than a steady flow
@@ -179,11 +181,9 @@ def _call(
 ) -> None:
     """Find what a route can gain, and then the least water that gains it. The gain rises no faster
     than the water, so a step from below never goes too far; a sill needs halving."""
-    short, wanted = (
-        shortage(physics, work, plan.row[lag], d),
-        wanted_by(physics, work, plan.row[lag], d),
-    )
-    most = _most_asked(physics, routes, plan, s, lag, wanted)
+    short = shortage(physics, work, plan.row[lag], d)
+    wanted = wanted_by(physics, work, plan.row[lag], d)
+    most = _most_asked(physics, work, routes, plan, s, lag, wanted)
     first, slight = max(lag - routes.steps[s].lag, 0), 1e-10 * short
     if most <= slight:
         return

@@ -80,12 +80,22 @@ def all_shortages(physics: Physics, work: Work, calls: Calls, row: int) -> float
 
 
 @inlined
+def is_shut(work: Work, i: int) -> bool:
+    """Whether a rule has set its outflow, so that it passes no call on. One that is held at a
+    storage does, once it is there."""
+    flows = work.flows[i]
+    is_held = flows.aims > 0.0 and flows.end >= flows.aim * (1 - 1e-9)
+    return bool(flows.locked > 0.0 and not is_held)
+
+
+@inlined
 def _unfilled(physics: Physics, work: Work, row: int, i: int, last: int) -> float:
     """What the reservoirs below node `i`, down to `last`, keep before they pass anything on."""
     total = 0.0
     while i != last:
         i = physics.nodes[i].to
-        total += max(physics.limits[row, i].low - work.flows[i].end, 0.0)
+        room = max(physics.limits[row, i].low - work.flows[i].end, 0.0)
+        total += np.inf if is_shut(work, i) else room
     return total
 
 
@@ -128,7 +138,7 @@ def call_upstream(
             release[i] = saved[i] + extra + (spilling + unfilled if extra > 0.0 else 0.0)
             while i != source:
                 i = physics.nodes[i].to
-                if physics.nodes[i].stores and i != source and work.flows[i].locked == 0.0:
+                if physics.nodes[i].stores and (i != source or work.flows[i].locked > 0.0):
                     if attempt:
                         release[i] = release[i] - (asked - extra) if extra > 0.0 else saved[i]
                     else:

@@ -94,6 +94,8 @@ def training_scenarios(problem: Problem, options: TrainingOptions, context: Cont
     """Drawn inflows come in runs as long as those that evaluate, so the start weighs alike in
     both."""
     inflows, evaluated = problem.inflows, problem.inflows.evaluation(problem.sampling, context.seed)
+    if options.generated_years and (options.train_on == "evaluation" or inflows.model != "record"):
+        context.notice("generated_years has no effect: it adds to the training years of a record")
     if options.train_on == "evaluation":
         return evaluated
     years = options.years or _default_years(problem)

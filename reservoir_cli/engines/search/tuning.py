@@ -15,12 +15,13 @@ from reservoir_cli.engines.search.training import TrainingOptions, training_scen
 from reservoir_cli.errors import InfeasibleError
 from reservoir_cli.evaluation.method import Context, Estimate
 from reservoir_cli.evaluation.read_options import ReadOptions
-from reservoir_cli.model.objectives import OF_DEMANDS
+from reservoir_cli.model.objectives import OF_DEMANDS, Objective
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.stakes import violation_cost
 from reservoir_cli.model.vectorised import BLOCK
+from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.objectives import kind_of
-from reservoir_cli.spec.quantities import PRICE
+from reservoir_cli.spec.quantities import SHARE, Kind
 from reservoir_cli.spec.schema import Quantity
 from reservoir_cli.spec.values import Values
 
@@ -46,6 +47,27 @@ class Aim:
     limits: dict[int, float]
 
 
+def _limit(
+    values: Values, problem: Problem, objective: Objective, raw: Quantity, key: Key
+) -> float:
+    kind = {"reliability": SHARE, "count": Kind()}.get(objective.statistic)
+    if kind is None and objective.exponent == 1:
+        places = () if objective.of in OF_DEMANDS else objective.at
+        kind = kind_of(objective.of, [problem.reservoirs[i] for i in places])
+        is_sum = objective.statistic in ("annual", "total")
+        kind = replace(kind, per_period=kind.per_period and not is_sum)
+        kind = replace(kind, level=None) if objective.side else kind
+    by_row = values.by_row(raw, kind or Kind(), key)
+    if np.ptp(by_row) > 0 and objective.statistic != "mean":
+        values.report.add(
+            key,
+            "is a rate, but the objective is a volume in periods of unequal length; give a "
+            f"volume, or state the objective with {'below' if objective.maximise else 'above'}: "
+            f"{raw} and limit that to 0",
+        )
+    return float(by_row[: problem.time.periods].mean())
+
+
 def read_aim(values: Values, problem: Problem, options: TuningOptions) -> Aim:
     names, report, limits = [o.name for o in problem.objectives], values.report, {}
 
@@ -56,22 +78,7 @@ def read_aim(values: Values, problem: Problem, options: TuningOptions) -> Aim:
 
     for name, raw in options.limits.items():
         if (k := find(name, "limits", name)) is not None:
-            objective, kind = problem.objectives[k], replace(PRICE, whole=1.0)
-            if objective.exponent == 1 and objective.statistic not in ("count", "reliability"):
-                members = (
-                    []
-                    if objective.of in OF_DEMANDS
-                    else [problem.reservoirs[i] for i in objective.at]
-                )
-                kind = kind_of(objective.of, members)
-                kind = replace(
-                    kind,
-                    per_period=kind.per_period and objective.statistic not in ("annual", "total"),
-                )
-                kind = replace(kind, level=None) if objective.side else kind
-            limits[k] = float(
-                values.by_row(raw, kind, ("limits", name))[: problem.time.periods].mean()
-            )
+            limits[k] = _limit(values, problem, problem.objectives[k], raw, ("limits", name))
     return Aim(None if options.objective is None else find(options.objective, "objective"), limits)
 
 

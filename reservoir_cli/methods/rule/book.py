@@ -22,7 +22,7 @@ from reservoir_cli.methods.rule.parameters import (
 )
 from reservoir_cli.model.problem import Problem, Reservoir
 from reservoir_cli.series.dates import month_named
-from reservoir_cli.spec.checking import describe
+from reservoir_cli.spec.checking import Report, describe
 from reservoir_cli.spec.document import Key, find_key, fold
 from reservoir_cli.spec.objectives import kind_of, places_named
 from reservoir_cli.spec.quantities import FLOW, NET_FLOW, SHARE, Kind
@@ -30,6 +30,7 @@ from reservoir_cli.spec.values import Values
 
 _READS = {"storage": orders.STORAGE, "level": orders.LEVEL, "inflow": orders.INFLOW}
 _ACTIONS = ("supply", "release", "storage", "transfer")
+_COMPARED = 30  # the entries that each is checked against, so that a long list is read quickly
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,31 @@ class StatedRule:
 
     def theta(self, points: Floats) -> Floats:
         """What the kernels take: how far each value is above the low end of its range."""
-        columns = [p.at(share) - p.low for p, share in zip(self.parameters, points.T, strict=True)]
+        columns = [p.rise(p.at(share)) for p, share in zip(self.parameters, points.T, strict=True)]
         return np.reshape(columns, (len(columns), len(points))).T
 
     def written(self, point: Floats) -> dict[str, Any]:
         pairs = zip(self.parameters, point, strict=True)
         given = {p.key: p.written(float(p.at(share))) for p, share in pairs}
         return dict(filled(self.template, ("rules",), given))
+
+
+@dataclass(frozen=True)
+class _Test:
+    """A condition, turned so that it holds above its threshold. The bounds are over all tunings."""
+
+    reads: tuple[str, frozenset[int]]
+    side: int
+    least: Floats
+    most: Floats
+
+    def implies(self, other: _Test) -> bool:
+        is_alike = (self.reads, self.side) == (other.reads, other.side)
+        return is_alike and bool((self.least >= other.most).all())
+
+    def excludes(self, other: _Test) -> bool:
+        is_opposite = (self.reads, self.side) == (other.reads, -other.side)
+        return is_opposite and bool((self.least + other.least >= 0).all())
 
 
 class _Reader:
@@ -58,6 +77,7 @@ class _Reader:
         self.entries, self.conditions, self.actions = (list[tuple[Any, ...]]() for _ in range(3))
         self.base: list[Floats] = []  # by operand
         self.terms: list[list[tuple[int, Floats]]] = []
+        self.tests: list[list[_Test]] = []  # by entry
 
     def keyed(
         self, raw: Any, known: Sequence[str], key: Key, example: str
@@ -75,7 +95,9 @@ class _Reader:
         """Add the columns (rows, operands) that `read` gives. Returns the first one's number, and
         the least and the most that each can be."""
         own = [
-            parameter_of(self.values, ends, self._kind_at(kind, place, key), place)
+            parameter_of(
+                self.values, ends, self._kind_at(kind, place, key), place, raw, place[len(key) :]
+            )
             for place, ends in ranges_in(raw, key)
         ]
         if len(self.parameters) + len(own) > MAX_PARAMETERS:
@@ -93,7 +115,7 @@ class _Reader:
             rise = rise - base if rise.shape == base.shape else 0 * base
             least, most = least + np.minimum(rise, 0), most + np.maximum(rise, 0)
             for s in np.flatnonzero(rise.any(axis=0)):
-                self.terms[first + s].append((len(self.parameters), rise[:, s] / (p.high - p.low)))
+                self.terms[first + s].append((len(self.parameters), rise[:, s] / p.rise(p.high)))
             self.parameters.append(p)
         return first, least, most
 
@@ -103,13 +125,16 @@ class _Reader:
         is_other_axis = len(place) > len(key) and fold(place[len(key)]) in ("level", "value")
         return FLOW if is_other_axis else kind
 
-    def series(self, raw: Any, kind: Kind, key: Key) -> int:
+    def ranged(self, raw: Any, kind: Kind, key: Key) -> tuple[int, Floats, Floats]:
         return self.operands(
             raw, key, kind, lambda own: self.values.series(own, kind, key)[:, None]
-        )[0]
+        )
+
+    def series(self, raw: Any, kind: Kind, key: Key) -> int:
+        return self.ranged(raw, kind, key)[0]
 
     def when(self, raw: Any, i: int, key: Key) -> None:
-        if isinstance(raw, list):
+        if isinstance(raw, list) and raw:
             for k, item in enumerate(raw):
                 self.when(item, i, (*key, k))
             return
@@ -130,8 +155,12 @@ class _Reader:
             self.members += at
             kind = NET_FLOW if word == "inflow" else kind_of(word, members)
             for side, (limit, where) in parts.items():
-                operand = self.series(limit, kind, where)
-                self.conditions.append((1 if side == "above" else -1, _READS[word], *span, operand))
+                operand, *ends = self.ranged(limit, kind, where)
+                sign = 1 if side == "above" else -1
+                self.conditions.append((sign, _READS[word], *span, operand))
+                self.tests[-1].append(
+                    _Test((word, frozenset(at)), sign, *(sign * end for end in ends[::sign]))
+                )
 
     def _check_reading(
         self, word: str, at: tuple[int, ...], members: list[Reservoir], key: Key
@@ -161,6 +190,8 @@ class _Reader:
                     f"has no effect, since '{self.problem.names[i]}' serves no demand; remove it",
                 )
             return
+        if not raw:
+            self.report.add(key, "is empty; give a share, as 80% or {town: 80%}")
         for name, share in raw.items():
             if (d := self.report.find(name, names, (*key, name), "demand")) is not None:
                 self.actions.append((orders.SUPPLY, d, self.series(share, SHARE, (*key, name)), 0))
@@ -197,7 +228,7 @@ class _Reader:
 
     def transfer(self, raw: Any, key: Key) -> None:
         names = [transfer.name for transfer in self.problem.transfers]
-        if not isinstance(raw, dict) or not names:
+        if not isinstance(raw, dict) or not raw or not names:
             reason = (
                 "must give a flow by name, as {pipe: 3 m3/s}"
                 if names
@@ -212,6 +243,7 @@ class _Reader:
     def entry(self, raw: Any, i: int, key: Key) -> tuple[bool, bool]:
         """Whether it always holds, and whether it sets the release."""
         first, reservoir = (len(self.conditions), len(self.actions)), self.problem.reservoirs[i]
+        self.tests.append([])
         parts = self.keyed(
             raw, ("when", *_ACTIONS), key, "{when: {storage: {below: 50%}}, supply: 80%}"
         )
@@ -252,6 +284,20 @@ class _Reader:
         )
 
 
+def _notice_idle(report: Report, tests: list[list[_Test]], keys: list[Key]) -> None:
+    """No fault, since a tuned or swept threshold may pass another."""
+    for k, (own, key) in enumerate(zip(tests, keys, strict=True)):
+        if any(one.excludes(other) for one in own for other in own):
+            report.notice(key, "never holds, since no value is both below and above its thresholds")
+        for number, before in enumerate(tests[: min(k, _COMPARED)], 1):
+            if all(any(one.implies(test) for one in own) for test in before):
+                report.notice(
+                    key,
+                    f"is never reached, since entry {number} holds whenever it does; put it first",
+                )
+                break
+
+
 def read_rule(values: Values, problem: Problem, rules: dict[str, Any]) -> StatedRule:
     reader, report, locked = _Reader(values, problem), values.report, set()
     template = expanded(report, rules, ("rules",))
@@ -276,6 +322,8 @@ def read_rule(values: Values, problem: Problem, rules: dict[str, Any]) -> Stated
                 entries[k + 1][1],
                 "is never reached, since the entry before it has no when; move that last",
             )
+        if found and report.is_sound(*key):
+            _notice_idle(report, reader.tests[-len(found) :], [place for _, place in entries])
         if found and found[-1][0] and all(sets for _, sets in found):
             locked.add(known[name])
     return StatedRule(

@@ -11,9 +11,11 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.model.calendar import MONTHS
+from reservoir_cli.model.curves import Curve
+from reservoir_cli.series.units import factor
 from reservoir_cli.spec.checking import Report
 from reservoir_cli.spec.document import Key, find_key, fold
-from reservoir_cli.spec.quantities import Kind
+from reservoir_cli.spec.quantities import Kind, is_length
 from reservoir_cli.spec.values import Values
 
 MAX_PARAMETERS = 1000
@@ -25,6 +27,16 @@ class Parameter:
     low: float
     high: float
     unit: str | None
+    level: Curve | None = None  # for a storage that is written as a level, in that unit
+
+    def rise(self, value: Floats | float) -> Floats:
+        """Above its low end, in the measure that the rule is linear in."""
+        if self.level is None:
+            return np.asarray(value - self.low)
+        levels, storages = self.level.y[0], self.level.x[0]
+        return np.asarray(
+            np.interp(value, levels, storages) - np.interp(self.low, levels, storages)
+        )
 
     def at(self, share: Floats) -> Floats:
         """Its values along its range, in so few digits that they can be printed whole."""
@@ -91,23 +103,39 @@ def ranges_in(raw: Any, key: Key) -> Iterator[tuple[Key, list[Any]]]:
             yield from ranges_in(item, (*key, part))
 
 
-def parameter_of(values: Values, ends: list[Any], kind: Kind, key: Key) -> Parameter:
-    """A storage that is given by levels is tuned as a storage, since the rule is linear in that."""
+def _shared_unit(raw: Any, path: Key) -> str | None:
+    """That which a series or a curve gives to the bare number at this path."""
+    unit = None
+    for part in path:
+        if isinstance(raw, dict):
+            own = raw.get(find_key(raw, "unit"))
+            by_axis = raw.get(find_key(raw, "units"))
+            if isinstance(by_axis, dict):
+                own = by_axis.get(find_key(by_axis, fold(part)))
+            unit = own or unit
+        raw = raw[part]
+    return None if unit is None else str(unit)
+
+
+def parameter_of(
+    values: Values, ends: list[Any], kind: Kind, key: Key, whole: Any, path: Key
+) -> Parameter:
+    """The range is at `path` in a `whole` series or curve."""
     (low, unit), (high, other) = (values.split(end, key) for end in ends)
-    if (
-        kind.measure == "volume"
-        and not kind.per_period
-        and (unit != other or unit not in (None, "%"))
-    ):
-        (low, high), unit, other = (values.number(end, kind, key) for end in ends), None, None
-    if unit != other and (low or unit):
+    shared, level = _shared_unit(whole, path), None
+    is_alike = (unit or shared) == (other or shared) or not (low or unit or shared)
+    if not is_alike and kind.measure == "volume" and not kind.per_period and not shared:
+        (low, high), other = (values.number(end, kind, key) for end in ends), None
+    elif not is_alike:
         values.report.add(key, "has its two ends in different units; write them alike")
+    if kind.level and (written := other or shared) and is_length(written):
+        level = Curve.through(kind.level.x, kind.level.y * factor(values.units.level, written))
     if not low < high < math.inf:
         values.report.add(
             key, f"must go from a lower number to a higher, not from {ends[0]} to {ends[1]}"
         )
         return Parameter(key, 0.0, 1.0, other)
-    return Parameter(key, low, high, other)
+    return Parameter(key, low, high, other, level)
 
 
 def filled(raw: Any, key: Key, given: Mapping[Key, Any]) -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from reservoir_cli.reporting.comparison import value_name
+from reservoir_cli.reporting.comparison import has_own_weights, value_name
 from reservoir_cli.reporting.figures import canvas
 from reservoir_cli.reporting.figures.canvas import COLOURS, INK, WIDTH, Chart, axis_title, label
 from reservoir_cli.reporting.tables import precise
@@ -25,7 +25,7 @@ def value_title(result: Result) -> str:
 
 def values(named: Sequence[tuple[str, Result]]) -> Chart | None:
     """`named` is in order of merit."""
-    if len(named) < 2:
+    if len(named) < 2 or has_own_weights(named[0][1]):
         return None
     named = named[:_MOST_ROWS]
     figure = Figure((WIDTH, 0.9 + 0.36 * len(named)), layout="constrained")

@@ -105,6 +105,8 @@ def search_front(study: Study, evaluations: int | None) -> Front:
     assert isinstance(job.method, Tunable) and isinstance(job.options, TrainingOptions)
     notices = Notices(listener)
     notices.add(*job.definition.notices)
+    if getattr(job.options, "objective", None):
+        notices.add("the option objective has no effect on a front; --objective chooses among them")
     require_fit(problem, job.method, job.options, math.inf)
     context = Context(job.seed, listener.progress, notices.add)
     family = job.method.family(problem, job.options, context)

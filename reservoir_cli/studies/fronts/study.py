@@ -15,8 +15,9 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.engines.search.family import signs_of
 from reservoir_cli.errors import InputError, UnfitError, suggest
 from reservoir_cli.evaluation.evaluate import Evaluation
-from reservoir_cli.experiments.config import Config, Job
-from reservoir_cli.experiments.runner import Listener, file_stem
+from reservoir_cli.evaluation.objectives import stretches
+from reservoir_cli.experiments.config import Config, Job, file_stem
+from reservoir_cli.experiments.runner import Listener
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.store.reader import Result
 
@@ -105,4 +106,5 @@ def chosen_objectives(problem: Problem, asked: Sequence[str]) -> list[int]:
 
 
 def objectives_in(problem: Problem, found: Evaluation | Result) -> Floats:
-    return np.array([found.metrics["objectives"][o.name]["value"] for o in problem.objectives])
+    figures = [found.metrics["objectives"][o.name]["value"] for o in problem.objectives]
+    return stretches(problem, found.metrics["periods"]) * figures

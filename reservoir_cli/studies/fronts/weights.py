@@ -35,6 +35,7 @@ from reservoir_cli.experiments.runner import Notices, run_hash
 from reservoir_cli.experiments.suitability import require_fit
 from reservoir_cli.jit.threads import thread_count
 from reservoir_cli.spec.document import find_key, fold
+from reservoir_cli.spec.objectives import why_no_weight
 from reservoir_cli.store.reader import Result
 from reservoir_cli.store.writer import check_target, rewrite_summary
 from reservoir_cli.studies.fronts.study import Front, Point, Study, objectives_in
@@ -154,6 +155,11 @@ def sweep_front(study: Study) -> Front:
         )
     sweep, count = _Sweep(study), len(study.chosen)
     for objective in (study.problem.objectives[k] for k in study.chosen):
+        if reason := why_no_weight(objective):
+            raise UnfitError(
+                f"{study.job.name} cannot pursue '{objective.name}', since no weight can {reason}; "
+                "use --method rbf"
+            )
         if objective.statistic not in ("mean", "annual", "total"):
             sweep.notices.add(
                 f"'{objective.name}' is no sum, so its weight is on a sum that resembles it and "

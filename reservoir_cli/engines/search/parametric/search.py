@@ -105,7 +105,7 @@ class Search(Family):
         problem, scorer = self.space.problem, self.scorer
         out = scorer.machine.run(self.rules(points), scorer.series, measures=True)
         value = out.totals["reward"] + terminal_value(problem, scorer.scenarios, out.end)
-        objectives = concluded(problem, problem.objectives, scorer.scenarios, out.sums, out.kept)
+        objectives = concluded(problem, scorer.scenarios, out.sums, out.kept)
         return Measured(value, violated_share(problem, out.totals["violated"]), objectives)
 
     def options_at(self, point: Floats) -> dict[str, Any]:
