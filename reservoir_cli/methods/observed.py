@@ -234,9 +234,10 @@ class Observed(Method[ObservedOptions]):
                 drift[name] = _drift(modelled[..., i], stocks[..., i])
             errors = np.nan_to_num(modelled[:, 0, i] - stocks[:, 0, i])
             if abs(error := max(errors, key=abs)) > _OTHER_START * problem.reservoirs[i].capacity:
+                side = "above" if error > 0 else "below"
                 context.notice(
-                    f"'{name}' is {error:+.4g} from its measured storage after one period, so the "
-                    f"drift may come from its start; check reservoirs.{name}.initial"
+                    f"'{name}' is {abs(error):.4g} {side} its measured storage after one period, "
+                    f"so the drift may come from its start; check reservoirs.{name}.initial"
                 )
         diagnostics = {
             "measured_storage": Labelled(

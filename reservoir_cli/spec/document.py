@@ -278,6 +278,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: str) -> FaultErr
         reason = f"is nested deeper than the limit of {MAX_DEPTH} levels"
     elif re.match(r" *\t", lines[line - 1]):
         reason = "is indented with a tab; YAML needs spaces"
+    elif lines[line - 1].lstrip().startswith("```"):
+        reason = "is a Markdown code fence, which is not part of the YAML; delete this line"
     elif error.context_mark and error.context_mark.line + 1 != line:
         reason += f", {error.context} from line {error.context_mark.line + 1}"
     elif "mapping values" in str(error.problem):

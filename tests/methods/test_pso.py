@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.plain_rule import plain_rule
 from reservoir_cli.engines.search.parametric.parameters import point_of, season_of_period, shares_at
+from reservoir_cli.engines.search.parametric.reserves import find_reserve
 from reservoir_cli.engines.search.parametric.rule import RulePolicy
 from reservoir_cli.engines.search.parametric.search import Search
 from reservoir_cli.engines.search.parametric.tuning import PsoOptions, space_of
@@ -319,3 +320,20 @@ def test_a_result_replays_and_exports(here, name, method):
         assert other["value"] != first["value"]
         targets = [run["metrics"]["goal"].get("annual_target") for run in (first, other)]
         assert targets[1] == pytest.approx(targets[0])
+
+
+def test_the_reserve_makes_up_for_the_leakage_of_the_reserve_itself():
+    lake = {"capacity": 100, "initial": 90, "final": 54, "leakage": "10%"}
+    system = problem(
+        {
+            "time": {"periods": 3},
+            "reservoirs": {"lake": lake},
+            "demands": {"town": {"from": "lake", "amount": 30}},
+            "inflows": {"model": "record", "values": {"lake": [0, 6, 0]}},
+        }
+    )
+    # 60 leaks to 54, and the inflow of 6 makes up for the leakage before that.
+    reserve = find_reserve(system, scenario_set(system).all())
+    assert reserve[:, 0] == pytest.approx([60, 60, 54], rel=1e-12)
+    policy = solve(system, "pso", **QUICK)[0].policy
+    assert trace(system, policy).flows.storage[0, -1, 0] >= 54 - 1e-9

@@ -292,7 +292,7 @@ def test_what_would_mislead_in_a_drift_is_said(here):
     (here / "c.yaml").write_text(MEASURED)
     (here / "dam.csv").write_text("date,out,level\n2001-01,5,208\n2001-02,70,211\n2001-03,0,202\n")
     said = " ".join(reso("solve", "c.yaml", "-m", "history", "-o", "new/").err.split())
-    assert "leaves out these 1" in said and "is -25 from its measured storage" in said
+    assert "leaves out these 1" in said and "is 25 below its measured storage" in said
     assert "of 75 in all, 15 was held back" in said and (here / "new").is_dir()
     (here / "dam.csv").write_text("date,out,level\n2001-01,5,8\n2001-02,70,9\n2001-03,0,2\n")
     assert "unit and datum" in reso("solve", "c.yaml", "-m", "history").err

@@ -116,6 +116,7 @@ ONE_FAULT = [
     ("periods: 2", "periods: 2, discount: .nan", "2: time.discount: must be a finite number"),
     ("format: 1", "format: 2", "1: format: is 2, and this release reads 1; upgrade reso"),
     ("    to: lower", "\tto: lower", "7: is indented with a tab"),
+    ("format: 1", "```yaml\nformat: 1", "1: is a Markdown code fence"),
     ("capacity: 100", "capacity: !!python/object/apply:os.getcwd []", "5: the tag"),
 ]
 

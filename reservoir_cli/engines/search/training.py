@@ -143,9 +143,10 @@ def warn_if_short(problem: Problem, scenario_set: ScenarioSet, context: Context)
     years = scenario_set.count * max(years_in(problem.time, scenario_set.timeline), 1)
     needed = years_needed(goal.reliability)
     if needed == math.inf:
+        span = f"{years:,.0f} years" if round(years) > 1 else "one year"
         context.notice(
-            f"a reliability of 100% holds for these {years:,.0f} years only: a longer series "
-            "would hold a worse drought"
+            f"a reliability of 100% holds only for the {span} that the search saw: a longer "
+            "series would hold a worse drought"
         )
     elif years < 0.95 * needed:
         error = 0.1 * math.sqrt(needed / years)
