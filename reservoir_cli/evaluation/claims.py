@@ -19,9 +19,9 @@ _MOST_LISTED = 1_000_000
 def at_stake(problem: Problem, found: Evaluation) -> float:
     """The gains and the costs that the policy really met, or a small amount if it met none."""
     if problem.goal is not None and not problem.goal.beyond_reward:
-        return 5 * abs(found.value) + 1e-2 * least_water_value(problem) * problem.volume_scale * (
-            not problem.goal.maximise
-        )
+        least = 1e-2 * least_water_value(problem) * (not problem.goal.maximise)
+        least += 1e-6 * (problem.goal.kind == "yield")  # a yield of none still has rounding
+        return 5 * abs(found.value) + least * problem.volume_scale
     gross = sum(map(abs, found.metrics["terms"].values()))
     return float(gross + 1e-3 * least_water_value(problem) * problem.volume_scale)
 

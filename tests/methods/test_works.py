@@ -311,3 +311,36 @@ def test_water_above_a_guide_curve_costs_nothing(method):
         inflows: {model: record, values: {up: [0, 0, 0]}}
     """)
     assert value(built, method) == approx(75)
+
+
+def test_risk_qp_plans_past_a_loss_that_empties_a_junction():
+    built = problem("""
+        time: {periods: 2}
+        reservoirs: {weir: {capacity: 0}}
+        demands: {town: {from: weir, amount: 5, shortage: {weight: 1}}}
+        inflows: {model: record, values: {weir: [-2, 4]}, negative: keep}
+    """)
+    assert value(built, "risk-qp") == approx(-6, abs=1e-4)
+
+
+@pytest.mark.parametrize("weight", [3, 30, 2.5e7])
+def test_sop_moves_the_least_water_where_demands_share_what_it_brings(weight):
+    """The farms take 5 at the weir, so it needs 16 + 5 - 10 whatever the town's weight."""
+    built = problem(f"""
+        time: {{periods: 1}}
+        reservoirs:
+          west: {{capacity: 115, initial: 115, to: mouth}}
+          east: {{capacity: 64, initial: 28, to: pond}}
+          pond: {{capacity: 60, initial: 60, to: mouth}}
+          weir: {{capacity: 0, to: mouth}}
+          mouth: {{capacity: 0}}
+        demands:
+          town: {{from: weir, amount: 16, shortage: {{weight: {weight}, exponent: 2}}}}
+          farms: {{from: [east, weir, mouth], amount: 5, shortage: {{weight: 1.7, exponent: 1.5}}}}
+          mill: {{from: [west, east], amount: 9, consumed: false,
+                 shortage: {{weight: 3, exponent: 2}}}}
+        transfers: {{pump: {{from: east, to: weir, energy: 1.5}}}}
+        rewards: {{energy: 1}}
+        inflows: {{model: record, values: {{east: [10], weir: [10], pond: [30], west: [1]}}}}
+    """)
+    assert standard(built).transfer[0, 0, 0] == approx(11, abs=1e-3)

@@ -74,7 +74,7 @@ class Network:
             inflow = sample.scenarios.inflow[..., i]
             mean = sample.mean(inflow)
             water = Affine.given(mean, inflow - mean if np.ptp(inflow, axis=0).any() else None)
-            water += self.arrivals[i]
+            water = self._less_untaken(i, water + self.arrivals[i])
             unit = max(natural[i], 0.1 * reservoir.capacity / self.periods) or problem.volume_scale
             taken, returned = self._withdraw(i, water, unit)
             water -= taken
@@ -102,6 +102,20 @@ class Network:
         points = seen[:, :-1] + weight * np.diff(seen)
         mean, slope = shape.fitted(points, self.reference.weight, _BLUR * reservoir.capacity)
         return mean - slope * np.einsum("n,nt->t", self.reference.weight, points), slope
+
+    def _less_untaken(self, i: int, water: Affine) -> Affine:
+        """A junction loses no more than comes. Only a lake above it can be planned to make good
+        the rest."""
+        problem = self.problem
+        if not problem.inflows.losing[i] or problem.reservoirs[i].stores:
+            return water
+        most = np.zeros(self.periods)
+        for k in problem.storing[problem.reaches[problem.storing, i] > 0]:
+            most += problem.reservoirs[k].release_max[self.rows]
+        untaken = np.maximum(-water.centre - most, 0.0)
+        if untaken.any():
+            self.program.approximates(f"the loss at '{problem.names[i]}'")
+        return water + untaken
 
     def _transfer(self, transfer: Transfer, natural: Floats) -> Affine:
         unit = max(natural[transfer.source], 0.01 * self.problem.volume_scale)

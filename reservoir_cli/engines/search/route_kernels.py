@@ -180,7 +180,8 @@ def _call(
     is_ruled: bool,
 ) -> None:
     """Find what a route can gain, and then the least water that gains it. The gain rises no faster
-    than the water, so a step from below never goes too far; a sill needs halving."""
+    than the water, so a step of what is lacking never goes too far. A longer one, along a chord,
+    may pass a bend; that and a sill need halving."""
     short = shortage(physics, work, plan.row[lag], d)
     wanted = wanted_by(physics, work, plan.row[lag], d)
     most = _most_asked(physics, work, routes, plan, s, lag, wanted)
@@ -197,14 +198,22 @@ def _call(
             high, best = (extra, gain) if gain > best + slight else (high, best)
     low, got, slope, is_stalled = 0.0, 0.0, 1.0, False
     for _ in range(60):
-        extra = low + (best - got) / slope
-        if extra >= high - slight:
+        if low + best - got >= high - slight:
             break
-        played = max(extra, is_stalled * 0.5 * (low + high))
+        extra = low + (best - got) / slope
+        is_check = extra >= high - slight  # the chord says that no less will do
+        if is_check:
+            played = max(high - 1e-6 * short, low)
+        else:
+            played = max(extra, is_stalled * 0.5 * (low + high))
         _open(routes, plan, s, lag, played)
         gain = before - _play(physics, work, calls, plan, first, lag, is_ruled)
         if gain >= best - slight:
             high = played
+            if is_check:
+                slope, is_stalled = 1.0, True
+        elif is_check:
+            break
         else:
             is_stalled = gain <= got + slight
             slope = 1.0 if is_stalled or got <= slight else (gain - got) / (played - low)
