@@ -30,7 +30,10 @@ def _axes(config: Config, faults: list[Fault]) -> list[_Axis]:
     axes = []
     for key, (values, origin) in config.sweep.items():
         head, _, rest = key.partition(".")
-        name, _, option = rest.partition(".")
+        parts = rest.split(".")  # a variant's name may hold dots
+        sizes = range(len(parts) - 1, 1, -1)
+        size = next((n for n in sizes if normal_name(".".join(parts[:n])) in config.methods), 1)
+        name, option = ".".join(parts[:size]), ".".join(parts[size:])
         reason = None
         if not values:
             reason = "has no values; list some"

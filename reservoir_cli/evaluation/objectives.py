@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats
+from reservoir_cli.arrays import Floats, fingerprint
 from reservoir_cli.evaluation.distribution import Distribution
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.model.calendar import Timeline
-from reservoir_cli.model.objectives import Objective
+from reservoir_cli.model.objectives import OF_DEMANDS, Objective
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.yields import years_in
 
@@ -66,6 +66,16 @@ def stretches(problem: Problem, periods: int) -> Floats:
     return np.where(grows, problem.evaluated_periods / periods, 1.0)
 
 
+def _definition(problem: Problem, objective: Objective) -> str:
+    """Equal where two objectives measure the same thing, so that their figures compare."""
+    places = problem.demands if objective.of in OF_DEMANDS else problem.reservoirs
+    at, own = sorted(places[i].name for i in objective.at), objective
+    words = repr(
+        (own.of, at, own.side, float(own.exponent), own.statistic, own.share, own.maximise)
+    )
+    return fingerprint(np.frombuffer(words.encode(), np.uint8), own.threshold)
+
+
 class Objectives:
     def __init__(self, problem: Problem, timeline: Timeline) -> None:
         self.problem, self.timeline = problem, timeline
@@ -102,4 +112,5 @@ class Objectives:
                 )
             sense = {"unit": objective.unit, "maximise": objective.maximise, "stated": True}
             found[objective.name] = {"value": value + 0.0, "total": value + 0.0, **sense}
+            found[objective.name]["definition"] = _definition(self.problem, objective)
         return found

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Ints, Labelled
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Observation:
     # (n, slots), as `problem.memory.labels` names them: water in transit, last releases and
     # licences used. None stands for those at the problem's start.
     memory: Floats | None = None
+    last_row: Ints | None = None  # (n,) of the period before; None stands for its mean length
 
     def __len__(self) -> int:
         return len(self.storage)
@@ -86,6 +87,10 @@ class Policy(ABC):
         `seen.storage` stands for the storage at that end.
         """
         return None
+
+    def remarks_on(self, problem: Problem, scenario_set: ScenarioSet) -> list[str]:
+        """Optionally, what a user should know of its run on these inflows, in a replay too."""
+        return []
 
     def table(self) -> Mapping[str, NDArray[Any]] | None:
         """Optionally the policy as named columns, if it is no function of storage and season."""

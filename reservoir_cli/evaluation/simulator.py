@@ -83,6 +83,7 @@ class Simulator:
             None if pattern is None else pattern[:, :t],
             None if forecast is None else forecast[:, t].copy(),
             memory,
+            rows[:, t - 1].copy() if t else None,
         )
 
     def _follow(

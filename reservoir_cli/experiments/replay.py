@@ -20,6 +20,13 @@ from reservoir_cli.spec.problem import Definition, define_replay
 from reservoir_cli.store.reader import Result
 from reservoir_cli.store.writer import writing
 
+# A record's keys: for what its cells mean, for which are read and as what dates, and for what the
+# reader finds by itself unless a file is ambiguous.
+_MEANING = ("missing", "gaps", "negative", "spread")
+_CHOICES = ("sheet", "where", "repeats", "dates", "year_label")
+_SPELLING = ("encoding", "separator", "decimal", "step")
+_OTHER_LAYOUT = ("no column", "no row has", "has no sheet")
+
 
 def _section(data: Any, key: str) -> Any:
     return data.get(find_key(data, key)) if isinstance(data, dict) else None
@@ -54,10 +61,25 @@ def _from_series(result: Result, file: Path, settings: Mapping[str, Any]) -> Def
     own = _section(own, "fit") or own
 
     def read(**keys: Any) -> Definition:
-        keys["negative"] = fold(str(_section(own, "negative"))) == "keep" and "keep"
-        given = {key: value for key, value in keys.items() if value}
+        keys.setdefault("negative", fold(str(_section(own, "negative"))) == "keep" and "keep")
+        given = {key: value for key, value in keys.items() if value or key == "missing"}
         data = {"inflows": {"model": "record", "file": str(file), **given}}
         return define_replay(problem, _with(Document(data, "--inflows", Path()), settings))
+
+    def read_alike(**keys: Any) -> Definition:
+        """With the keys that say how the own record is read, as far as they fit this file."""
+        errors, tried = [], []
+        for more in (_CHOICES, _CHOICES + _SPELLING, ()):
+            names = _MEANING + more + ("step",) * ("start" in stated)
+            layout = {name: value for name in names if (value := _section(own, name)) is not None}
+            if layout not in tried:
+                tried.append(layout)
+                try:
+                    return read(**layout, **keys)
+                except FaultError as error:
+                    errors.append(error)
+        is_other = any(fault.reason.startswith(_OTHER_LAYOUT) for fault in errors[0].faults)
+        raise errors[-1 if is_other else 0]
 
     def without_file(column: Any) -> Any:
         if isinstance(column, dict):
@@ -67,10 +89,12 @@ def _from_series(result: Result, file: Path, settings: Mapping[str, Any]) -> Def
     columns, unit = _section(own, "columns"), _section(own, "unit")
     stated = {fold(key).split(".")[1] for key in settings if fold(key).startswith("inflows.")}
     if "columns" in stated or not columns:
-        return read(unit=unit)
+        return read_alike(unit=unit)
     try:
         alike = {name: without_file(column) for name, column in columns.items()}
-        return read(columns=alike, unit=unit, forecast=without_file(_section(own, "forecast")))
+        return read_alike(
+            columns=alike, unit=unit, forecast=without_file(_section(own, "forecast"))
+        )
     except FaultError as error:
         if not any(fault.reason.startswith("no column") for fault in error.faults):
             raise
@@ -86,7 +110,7 @@ def _from_series(result: Result, file: Path, settings: Mapping[str, Any]) -> Def
         raise InputError(
             f"{first}\nName its columns and unit with --column RESERVOIR=COLUMN and --unit."
         )
-    return read(columns={names[0]: None})
+    return read_alike(columns={names[0]: None})
 
 
 def replay_scenarios(base: Problem, problem: Problem, seed: int) -> ScenarioSet:

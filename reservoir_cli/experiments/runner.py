@@ -199,6 +199,7 @@ def evaluate_into(
             f"this policy violates a hard limit, first {found.first_violation}; its value is not "
             "comparable with that of a policy which keeps them all"
         )
+    notices.add(*policy.remarks_on(problem, scenario_set))
     if found.notice is not None:
         notices.add(found.notice)
     if (clipped := found.metrics.get("clipped_share", 0)) > 0:

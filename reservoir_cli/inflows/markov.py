@@ -77,6 +77,10 @@ class Markov:
     def typical(self) -> Floats:
         return np.asarray(self.inflow.mean(axis=(0, 1)))
 
+    @property
+    def normal(self) -> Floats:
+        return np.asarray(np.einsum("tp,tpi->ti", self.probability.mean(axis=1), self.inflow))
+
     def inflow_at(self, row: Ints | int, pattern: Ints | int) -> Floats:
         """(..., reservoirs)"""
         if self.by_row is None:

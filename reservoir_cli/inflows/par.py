@@ -76,6 +76,12 @@ class Par:
         return found
 
     @property
+    def normal(self) -> Floats:
+        found = np.zeros((self.time.periods, len(self.sites)))
+        found[:, self.sites] = self.statistics.mean
+        return found
+
+    @property
     def losing(self) -> Bools:
         return np.zeros(len(self.sites), bool)
 

@@ -94,6 +94,16 @@ class Record:
         return np.asarray(np.nansum(self.train.inflow, axis=0) / len(self.train))
 
     @cached_property
+    def normal(self) -> Floats:
+        """A season that the record lacks takes the mean of all."""
+        scenarios, periods = self.train.scenarios(self.time), self.time.periods
+        season, sums = scenarios.timeline.season, np.zeros((periods, len(self.sites)))
+        flows = scenarios.inflow / self.time.row_stretch[scenarios.rows][..., None]
+        np.add.at(sums, season, flows.mean(axis=0))
+        counts = np.bincount(season, minlength=periods)[:, None]
+        return np.where(counts > 0, sums / np.maximum(counts, 1), self.typical)
+
+    @cached_property
     def losing(self) -> Bools:
         return np.asarray((self.whole.inflow < 0).any(axis=0))
 

@@ -22,7 +22,7 @@ from reservoir_cli.inflows.record import Record, Span
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.scenarios import Scenarios
+from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
 from reservoir_cli.spec.records import build_record
 from reservoir_cli.spec.schema import Column, FileSpec, RecordSpec, Series
 from reservoir_cli.spec.stocks import read_stocks
@@ -153,6 +153,22 @@ class ObservedPolicy(Policy):
             raise UnfitError(_uncovered(self.releases))
         return Decision(self.releases.inflow[periods])
 
+    def remarks_on(self, problem: Problem, scenario_set: ScenarioSet) -> list[str]:
+        """The model's limits hold a drifting storage back, and so flatter the drift."""
+        scenarios, remarks = scenario_set.all(), []
+        given, flows = self.plan(scenarios).release, Simulator(problem).run(self, scenarios).flows
+        assert given is not None
+        for i in problem.storing:
+            change = (flows.release + flows.spill - given)[..., i] / len(scenarios)
+            total = given[..., i].sum() / len(scenarios)
+            more, less = change[change > 0].sum(), abs(change[change < 0].sum())
+            if more + less > 1e-3 * total + 1e-9 * problem.volume_scale:
+                remarks.append(
+                    f"the model's limits changed the measured outflow of '{problem.names[i]}': of "
+                    f"{total:.6g} in all, {less:.4g} was held back and {more:.4g} was added"
+                )
+        return remarks
+
     def table(self) -> dict[str, NDArray[Any]]:
         problem, span = self.problem, self.releases
         columns: dict[str, NDArray[Any]] = {"period": np.arange(len(span)) + 1}
@@ -178,20 +194,6 @@ def _drift(modelled: Floats, measured: Floats) -> dict[str, float | None]:
     }
 
 
-def _notice_changes(problem: Problem, given: Floats | None, made: Floats, context: Context) -> None:
-    """The model's limits hold a drifting storage back, and so flatter the drift."""
-    assert given is not None
-    for i in problem.storing:
-        change, total = made[..., i] - given[..., i], given[..., i].sum()
-        more, less = change[change > 0].sum() / len(made), -change[change < 0].sum() / len(made)
-        if np.abs(change).sum() > 1e-3 * total + 1e-9 * problem.volume_scale:
-            context.notice(
-                f"the model's limits changed the measured outflow of '{problem.names[i]}': of "
-                f"{total / len(made):.6g} in all, {abs(less):.4g} was held back and "
-                f"{more:.4g} was added"
-            )
-
-
 class Observed(Method[ObservedOptions]):
     name = "observed"
     summary = "Measured releases as a policy; shows the model's drift from measured storages"
@@ -212,14 +214,10 @@ class Observed(Method[ObservedOptions]):
     def solve(self, problem: Problem, options: ObservedOptions, context: Context) -> Solution:
         measured: Measurements = options.reading(problem).built
         policy = ObservedPolicy(problem, measured.releases, options.file_arrays(problem))
-        scenarios = problem.inflows.evaluation(problem.sampling, context.seed).all()
-        flows, drift = Simulator(problem).run(policy, scenarios).flows, {}
-        _notice_changes(
-            problem, policy.plan(scenarios).release, flows.release + flows.spill, context
-        )
         if not measured.storages:
             return Solution(policy)
-        modelled = flows.storage
+        scenarios = problem.inflows.evaluation(problem.sampling, context.seed).all()
+        modelled, drift = Simulator(problem).run(policy, scenarios).flows.storage, {}
         stocks, periods = (
             np.full(modelled.shape, np.nan),
             _periods(problem, measured.releases, scenarios),

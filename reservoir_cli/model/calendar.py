@@ -173,6 +173,15 @@ class Time:
         k = order[np.minimum(np.searchsorted(own[order], wanted), len(own) - 1)]
         return np.where(own[k] == wanted, usual + k, rows)
 
+    def dated_row(self, day: np.datetime64, season: int) -> int | None:
+        """The own row of the period that holds a day. Of overlapping horizons, that which has it
+        nearest to `season`; a record's own weeks may be one off."""
+        rows = np.arange(len(self._rows[0]), self.rows)
+        since = (day - self.own_dates).astype(np.int64)
+        rows = rows[(since >= 0) & (since < self.row_days[rows])]
+        apart = np.abs(self.row_season[rows] - season) * (not self.cyclic)
+        return int(rows[apart.argmin()]) if (apart <= (self.step == "week")).any() else None
+
     @cached_property
     def next_row(self) -> Ints:
         """The row that a plan expects after each; -1 at the end of a finite horizon."""
@@ -214,6 +223,19 @@ class Time:
         """The calendar year in which the problem's year that holds each date starts."""
         year = from_date(dates)[0]
         return year - (dates < self.start_in(year))
+
+    def season_before(self, season: int) -> int:
+        """The first period of a finite horizon stands in for the one before it."""
+        return (season - 1) % self.periods if self.cyclic else max(season - 1, 0)
+
+    def row_before(self, row: int, start: np.datetime64 | None = None) -> int:
+        """The row of the period before this one, at its true length if this one's first day is
+        known."""
+        season = self.season_before(int(self.row_season[row]))
+        if start is None or (not self.cyclic and not self.row_season[row]):
+            return season
+        edges = start - np.array([self.days_before(row, start), 0]).astype("timedelta64[D]")
+        return int(self.rows_of(np.array([season]), edges)[0])
 
     def days_before(self, row: int, start: np.datetime64 | None = None) -> float:
         """The length of the period before this one, whose first day may be known."""

@@ -295,7 +295,9 @@ def supply_losses(problem: Problem) -> Places:
 
 @feature("series by date")
 def dated_series(problem: Problem) -> Places:
-    return ["a series is given by date"] * bool(problem.time.dates)
+    # Where only one horizon can come, the rows that methods plan on hold its values.
+    is_averaged = bool(problem.time.dates) and not problem.inflows.is_certain
+    return ["a series is given by date"] * is_averaged
 
 
 @feature("inflows below zero")

@@ -144,6 +144,10 @@ class InflowModel(Protocol):
         """(reservoirs,): about the mean inflow of a period, in what may be learnt from."""
 
     @property
+    def normal(self) -> Floats:
+        """(seasons, reservoirs): the same for each season, at its mean length."""
+
+    @property
     def is_certain(self) -> bool:
         """Whether the one scenario to learn from is also the one to be evaluated on."""
 

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.errors import UnfitError
 from reservoir_cli.model.calendar import Time, Timeline
 from reservoir_cli.model.problem import Goal, Penalty, Problem, Quantity, Term
 
@@ -73,9 +74,16 @@ def years_in(time: Time, line: Timeline) -> float:
     return len(line) / periods_in_year(time)
 
 
-def annual(time: Time, by_row: Floats) -> float:
-    """A mean year's total."""
-    return float(by_row[: time.periods].mean() * periods_in_year(time))
+def annual(problem: Problem, by_row: Floats) -> float:
+    """A mean year's total. For a series by date, that of the years which are learnt from."""
+    time = problem.time
+    if not time.dates or np.array_equal(by_row, by_row[time.usual_row]):
+        return float(by_row[: time.periods].mean() * periods_in_year(time))
+    try:
+        years = problem.inflows.training(0, 1)
+    except UnfitError:  # the record is shorter than a year
+        years = problem.inflows.evaluation(problem.sampling, 0).all()
+    return float(years.weight @ by_row[years.rows].sum(axis=1)) / years_in(time, years.timeline)
 
 
 def target_of(problem: Problem) -> float:
@@ -83,7 +91,7 @@ def target_of(problem: Problem) -> float:
     if isinstance(goal, FirmEnergy):
         return goal.target
     assert isinstance(goal, ReliableYield)
-    return sum(annual(problem.time, problem.demands[d].amount) for d in goal.demands)
+    return sum(annual(problem, problem.demands[d].amount) for d in goal.demands)
 
 
 def target_unit(problem: Problem) -> str:

@@ -98,6 +98,8 @@ def policy_blocks(result: Result, levels: int, water_values: bool) -> Iterator[C
         if seen.inflow is not None:
             sites = [i for i in problem.listed if problem.inflows.sites[i]]
             block |= by_reservoir("inflow", seen.inflow, sites, units.volume)
+        for label, value in zip(problem.memory.labels, problem.memory.initial, strict=True):
+            block[with_unit(f"assumed {label}", units.volume)] = np.full(len(seen), value)
         if water_values:
             if (values := policy.water_values(seen)) is None:
                 raise UnfitError(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.errors import InputError, suggest
-from reservoir_cli.reporting.comparison import scenarios_of, written
+from reservoir_cli.reporting.comparison import problem_sweep, scenarios_of, written
 from reservoir_cli.reporting.summaries import with_unit
 from reservoir_cli.reporting.tables import Column, Table
 from reservoir_cli.store.reader import Result
@@ -58,7 +58,7 @@ def fronts(results: Sequence[Result], chosen: Sequence[str] = ()) -> list[Front]
             raise InputError(
                 f"{result.path} has no objectives; give its problem demands or rewards"
             )
-        units = [(name, term["unit"]) for name, term in terms.items()]
+        units = [(name, term["unit"], term.get("definition", "")) for name, term in terms.items()]
         key = (summary.problem, summary.inflows_hash, *sorted(units))
         groups.setdefault(key, []).append(result)
     return [_front(members, chosen) for members in groups.values()]
@@ -171,6 +171,14 @@ def _table(front: Front) -> Table:
         f"Not dominated: {len(kept)} of {len(front.points)}. {totals}Less is "
         f"better{f', except for {gains}' if gains else ''}."
     ]
+    systems = {
+        (written(problem_sweep(p.result)), p.result.summary.problem_hash) for p in front.points
+    }
+    if len({swept for swept, _ in systems}) < len(systems):
+        notes.append(
+            "These results come from different problems of one name, and not from a sweep; a "
+            "point may owe its place to that."
+        )
     if ahead := sorted({p.result.summary.label for p in kept if p.result.summary.clairvoyant}):
         notes.append(f"{' and '.join(ahead)} knew the inflows, and so rules out no real policy.")
     if any(row["violation"] for row in rows):

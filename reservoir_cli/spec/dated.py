@@ -8,7 +8,8 @@ import numpy as np
 
 from reservoir_cli.arrays import Dates, Floats, Ints
 from reservoir_cli.inflows.record import Record, Span
-from reservoir_cli.model.calendar import Time
+from reservoir_cli.model.calendar import Time, days_between
+from reservoir_cli.model.problem import Problem
 from reservoir_cli.series.resampling import lengths_in_days, regrid, whole_periods
 from reservoir_cli.spec.checking import Report
 from reservoir_cli.spec.document import Key
@@ -44,11 +45,12 @@ class Dating:
                 f"{_between(needed)}; extend the file, narrow inflows.range, or remove by_date"
             )
             report.add(key, reason)
-        elif self.record.is_certain:
+            return values
+        if self.record.is_certain:
             window = self.record.test.scenarios(time).timeline.edges
             assert window is not None
             values = _by_period(arrays, kind, window)[time.row_season]
-        elif self.edges is not None:
+        if self.edges is not None:
             own = np.searchsorted(self.edges, time.own_dates)
             values[-len(own) :] = _by_period(arrays, kind, self.edges)[own]
         else:
@@ -67,9 +69,13 @@ class Dating:
     def dated(self, time: Time) -> Time:
         """With a row for each period in the span, in each horizon that it can belong to."""
         assert self.span is not None and self.record.whole.edges is not None
-        edges = self.record.whole.edges  # a record keeps its own weeks and years
-        if time.step in ("day", "month"):
-            edges = whole_periods(time, self.span, "hours")
+        edges, regular = self.record.whole.edges, whole_periods(time, self.span, "hours")
+        within = edges[(edges >= self.span[0]) & (edges <= self.span[1])]
+        if time.step in ("day", "month") or np.isin(within, regular).all():
+            edges = regular
+        elif time.step == "week" and (days_between(edges) == 7).all():  # the record's own weeks
+            ends = (self.span.astype("datetime64[D]") - edges[0]).astype(np.int64) // 7
+            edges = edges[0] + (7 * np.arange(ends[0], ends[1] + 1)).astype("timedelta64[D]")
         self.edges = edges = edges[(edges >= self.span[0]) & (edges <= self.span[1])]
         span = Span(np.zeros((len(edges) - 1, 0)), edges)
         rows = span.scenarios(time).timeline.row
@@ -78,6 +84,12 @@ class Dating:
         return replace(
             time, dates=tuple(zip(days.ravel().tolist(), rows.ravel().tolist(), strict=True))
         )
+
+
+def undated_values(problem: Problem) -> str:
+    """What the usual rows hold, for a notice."""
+    is_one = problem.inflows.is_certain
+    return "the values of the horizon that was solved" if is_one else "their seasons' means"
 
 
 def _between(span: Dates) -> str:

@@ -23,7 +23,7 @@ from reservoir_cli.series.dates import parse_date
 from reservoir_cli.series.units import UnitError, check_kind
 from reservoir_cli.spec import schema
 from reservoir_cli.spec.checking import Report, describe
-from reservoir_cli.spec.dated import Dating
+from reservoir_cli.spec.dated import Dating, undated_values
 from reservoir_cli.spec.demands import build_demands
 from reservoir_cli.spec.document import Document, find_key, fold
 from reservoir_cli.spec.files import Arrays, Files, Memo
@@ -205,7 +205,7 @@ def define_replay(
             inflows = _inflows(values, document.data["inflows"], base.names)
         problem = problem if inflows is None else replace(problem, inflows=inflows)
         if base.time.dates and inflows is not None:
-            _remark_on_dates(report, problem)
+            _remark_on_dates(report, base, problem.inflows)
     _check_length(report, problem)
     report.finish()
     return Definition(problem, document, files.tables, tuple(dict.fromkeys(report.notices)))
@@ -319,9 +319,11 @@ def _remark(report: Report, problem: Problem, spec: schema.ProblemSpec) -> None:
         report.notice(("evaluation",), "has no effect on a record, which is replayed as it is")
 
 
-def _remark_on_dates(report: Report, problem: Problem) -> None:
-    time, inflows = problem.time, problem.inflows
+def _remark_on_dates(report: Report, base: Problem, inflows: InflowModel) -> None:
+    time = base.time
     rows = inflows.test.scenarios(time).rows if isinstance(inflows, Record) else np.zeros(1)
     if (share := np.mean(rows < time.rows - len(time.dates))) > 0:
         reason = f"{share:.1%} of these periods lie outside the series that are given by date"
-        report.notice(("inflows",), f"{reason}, and take their seasons' means")
+        if time.step == "week":
+            reason += ", or start on other days than the weeks of the problem's record"
+        report.notice(("inflows",), f"{reason}, and take {undated_values(base)}")

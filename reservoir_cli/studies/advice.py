@@ -17,16 +17,20 @@ from reservoir_cli.evaluation.policy import Observation
 from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.inflows.fitting import fit_markov
 from reservoir_cli.inflows.markov import Markov
-from reservoir_cli.model.calendar import Time, to_date
+from reservoir_cli.model.calendar import to_date
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.series.dates import parse_date
+from reservoir_cli.spec.dated import undated_values
 from reservoir_cli.spec.quantities import FLOW
 from reservoir_cli.store.reader import Result
 from reservoir_cli.studies.readings import Question, Reader, carried_on, read_memory
 
 
-def _locate(time: Time, question: Question, notices: list[str]) -> tuple[int, int, str | None]:
+def _locate(
+    problem: Problem, question: Question, notices: list[str]
+) -> tuple[int, int, str | None]:
     """The season, its row, and the date on which the period starts."""
+    time = problem.time
     if question.period is not None:
         if question.date is not None:
             raise InputError("give --date or --period, not both")
@@ -53,9 +57,13 @@ def _locate(time: Time, question: Question, notices: list[str]) -> tuple[int, in
         raise InputError(f"{day[0]} is outside the policy's horizon, {edges[0]} to {last}")
     k = int(np.searchsorted(edges, day[0], side="right")) - 1
     season = time.season_of(day) if time.cyclic else np.array([k])
-    row = int(time.own_rows(time.rows_of(season, edges[k : k + 2]), edges[k : k + 1])[0])
-    if row < time.rows - len(time.dates) and time.dates:
-        notices.append(f"the series by date do not reach {edges[k]}, so the season's mean is used")
+    row = int(time.rows_of(season, edges[k : k + 2])[0])
+    if (own := time.dated_row(day[0], int(season[0]))) is not None:
+        return int(time.row_season[own]), own, str(time.own_dates[own - time.rows])
+    if time.dates:
+        notices.append(
+            f"the series by date do not reach {edges[k]}, and take {undated_values(problem)}"
+        )
     return int(season[0]), row, str(edges[k])
 
 
@@ -111,11 +119,11 @@ def _observe(
     if chain is not None and pattern is None:
         pattern = chain.nearest_pattern(season, inflow[None])
     before = (season - 1) % time.periods
+    last_row = time.row_before(row, None if date is None else np.datetime64(date))
     history: Floats = np.empty((1, 0, problem.size))
     if question.previous_inflow:
-        history = reader.read("--previous-inflow", question.previous_inflow, sites, before)[
-            None, None
-        ]
+        last = reader.read("--previous-inflow", question.previous_inflow, sites, last_row)
+        history = last[None, None]
     forecast = None
     if question.forecast is not None:
         forecast = np.array(
@@ -139,6 +147,7 @@ def _observe(
         pattern if known else None,
         forecast=forecast,
         memory=read_memory(reader, question, row, date, notices)[None],
+        last_row=np.array([last_row]),
     )
     return seen, inflow
 
@@ -152,7 +161,7 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
         )
     policy = result.policy()
     problem, notices = as_operated(result.problem, policy), list[str]()
-    season, row, date = _locate(problem.time, question, notices)
+    season, row, date = _locate(problem, question, notices)
     seen, inflow = _observe(problem, question, season, row, date, notices)
     simulator = Simulator(problem)
     flows = simulator.once(policy, seen, inflow[None])
@@ -160,7 +169,7 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
         replace(seen, storage=flows.storage[:, 0], memory=flows.memory[:, 0])
     )
     if (
-        problem.inflows.model != "markov"
+        (problem.inflows.model != "markov" or not problem.inflow_known)
         and not question.previous_inflow
         and _looks_back(simulator, policy, seen, inflow, flows)
     ):
@@ -220,15 +229,17 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
 def _looks_back(
     simulator: Simulator, policy: Any, seen: Observation, inflow: Floats, flows: Any
 ) -> bool:
-    """Whether a dry or a wet period before this one would change the releases."""
+    """Whether a dry or a wet period before this one would change what is released or drawn."""
     time = simulator.problem.time
     if not time.cyclic and not seen.season:
         return False
     before = np.array([(seen.season - 1) % time.periods])
-    for past in (np.zeros(len(inflow)), 10 * inflow):
+    wet = 10 * np.maximum(inflow, simulator.problem.inflows.normal[before[0]])
+    for past in (np.zeros(len(inflow)), wet):
         other = simulator.once(
             policy, replace(seen, past_inflow=past[None, None], past_season=before), inflow[None]
         )
-        if not np.allclose(other.release, flows.release, rtol=1e-6):
-            return True
+        for part in ("release", "supply", "transfer"):
+            if not np.allclose(getattr(other, part), getattr(flows, part), rtol=1e-6):
+                return True
     return False

@@ -162,5 +162,10 @@ def read_memory(
         volume = licence_of(problem, licences[name]).volume
         used = reader.number(raw, replace(VOLUME, whole=volume), ("--licence-used", name), row)
         found[memory.licences[licences[name]]] = min(used, volume)
+        if used and licence_of(problem, licences[name]).renews[row]:
+            notices.append(
+                f"the licence of {name} renews as this period starts, so --licence-used does not "
+                "count; the advice is for the whole period"
+            )
     report.finish()
     return found

@@ -23,7 +23,7 @@ from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context
 from reservoir_cli.experiments.config import Config
 from reservoir_cli.experiments.suitability import require_fit
-from reservoir_cli.model.calendar import Timeline
+from reservoir_cli.model.calendar import Time, Timeline
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import LEAVES, Problem, Reservoir
 from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
@@ -86,7 +86,7 @@ def _posed(config: Config, question: Question) -> Config:
 def _annual_volume(problem: Problem, written: str) -> float:
     report, year = (
         Report(Document({}, "--target", Path())),
-        replace(problem.time, step="year", periods=1, cyclic=True, day=1),
+        Time(1, cyclic=True, step="year", month=problem.time.month),
     )
     volume = float(Quantities(report, year, problem.units).by_row(written, FLOW, ())[0])
     report.finish()
@@ -113,13 +113,18 @@ def _extended(curve: Curve | None) -> Curve | None:
     return replace(curve, slope=np.hstack([curve.slope[:, :-1], last]))
 
 
+def _dead_storage(problem: Problem, i: int) -> float:
+    """What lies below the minimum, or below an intake's sill."""
+    return max([problem.reservoirs[i].span[0], *(d.sills.get(i, 0.0) for d in problem.demands)])
+
+
 def resized(problem: Problem, chosen: Sequence[int], factor: float) -> Problem:
-    """Their storage above the minimum, times `factor`. Every storage that governs them moves with
-    it. The valley and its leaks stay as they are."""
+    """Their storage above the dead storage, times `factor`. Every storage that governs them moves
+    with it. The valley, its leaks and its intakes stay as they are."""
 
     def moved(i: int, storage: Any) -> Any:
-        above = np.maximum(storage - problem.reservoirs[i].span[0], 0)
-        return storage + (factor - 1) * above * (i in chosen)
+        above = np.maximum(storage - _dead_storage(problem, i), 0)
+        return storage + (factor - 1) * above
 
     def node(i: int, own: Reservoir) -> Reservoir:
         curves = {name: getattr(own, name) for name in ("spillway", "min_curve", "max_curve")}
@@ -138,17 +143,16 @@ def resized(problem: Problem, chosen: Sequence[int], factor: float) -> Problem:
         )
 
     nodes = (node(i, r) if i in chosen else r for i, r in enumerate(problem.reservoirs))
-    demands = (
-        replace(d, sills={i: float(moved(i, sill)) for i, sill in d.sills.items()})
-        for d in problem.demands
-    )
-    return replace(problem, reservoirs=tuple(nodes), demands=tuple(demands))
+    return replace(problem, reservoirs=tuple(nodes))
 
 
 def _resizable(problem: Problem, name: str | None) -> list[int]:
     if name is not None and name not in problem.names:
         raise InputError(f"--reservoir: unknown '{name}'; {suggest(name, problem.names)}")
-    sizes = [r.name == (name or r.name) and r.span[1] > r.span[0] for r in problem.reservoirs]
+    sizes = [
+        r.name == (name or r.name) and r.span[1] > _dead_storage(problem, i)
+        for i, r in enumerate(problem.reservoirs)
+    ]
     if not any(sizes):
         raise InputError("there is no storage to resize; give a reservoir any capacity above 0")
     return np.flatnonzero(sizes).tolist()
@@ -227,11 +231,12 @@ def answer(
             _annual_volume(problem, question.target),
             _resizable(problem, question.reservoir),
         )
-        consumed = min(problem.demands[d].consumed for d in goal.demands)
+        scaled = (problem.demands[d] for d in goal.demands)
+        consumed = min(demand.used_up / (1 - demand.loss) for demand in scaled)
         if problem.time.cyclic and target * consumed * goal.reliability > inflow:
             raise InfeasibleError(
                 f"infeasible: no storage sustains {target:g} a year from a mean inflow of "
-                f"{inflow:.6g}; lower --target"
+                f"{inflow:.6g}{', with the losses on the way' * (consumed > 1)}; lower --target"
             )
         strict, rule = _storage_for(strict, target, chosen, scenarios, options, context)
     problem, target = replace(strict, goal=goal), float(rule.target[0])

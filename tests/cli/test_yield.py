@@ -79,9 +79,9 @@ def test_a_bad_question_is_explained(ask, words, code, said):
 
 @pytest.mark.parametrize(
     ("lake", "intake", "storage"),
-    [("guide_curve: 80%", "", 10), ("initial: 100%", ", intake: lake, sill: 50%", 16)],
+    [("guide_curve: 80%", "", 10), ("initial: 100%", ", intake: lake, sill: 1.5", 9.5)],
 )
-def test_a_guide_curve_and_a_sill_are_resized_with_the_lake(here, lake, intake, storage):
+def test_a_guide_curve_is_resized_with_the_lake_and_a_sill_stays(here, lake, intake, storage):
     """Two dry years of 4 need 8 of useful storage."""
     (here / "p.yaml").write_text(f"""
         time: {{step: year, horizon: cyclic}}
@@ -91,3 +91,14 @@ def test_a_guide_curve_and_a_sill_are_resized_with_the_lake(here, lake, intake, 
     """)
     found = reso("yield", "p.yaml", "-r", "100%", "--target", 4, "--json").json
     assert found["answers"][0]["storage"] == pytest.approx(storage, rel=1e-6)
+
+
+def test_a_target_is_refused_if_its_losses_pass_the_inflow(here):
+    (here / "p.yaml").write_text("""
+        time: {step: year, horizon: cyclic}
+        reservoirs: {lake: {capacity: 30}}
+        demands: {town: {from: lake, amount: 1, loss: 20%}}
+        inflows: {model: record, start: 2001-01-01, values: {lake: [100, 140]}}
+    """)
+    codes = [reso("yield", "p.yaml", "-r", "100%", "--target", aim).code for aim in (95, 97)]
+    assert codes == [0, 3]

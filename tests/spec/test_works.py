@@ -124,15 +124,49 @@ def test_a_dated_series_that_ends_early_is_refused(dated):
         problem(DATED, dated)
 
 
+def test_a_yield_by_date_is_the_demand_of_the_record_and_not_of_the_whole_file(dated):
+    """The second year's 30 a month is scaled to the flow of 20, and so the first year's to 20/3."""
+    found = reso("yield", "p.yaml", "-r", "100%", "--json").json["answers"][0]
+    assert found["yield"] == approx(12 * (20 + 20 / 3) / 2, rel=1e-5)
+    # At 180 a year, the second year asks for 22.5 a month.
+    words = "--target", 180, "--set", "reservoirs.lake.capacity=1", "--json"
+    found = reso("yield", "p.yaml", "-r", "100%", *words).json["answers"][0]
+    assert found["storage"] == approx(12 * 2.5, rel=1e-5)
+
+
+def asked_on(date):
+    answer = reso("advise", "r.h5", "--date", date, "--inflow", 9, "--json").json
+    return answer["demands"]["town"]["amount"], len(answer["notices"])
+
+
+def test_the_one_horizon_keeps_the_other_years_for_advice_and_replays(dated):
+    monthly(dated, "flow", "2001-01", [20] * 12)
+    (dated / "p.yaml").write_text(DATED.replace("horizon: cyclic", "periods: 12"))
+    reso("solve", "p.yaml", "-m", "sop", "-o", "r.h5")
+    years = [asked_on(f"{year}-05-09") for year in (2001, 2002, 2009)]
+    assert years == [(10, 0), (30, 0), (10, 1)]
+    monthly(dated, "later", "2003-01", [20] * 12)
+    assert reso("simulate", "r.h5", "--inflows", "later.csv", "--json").json["value"] == -360
+
+
+@pytest.mark.parametrize("horizon", ["horizon: cyclic", "periods: 20, start: 1 January"])
+def test_advice_by_weeks_takes_the_weeks_of_the_record(dated, horizon):
+    mondays, days = (np.datetime64("2001-01-01") + np.arange(0, 1461, step) for step in (7, 1))
+    (dated / "flow.csv").write_text("date,flow\n" + "".join(f"{d},20\n" for d in mondays[:156]))
+    rows = "".join(f"{day},{k // 7}\n" for k, day in enumerate(days))
+    (dated / "demand.csv").write_text(f"date,demand\n{rows}")
+    (dated / "p.yaml").write_text(DATED.replace("month, horizon: cyclic", f"week, {horizon}"))
+    assert reso("solve", "p.yaml", "-m", "sop", "-o", "r.h5").code == 0
+    for week in (113, 165):  # in the record, and past its end
+        for day in (0, 6):
+            assert asked_on(str(mondays[week] + np.timedelta64(day, "D"))) == (approx(7 * week), 0)
+
+
 def test_advice_and_replays_use_the_dates_that_a_result_stores(dated):
     reso("solve", "p.yaml", "-m", "sop", "-o", "r.h5")
     (dated / "demand.csv").unlink()
 
-    def asked(date):
-        answer = reso("advise", "r.h5", "--date", date, "--inflow", 9, "--json").json
-        return answer["demands"]["town"]["amount"], len(answer["notices"])
-
-    assert (asked("2003-05-09"), asked("2004-05-09")) == ((50, 0), (30, 1))
+    assert (asked_on("2003-05-09"), asked_on("2004-05-09")) == ((50, 0), (30, 1))
     monthly(dated, "later", "2003-01", [20] * 24)
     replayed = reso("simulate", "r.h5", "--inflows", "later.csv", "--json")
     assert replayed.json["value"] == approx(-360 - 120)

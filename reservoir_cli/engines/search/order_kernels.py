@@ -165,9 +165,11 @@ def follow_book(
     row: int,
     start: Floats,
     inflow: Floats,
+    inflow_row: int,
     share: Floats,
 ) -> None:
-    """At each reservoir, the first entry whose conditions all hold gives the orders."""
+    """At each reservoir, the first entry whose conditions all hold gives the orders. An inflow
+    meets the threshold of its own period, whose length may be another."""
     for k in range(len(work.moves)):
         work.moves[k].ordered = math.nan
     node, undecided = NONE, where(True, 1.0, start[0])
@@ -178,7 +180,8 @@ def follow_book(
             flows.ordered = flows.part = flows.aims = flows.locked = 0.0
         holds = undecided
         for c in range(entry.first_condition, entry.last_condition):
-            limit = _operand(book, theta, row, book.conditions[c].operand)
+            own = inflow_row if book.conditions[c].reads == INFLOW else row
+            limit = _operand(book, theta, own, book.conditions[c].operand)
             beyond = book.conditions[c].side * (
                 _reading(physics, book, row, c, start, inflow) - limit
             )

@@ -83,6 +83,7 @@ class Runner:
         is_direct &= not any(r.must_release and not r.stores for r in problem.reservoirs)
         is_direct &= not (calls.energy_target.any() or calls.plant_target.any())
         self.is_vectorised = VECTORISED.covers(problem) and bool(is_direct or always_locked)
+        self._normal = problem.inflows.normal
         self._room = 3 * problem.size + len(problem.links) + 16
 
     def step_seconds(self) -> float:
@@ -101,17 +102,19 @@ class Runner:
         self, rows: Ints, inflow: Floats, weight: Floats, seen: Observation | None = None
     ) -> Inflows:
         """From the problem's start, or from what is `seen`."""
-        problem = self.problem
-        first = problem.initial, problem.memory.initial, problem.inflows.typical
-        storage, memory, before = (np.tile(part, (len(inflow), 1)) for part in first)
+        problem, count = self.problem, len(inflow)
+        last = problem.time.season_before(int(problem.time.row_season[rows[0, 0]]))
+        first = problem.initial, problem.memory.initial, self._normal[last]
+        storage, memory, before = (np.tile(part, (count, 1)) for part in first)
+        before_row = np.full(count, last, np.int64)
         if seen is not None:
             storage, memory = seen.storage, seen.remembered(problem)
-            before = seen.past_inflow[:, -1] if seen.past_inflow.shape[1] else before
-        arrays = (
-            packed(np.asarray(part, float)) for part in (inflow, storage, memory, before, weight)
-        )
-        rest = tuning_discount(problem), problem.inflow_known
-        return Inflows._make([packed(rows), *arrays, *rest])
+            if seen.past_inflow.shape[1]:
+                before = seen.past_inflow[:, -1]
+                before_row[:] = last if seen.last_row is None else seen.last_row
+        arrays = (packed(np.asarray(part, float)) for part in (inflow, storage, memory, before))
+        rest = packed(np.asarray(weight, float)), tuning_discount(problem), problem.inflow_known
+        return Inflows._make([packed(rows), *arrays, before_row, *rest])
 
     def _run_each(self, given: Inflows, rules: Population, out: Decisions, *span: int) -> None:
         tools = self.shared, given, new_plan(self.physics, self.shared.routes), rules, out

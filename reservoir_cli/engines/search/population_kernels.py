@@ -46,6 +46,7 @@ class Inflows(NamedTuple):
     storage: Floats  # (n, reservoirs) at the start
     memory: Floats
     before: Floats  # (n, reservoirs) the inflow of the period before
+    before_row: Ints  # (n,)
     weight: Floats
     discount: float
     known: bool
@@ -83,15 +84,17 @@ def _give_orders(
     room: Floats,
 ) -> int:
     """Returns the period's row. An inflow that is not known gives way to the last one."""
-    row, read = given.rows[min(n, len(given.rows) - 1), t], given.inflow[n, t]
+    rows = given.rows[min(n, len(given.rows) - 1)]
+    row, read, read_row = rows[t], given.inflow[n, t], rows[t]
     if not given.known:
         read = given.inflow[n, t - 1] if t else given.before[n]
+        read_row = rows[t - 1] if t else given.before_row[n]
     for d in range(len(physics.demands)):
         share[d] = 1.0
     if shared.basis.size:
         follow_basis(work, shared.basis, theta, row, start, read, share, room)
     else:
-        follow_book(physics, work, shared.book, theta, row, start, read, share)
+        follow_book(physics, work, shared.book, theta, row, start, read, read_row, share)
     return row
 
 
