@@ -24,7 +24,9 @@ from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
 from reservoir_cli.spec.records import build_record
-from reservoir_cli.spec.schema import Column, FileSpec, RecordSpec, Series
+from reservoir_cli.spec.schema.files import FileSpec
+from reservoir_cli.spec.schema.forms import Column, Series
+from reservoir_cli.spec.schema.inflows import RecordSpec
 from reservoir_cli.spec.stocks import read_stocks
 from reservoir_cli.spec.values import Values
 

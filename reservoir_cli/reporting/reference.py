@@ -17,6 +17,15 @@ from reservoir_cli.reporting.tables import Column, Table
 from reservoir_cli.spec import schema
 from reservoir_cli.spec.checking import Section
 from reservoir_cli.spec.goals import READERS
+from reservoir_cli.spec.schema.files import FileSpec, SeriesSpec
+from reservoir_cli.spec.schema.inflows import (
+    InitialSpec,
+    MarkovSpec,
+    ParSpec,
+    PatternSpec,
+    RecordSpec,
+    SiteSpec,
+)
 
 
 def _form(field: Any) -> str:
@@ -140,14 +149,14 @@ _PLACES: dict[str, type[Section]] = {
     "rewards.level.NAME and rewards.storage.NAME": schema.BandSpec,
     "A target": schema.TargetSpec,
     "objectives.NAME": schema.ObjectiveSpec,
-    "inflows, with model: markov": schema.MarkovSpec,
-    "inflows.initial": schema.InitialSpec,
-    "inflows.patterns.NAME": schema.PatternSpec,
-    "inflows, with model: record": schema.RecordSpec,
-    "A column of a file": schema.SeriesSpec,
-    "Any file": schema.FileSpec,
-    "inflows, with model: par": schema.ParSpec,
-    "inflows.sites.NAME": schema.SiteSpec,
+    "inflows, with model: markov": MarkovSpec,
+    "inflows.initial": InitialSpec,
+    "inflows.patterns.NAME": PatternSpec,
+    "inflows, with model: record": RecordSpec,
+    "A column of a file": SeriesSpec,
+    "Any file": FileSpec,
+    "inflows, with model: par": ParSpec,
+    "inflows.sites.NAME": SiteSpec,
     "evaluation": schema.EvaluationSpec,
 }
 
@@ -156,8 +165,8 @@ def _with_inner(title: str, section: type[Section], seen: set[type[Section]]) ->
     """A section's table, and those of the sections within it that have no place of their own."""
     table = keys_table(title, section)
     table.notes = [" ".join((section.__doc__ or "").split())] if section.__doc__ else []
-    if section is not schema.FileSpec and issubclass(section, schema.FileSpec):
-        table.rows = [row for row in table.rows if row["key"] not in schema.FileSpec.model_fields]
+    if section is not FileSpec and issubclass(section, FileSpec):
+        table.rows = [row for row in table.rows if row["key"] not in FileSpec.model_fields]
         table.notes.append("It also takes the keys of any file.")
     yield table
     for name, field in section.model_fields.items():

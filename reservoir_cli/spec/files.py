@@ -18,7 +18,7 @@ from reservoir_cli.series.dates import parse_date
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.spec.checking import Report, describe
 from reservoir_cli.spec.document import Key, dotted
-from reservoir_cli.spec.schema import FileSpec
+from reservoir_cli.spec.schema.files import FileSpec
 
 Arrays = dict[str, NDArray[Any]]
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}

@@ -23,7 +23,8 @@ from reservoir_cli.spec.document import Key, fold
 from reservoir_cli.spec.files import Arrays
 from reservoir_cli.spec.profiles import is_choice
 from reservoir_cli.spec.quantities import FACTOR, FLOW
-from reservoir_cli.spec.schema import ColumnSpec, FileSpec, RecordSpec
+from reservoir_cli.spec.schema.files import ColumnSpec, FileSpec
+from reservoir_cli.spec.schema.inflows import RecordSpec
 from reservoir_cli.spec.values import Values
 
 _FORECAST = -1

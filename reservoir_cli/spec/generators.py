@@ -17,7 +17,7 @@ from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.patterns import is_series
 from reservoir_cli.spec.quantities import CORRELATION, FACTOR, FLOW, SHARE, Kind
 from reservoir_cli.spec.records import build_record
-from reservoir_cli.spec.schema import ForecastSpec, ParSpec
+from reservoir_cli.spec.schema.inflows import ForecastSpec, ParSpec
 from reservoir_cli.spec.values import Values
 
 MAX_SCORES = 300  # sites times lags

@@ -12,7 +12,7 @@ from reservoir_cli.series.dates import month_named
 from reservoir_cli.spec.checking import describe
 from reservoir_cli.spec.document import Key, fold
 from reservoir_cli.spec.quantities import FACTOR, FLOW, SHARE
-from reservoir_cli.spec.schema import MarkovSpec, PatternSpec
+from reservoir_cli.spec.schema.inflows import MarkovSpec, PatternSpec
 from reservoir_cli.spec.values import Values
 
 TOLERANCE = 1e-6

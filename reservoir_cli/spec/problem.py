@@ -35,6 +35,7 @@ from reservoir_cli.spec.patterns import build_markov
 from reservoir_cli.spec.records import build_record
 from reservoir_cli.spec.rewards import build_terms
 from reservoir_cli.spec.routes import Link, Routes, find_routes
+from reservoir_cli.spec.schema.inflows import MarkovSpec, ParSpec, RecordSpec
 from reservoir_cli.spec.transfers import build_transfers, remark_on_loops, transfer_terms
 from reservoir_cli.spec.values import Values
 
@@ -46,9 +47,9 @@ _MOST = {
     "objectives": schema.MAX_OBJECTIVES,
 }
 _MODELS: dict[str, Any] = {
-    "markov": (schema.MarkovSpec, build_markov),
-    "record": (schema.RecordSpec, build_record),
-    "par": (schema.ParSpec, build_par),
+    "markov": (MarkovSpec, build_markov),
+    "record": (RecordSpec, build_record),
+    "par": (ParSpec, build_par),
 }
 
 

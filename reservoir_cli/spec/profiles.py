@@ -16,7 +16,7 @@ from reservoir_cli.spec.checking import describe
 from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.files import Arrays
 from reservoir_cli.spec.quantities import FACTOR, Kind
-from reservoir_cli.spec.schema import FileSpec, SeriesSpec
+from reservoir_cli.spec.schema.files import FileSpec, SeriesSpec
 from reservoir_cli.spec.values import Values, list_index
 
 

@@ -15,7 +15,7 @@ from reservoir_cli.series.resampling import lengths_in_days
 from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.files import Arrays
 from reservoir_cli.spec.quantities import NET_FLOW
-from reservoir_cli.spec.schema import RecordSpec
+from reservoir_cli.spec.schema.inflows import RecordSpec
 from reservoir_cli.spec.values import Values
 
 # The first moment of a range and the one just past it: dates, or row numbers from 0.

@@ -15,7 +15,7 @@ from reservoir_cli.spec.checking import Section
 from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.network import storage_kind
 from reservoir_cli.spec.quantities import SHARE
-from reservoir_cli.spec.schema import Quantity, Series
+from reservoir_cli.spec.schema.forms import Quantity, Series
 from reservoir_cli.spec.values import Values
 
 

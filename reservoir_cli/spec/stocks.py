@@ -19,7 +19,7 @@ from reservoir_cli.spec.files import Arrays
 from reservoir_cli.spec.network import storage_kind
 from reservoir_cli.spec.profiles import is_choice
 from reservoir_cli.spec.quantities import FACTOR, VOLUME, is_length
-from reservoir_cli.spec.schema import ColumnSpec, FileSpec
+from reservoir_cli.spec.schema.files import ColumnSpec, FileSpec
 from reservoir_cli.spec.values import Values
 
 

@@ -20,7 +20,7 @@ from reservoir_cli.spec.dated import Dating
 from reservoir_cli.spec.document import Key, fold
 from reservoir_cli.spec.files import Files
 from reservoir_cli.spec.quantities import PRICE, Kind, Quantities
-from reservoir_cli.spec.schema import FileSpec, SeriesSpec
+from reservoir_cli.spec.schema.files import FileSpec, SeriesSpec
 
 MAX_CELLS = 20_000_000  # rows times points, over all of a problem's tables
 

@@ -10,7 +10,7 @@ from reservoir_cli.model.problem import Demand, Goal, Reservoir
 from reservoir_cli.model.yields import Basis, FirmEnergy, LeastCost, ReliableYield
 from reservoir_cli.spec.checking import Section
 from reservoir_cli.spec.quantities import SHARE
-from reservoir_cli.spec.schema import Names, Quantity
+from reservoir_cli.spec.schema.forms import Names, Quantity
 from reservoir_cli.spec.values import Values
 
 

@@ -22,7 +22,7 @@ from reservoir_cli.spec.checking import Report
 from reservoir_cli.spec.document import Document, fold, scalar
 from reservoir_cli.spec.files import Files
 from reservoir_cli.spec.problem import define
-from reservoir_cli.spec.schema import RecordSpec
+from reservoir_cli.spec.schema.inflows import RecordSpec
 
 Project = dict[Path, str]
 

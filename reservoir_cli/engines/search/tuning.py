@@ -22,7 +22,7 @@ from reservoir_cli.model.vectorised import BLOCK
 from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.objectives import kind_of
 from reservoir_cli.spec.quantities import SHARE, Kind
-from reservoir_cli.spec.schema import Quantity
+from reservoir_cli.spec.schema.forms import Quantity
 from reservoir_cli.spec.values import Values
 
 

@@ -4,42 +4,26 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, SkipValidation, WithJsonSchema
+from pydantic import Field, SkipValidation
 
 from reservoir_cli.spec.checking import Section
-from reservoir_cli.spec.document import fold
+from reservoir_cli.spec.schema.forms import (
+    Curve,
+    Names,
+    Quantity,
+    Series,
+    SeriesOrCurve,
+    Step,
+    Tiers,
+    form,
+    short_for,
+)
+from reservoir_cli.spec.schema.inflows import MarkovSpec, ParSpec, RecordSpec
 
 FORMAT = 1
 MAX_RESERVOIRS, MAX_DEMANDS, MAX_PERIODS = 2000, 2000, 100_000
 MAX_TRANSFERS, MAX_DELAY, MAX_OBJECTIVES = 2000, 400, 50
 MAX_YEARS, MAX_SCENARIOS = 100_000, 10_000_000
-
-
-def _form(title: str, *types: str) -> Any:
-    return WithJsonSchema({"title": title, "type": list(types)})
-
-
-def _short_for(*keys: str, others: tuple[str, ...] = ()) -> Any:
-    """Lets a series stand alone for a section in which it would be the value of these keys."""
-
-    def expand(raw: Any) -> Any:
-        is_section = isinstance(raw, dict) and not set(map(fold, raw)).isdisjoint(keys + others)
-        return raw if is_section or raw is None else dict.fromkeys(keys, raw)
-
-    return BeforeValidator(expand, json_schema_input_type=Any)
-
-
-# These take several shapes, which `values.py` reads and explains better than a union could.
-Quantity = Annotated[Any, _form("quantity", "number", "string")]
-Series = Annotated[Any, _form("series", "number", "string", "array", "object")]
-Curve = Annotated[Any, _form("curve", "number", "string", "object")]
-Tiers = Annotated[Any, _form("tiers", "number", "string", "array", "object")]
-Names = Annotated[Any, _form("name or list of names", "string", "number", "array")]
-Odds = Annotated[Any, _form("probabilities", "number", "string", "array", "object")]
-Range = Annotated[Any, _form("[first, last]", "array", "string", "integer")]
-Column = Annotated[Any, _form("column", "string", "integer", "array", "object", "null")]
-SeriesOrCurve = Annotated[Any, _form("series or curve", "number", "string", "array", "object")]
-Step = Literal["day", "week", "month", "year"]
 
 
 class UnitsSpec(Section):
@@ -113,7 +97,7 @@ class ReleaseSpec(Section):
     `storage` or `level` is read at the period's start."""
     max: SeriesOrCurve = None
     """More leaves only as spill, from a full reservoir. It may be such a curve too."""
-    ramp: Annotated[RampSpec | None, _short_for("up", "down", others=("initial",))] = None
+    ramp: Annotated[RampSpec | None, short_for("up", "down", others=("initial",))] = None
     """A series alone limits both the rise and the fall. Storage limits outrank it."""
 
 
@@ -141,7 +125,7 @@ class ReservoirSpec(Section):
     maximum: Series = None
     """The most that may be held at the end of a period. For a flood pool, see `guide_curve`."""
     guide_curve: Annotated[
-        GuideCurveSpec | None, _short_for("storage", others=("level", "drawdown"))
+        GuideCurveSpec | None, short_for("storage", others=("level", "drawdown"))
     ] = None
     """The top of the conservation pool: a series alone, or with its `drawdown`."""
     final: Curve = None
@@ -253,7 +237,7 @@ class DemandSpec(Section):
     """A volume per period, or a rate."""
     shortage: PenaltySpec = PenaltySpec(exponent=2, relative=True)
     """The cost of falling short. Default: the square of the share that is missing."""
-    consumed: Annotated[Any, _form("true, false or a share", "boolean", "number", "string")] = True
+    consumed: Annotated[Any, form("true, false or a share", "boolean", "number", "string")] = True
     """True takes the water from the river, false leaves it there, and a share takes that part."""
     conduits: dict[str, Series] = Field(default_factory=dict)
     """By reservoir, the most that can be delivered from it."""
@@ -261,11 +245,9 @@ class DemandSpec(Section):
     """A plant that the supply passes through."""
     intake: Literal["release", "lake"] = "release"
     """A lake intake draws before the release, and its water passes no turbine of the dam."""
-    sill: Annotated[Any, _form("quantity, or one by reservoir", "number", "string", "object")] = (
-        None
-    )
+    sill: Annotated[Any, form("quantity, or one by reservoir", "number", "string", "object")] = None
     """The storage or level at which a lake intake stops."""
-    licence: Annotated[LicenceSpec | None, _short_for("volume", others=("renews", "used"))] = None
+    licence: Annotated[LicenceSpec | None, short_for("volume", others=("renews", "used"))] = None
     """A volume a year, alone or with its date."""
     loss: Quantity = 0
     """The share of a draw that is lost on the way. `amount` is what must arrive."""
@@ -309,165 +291,13 @@ class ObjectiveSpec(Section):
     """Measure only how far it is below this."""
     exponent: float = Field(default=1.0, gt=0, le=10)
     """The power that each period's figure is raised to."""
-    statistic: Annotated[Any, _form("word or share", "string", "number")] = "mean"
+    statistic: Annotated[Any, form("word or share", "string", "number")] = "mean"
     """mean, annual, total, min, max, count, reliability, a quantile (`95%`), or cvar (`cvar
     10%`)."""
     sense: Literal["min", "max", "minimise", "maximise", "minimize", "maximize"] | None = None
     """Which way is better. Default: less of a shortage, an outflow, a spill or a distance."""
     weight: float = Field(default=0.0, ge=0, le=1e30)
     """Also counts it in the reward, so that any method can pursue it."""
-
-
-class PatternSpec(Section):
-    """One set of inflows that a period may bring."""
-
-    total: Series = None
-    """The inflow to the whole system, divided by `shares`."""
-    inflow: dict[str, Series] = Field(default_factory=dict)
-    """By reservoir, in place of a total."""
-    probability: Odds = None
-    """The chance of this pattern: one series, or one for each state."""
-    next: Odds = None
-    """By state, the chance of each following state. One set of chances serves all states."""
-
-
-class InitialSpec(Section):
-    """What is known of the first period."""
-
-    state: Odds = None
-    """Its state, or the chance of each."""
-    pattern: str | None = None
-    """Its pattern. Without one, the first pattern is drawn like the others."""
-
-
-class MarkovSpec(Section):
-    """Inflow patterns whose probabilities depend on a hydrological state."""
-
-    model: Literal["markov"]
-    states: list[str] = Field(default_factory=list, max_length=100)
-    """Their names. Without any, periods are independent."""
-    initial: InitialSpec = InitialSpec()
-    """The first period."""
-    shares: dict[str, Quantity] = Field(default_factory=dict)
-    """By reservoir, its part of each pattern's total."""
-    patterns: dict[str, PatternSpec] = Field(default_factory=dict)
-    """By name."""
-
-
-class FileSpec(Section):
-    """A table of numbers. Every key but `file` is needed only where the file leaves it open."""
-
-    file: Names = None
-    """A CSV, text or spreadsheet file, relative to the YAML file; several are joined in order."""
-    unit: str | None = None
-    """Of the numbers: an amount per row, or a rate. Default: the problem's own unit."""
-    sheet: str | None = None
-    """The sheet of a workbook."""
-    encoding: str | None = None
-    """Such as cp1250."""
-    separator: str | None = None
-    """comma, semicolon, tab, bar, space or one character."""
-    decimal: Literal[".", ",", "point", "comma"] | None = None
-    """The decimal mark."""
-    dates: Literal["day-first", "month-first", "year-first"] | None = None
-    """The order of a date such as 01/02/03."""
-    year_label: Literal["start", "end"] | None = None
-    """Whether a water year is named for the calendar year of its start or of its end."""
-    start: str | None = None
-    """The first date of a file that has none, or whose years have two digits."""
-    step: Step | None = None
-    """The length of a row. Default: what the dates show, or else the problem's step."""
-    where: dict[str, str] = Field(default_factory=dict)
-    """Keep only the rows in which these columns have these values."""
-    missing: Names = None
-    """More marks or numbers that stand for a gap."""
-    gaps: Literal["refuse", "interpolate", "seasonal", "zero"] = "refuse"
-    """Fill gaps along a straight line, with the mean of that time of year, or with 0."""
-    repeats: Literal["refuse", "first", "last", "mean"] = "refuse"
-    """What to keep of a date that is given twice."""
-    negative: Literal["refuse", "clip", "keep"] = "refuse"
-    """Clip reads an inflow below zero as zero, and keep as a loss."""
-    spread: bool = False
-    """Let rows longer than the step be divided evenly."""
-
-
-class ColumnSpec(FileSpec):
-    """One column of a file. Under `columns`, absent keys are those of the record."""
-
-    column: Column = None
-    """Its heading, or its position counted from 1. A file with one column of numbers needs none."""
-    scale: Quantity = 1
-    """A factor on its numbers."""
-
-
-class SeriesSpec(ColumnSpec):
-    """A series, or one of a record's `columns`, whose absent keys are those of the record."""
-
-    by_date: bool = False
-    """For a series: give each period of the record the value of its own date, and not its
-    season's mean."""
-
-
-class RecordSpec(FileSpec):
-    """Observed inflows."""
-
-    model: Literal["record"] = "record"
-    columns: dict[str, Column] = Field(default_factory=dict)
-    """By reservoir: a column, a column with keys of its own, or a list of them to be summed."""
-    values: dict[str, Series] = Field(default_factory=dict)
-    """By reservoir, the inflows themselves, in place of a file."""
-    forecast: Column = None
-    """A column that holds, for each period, the forecast known at its start."""
-    range: Range = None
-    """The part of the file to use, as [first, last] years, months or dates."""
-    train: Range = None
-    """The part that methods learn from. Default: all that comes before `test`, or the whole."""
-    test: Range = None
-    """The part that policies are evaluated on. Default: all that follows `train`, or the whole."""
-
-
-class SiteSpec(Section):
-    """The statistics of one reservoir's inflow, by period."""
-
-    mean: Series
-    """A volume per period, or a rate."""
-    deviation: Series = None
-    """The standard deviation."""
-    cv: Series = None
-    """The deviation as a share of the mean, in its place."""
-    skew: Series = 0
-    """The coefficient of skewness."""
-    lag1: Series = 0
-    """The correlation with the period before."""
-    higher_lags: list[Series] = Field(default_factory=list, max_length=29)
-    """The correlations with two, three and more periods before."""
-
-
-class ForecastSpec(Section):
-    """Synthetic forecasts of the whole system's inflow from each period to the end of a season."""
-
-    correlation: Series
-    """Of the forecast with the inflow that then comes; 0 in periods that have no forecast."""
-    season_end: Quantity = None
-    """The season's last month, or the number of its last period. Default: the last period."""
-
-
-class ParSpec(Section):
-    """A periodic autoregression: stated by `sites`, or fitted to the record under `fit`."""
-
-    model: Literal["par"]
-    sites: dict[str, SiteSpec] = Field(default_factory=dict)
-    """By reservoir."""
-    correlation: Odds = 0
-    """Between sites within a period: one series for all pairs, or `{a: {b: series}}`."""
-    fit: RecordSpec | None = None
-    """A record whose training part gives the statistics."""
-    order: int = Field(default=1, ge=1, le=30)
-    """The number of lags to fit."""
-    forecast: ForecastSpec | None = None
-    """Forecasts that are drawn with the inflows, to find what forecasts would be worth."""
-    in_sample: bool = False
-    """Begin the evaluation with the very flows that methods learn from, which flatters them."""
 
 
 class EvaluationSpec(Section):
@@ -508,7 +338,7 @@ class ProblemSpec(Section):
     """What operation earns and costs."""
     objectives: dict[str, ObjectiveSpec] = Field(default_factory=dict)
     """By name."""
-    goal: Annotated[Any, _form("goal", "string", "object")] = None
+    goal: Annotated[Any, form("goal", "string", "object")] = None
     """What is sought, chosen by its key `kind`. Default: the greatest expected reward."""
     inflows: SkipValidation[MarkovSpec | RecordSpec | ParSpec]
     """The inflow model, chosen by its key `model`."""
@@ -523,7 +353,7 @@ class ConfigSpec(Section):
     """The version of this file format."""
     description: str = ""
     """Free text."""
-    problem: Annotated[Any, _form("file name or problem", "string", "object")]
+    problem: Annotated[Any, form("file name or problem", "string", "object")]
     """A problem file, relative to this one, or the problem itself."""
     set: dict[str, Any] = Field(default_factory=dict)
     """Changes to the problem, by dotted key."""
@@ -531,7 +361,7 @@ class ConfigSpec(Section):
     """Fixes every random draw."""
     bound: bool = False
     """Give every run the tightest bound that can be proved, and its gap to it."""
-    methods: Annotated[Any, _form("methods", "object", "array", "string")] = None
+    methods: Annotated[Any, form("methods", "object", "array", "string")] = None
     """By name, each with its options; or a list of names. With the key `method`, the name is your
     own, for a variant of that method."""
     sweep: dict[str, list[Any]] = Field(default_factory=dict)

@@ -1,0 +1,109 @@
+"""The keys of the inflow models."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from reservoir_cli.spec.checking import Section
+from reservoir_cli.spec.schema.files import FileSpec
+from reservoir_cli.spec.schema.forms import Column, Odds, Quantity, Range, Series
+
+
+class PatternSpec(Section):
+    """One set of inflows that a period may bring."""
+
+    total: Series = None
+    """The inflow to the whole system, divided by `shares`."""
+    inflow: dict[str, Series] = Field(default_factory=dict)
+    """By reservoir, in place of a total."""
+    probability: Odds = None
+    """The chance of this pattern: one series, or one for each state."""
+    next: Odds = None
+    """By state, the chance of each following state. One set of chances serves all states."""
+
+
+class InitialSpec(Section):
+    """What is known of the first period."""
+
+    state: Odds = None
+    """Its state, or the chance of each."""
+    pattern: str | None = None
+    """Its pattern. Without one, the first pattern is drawn like the others."""
+
+
+class MarkovSpec(Section):
+    """Inflow patterns whose probabilities depend on a hydrological state."""
+
+    model: Literal["markov"]
+    states: list[str] = Field(default_factory=list, max_length=100)
+    """Their names. Without any, periods are independent."""
+    initial: InitialSpec = InitialSpec()
+    """The first period."""
+    shares: dict[str, Quantity] = Field(default_factory=dict)
+    """By reservoir, its part of each pattern's total."""
+    patterns: dict[str, PatternSpec] = Field(default_factory=dict)
+    """By name."""
+
+
+class RecordSpec(FileSpec):
+    """Observed inflows."""
+
+    model: Literal["record"] = "record"
+    columns: dict[str, Column] = Field(default_factory=dict)
+    """By reservoir: a column, a column with keys of its own, or a list of them to be summed."""
+    values: dict[str, Series] = Field(default_factory=dict)
+    """By reservoir, the inflows themselves, in place of a file."""
+    forecast: Column = None
+    """A column that holds, for each period, the forecast known at its start."""
+    range: Range = None
+    """The part of the file to use, as [first, last] years, months or dates."""
+    train: Range = None
+    """The part that methods learn from. Default: all that comes before `test`, or the whole."""
+    test: Range = None
+    """The part that policies are evaluated on. Default: all that follows `train`, or the whole."""
+
+
+class SiteSpec(Section):
+    """The statistics of one reservoir's inflow, by period."""
+
+    mean: Series
+    """A volume per period, or a rate."""
+    deviation: Series = None
+    """The standard deviation."""
+    cv: Series = None
+    """The deviation as a share of the mean, in its place."""
+    skew: Series = 0
+    """The coefficient of skewness."""
+    lag1: Series = 0
+    """The correlation with the period before."""
+    higher_lags: list[Series] = Field(default_factory=list, max_length=29)
+    """The correlations with two, three and more periods before."""
+
+
+class ForecastSpec(Section):
+    """Synthetic forecasts of the whole system's inflow from each period to the end of a season."""
+
+    correlation: Series
+    """Of the forecast with the inflow that then comes; 0 in periods that have no forecast."""
+    season_end: Quantity = None
+    """The season's last month, or the number of its last period. Default: the last period."""
+
+
+class ParSpec(Section):
+    """A periodic autoregression: stated by `sites`, or fitted to the record under `fit`."""
+
+    model: Literal["par"]
+    sites: dict[str, SiteSpec] = Field(default_factory=dict)
+    """By reservoir."""
+    correlation: Odds = 0
+    """Between sites within a period: one series for all pairs, or `{a: {b: series}}`."""
+    fit: RecordSpec | None = None
+    """A record whose training part gives the statistics."""
+    order: int = Field(default=1, ge=1, le=30)
+    """The number of lags to fit."""
+    forecast: ForecastSpec | None = None
+    """Forecasts that are drawn with the inflows, to find what forecasts would be worth."""
+    in_sample: bool = False
+    """Begin the evaluation with the very flows that methods learn from, which flatters them."""
