@@ -45,12 +45,15 @@ def simulate(
     settings: Mapping[str, Any] | None = None,
     seed: int | None = None,
     output: FileName | None = None,
+    scale: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Replay a stored policy. `settings` holds dotted keys under `inflows` and `evaluation`."""
+    """Replay a stored policy. `settings` holds dotted keys under `inflows` and `evaluation`, and
+    `scale` is a change such as {"mean": 0.8, "drought": 2}."""
     result = result if isinstance(result, Result) else Result(result)
     file = None if inflows is None else Path(inflows)
     stem = file_stem(result.path.stem, f"on-{file.stem}" if file else "replay")
-    return replay(result, Path(output or f"results/{stem}.h5"), file, settings or {}, seed)
+    path = Path(output or f"results/{stem}.h5")
+    return replay(result, path, file, settings or {}, seed, scale=scale)
 
 
 def read_result(file: FileName) -> Result:

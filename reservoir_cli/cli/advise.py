@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import re
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -33,6 +34,12 @@ def advise(
     ] = None,
     previous_inflow: Annotated[
         list[str] | None, _each("--previous-inflow", "Over the period before.")
+    ] = None,
+    history: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The inflows so far, laid out like the problem's record."
+        ),
     ] = None,
     state: Annotated[
         str | None,
@@ -77,6 +84,7 @@ def advise(
         _readings("--in-transit", in_transit),
         _readings("--last-release", last_release),
         _readings("--licence-used", licence_used),
+        history,
     )
     answer = plain(advice.advise(Result(file), question))
     for notice in answer["notices"]:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from reservoir_cli.errors import InputError
 
 if TYPE_CHECKING:
     from reservoir_cli.experiments.config import Config
@@ -73,6 +76,18 @@ def assignments(words: list[str] | None, flag: str) -> dict[str, Any]:
     from reservoir_cli.spec.document import parse_assignment
 
     return dict(parse_assignment(word, flag) for word in words or [])
+
+
+def changes(words: list[str]) -> dict[str, str]:
+    """Of --scale. A change without a name is that of the mean."""
+    found: dict[str, str] = {}
+    for word in words:
+        for part in re.split(r",(?=\s*[A-Za-z])", word):
+            name, _, value = part.rpartition("=")
+            if (axis := name.strip().casefold() or "mean") in found:
+                raise InputError(f"--scale gives {axis} twice; keep one, or see reso stress")
+            found[axis] = value
+    return found
 
 
 def read_config(file: Path, settings: list[str] | None) -> Config:

@@ -25,6 +25,7 @@ from reservoir_cli.cli import (
     show,
     simulate,
     solve,
+    stress,
     validate,
     yields,
 )
@@ -50,6 +51,7 @@ for command in (
     compare.compare,
     show.show,
     simulate.simulate,
+    stress.stress,
     inflows.inflows,
     export.export,
     report.report,

@@ -35,6 +35,13 @@ def simulate(
             help="A key under inflows or evaluation; repeatable.",
         ),
     ] = None,
+    scale: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="WHAT=CHANGE",
+            help="As mean=-20%, variability=1.5, drought=2 (years) or demand=+10%; repeatable.",
+        ),
+    ] = None,
     output: flags.ResultOutput = None,
     seed: flags.Seed = None,
     threads: flags.Threads = None,
@@ -44,6 +51,7 @@ def simulate(
     """Replay a stored policy, on its own inflows or on others."""
     from reservoir_cli.experiments.replay import replay
     from reservoir_cli.jit.threads import set_threads
+    from reservoir_cli.spec.changes import read_change
     from reservoir_cli.store.reader import Result
 
     set_threads(threads)
@@ -52,7 +60,12 @@ def simulate(
     if column:
         changes["inflows.columns"] = flags.assignments(column, "--column")
     changes |= flags.assignments(settings, "--set")
-    path = flags.result_path(output, file.stem, f"on-{inflows.stem}" if inflows else "replay")
+    steps = None if not scale else flags.changes(scale)
+    parts = [f"on-{inflows.stem}"] if inflows else []
+    if steps is not None:
+        found = vars(read_change(steps)).items()
+        parts += [f"{axis}-{value:g}" for axis, value in found if axis in steps]
+    path = flags.result_path(output, file.stem, *parts or ["replay"])
     with Display(quiet) as display:
-        replayed = replay(result, path, inflows, changes, seed, display)
+        replayed = replay(result, path, inflows, changes, seed, display, steps)
     announce(replayed, json)

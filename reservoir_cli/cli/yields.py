@@ -81,6 +81,7 @@ def _row(found: Answer) -> dict[str, Any]:
     # Where no storage is needed, a trace of one is left.
     sizes = {r.name: r.capacity * (r.capacity > 1e-7 * found.target) for r in stores}
     low, high = checked.get("reliability_interval") or (None, None)
+    least, most = found.interval or (None, None)
     return {
         "reliability": found.goal.reliability,
         "basis": found.goal.basis,
@@ -93,12 +94,19 @@ def _row(found: Answer) -> dict[str, Any]:
         "checked": checked.get("reliability"),
         "checked_low": low,
         "checked_high": high,
+        "interval_low": least,
+        "interval_high": most,
     }
+
+
+def _rests_on_record(found: Answer) -> bool:
+    model = found.problem.inflows
+    return model.model == "record" or getattr(model, "record", None) is not None
 
 
 def _table(answers: list[Answer], is_sizing: bool) -> Table:
     from reservoir_cli.reporting.summaries import with_unit
-    from reservoir_cli.reporting.tables import Column, Table, figure
+    from reservoir_cli.reporting.tables import Column, Table, figure, rough
 
     first, rows = answers[0], [_row(found) for found in answers]
     problem, volume, percent = first.problem, first.problem.units.volume, "{:.2%}".format
@@ -106,12 +114,15 @@ def _table(answers: list[Answer], is_sizing: bool) -> Table:
     names = list(rows[0]["capacities"]) if is_sizing and len(problem.storing) > 1 else []
     for row in rows:
         row |= {f"capacity: {name}": row["capacities"][name] for name in names}
+    interval = [Column("interval_low", "from", rough), Column("interval_high", "to", rough)]
     columns = [
         Column("reliability", "reliability", percent),
         Column("basis"),
         Column("yield", f"yield ({f'{volume} {year}'.strip()})"),
+        *interval * (not is_sizing),
         Column("share_of_inflow", "of inflow", "{:.1%}".format),
         Column("storage", with_unit("storage", volume)),
+        *interval * is_sizing,
         *(Column(f"capacity: {name}", name) for name in names),
         Column("reached", "reached", percent),
         Column("checked", "on other inflows", percent),
@@ -124,8 +135,12 @@ def _table(answers: list[Answer], is_sizing: bool) -> Table:
         f"Reliability is the share of {first.goal.basis} in which every demand is met in full, "
         f"over {' or '.join(years)} {'years' if problem.time.step else 'cycles'} of {source}."
     )
-    note += " From and to give its 95% interval on the other inflows." * bool(
-        rows[0]["checked_low"]
-    )
+    if any(found.interval for found in answers):
+        cause = "a record of this length" if _rests_on_record(first) else "the draws"
+        what = "storage" if is_sizing else "yield"
+        note += f" The {what} has a 95% interval, for the chance in {cause}."
+        if any(found.interval and found.interval[1] is None for found in answers):
+            note += " An empty end means that the inflows set no limit."
+    note += " So has the reliability on other inflows." * bool(rows[0]["checked_low"])
     title = "storage for a yield" if is_sizing else "reliable yield"
     return Table(f"{problem.name}: {title}", columns, rows, [note])

@@ -27,6 +27,8 @@ class Outcomes:
     @cached_property
     def probabilities(self) -> Floats:
         """(states, outcomes)"""
+        if len(self.pattern) == self.probability.shape[1]:
+            return self.probability
         probabilities = np.zeros((len(self.index), len(self.pattern)))
         np.add.at(
             probabilities, (np.arange(len(probabilities))[:, None], self.index), self.probability
@@ -45,19 +47,25 @@ class Outcomes:
 def outcomes_of(problem: Problem, chain: Markov) -> list[Outcomes]:
     """For each season."""
     seasons, states, patterns = chain.probability.shape
-    label = np.broadcast_to(np.arange(patterns)[:, None], (states, patterns, 1))
     found, discounts = [], planning_discounts(problem, chain.time.discount)
+    transition, following = chain.transition, dict[float, Floats]()
     for t in range(seasons):
-        if t == 0 or not np.array_equal(chain.transition[t], chain.transition[t - 1]):
-            pairs = np.concatenate([label, chain.transition[t]], axis=2).reshape(-1, states + 1)
+        if t == 0 or (transition.strides[0] and (transition[t] != transition[t - 1]).any()):
+            # A fitted model's transitions are one table, seen from every season and state.
+            own = transition[t] if transition.strides[1] else transition[t, :1]
+            label = np.broadcast_to(np.arange(patterns)[:, None], (len(own), patterns, 1))
+            pairs = np.concatenate([label, own], axis=2).reshape(-1, states + 1)
             distinct, index = np.unique(pairs, axis=0, return_inverse=True)
+            index, following = np.resize(index, (states, patterns)), {}
+        if discounts[t] not in following:
+            following[discounts[t]] = discounts[t] * distinct[:, 1:]
         found.append(
             Outcomes(
                 np.ascontiguousarray(chain.inflow[t]),
                 np.ascontiguousarray(chain.probability[t]),
-                index.reshape(states, patterns),
+                index,
                 distinct[:, 0].astype(np.int64),
-                discounts[t] * distinct[:, 1:],
+                following[discounts[t]],
             )
         )
     return found

@@ -75,7 +75,9 @@ def check_claims(
         and promised is not None
         and abs(found.value - promised) > tolerance(problem, found)
     ):
-        if claim == "optimal" and abs(found.value - promised) > 1e-3 * at_stake(problem, found):
+        is_amended = any(demand.smallest_cut for demand in problem.demands)
+        is_missed = claim == "optimal" and not is_amended
+        if is_missed and abs(found.value - promised) > 1e-3 * at_stake(problem, found):
             notice(
                 f"{method.name}'s optimum is a bound that its policy does not reach: a program may "
                 "spill early, idle a turbine or release below a minimum, and the simulator does not"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.scenarios import ScenarioSet
+from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,39 @@ class Evaluation:
     notice: str | None = None  # from the goal's meter
 
 
+class _Tally:
+    """What the traces of one set add up to."""
+
+    def __init__(self, problem: Problem, policy: Policy, scenario_set: ScenarioSet) -> None:
+        self.problem, self.scenario_set = problem, scenario_set
+        self.metrics = Metrics(problem, scenario_set.timeline)
+        self.meter = None if problem.goal is None else goal_meter(problem, policy, scenario_set)
+        self.total, self.weight = np.empty((2, scenario_set.count))
+        self.inflows, self.done = hashlib.sha256(), 0
+        self.violation: str | None = None
+
+    def add(self, trace: Trace) -> None:
+        self.metrics.add(trace)
+        if self.meter is not None:
+            trace.total[:] = self.meter.add(trace)
+        self.inflows.update(trace.scenarios.inflow.data)
+        count, own = self.scenario_set.count, slice(self.done, self.done + len(trace.total))
+        self.violation = self.violation or _first_violation(self.problem, trace, self.done, count)
+        self.total[own], self.weight[own], self.done = trace.total, trace.scenarios.weight, own.stop
+
+    def finish(self) -> Evaluation:
+        total, weight, kind = self.total, self.weight, self.scenario_set.kind
+        self.inflows.update(weight.data)
+        value, error = float(np.sum(weight * total)) + 0.0, standard_error(total, weight, kind)
+        measured = self.metrics.summary()
+        if self.meter is not None:
+            value, error, measured["goal"] = self.meter.finish(value, error)
+        notice, digest = measured.get("goal", {}).pop("notice", None), self.inflows.hexdigest()[:16]
+        return Evaluation(
+            value, error, total, weight, kind, digest, measured, self.violation, notice
+        )
+
+
 def evaluate(
     problem: Problem,
     policy: Policy,
@@ -41,34 +74,32 @@ def evaluate(
 ) -> Evaluation:
     """Simulate a batch at a time. `keep` gets each trace with the index of its first scenario."""
     problem = as_operated(problem, policy)
-    simulator, metrics = Simulator(problem), Metrics(problem, scenario_set.timeline)
-    meter = None if problem.goal is None else goal_meter(problem, policy, scenario_set)
-    total, weight = np.empty((2, scenario_set.count))
-    inflows, first, violation = hashlib.sha256(), 0, None
+    simulator, tally = Simulator(problem), _Tally(problem, policy, scenario_set)
     for scenarios in scenario_set.batches(problem.size):
-        trace = simulator.run(policy, scenarios)
-        metrics.add(trace)
-        if meter is not None:
-            trace.total[:] = meter.add(trace)
+        trace, first = simulator.run(policy, scenarios), tally.done
+        tally.add(trace)
         keep(trace, first)
-        inflows.update(trace.scenarios.inflow.data)
-        violation = violation or _first_violation(problem, trace, first, scenario_set.count)
-        total[first : first + len(scenarios)] = trace.total
-        weight[first : first + len(scenarios)] = scenarios.weight
-        first += len(scenarios)
-    inflows.update(weight.data)
-    value, error = (
-        float(np.sum(weight * total)) + 0.0,
-        standard_error(total, weight, scenario_set.kind),
-    )
-    measured = metrics.summary()
-    if meter is not None:
-        value, error, measured["goal"] = meter.finish(value, error)
-    notice = measured.get("goal", {}).pop("notice", None)
-    digest = inflows.hexdigest()[:16]
-    return Evaluation(
-        value, error, total, weight, scenario_set.kind, digest, measured, violation, notice
-    )
+    return tally.finish()
+
+
+def evaluate_together(
+    problem: Problem, policy: Policy, sets: Sequence[ScenarioSet]
+) -> Iterator[Evaluation]:
+    """Of sets that differ only in their inflows. Small ones share a batch, since a policy pays for
+    each period of a batch and hardly for each scenario."""
+    problem = as_operated(problem, policy)
+    count, simulator = sets[0].count, Simulator(problem)
+    together = sets[0].batch_size(problem.size) // count
+    if together < 2:
+        yield from (evaluate(problem, policy, one) for one in sets)
+        return
+    for first in range(0, len(sets), together):
+        group = sets[first : first + together]
+        trace = simulator.run(policy, Scenarios.joined([one.all() for one in group]))
+        for k, one in enumerate(group):
+            tally = _Tally(problem, policy, one)
+            tally.add(trace.take(slice(k * count, (k + 1) * count)))
+            yield tally.finish()
 
 
 def _first_violation(problem: Problem, trace: Trace, first: int, count: int) -> str | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,13 @@ class Observation:
     # licences used. None stands for those at the problem's start.
     memory: Floats | None = None
     last_row: Ints | None = None  # (n,) of the period before; None stands for its mean length
+    # The simulator gives all periods of a run the same one. A policy may keep in it what it has
+    # worked out from the past, but must decide alike if it is empty. `replace` makes a new one.
+    scratch: dict[Any, Any] = field(default_factory=dict, init=False, compare=False)
+
+    def sharing(self, scratch: dict[Any, Any]) -> Observation:
+        object.__setattr__(self, "scratch", scratch)
+        return self
 
     def __len__(self) -> int:
         return len(self.storage)
@@ -64,6 +71,7 @@ class Policy(ABC):
     """Plain arrays that decide for a batch of scenarios at once."""
 
     clairvoyant: bool = False  # it looks at future inflows, and so is a benchmark and no rule
+    is_literal: bool = False  # its targets stand even if they make less than a `smallest_cut`
 
     @abstractmethod
     def decide(self, seen: Observation) -> Decision:

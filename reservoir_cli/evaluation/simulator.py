@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from reservoir_cli.arrays import Floats, Ints, packed
 from reservoir_cli.errors import ResoError
 from reservoir_cli.evaluation.kernels import Run, follow
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.evaluation.small_cuts import SmallCuts
 from reservoir_cli.evaluation.trace import Flows, Trace, new_flows
 from reservoir_cli.jit.threads import spread
 from reservoir_cli.model.calendar import Timeline
@@ -27,6 +29,7 @@ class Simulator:
         self.physics = pack(problem)
         self._initial = problem.initial[None], problem.memory.initial[None]
         self._absent = np.full((1, 1, problem.size), np.nan)
+        self._cuts = SmallCuts(problem) if any(d.smallest_cut for d in problem.demands) else None
 
     def run(self, policy: Policy, scenarios: Scenarios) -> Trace:
         problem = self.problem
@@ -37,11 +40,12 @@ class Simulator:
         )
         if (plan := policy.plan(scenarios)) is not None:
             self._follow(policy, plan, trace, 0, length)
-        else:
-            rows = scenarios.rows
+            if (cuts := self._cuts_for(policy)) and cuts.would_amend(trace, plan):
+                plan, trace.total[:] = None, 0.0  # its later targets would not know of it
+        if plan is None:
+            rows, scratch = scenarios.rows, dict[Any, Any]()
             for t in range(length):
-                decision = policy.decide(self._observe(trace, rows, t))
-                self._follow(policy, decision, trace, t, None)
+                self._step(policy, self._observe(trace, rows, t).sharing(scratch), trace, t)
         if not problem.time.cyclic:
             probabilities = scenarios.final_probabilities
             value = problem.terminal_values(trace.flows.storage[:, -1], probabilities.shape[1])
@@ -56,8 +60,29 @@ class Simulator:
         scenarios = _contiguous(Scenarios(line, inflow[:, None], np.full(count, 1 / count)))
         trace = Trace(scenarios, new_flows(self.problem, count, 1), *np.zeros((2, count)))
         start = np.array(seen.storage, float, order="C"), seen.remembered(self.problem)
-        self._follow(policy, policy.decide(seen), trace, 0, None, start)
+        self._step(policy, seen, trace, 0, start)
         return trace.flows
+
+    def _cuts_for(self, policy: Policy) -> SmallCuts | None:
+        return None if policy.clairvoyant or policy.is_literal else self._cuts
+
+    def _step(
+        self,
+        policy: Policy,
+        seen: Observation,
+        trace: Trace,
+        t: int,
+        initial: tuple[Floats, Floats] | None = None,
+    ) -> None:
+        decision, earned = policy.decide(seen), trace.total.copy()
+
+        def run(targets: Decision) -> None:
+            trace.total[:] = earned
+            self._follow(policy, targets, trace, t, None, initial)
+
+        run(decision)
+        if cuts := self._cuts_for(policy):
+            cuts.amend(decision, trace, t, run)
 
     def _observe(self, trace: Trace, rows: Ints, t: int) -> Observation:
         """Copies and slices that end at the present, so that nothing later can be seen."""

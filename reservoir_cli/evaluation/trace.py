@@ -71,6 +71,10 @@ class Trace:
     terminal: Floats  # (n,) the value of the water left, discounted to the start
     total: Floats  # (n,) the discounted reward, with the terminal value
 
+    def take(self, index: slice) -> Trace:
+        flows = Flows(*(part[index] for part in self.flows))
+        return Trace(self.scenarios.take(index), flows, self.terminal[index], self.total[index])
+
     def demand(self, problem: Problem) -> Floats:
         """(n or 1, T, demands)"""
         amounts = np.array([d.amount for d in problem.demands]).reshape(-1, problem.time.rows)

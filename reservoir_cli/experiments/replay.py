@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from reservoir_cli.errors import FaultError, InputError
 from reservoir_cli.experiments.runner import Listener, Notices, Silent, evaluate_into, measured
+from reservoir_cli.inflows.changes import Change, Changer
+from reservoir_cli.inflows.checks import fit_warnings
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.clock import clock_without_compiling
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
 from reservoir_cli.spec import document as documents
+from reservoir_cli.spec.changes import read_change
 from reservoir_cli.spec.document import Document, find_key, fold
 from reservoir_cli.spec.problem import Definition, define_replay
 from reservoir_cli.store.reader import Result
@@ -55,9 +58,12 @@ def _from_yaml(problem: Problem, file: Path, settings: Mapping[str, Any]) -> Def
     return define_replay(problem, _with(replace(document, data=data), settings))
 
 
-def _from_series(result: Result, file: Path, settings: Mapping[str, Any]) -> Definition:
+def define_on_series(
+    result: Result, file: Path, settings: Mapping[str, Any], problem: Problem | None = None
+) -> Definition:
     """A file laid out like the problem's own record, or else headed by the reservoirs' names."""
-    problem, own = result.problem, _section(result.definition.document.data, "inflows")
+    problem = problem or result.problem
+    own = _section(result.definition.document.data, "inflows")
     own = _section(own, "fit") or own
 
     def read(**keys: Any) -> Definition:
@@ -113,6 +119,14 @@ def _from_series(result: Result, file: Path, settings: Mapping[str, Any]) -> Def
     return read_alike(columns={names[0]: None})
 
 
+def _scaled(result: Result, evaluated: Definition, change: Change) -> Definition:
+    is_own = evaluated is result.definition
+    document = Document({}, "--scale", Path()) if is_own else evaluated.document
+    scaled = replace(document, data=document.data | {"scale": asdict(change)})
+    found = define_replay(result.problem, scaled, {} if is_own else evaluated.tables)
+    return replace(found, notices=evaluated.notices)
+
+
 def replay_scenarios(base: Problem, problem: Problem, seed: int) -> ScenarioSet:
     """The new scenarios, with the states and patterns that the policy's own inflow model has."""
     scenario_set, old, new = (
@@ -140,11 +154,13 @@ def replay(
     settings: Mapping[str, Any] = {},
     seed: int | None = None,
     listener: Listener | None = None,
+    scale: Mapping[str, Any] | None = None,
 ) -> Result:
+    """A `scale` takes the place of any that the result was replayed under."""
     if output.exists() and output.samefile(result.path):
         raise InputError(f"{output} is the result being replayed; choose another name")
     listener, summary, base = listener or Silent(), result.summary, result.problem
-    notices, policy = Notices(listener), result.policy()
+    notices = Notices(listener)
     if inflows is None:
         evaluated, label = result.evaluated, summary.replay
         if settings:
@@ -159,7 +175,12 @@ def replay(
     elif inflows.suffix.casefold() in (".yaml", ".yml"):
         evaluated, label = _from_yaml(base, inflows, settings), inflows.name
     else:
-        evaluated, label = _from_series(result, inflows, settings), inflows.name
+        evaluated, label = define_on_series(result, inflows, settings), inflows.name
+    if scale is not None:
+        source = (label or "").removesuffix(str(evaluated.change)).removesuffix(", ")
+        evaluated = _scaled(result, evaluated, change := read_change(scale))
+        label = ", ".join(filter(None, [source, str(change) * bool(change)])) or None
+    policy = result.policy(evaluated.change)
     problem, seed = evaluated.problem, summary.seed if seed is None else seed
     problem_hash = summary.problem_hash
     if inflows is not None:
@@ -182,11 +203,13 @@ def replay(
             writer.definition(evaluated, "replay")
         writer.arrays("policy", policy.arrays())
         writer.arrays("diagnostics", result.labelled("diagnostics"))
-        found = evaluate_into(
-            writer, problem, policy, replay_scenarios(base, problem, seed), listener, notices
-        )
+        notices.add(*fit_warnings(problem.inflows, problem.names))
+        changer = Changer(problem.time, replay_scenarios(base, problem, seed), problem.size)
+        scenario_set = changer.changed(evaluated.change)
+        found = evaluate_into(writer, problem, policy, scenario_set, listener, notices)
         changes: dict[str, Any] = {}
-        if found.inflows != summary.inflows_hash:  # what was proved of the old scenarios is void
+        is_same = evaluated.change.demand == result.evaluated.change.demand
+        if found.inflows != summary.inflows_hash or not is_same:  # what was proved is void
             changes = {"claim": None, "bound": None}
             stale = (
                 "bound",
@@ -197,8 +220,11 @@ def replay(
                 "drift",
             )
             changes["details"] = {k: v for k, v in summary.details.items() if k not in stale}
-        if inflows is not None:
+        if scale is not None and label is None:
+            problem_hash = result.definition.fingerprint
+        elif inflows is not None or scale is not None:
             joined = result.definition.fingerprint + found.inflows
+            joined += str(evaluated.change.demand) * (evaluated.change.demand != 1)
             problem_hash = hashlib.sha256(joined.encode()).hexdigest()[:16]
         changes |= {"seed": seed, "replay": label, "problem_hash": problem_hash, "run_hash": ""}
         writer.summary(replace(summary, **measured(found, notices), **changes))

@@ -23,6 +23,7 @@ from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.feasibility import require_feasible
 from reservoir_cli.experiments.grids import check_grid
 from reservoir_cli.experiments.suitability import require_fit
+from reservoir_cli.inflows.checks import fit_warnings
 from reservoir_cli.jit.clock import clock_without_compiling
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
@@ -109,6 +110,7 @@ def run(
     with clock_without_compiling(listener.compiling) as clock, writing(output, problem) as writer:
         scenario_set = problem.inflows.evaluation(problem.sampling, job.seed)
         require_feasible(problem, scenario_set)
+        notices.add(*fit_warnings(problem.inflows, problem.names))
         started, context = clock.now(), Context(job.seed, listener.progress, notices.add)
         solution = method.solve(method.posed(problem), job.options, context)
         seconds = clock.now() - started

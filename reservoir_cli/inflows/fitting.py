@@ -1,22 +1,28 @@
-"""Fitting a generator or a Markov model to scenarios."""
+"""Statistics of scenarios, season by season."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats, Ints
-from reservoir_cli.inflows.markov import Markov
-from reservoir_cli.inflows.par import Statistics
+from reservoir_cli.inflows.autoregression import Percentiles, Statistics
+from reservoir_cli.inflows.marginals import skew_of, tabulated_quantiles
 from reservoir_cli.model.calendar import Time
 from reservoir_cli.model.scenarios import Scenarios
 
 # Days and weeks borrow from their neighbours, since a record has few of each.
 _POOLED = {"day": 7, "week": 1}
+_PERCENTILES, _FEWEST_RANKS = 17, 15
 
 
-def season_pools(time: Time, season: Ints, pooled: bool) -> list[Ints]:
-    """For each season, the periods that stand for it."""
-    reach = _POOLED.get(time.step or "", 0) if pooled else 0
+def _reach(time: Time, pooled: bool) -> int:
+    return _POOLED.get(time.step or "", 0) * pooled
+
+
+def season_pools(time: Time, season: Ints, reach: int) -> list[Ints]:
+    """For each season, the periods of it and of those within `reach`."""
     order = np.argsort(season, kind="stable")
     own = np.split(order, np.searchsorted(season[order], np.arange(1, time.periods)))
     pools = []
@@ -29,7 +35,7 @@ def season_pools(time: Time, season: Ints, pooled: bool) -> list[Ints]:
 
 def class_pools(time: Time, season: Ints) -> list[Ints]:
     """For each season, the periods that its inflow classes are cut from."""
-    return season_pools(time, season, time.cyclic and time.step == "day")
+    return season_pools(time, season, _reach(time, time.cyclic and time.step == "day"))
 
 
 def class_samples(time: Time, years: int) -> int:
@@ -62,7 +68,9 @@ def statistics(
     count = int(sites.sum())
     mean, deviation, skew = np.zeros((3, time.periods, count))
     auto, cross = np.zeros((time.periods, count, order)), np.zeros((time.periods, count, count))
-    for p, periods in enumerate(season_pools(time, scenarios.timeline.season, pooled)):
+    for p, periods in enumerate(
+        season_pools(time, scenarios.timeline.season, _reach(time, pooled))
+    ):
         sample = flow[:, periods].reshape(-1, count)
         if not (n := len(sample)):
             continue
@@ -83,15 +91,45 @@ def statistics(
     return Statistics(mean, deviation, skew, auto, cross)
 
 
-def fit_par(time: Time, scenarios: Scenarios, sites: Bools, order: int = 1) -> Statistics:
-    """Statistics for a generator that keeps the record's means.
+def _percentiles(time: Time, scenarios: Scenarios, sites: Bools) -> tuple[Percentiles, ...]:
+    """By site; none where there are too few flows. Each rank stands at its median probability, so
+    the driest year of a series as long as the record is as often below the record's as above it."""
+    from scipy.special import ndtr, ndtri
 
-    A Pearson III distribution reaches below zero when its skew is under twice its coefficient of
-    variation, and clipping would then add water. Skews are raised until under 1% is clipped.
-    """
+    flow = at_mean_length(time, scenarios)[..., sites]
+    pools = season_pools(time, scenarios.timeline.season, _reach(time, True))
+    count = int(np.median([len(pool) for pool in pools])) * len(flow)
+    if min(map(len, pools)) * len(flow) < _FEWEST_RANKS:
+        return ()
+
+    def places(count: int) -> Floats:
+        return (np.arange(count) + 0.6825) / (count + 0.365)
+
+    even = ndtr(np.linspace(-1, 1, _PERCENTILES) * ndtri(places(count)[-1]))
+    ranks = np.unique(np.rint(np.interp(even, places(count), np.arange(count))).astype(int))
+    probability, shares = places(count)[ranks], np.empty((flow.shape[2], len(pools), len(ranks)))
+    for p, pool in enumerate(pools):
+        sample = np.sort(flow[:, pool].reshape(-1, flow.shape[2]), axis=0)
+        for i, site in enumerate((sample / np.maximum(sample.mean(axis=0), 1e-300)).T):
+            shares[i, p] = np.interp(probability, places(len(site)), site)
+    return tuple((probability, site) for site in shares)
+
+
+def fit_par(time: Time, scenarios: Scenarios, sites: Bools, order: int = 1) -> Statistics:
+    """Statistics for a generator that keeps the record's means, and the shape of its flows."""
+    found = statistics(time, scenarios, sites, order, pooled=True)
+    if not (tables := _percentiles(time, scenarios, sites)):
+        return _without_clipping(found)
+    variation, standard = zip(*(tabulated_quantiles(*table) for table in tables), strict=True)
+    deviation, skew = found.mean * np.array(variation).T, skew_of(np.array(standard)).T
+    return replace(found, deviation=deviation, skew=skew, percentiles=tables)
+
+
+def _without_clipping(found: Statistics) -> Statistics:
+    """A Pearson III distribution reaches below zero when its skew is under twice its coefficient of
+    variation, and clipping would then add water. Skews are raised until under 1% is clipped."""
     from scipy.special import gammainc
 
-    found = statistics(time, scenarios, sites, order, pooled=True)
     varies = (found.deviation > 0) & (found.mean > 0)
     variation = np.divide(found.deviation, found.mean, out=np.ones(varies.shape), where=varies)
     skew = found.skew.copy()
@@ -100,40 +138,16 @@ def fit_par(time: Time, scenarios: Scenarios, sites: Bools, order: int = 1) -> S
         shape = 4 / positive**2
         below_zero = gammainc(shape, np.maximum(shape - 2 / (positive * variation), 0))
         skew = np.where(varies & (below_zero > 0.01), skew + 0.1 * (2 * variation - skew), skew)
-    return Statistics(found.mean, found.deviation, skew, found.autocorrelation, found.correlation)
+    return replace(found, skew=skew)
 
 
-def fit_markov(time: Time, scenarios: Scenarios, classes: int, points: int) -> Markov:
-    """A chain whose state is the class of the last period's total inflow.
-
-    Each season's totals are cut into `classes` of equal frequency. Each class keeps its spread as
-    `points` patterns, the means of equal slices of it, so the season's mean is kept as well.
-    """
-    flow = at_mean_length(time, scenarios)
-    total, season = flow.sum(axis=-1), scenarios.timeline.season
-    pools = class_pools(time, season)
-    fewest = min(len(periods) for periods in pools) * len(scenarios)
-    classes = max(1, min(classes, fewest))
-    points = max(1, min(points, -(-fewest // classes)))
-    edges = np.zeros((time.periods, classes - 1))
-    inflow = np.zeros((time.periods, classes, points, flow.shape[-1]))
-    frequency = np.zeros((time.periods, classes, points))
-    for p, periods in enumerate(pools):
-        sample = flow[:, periods].reshape(-1, flow.shape[-1])
-        sample = sample[np.argsort(sample.sum(axis=1), kind="stable")]
-        totals = sample.sum(axis=1)
-        cuts = len(totals) * np.arange(1, classes) // classes
-        edges[p] = 0.5 * (totals[cuts - 1] + totals[cuts])
-        members = np.split(sample, np.searchsorted(totals, edges[p], side="right"))
-        for c, member in enumerate(members):
-            for k, part in enumerate(np.array_split(member, points)):
-                frequency[p, c, k] = len(part) / len(sample)
-                inflow[p, c, k] = part.mean(axis=0) if len(part) else sample[-1]
-
-    observed = (total[..., None] > edges[season]).sum(axis=-1)
-    probability = class_transitions(time, season, observed, frequency)
-    patterns = inflow.reshape(time.periods, classes * points, -1)
-    return Markov.of_classes(time, edges, patterns, probability)
+def typical_inflows(time: Time, scenarios: Scenarios, count: int) -> Floats:
+    """(seasons, at most `count`, reservoirs): the means of equal slices, from dry to wet."""
+    flow, pools = at_mean_length(time, scenarios), class_pools(time, scenarios.timeline.season)
+    count = max(min(count, min(map(len, pools)) * len(scenarios)), 1)
+    samples = (flow[:, periods].reshape(-1, flow.shape[-1]) for periods in pools)
+    ranked = (sample[np.argsort(sample.sum(axis=1), kind="stable")] for sample in samples)
+    return np.array([[part.mean(axis=0) for part in np.array_split(own, count)] for own in ranked])
 
 
 def class_transitions(
@@ -145,7 +159,7 @@ def class_transitions(
     share = frequency.sum(axis=2)
     within = frequency / np.maximum(share, 1e-300)[..., None]
     probabilities = np.zeros((seasons, classes, classes, points))
-    for t, periods in enumerate(season_pools(time, season, time.cyclic)):
+    for t, periods in enumerate(season_pools(time, season, _reach(time, time.cyclic))):
         later = periods[periods > 0]
         # Imagined observations of the season's own probabilities keep every row a distribution.
         counts = np.tile(max(smoothing, 1e-12) * share[t], (classes, 1))

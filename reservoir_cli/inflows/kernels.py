@@ -1,4 +1,4 @@
-"""The loops of the inflow generators."""
+"""The loops of Markov models: drawing from one, and fitting one."""
 
 from __future__ import annotations
 
@@ -6,8 +6,6 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.jit.compiler import kernel, leaf
-
-SCORE_RANGE = 6.0  # marginal distributions are tabulated for normal scores within this
 
 
 @leaf
@@ -38,42 +36,47 @@ def walk_chain(
 
 
 @kernel
-def autoregress(
-    noise: Floats,
-    history: Floats,
-    season: Ints,
-    lags: Floats,
-    mixing: Floats,
-    quantiles: Floats,
-    stretch: Floats,
-    columns: Ints,
-    inflow: Floats,
-) -> int:
-    """Fill `inflow` (n, T, reservoirs) and return how many flows were raised to zero.
+def moving_average(score: Floats, weight: Floats) -> Floats:
+    """(n, T): the average of the scores before each period, where each has the `weight` (T,)."""
+    index = np.zeros(score.shape)
+    for n in range(len(score)):
+        for t in range(len(weight) - 1):
+            index[n, t + 1] = index[n, t] + weight[t] * (score[n, t] - index[n, t])
+    return index
 
-    noise (n, T, sites); history (n, order, sites), the latest first, is overwritten;
-    lags (seasons, sites, order); mixing (seasons, sites, sites);
-    quantiles (seasons, sites, points).
+
+@leaf
+def fit_shares(
+    probability: Floats, moves: Floats, share: Floats, state: Floats, cycles: int
+) -> None:
+    """Proportional fitting, season by season, from the probabilities `state[0]` of the first.
+
+    probability (seasons, states, slices); moves (seasons, states, index levels); share (slices,);
+    state (2, states) is overwritten.
     """
-    count, length, sites = noise.shape
-    order, points = lags.shape[2], quantiles.shape[2]
-    clipped = 0
-    for n in range(count):
-        for t in range(length):
-            p = season[t]
-            for i in range(sites):
-                score = 0.0
-                for k in range(sites):
-                    score += mixing[p, i, k] * noise[n, t, k]
-                for lag in range(order - 1, -1, -1):
-                    score += lags[p, i, lag] * history[n, lag, i]
-                    if lag > 0:
-                        history[n, lag, i] = history[n, lag - 1, i]
-                history[n, 0, i] = score
-                place = (score + SCORE_RANGE) / (2 * SCORE_RANGE) * (points - 1)
-                k = min(max(int(place), 0), points - 2)
-                below = quantiles[p, i, k]
-                flow = below + (place - k) * (quantiles[p, i, k + 1] - below)
-                clipped += flow < 0.0
-                inflow[n, t, columns[i]] = max(flow, 0.0) * stretch[t]
-    return clipped
+    seasons, states, slices = probability.shape
+    levels = moves.shape[2]
+    points = slices * levels // states
+    for step in range(cycles * seasons):
+        table, now = probability[step % seasons], state[step % 2]
+        for _ in range(30):
+            for j in range(slices):
+                reached = 1e-300
+                for s in range(states):
+                    reached += now[s] * table[s, j]
+                for s in range(states):
+                    table[s, j] *= min(share[j] / reached, 10.0)
+            for s in range(states):
+                total = 0.0
+                for j in range(slices):
+                    total += table[s, j]
+                for j in range(slices):
+                    table[s, j] /= total
+        after = state[(step + 1) % 2]
+        for s in range(states):
+            after[s] = 0.0
+        for s in range(states):
+            for j in range(slices):
+                for m in range(levels):
+                    chance = now[s] * table[s, j] * moves[step % seasons, s, m]
+                    after[j // points * levels + m] += chance

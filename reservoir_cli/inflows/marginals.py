@@ -3,6 +3,8 @@
 It is a shifted power of a gamma variate. A power of 1 is the usual Pearson III, but under a high
 skew that has a floor well above zero, and so no droughts. The power is then raised, towards a
 lognormal, until the floor is at zero. The three moments are kept throughout.
+
+Three moments say little of the tails, so a table of percentiles can give the shape instead.
 """
 
 from __future__ import annotations
@@ -13,6 +15,9 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats
 
+SCORE_RANGE = 6.0
+SCORES = np.linspace(-SCORE_RANGE, SCORE_RANGE, 1025)  # at which distributions are tabulated
+_DENSITY = np.exp(-0.5 * SCORES**2) / np.exp(-0.5 * SCORES**2).sum()
 _MOST_POWER = 30.0
 _NEARLY_NORMAL, _SLIGHT = 1e-3, 0.3  # skews
 
@@ -71,3 +76,46 @@ def standard_quantiles(variation: Floats, skew: Floats, score: Floats) -> Floats
     table = np.where(skews[:, None] < 0, -table[:, ::-1], table)
     table = np.where(np.abs(skews[:, None]) < _NEARLY_NORMAL, score, table)
     return np.asarray(table[index.reshape(skew.shape)])
+
+
+def _standardised(table: Floats) -> tuple[Floats, Floats]:
+    apart = table / np.maximum(table @ _DENSITY, 1e-300)[:, None] - 1
+    variation = np.sqrt(apart**2 @ _DENSITY) * (np.ptp(table, axis=1) > 0)
+    varies = variation[:, None] > 0
+    return variation, np.where(varies, apart / np.where(varies, variation[:, None], 1), SCORES)
+
+
+def tabulated_quantiles(
+    probability: Floats, flow: Floats, *, variation: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """From the flows (seasons, k) at rising probabilities: the coefficients of variation, and
+    variates (seasons, points) as above. A power of the flows gives them another `variation`.
+
+    Each tail goes on as its outermost unit of the score leads: the wet one in a straight line, and
+    the dry one by equal ratios, so that it stays above zero.
+    """
+    from scipy.special import ndtri
+
+    own, table = ndtri(probability), np.empty((len(flow), len(SCORES)))
+    reach = min(1.0, own[-1] - own[0])
+    for p, values in enumerate(flow):
+        inner = np.interp([own[0] + reach, own[-1] - reach], own, values)
+        table[p] = np.interp(SCORES, own, values)
+        table[p] += (values[-1] - inner[1]) * np.maximum(SCORES - own[-1], 0) / reach
+        ratio = values[0] / inner[0] if inner[0] > 0 else 1.0
+        table[p] *= ratio ** (np.maximum(own[0] - SCORES, 0) / reach)
+    found = _standardised(table)
+    if variation is None or not (off := np.abs(found[0] - variation) > 0.002 * variation).any():
+        return found
+    shares, wanted = table[off] / np.maximum(table[off, -1:], 1e-300), variation[off]
+
+    def is_wider(log_power: Floats) -> np.ndarray:
+        return _standardised(shares ** np.exp(log_power)[:, None])[0] > wanted
+
+    ends = np.full(len(wanted), 4.0)
+    table[off] = shares ** np.exp(bisect(is_wider, -ends, ends, 16))[:, None]
+    return _standardised(table)
+
+
+def skew_of(standard: Floats) -> Floats:
+    return np.asarray(standard**3 @ _DENSITY)

@@ -6,12 +6,13 @@ next state depends on the state and the pattern.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats, Ints
+from reservoir_cli.inflows.scores import Scale
 from reservoir_cli.inflows.streams import EVALUATION, TRAINING, stream
 from reservoir_cli.model.calendar import Time, Timeline
 from reservoir_cli.model.scenarios import Sampling, Scenarios, ScenarioSet
@@ -42,9 +43,8 @@ class Markov:
     initial_pattern: int | None = None
     # In a fitted model the state is the class of the last period's total inflow.
     class_edges: Floats | None = None  # (seasons, states - 1)
-    by_row: Floats | None = (
-        None  # `inflow` at each true length: a rate gives more in a longer period
-    )
+    by_row: Floats | None = None  # `inflow` at each true length, where it is given as a rate
+    scale: Scale | None = None  # of a model that is fitted to normal scores
     model = "markov"
     is_certain = False
 
@@ -64,6 +64,36 @@ class Markov:
             np.eye(classes)[classes // 2],
             class_edges=edges,
         )
+
+    @classmethod
+    def of_scale(cls, time: Time, scale: Scale, inflow: Floats, probability: Floats) -> Markov:
+        """From the inflow (seasons, slices, reservoirs) of each slice of a class, and its
+        probability (seasons, states, slices). A pattern also says where the drought index goes."""
+        seasons, states, slices = probability.shape
+        classes, levels = len(scale.score), len(scale.levels)
+        by_class = (seasons, classes, 1, slices // classes, -1)
+        inflow = np.repeat(inflow.reshape(by_class), levels, axis=2)
+        moves = np.array([scale.index_moves(t) for t in range(seasons)])
+        joint = probability.reshape(seasons, states, classes, 1, -1) * moves[:, :, None, :, None]
+        edges = 0.5 * (scale.inflow[:, 1:] + scale.inflow[:, :-1])
+        patterns = inflow.reshape(seasons, slices * levels, -1)
+        chain = cls.of_classes(time, edges, patterns, joint.reshape(seasons, states, -1))
+        return replace(chain, initial_state=np.eye(states)[scale.normal], scale=scale)
+
+    @property
+    def levels(self) -> int:
+        """Of the drought index; 1 without one."""
+        return 1 if self.scale is None else len(self.scale.levels)
+
+    @property
+    def slices(self) -> tuple[Floats, Floats]:
+        """The inflow and the probability that `of_scale` takes."""
+        seasons, states, patterns = self.probability.shape
+        shape = (states // self.levels, self.levels, patterns // states)
+        inflow = self.inflow.reshape(seasons, *shape, -1)[:, :, 0]
+        probability = self.probability.reshape(seasons, states, *shape).sum(axis=3)
+        slices = patterns // self.levels
+        return inflow.reshape(seasons, slices, -1), probability.reshape(seasons, states, slices)
 
     @property
     def sites(self) -> Bools:
@@ -173,17 +203,24 @@ class Markov:
         final = self.transition[line.season[-1], state[:, -1], pattern[:, -1]]
         return Scenarios(line, self.inflow_at(line.row, pattern), weight, state, pattern, final)
 
-    def nearest_pattern(self, season: int, inflow: Floats) -> Ints:
+    def nearest_pattern(self, season: int, inflow: Floats, index: Floats | float = 0.0) -> Ints:
         """The pattern most like each of the inflows (n, reservoirs), within its class."""
-        distance = np.square(inflow[:, None] - self.inflow[season]).sum(axis=-1)
-        if self.class_edges is not None:
-            distance[self.transition[season, 0].T[self.classify(season, inflow)] == 0] = np.inf
-        return np.asarray(distance.argmin(axis=1))
+        if self.class_edges is None:
+            return np.asarray(np.square(inflow[:, None] - self.inflow[season]).sum(-1).argmin(1))
+        points = len(self.patterns) // len(self.states)
+        first = points * self.classify(season, inflow, index)
+        own = self.inflow[season][first[:, None] + np.arange(points)]
+        return np.asarray(first + np.square(inflow[:, None] - own).sum(axis=-1).argmin(axis=1))
 
-    def classify(self, season: int, inflow: Floats) -> Ints:
-        """The state of a fitted model after a period with these inflows (n, reservoirs)."""
+    def classify(self, season: int, inflow: Floats, index: Floats | float = 0.0) -> Ints:
+        """The state of a fitted model after a period with these inflows (n, reservoirs), which
+        began at this drought `index`."""
         assert self.class_edges is not None
-        return np.searchsorted(self.class_edges[season], inflow.sum(axis=-1)).astype(np.int64)
+        total, scale = inflow.sum(axis=-1), self.scale
+        if scale is None:
+            return np.searchsorted(self.class_edges[season], total).astype(np.int64)
+        place, level = scale.place(season, total), scale.level(np.asarray(index))
+        return np.asarray(np.rint(place) * self.levels + np.rint(level), np.int64)
 
     def label(self, scenarios: Scenarios) -> Scenarios:
         """Observed inflows with the nearest patterns and the likeliest states, looking only

@@ -1,49 +1,36 @@
-"""A periodic autoregression for several sites, with skew and cross-correlation.
-
-Each site's flow in each season has a distribution (see `marginals.py`) with the stated
-mean, deviation and skew. The flows are images of normal scores, and the scores follow the
-autoregression. That mapping weakens correlation, so the scores' correlations are raised until the
-flows' are the stated ones (the Nataf construction). Unlike skewed innovations, this keeps every
-marginal exact however strong the persistence.
-"""
+"""A generator of inflows: a periodic autoregression, under the totals of years and months."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from reservoir_cli.arrays import Bools, Floats
+from reservoir_cli.arrays import Bools, Floats, Ints
+from reservoir_cli.inflows.autoregression import Process, Statistics, prepare
+from reservoir_cli.inflows.fitting import fit_par
 from reservoir_cli.inflows.forecasts import Forecasts
-from reservoir_cli.inflows.marginals import bisect, standard_quantiles
 from reservoir_cli.inflows.streams import EVALUATION, TRAINING, stream
+from reservoir_cli.inflows.totals import blocks, fit_totals
 from reservoir_cli.model.calendar import Time, Timeline
 from reservoir_cli.model.scenarios import Sampling, Scenarios, ScenarioSet
 
 SAMPLED_HORIZONS = 2000
 SAMPLED_RUNS, SAMPLED_YEARS = 20, 50
-_POINTS, _HERMITE_TERMS = 1025, 20
+_BLOCK = 4096  # periods that are drawn together, where there are no totals to meet
 _CLIMATE_PERIODS = 200_000  # drawn once, for the mean and spread of what is forecast
 
 
 @dataclass(frozen=True)
-class Statistics:
-    """Of the flows in periods of mean length."""
+class _Level:
+    """One time scale on a timeline."""
 
-    mean: Floats  # (seasons, sites)
-    deviation: Floats
-    skew: Floats
-    autocorrelation: Floats  # (seasons, sites, order): with the flow 1, 2, ... periods before
-    correlation: Floats  # (seasons, sites, sites): within a period
-
-
-@dataclass(frozen=True)
-class _Process:
-    quantiles: Floats  # (seasons, sites, points)
-    lags: Floats  # (seasons, sites, order)
-    mixing: Floats  # (seasons, sites, sites)
-    opening: Floats  # a root of the covariance of the scores before the first season
+    process: Process
+    season: Ints  # (T,)
+    stretch: Floats  # (T,) each period's length over its season's mean length
+    starts: Ints  # of the periods of the level above, and the end
+    gain: Floats | None  # (those periods, sites): what a leap day adds to their totals
 
 
 @dataclass(frozen=True)
@@ -53,21 +40,30 @@ class Par:
     statistics: Statistics
     forecasts: Forecasts | None = None
     in_sample: bool = False
+    stated_totals: dict[str, Statistics] = field(default_factory=dict)
+    record: Scenarios | None = None  # that it is fitted to
     model = "par"
     is_certain = False
+
+    @classmethod
+    def fitted(cls, time: Time, sites: Bools, record: Scenarios, order: int = 1) -> Par:
+        return cls(time, sites, fit_par(time, record, sites, order), record=record)
 
     def evaluation(self, sampling: Sampling, seed: int) -> ScenarioSet:
         line = self.time.timeline(sampling.years or SAMPLED_YEARS)
         runs = 1 if sampling.years else SAMPLED_RUNS
         count = sampling.scenarios or (runs if self.time.cyclic else SAMPLED_HORIZONS)
         purpose = TRAINING if self.in_sample else EVALUATION
+        return self.sample(line, count, seed, purpose)
+
+    def sample(self, line: Timeline, count: int, seed: int, purpose: int) -> ScenarioSet:
         return ScenarioSet(
-            "sample", count, line, lambda a, b: self._draw(line, seed, purpose, a, b, count)
+            "sample", count, line, lambda a, b: self._issue(line, seed, purpose, a, b, count)
         )
 
     def training(self, seed: int, years: int) -> Scenarios:
         count = 1 if self.time.cyclic else years
-        return self._draw(self.time.timeline(years), seed, TRAINING, 0, count, count)
+        return self.sample(self.time.timeline(years), count, seed, TRAINING).all()
 
     @property
     def typical(self) -> Floats:
@@ -86,117 +82,72 @@ class Par:
         return np.zeros(len(self.sites), bool)
 
     @cached_property
-    def _process(self) -> _Process:
-        return _prepare(self.statistics, self.time.cyclic)
+    def totals(self) -> dict[str, Statistics]:
+        """Of years and months, the coarsest first. They are fitted only when flows are needed."""
+        if self.record is None:
+            return self.stated_totals
+        return fit_totals(self.time, self.record, self.sites, self.statistics.mean)
+
+    @cached_property
+    def _processes(self) -> list[Process]:
+        return [prepare(own, self.time.cyclic) for own in (*self.totals.values(), self.statistics)]
 
     @cached_property
     def _climate(self) -> Floats:
         assert self.forecasts is not None
         years = min(max(_CLIMATE_PERIODS // self.time.periods, 100), 5000)
-        return self.forecasts.climate(replace(self, forecasts=None).training(0, years))
+        count, line = 1 if self.time.cyclic else years, self.time.timeline(years)
+        return self.forecasts.climate(self._draw(line, 0, TRAINING, 0, count, count))
+
+    def _levels(self, line: Timeline) -> list[_Level]:
+        """The coarsest first."""
+        season, stretch = line.season, self.time.row_stretch[line.row[0]]
+        year, own_season, mean = np.maximum.accumulate(line.year), season, self.statistics.mean
+        levels = []
+        for process, (name, above) in zip(
+            self._processes[:0:-1], reversed(self.totals.items()), strict=True
+        ):
+            block = blocks(self.time, name)[season]
+            first = np.flatnonzero(np.append(True, np.diff(year) | np.diff(block)))
+            usual = np.add.reduceat(mean[own_season] * stretch[:, None], first)
+            gain = usual / np.maximum(above.mean[block[first]], 1e-300)
+            levels.append(_Level(process, own_season, stretch, np.append(first, len(block)), gain))
+            season, year, own_season = season[first], year[first], block[first]
+            stretch, mean = np.ones(len(first)), above.mean
+        starts = np.append(np.arange(0, len(season), _BLOCK), len(season))
+        return [_Level(self._processes[0], own_season, stretch, starts, None), *levels[::-1]]
 
     def _draw(
         self, line: Timeline, seed: int, purpose: int, first: int, last: int, count: int
     ) -> Scenarios:
-        from reservoir_cli.inflows.kernels import autoregress
+        from reservoir_cli.inflows.par_kernels import autoregress
 
-        process = self._process
-        _, sites, order = process.lags.shape
-        history = np.empty((last - first, order, sites))
-        noise = np.empty((last - first, len(line), sites))
-        for n in range(last - first):
-            random = stream(seed, purpose, first + n)
-            history[n] = (process.opening @ random.standard_normal(order * sites)).reshape(
-                order, -1
-            )
-            random.standard_normal(out=noise[n])
-        stretch = self.time.row_stretch[line.row[0]]
+        levels, sites = self._levels(line), int(self.sites.sum())
         inflow = np.zeros((last - first, len(line), len(self.sites)))
-        clipped = autoregress(
-            noise,
-            history,
-            line.season,
-            process.lags,
-            process.mixing,
-            process.quantiles,
-            stretch,
-            np.flatnonzero(self.sites),
-            inflow,
-        )
-        drawn = Scenarios(line, inflow, np.full(last - first, 1 / count), clipped=clipped)
+        clipped = 0
+        for n in range(last - first):
+            # Each level has a stream of its own, so a longer run begins like a shorter one.
+            own = stream(seed, purpose, first + n)
+            streams = [*own.spawn(len(levels))[1:], own] if len(levels) > 1 else [own]
+            flows = np.empty((0, sites))
+            for level, random in zip(levels, streams, strict=True):
+                opening = level.process.opening
+                past = (opening @ random.standard_normal(len(opening))).reshape(-1, sites)
+                totals = flows if level.gain is None else flows * level.gain
+                flows = random.standard_normal((len(level.season), sites))
+                periods = level.season, level.stretch, level.starts
+                raised = autoregress(level.process, past, *periods, totals, flows)
+            inflow[n][:, self.sites], clipped = flows, clipped + raised
+        return Scenarios(line, inflow, np.full(last - first, 1 / count), clipped=clipped)
+
+    def _issue(
+        self, line: Timeline, seed: int, purpose: int, first: int, last: int, count: int
+    ) -> Scenarios:
+        """The flows, with their forecasts."""
+        drawn = self._draw(line, seed, purpose, first, last, count)
         if self.forecasts is None:
             return drawn
         # Errors have streams of their own, so that the flows are the same with and without them.
         streams = (stream(seed, purpose, n).spawn(1)[0] for n in range(first, last))
         errors = np.array([random.standard_normal(len(line)) for random in streams])
         return replace(drawn, forecast=self.forecasts.issue(drawn, self._climate, errors))
-
-
-def _hermite(table: Floats, score: Floats) -> Floats:
-    """(..., terms): the expansion of each tabulated function in orthonormal Hermite polynomials."""
-    weight = np.exp(-0.5 * score**2)
-    basis = [np.ones_like(score), score]
-    for k in range(1, _HERMITE_TERMS):
-        basis.append((score * basis[k] - np.sqrt(k) * basis[k - 1]) / np.sqrt(k + 1))
-    terms = table @ (np.array(basis[1:]) * weight / weight.sum()).T
-    return np.asarray(terms / np.linalg.norm(terms, axis=-1, keepdims=True))
-
-
-def _score_correlation(target: Floats, first: Floats, second: Floats) -> Floats:
-    """The scores' correlation that gives the flows `target`, or the nearest that they can have."""
-    series = np.moveaxis(first * second, -1, 0)
-
-    def reaches(rho: Floats) -> Bools:
-        return np.asarray(
-            rho * np.polynomial.polynomial.polyval(rho, series, tensor=False) >= target
-        )
-
-    return bisect(reaches, np.full(target.shape, -1.0), np.ones(target.shape))
-
-
-def _root(covariance: Floats) -> Floats:
-    """The symmetric root of the nearest covariance with the same diagonal. It is unique, so
-    every linear algebra library gives the same flows."""
-    values, vectors = np.linalg.eigh(covariance)
-    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    wanted, got = np.maximum(np.diag(covariance), 0), np.square(root).sum(axis=1)
-    return np.asarray(root * np.sqrt(wanted / np.maximum(got, 1e-300))[:, None])
-
-
-def _prepare(statistics: Statistics, cyclic: bool) -> _Process:
-    from reservoir_cli.inflows.kernels import SCORE_RANGE
-
-    score = np.linspace(-SCORE_RANGE, SCORE_RANGE, _POINTS)
-    variation = statistics.deviation / np.maximum(statistics.mean, 1e-30)
-    standard = standard_quantiles(variation, statistics.skew, score)
-    quantiles = statistics.mean[..., None] + statistics.deviation[..., None] * standard
-    terms = _hermite(standard, score)
-    seasons, sites, order = statistics.autocorrelation.shape
-    season = np.arange(seasons)[:, None] - np.arange(1, order + 1)
-    earlier = terms[season % seasons if cyclic else np.maximum(season, 0)].swapaxes(1, 2)
-    auto = _score_correlation(statistics.autocorrelation, terms[:, :, None], earlier)
-    cross = _score_correlation(statistics.correlation, terms[:, :, None], terms[:, None])
-    cross[:, np.arange(sites), np.arange(sites)] = 1.0
-
-    # Carry the covariance of the last `order` scores through the seasons. Each season's
-    # coefficients are solved against it, so the scores keep a variance of 1 even where the
-    # stated correlations contradict each other.
-    lags, mixing = np.zeros((seasons, sites, order)), np.zeros((seasons, sites, sites))
-    past = np.kron(np.eye(order), _root(cross[0]) @ _root(cross[0]).T)
-    own = np.arange(order) * sites + np.arange(sites)[:, None]
-    warm_up = np.arange(-max(60, 4 * order, seasons if cyclic else 0), 0)
-    opening = past
-    for t in (*warm_up, *range(seasons)):
-        p = t % seasons if cyclic else max(t, 0)
-        if t == 0:
-            opening = past
-        block = past[own[:, :, None], own[:, None, :]] + 1e-6 * np.eye(order)
-        lags[p] = np.linalg.solve(block, auto[p][..., None])[..., 0]
-        explained = np.einsum("ik,ik->i", lags[p], auto[p])
-        lags[p] /= np.sqrt(np.maximum(explained / 0.9999, 1))[:, None]
-        advance = np.eye(order * sites, k=-sites)
-        advance[np.arange(sites)[:, None], own] = lags[p]
-        past = advance @ past @ advance.T
-        mixing[p] = _root(cross[p] - past[:sites, :sites])
-        past[:sites, :sites] += mixing[p] @ mixing[p].T
-    return _Process(quantiles, lags, mixing, _root(opening))

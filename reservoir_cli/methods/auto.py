@@ -12,7 +12,7 @@ from typing import Any
 from numpy.typing import NDArray
 from pydantic import Field
 
-from reservoir_cli.engines.search.training import TrainingOptions, training_scenarios
+from reservoir_cli.engines.search.training import TrainingOptions, is_held_out, training_scenarios
 from reservoir_cli.errors import InfeasibleError, ResoError, UnfitError
 from reservoir_cli.evaluation.claims import check_claims
 from reservoir_cli.evaluation.evaluate import Evaluation, evaluate
@@ -24,20 +24,24 @@ from reservoir_cli.evaluation.method import (
     Options,
     Solution,
     assess,
+    table_of,
 )
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.registry import find_method, method_names
 from reservoir_cli.evaluation.validation import is_better, validation_scenarios
+from reservoir_cli.inflows.variants import with_variants
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
+from reservoir_cli.model.stakes import has_hard_limits
 from reservoir_cli.model.yields import Reliable, has_target
 
 _MEMORY = 4e9  # fixed, like the time, so that every machine makes the same choice
 
 
-_MOST_TRIED = 3
+_MOST_TRIED, _OUTRIGHT = 3, 90  # the second is a preference
+_VARIANT_PERIODS, _MOST_VARIANTS = 6000, 12
 _BASELINE = "sop"
 
 
@@ -55,6 +59,33 @@ class Choice:
     estimate: Estimate
 
 
+def _is_whole(problem: Problem, choice: Choice) -> bool:
+    """Whether it solves the fitted inflow model outright. Others could only approximate the same
+    model, and would win on the training years by chance."""
+    inexact = set(table_of(choice.method).inexact(problem)) - {uses.dated_series}
+    return inexact == {uses.unmodelled_inflows} and choice.method.preference(problem) >= _OUTRIGHT
+
+
+def _trial_inflows(problem: Problem, context: Context) -> tuple[ScenarioSet | None, str]:
+    """The scenarios on which the methods are compared, and what they are."""
+    scenarios, is_record = (
+        validation_scenarios(problem, context.seed),
+        problem.inflows.model == "record",
+    )
+    where = "the training years" if is_record else "the inflow model"
+    if scenarios is None:
+        return None, where
+    if has_target(problem) or isinstance(problem.goal, Reliable):  # it holds where it was tuned
+        return training_scenarios(problem, TrainingOptions(), context), where
+    if is_record and problem.goal is None and is_held_out(problem):
+        # Training years without a long drought would favour whichever method saves least.
+        record, droughts = scenarios.all(), not has_hard_limits(problem)
+        copies = min(max(_VARIANT_PERIODS // record.inflow[..., 0].size, 1), _MOST_VARIANTS)
+        made = with_variants(problem.time, record, copies, context.random(4), droughts)
+        return ScenarioSet.of("record", made), f"{where} and on years made from them"
+    return scenarios, where
+
+
 def shortlist(problem: Problem, options: AutoOptions) -> tuple[list[Choice], list[str]]:
     """The methods to try, in order of preference, and why stronger ones are passed over."""
     chosen, too_large, passed_over = list[Choice](), list[Choice](), list[str]()
@@ -64,7 +95,8 @@ def shortlist(problem: Problem, options: AutoOptions) -> tuple[list[Choice], lis
         is_rival = not chosen or (posed.goal is None) == (
             chosen[0].method.posed(problem).goal is None
         )
-        if not is_rival or (len(chosen) == _MOST_TRIED and not is_baseline):
+        is_settled = len(chosen) == _MOST_TRIED or any(_is_whole(problem, c) for c in chosen)
+        if not is_rival or (is_settled and not is_baseline):
             continue
         if (refusal := assess(method, problem, own).refusal) is not None:
             passed_over.append(f"{method.name} does not fit ({refusal})")
@@ -153,11 +185,7 @@ class Auto(Method[AutoOptions]):
 
     def solve(self, problem: Problem, options: AutoOptions, context: Context) -> Solution:
         choices, remarks = shortlist(problem, options)
-        scenarios = validation_scenarios(problem, context.seed) if len(choices) > 1 else None
-        if has_target(problem) or isinstance(
-            problem.goal, Reliable
-        ):  # a reliability holds where it was tuned
-            scenarios = scenarios and training_scenarios(problem, TrainingOptions(), context)
+        scenarios, where = _trial_inflows(problem, context) if len(choices) > 1 else (None, "")
         trials, errors = list[_Trial](), list[ResoError]()
         for choice in choices:
             try:
@@ -179,9 +207,6 @@ class Auto(Method[AutoOptions]):
         values = {trial.choice.method.name: trial.found.value for trial in trials if trial.found}
         reason = f"it is the strongest method that fits within {options.seconds:g} s"
         if len(trials) > 1:
-            where = (
-                "the training years" if problem.inflows.model == "record" else "the inflow model"
-            )
             scores = (
                 f"{trial.choice.method.name} {trial.found.value:.6g}"
                 + " with violations" * bool(trial.found.first_violation)

@@ -28,6 +28,7 @@ from reservoir_cli.engines.dp.planner import (
     grid_fit,
     levels_by_reservoir,
     on_grid,
+    with_index,
 )
 from reservoir_cli.engines.dp.recursion import recurse
 from reservoir_cli.engines.inflow_state import make_chain
@@ -45,8 +46,8 @@ class FullPolicy(Policy):
         return self.planner.look_ahead(self.stage, self.values[seen.season], seen)[1]
 
     def water_values(self, seen: Observation) -> Floats:
-        ahead = self.planner.ahead(seen.season, self.values[seen.season])
-        return slopes(self.stage.grid, ahead, self.planner.case(seen), seen.storage)
+        ahead, case = self.planner.values_ahead(self.values[seen.season], seen)
+        return slopes(self.stage.grid, ahead, case, seen.storage)
 
     def arrays(self) -> dict[str, Labelled]:
         problem, levels = self.planner.problem, self.stage.grid.levels
@@ -93,12 +94,13 @@ class Full(Method[PlannerOptions]):
         return _cost(problem, options, _levels(problem, options))
 
     def solve(self, problem: Problem, options: PlannerOptions, context: Context) -> Solution:
+        options = with_index(problem, options)
         groups, levels = _axes(problem, options, _levels(problem, options))
         planner = Planner(problem, make_chain(problem, options, context), on_grid(problem, options))
         stage = planner.stage(make_grid(problem, groups, levels))
         found = recurse(
             problem,
-            stage,
+            planner.bellman(stage, options),
             planner.seasons,
             options.tolerance,
             options.max_sweeps,
@@ -107,6 +109,7 @@ class Full(Method[PlannerOptions]):
         details = (
             grid_details(stage.grid)
             | {"decisions": "grid" if planner.on_grid else "interpolated"}
+            | ({"drought_levels": planner.chain.levels} if planner.chain.scale else {})
             | convergence([found], problem, context)
         )
         if not problem.time.cyclic:

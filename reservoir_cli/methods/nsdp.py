@@ -52,7 +52,7 @@ class NsdpOptions(ClassOptions):
     """The most years that a cyclic horizon is iterated."""
 
 
-class TableStage:
+class NestedStage:
     """The Bellman step on a table of moves."""
 
     def __init__(self, moves: Moves, grid: Grid, blind: bool) -> None:
@@ -98,7 +98,7 @@ def _levels(problem: Problem, options: NsdpOptions) -> int:
 
 class NestedSDP(Method[NsdpOptions]):
     name = "nsdp"
-    summary = "Nested stochastic DP on K-means inflow classes; a reservoir with many users"
+    summary = "Nested stochastic DP on inflow classes; a reservoir with many users"
     options = NsdpOptions
     has_storage_grid = True
     feature_table = NESTED
@@ -121,7 +121,7 @@ class NestedSDP(Method[NsdpOptions]):
             hydrology, _ = fit_classes(problem, options, [all_sites(problem)], training)
         chain = hydrology.chain
         search = nested_search(problem, grid, release_choices(problem, options.decisions), blind)
-        stage = TableStage(move_table(problem, search, chain, context.progress), grid, blind)
+        stage = NestedStage(move_table(problem, search, chain, context.progress), grid, blind)
         found = recurse(
             problem,
             stage,

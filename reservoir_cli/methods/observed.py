@@ -140,6 +140,8 @@ def _periods(problem: Problem, releases: Span, scenarios: Scenarios) -> Ints | N
 
 
 class ObservedPolicy(Policy):
+    is_literal = True
+
     def __init__(
         self, problem: Problem, releases: Span, stored: Mapping[str, NDArray[Any]]
     ) -> None:

@@ -139,6 +139,8 @@ class Demand:
     sills: Mapping[int, float] = field(default_factory=dict)  # by source with a lake intake
     licence: Licence | None = None
     loss: float = 0.0  # the share of a draw that is lost on the way
+    smallest_cut: float = 0.0  # a share of the amount
+    is_relative: bool = False  # its weight is such that the share which is missing counts
 
     @property
     def asked(self) -> Floats:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from reservoir_cli.arrays import Bools, Dates, Floats, Ints, fingerprint
 from reservoir_cli.model.calendar import Time, Timeline
 
 BATCH_CELLS = 100_000  # periods times reservoirs in a batch, unless one scenario is longer
+_BY_SCENARIO = ("inflow", "weight", "state", "pattern", "final_state", "forecast", "start")
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,42 @@ class Scenarios:
     def take(self, index: slice | Ints) -> Scenarios:
         parts = {
             name: value[index]
-            for name in ("inflow", "weight", "state", "pattern", "final_state", "forecast", "start")
+            for name in _BY_SCENARIO
             if (value := getattr(self, name)) is not None
         }
         line = self.timeline
         if len(line.row) > 1:
             line = replace(line, row=line.row[index])
         return replace(self, timeline=line, **parts)
+
+    def scaled(self, factor: Floats) -> Scenarios:
+        """With each period's inflow and forecast times its `factor` (n, T). Losses stay."""
+        inflow = np.where(self.inflow > 0, self.inflow * factor[..., None], self.inflow)
+        forecast = None if self.forecast is None else self.forecast * factor
+        return replace(self, inflow=inflow, forecast=forecast)
+
+    def rearranged(self, source: Ints, stretch: Floats) -> Scenarios:
+        """With each period's inflow taken from its `source` (n, T), at the same rate of flow."""
+        own = np.arange(len(self))[:, None], source
+        parts: dict[str, Any] = {
+            name: value[own]
+            for name in ("state", "pattern", "forecast")
+            if (value := getattr(self, name)) is not None
+        }
+        return replace(self, inflow=self.inflow[own] * (stretch / stretch[own])[..., None], **parts)
+
+    @staticmethod
+    def joined(batches: Sequence[Scenarios]) -> Scenarios:
+        """Of batches on one calendar, each with the weights that it has."""
+        first, line = batches[0], batches[0].timeline
+        parts = {
+            name: np.concatenate([getattr(batch, name) for batch in batches])
+            for name in _BY_SCENARIO
+            if getattr(first, name) is not None
+        }
+        if len(line.row) > 1:
+            line = replace(line, row=np.concatenate([batch.rows for batch in batches]))
+        return replace(first, timeline=line, **parts)
 
     def name_period(self, n: int, t: int) -> str:
         if self.timeline.edges is not None:

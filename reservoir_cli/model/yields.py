@@ -5,6 +5,7 @@ Under the first and the last, a method chooses an annual *target* as well as an 
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -117,13 +118,27 @@ def with_target(problem: Problem, target: float) -> Problem:
         others = (term for term in problem.terms if not is_energy_target(term))
         return replace(problem, goal=replace(goal, target=target), terms=(aim, *others))
     assert isinstance(goal, ReliableYield)
-    factor, demands, terms = target / target_of(problem), list(problem.demands), []
-    for d in goal.demands:  # a shortage of the same share costs the same
-        weight = demands[d].weight / factor ** demands[d].exponent
-        demands[d] = replace(demands[d], amount=demands[d].amount * factor, weight=weight)
+    # A shortage of the same share costs the same.
+    return with_demands(problem, goal.demands, target / target_of(problem), by_share=True)
+
+
+def with_demands(
+    problem: Problem, chosen: Iterable[int], factor: float, by_share: bool = False
+) -> Problem:
+    """With these demands times `factor`."""
+    demands, terms = list(problem.demands), []
+    of_shortage = {objective.name for objective in problem.objectives if objective.of == "shortage"}
+    for d in chosen:
+        own = demands[d]
+        weight = own.weight / factor**own.exponent if by_share or own.is_relative else own.weight
+        demands[d] = replace(own, amount=own.amount * factor, weight=weight)
     for term in problem.terms:
         if is_shortage(term):
             own = demands[term.index]
             term = replace(term, function=Penalty(own.amount, own.weight, own.exponent, False))
+        elif term.objective in of_shortage and isinstance(penalty := term.function, Penalty):
+            more = demands[term.index].amount - problem.demands[term.index].amount
+            target = np.maximum(penalty.target + more, 0.0)
+            term = replace(term, function=replace(penalty, target=target))
         terms.append(term)
     return replace(problem, demands=tuple(demands), terms=tuple(terms))

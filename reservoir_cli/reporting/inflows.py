@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reservoir_cli.inflows.checks import BAND, Check
 from reservoir_cli.inflows.fitting import statistics
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.inflows.record import Span
@@ -93,3 +94,32 @@ def pattern_table(problem: Problem, chain: Markov) -> Table:
         for j, name in enumerate(chain.patterns)
     ]
     return Table(f"{problem.name}: Markov inflow patterns", columns, rows)
+
+
+def check_table(problem: Problem, check: Check) -> Table:
+    names = [name for name, site in zip(problem.names, problem.inflows.sites, strict=True) if site]
+    columns = [Column("site", "site" if len(names) > 1 else None), Column("statistic", "statistic")]
+    columns += [Column("record", "record", rough), Column("generated", "generated", rough)]
+    columns += [Column("low", "from", rough), Column("high", "to", rough)]
+    columns += [Column("ratio", "ratio", "{:.2f}".format), Column("kept", "kept")]
+    rows = [
+        {
+            "site": "all together" if one.site is None else names[one.site],
+            "statistic": one.statistic,
+            "record": one.record,
+            "generated": one.median,
+            "low": one.low,
+            "high": one.high,
+            "ratio": one.ratio,
+            "kept": one.is_kept,
+        }
+        for one in check.comparisons
+    ]
+    unit = f"Volumes are in {problem.units.volume}. " * bool(problem.units.volume)
+    note = (
+        f"{unit}The generator drew {check.series} series of {check.years} years, as long as the "
+        "record; the table gives their median and the range that holds 95% of them. A statistic "
+        f"is kept if the record lies in that range and the ratio from {BAND[0]} to {BAND[1]}, or "
+        "if the two differ by under 10%. Floods and correlations need only the range."
+    )
+    return Table(f"{problem.name}: the generator beside its record", columns, rows, [note])

@@ -13,7 +13,7 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.evaluation.policy import Observation, Policy
 from reservoir_cli.evaluation.simulator import Simulator
-from reservoir_cli.inflows.fitting import fit_markov
+from reservoir_cli.inflows.fitting import typical_inflows
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.problem import Problem
@@ -69,23 +69,28 @@ def _probe(
     """Without Markov inflows, the past year is as wet as the present period."""
     time, simulator = problem.time, Simulator(as_operated(problem, policy))
     native = problem.inflows if isinstance(problem.inflows, Markov) else None
-    chain = native or fit_markov(time, _examples(problem), len(_WETNESS), 1)
-    states, patterns = len(chain.states) if native else 1, len(chain.patterns)
+    if native:
+        inflows, states = native.inflow, len(native.states)
+        first = int(native.initial_state.argmax())
+    else:
+        inflows, states, first = typical_inflows(time, _examples(problem), len(_WETNESS)), 1, 0
+    patterns = inflows.shape[1]
     state, pattern, place = np.indices((states, patterns, len(grid))).reshape(3, -1)
     if typical:
-        middle = np.argsort(chain.inflow.sum(axis=(0, 2)))[(patterns - 1) // 2]
-        kept = (pattern == middle) & (state == (chain.initial_state.argmax() if native else 0))
+        middle = np.argsort(inflows.sum(axis=(0, 2)))[(patterns - 1) // 2]
+        kept = (pattern == middle) & (state == first)
         state, pattern, place = state[kept], pattern[kept], place[kept]
-    labels = {"state": np.array(chain.states)[state], "pattern": np.array(chain.patterns)[pattern]}
-    if not native:
-        labels = {
-            "wetness": np.array(_WETNESS if patterns == len(_WETNESS) else chain.states)[pattern]
-        }
+    if native:
+        names = {"state": (native.states, state), "pattern": (native.patterns, pattern)}
+    else:
+        classes = tuple(f"class {k + 1}" for k in range(patterns))
+        names = {"wetness": (_WETNESS if patterns == len(_WETNESS) else classes, pattern)}
+    labels = {key: np.array(own)[index] for key, (own, index) in names.items()}
     for t in seasons:
         past = (np.arange(t - time.periods, t) % time.periods if time.cyclic else np.arange(t))[
             -60:
         ]
-        inflow, history = chain.inflow[t, pattern], chain.inflow[past][:, pattern].swapaxes(0, 1)
+        inflow, history = inflows[t, pattern], inflows[past][:, pattern].swapaxes(0, 1)
         seen = Observation(
             t + time.periods * time.cyclic,
             t,

@@ -68,6 +68,8 @@ def _demand(
         _sills(values, spec, {i: reservoirs[i] for i in sources}, key),
         None if spec.licence is None else _licence(values, spec.licence, (*key, "licence")),
         loss_share(values, spec.loss, (*key, "loss")),
+        values.number(spec.smallest_cut, SHARE, (*key, "smallest_cut")),
+        spec.shortage.relative,
     )
 
 

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats
-from reservoir_cli.inflows.fitting import fit_par
+from reservoir_cli.inflows.autoregression import Percentiles, Statistics
 from reservoir_cli.inflows.forecasts import Forecasts
-from reservoir_cli.inflows.par import Par, Statistics
+from reservoir_cli.inflows.marginals import skew_of, tabulated_quantiles
+from reservoir_cli.inflows.par import Par
+from reservoir_cli.inflows.totals import LEVELS, MAX_SCORES, block_means, has_months
 from reservoir_cli.model.calendar import Time, from_date
 from reservoir_cli.series.dates import month_named
 from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.patterns import is_series
 from reservoir_cli.spec.quantities import CORRELATION, FACTOR, FLOW, SHARE, Kind
 from reservoir_cli.spec.records import build_record
-from reservoir_cli.spec.schema.inflows import ForecastSpec, ParSpec
+from reservoir_cli.spec.schema.inflows import ForecastSpec, ParSpec, SpreadSpec, TotalsSpec
 from reservoir_cli.spec.values import Values
 
-MAX_SCORES = 300  # sites times lags
 _KEY: Key = ("inflows",)
 _SKEW = Kind(low=-30, high=30)
 
@@ -60,7 +62,7 @@ def _forecasts(values: Values, spec: ForecastSpec | None) -> Forecasts | None:
 
 
 def _flows(values: Values, spec: ParSpec, names: list[str]) -> Par | None:
-    report, seasons = values.report, values.time.periods
+    report = values.report
     if bool(spec.sites) == (spec.fit is not None):
         if report.is_sound(*_KEY):
             report.add(_KEY, "needs either sites, with their statistics, or a record to fit")
@@ -73,32 +75,101 @@ def _flows(values: Values, spec: ParSpec, names: list[str]) -> Par | None:
         if (i := report.find(name, names, (*_KEY, "sites", name), "reservoir")) is not None
     }
     listed = [found[i] for i in sorted(found)]
-    order = 1 + max(len(site.higher_lags) for site in spec.sites.values())
-    if not _is_small(values, len(listed), order):
-        return None
-    mean, deviation, skew = np.zeros((3, seasons, len(listed)))
-    lags = np.zeros((seasons, len(listed), order))
+    mean = np.zeros((values.time.periods, len(listed)))
     for k, name in enumerate(listed):
-        site, key = spec.sites[name], (*_KEY, "sites", name)
-        mean[:, k] = values.series(site.mean, FLOW, (*key, "mean"))[:seasons]
+        key = (*_KEY, "sites", name, "mean")
+        mean[:, k] = values.series(spec.sites[name].mean, FLOW, key)[: len(mean)]
+    sites = {name: spec.sites[name] for name in listed}
+    if (statistics := _stated(values, sites, spec.correlation, mean, _KEY)) is None:
+        return None
+    totals = {
+        level: own
+        for level in LEVELS
+        if (own := _totals(values, getattr(spec, level), level, listed, mean)) is not None
+    }
+    has_inflow = np.isin(np.arange(len(names)), list(found))
+    return Par(values.time, has_inflow, statistics, stated_totals=totals)
+
+
+def _totals(
+    values: Values, spec: TotalsSpec | None, level: str, listed: list[str], mean: Floats
+) -> Statistics | None:
+    time, report, key = values.time, values.report, (*_KEY, level)
+    if spec is None or not report.is_sound("time") or not report.is_sound(*key):
+        return None
+    if level == "months" and not has_months(time):
+        report.add(key, "needs periods of a day or a week; here they are stated under sites")
+        return None
+    places = {report.find(name, listed, (*key, "sites", name), "site"): name for name in spec.sites}
+    if lacking := [name for k, name in enumerate(listed) if k not in places]:
+        if report.is_sound(*key):
+            report.add((*key, "sites"), f"lacks {', '.join(lacking)}; give every site")
+        return None
+    mean = block_means(time, level, mean)
+    is_named = level == "months" and time.step and len(mean) <= 12
+    own = Time(len(mean), time.cyclic, step="month" if is_named else None, month=time.month)
+    sites = {places[k]: spec.sites[places[k]] for k in range(len(listed))}
+    return _stated(
+        Values(report, own, values.units, values.files), sites, spec.correlation, mean, key
+    )
+
+
+def _stated(
+    values: Values, sites: Mapping[str, SpreadSpec], correlation: Any, mean: Floats, at: Key
+) -> Statistics | None:
+    """Of periods, months or years: whichever `values` has for its seasons."""
+    report, seasons = values.report, len(mean)
+    order = 1 + max((len(site.higher_lags) for site in sites.values()), default=0)
+    if not _is_small(values, len(sites), order):
+        return None
+    deviation, skew = np.zeros((2, *mean.shape))
+    lags, tables = np.zeros((*mean.shape, order)), list[Percentiles | None]()
+    for k, (name, site) in enumerate(sites.items()):
+        key, stated = (*at, "sites", name), getattr(site, "deviation", None)
         skew[:, k] = values.series(site.skew, _SKEW, (*key, "skew"))[:seasons]
-        if (site.deviation is None) == (site.cv is None):
-            if report.is_sound(*key):
-                report.add(key, "needs either a deviation or a cv")
-        elif site.cv is None:
-            deviation[:, k] = values.series(site.deviation, FLOW, (*key, "deviation"))[:seasons]
-        else:
+        tables.append(table := _percentiles(values, site, key, skew[:, k]))
+        if stated is not None and site.cv is None:
+            deviation[:, k] = values.series(stated, FLOW, (*key, "deviation"))[:seasons]
+        elif stated is None and site.cv is not None:
             deviation[:, k] = mean[:, k] * values.series(site.cv, FACTOR, (*key, "cv"))[:seasons]
+        elif stated is None and table is not None:
+            deviation[:, k] = mean[:, k] * tabulated_quantiles(*table)[0]
+        elif report.is_sound(*key):
+            report.add(key, "needs either a deviation or a cv" if at == _KEY else "needs a cv")
         lags[:, k, 0] = values.series(site.lag1, CORRELATION, (*key, "lag1"))[:seasons]
         for lag, raw in enumerate(site.higher_lags):
-            lags[:, k, lag + 1] = values.series(raw, CORRELATION, (*key, "higher_lags", lag))[
-                :seasons
-            ]
+            place = (*key, "higher_lags", lag)
+            lags[:, k, lag + 1] = values.series(raw, CORRELATION, place)[:seasons]
         for lag in range(len(site.higher_lags) + 1, order):  # unstated lags fade as at order 1
             lags[:, k, lag] = lags[:, k, 0] * np.roll(lags[:, k, lag - 1], 1)
-    cross = _correlation(values, spec.correlation, listed)
-    sites = np.isin(np.arange(len(names)), list(found))
-    return Par(values.time, sites, Statistics(mean, deviation, skew, lags, cross))
+    cross = _correlation(values, correlation, list(sites), (*at, "correlation"))
+    return Statistics(mean, deviation, skew, lags, cross, tuple(tables))
+
+
+def _percentiles(values: Values, site: SpreadSpec, at: Key, skew: Floats) -> Percentiles | None:
+    report, key, points = values.report, (*at, "percentiles"), {}
+    if not site.percentiles:
+        return None
+    for name, raw in site.percentiles.items():
+        try:
+            percentage = float(name.strip().removesuffix("%"))
+        except ValueError:
+            percentage = 0.0
+        if not 1e-6 <= percentage <= 100 - 1e-6 or percentage in points:
+            report.add((*key, name), "must be a percentage above 0 and below 100, given once")
+        points[percentage] = values.series(raw, FACTOR, (*key, name))[: len(skew)]
+    probability, flow = (
+        np.array(sorted(points)) / 100,
+        np.array([points[p] for p in sorted(points)]),
+    )
+    if report.is_sound(*key) and (len(points) < 3 or (np.diff(flow, axis=0) < 0).any()):
+        report.add(key, "needs three or more flows that never fall, as {5: 0.4, 50: 0.9, 95: 2}")
+    if not report.is_sound(*key):
+        return None
+    own = skew_of(tabulated_quantiles(probability, flow.T)[1])
+    if "skew" in site.model_fields_set and (np.abs(skew - own) > 0.3 + 0.2 * np.abs(own)).any():
+        report.notice((*at, "skew"), "has no effect beside percentiles, which give another skew")
+    return probability, flow.T
 
 
 def _is_small(values: Values, sites: int, order: int) -> bool:
@@ -111,6 +182,12 @@ def _is_small(values: Values, sites: int, order: int) -> bool:
 
 def _fitted(values: Values, spec: ParSpec, names: list[str]) -> Par | None:
     assert spec.fit is not None
+    for level in LEVELS:
+        if getattr(spec, level) is not None:
+            reason = (
+                "is fitted to the record; to change it, write the fit out with reso inflows --fit"
+            )
+            values.report.add((*_KEY, level), reason)
     record = build_record(values, spec.fit, names, (*_KEY, "fit"))
     if record is None or not _is_small(values, int(record.sites.sum()), spec.order):
         return None
@@ -124,11 +201,11 @@ def _fitted(values: Values, spec: ParSpec, names: list[str]) -> Par | None:
             (*_KEY, "fit"), "has under three years, too few to fit; use a longer record"
         )
         return None
-    return Par(values.time, record.sites, fit_par(values.time, training, record.sites, spec.order))
+    return Par.fitted(values.time, record.sites, training, spec.order)
 
 
-def _correlation(values: Values, raw: Any, sites: list[str]) -> Floats:
-    key, report, seasons = (*_KEY, "correlation"), values.report, values.time.periods
+def _correlation(values: Values, raw: Any, sites: list[str], key: Key) -> Floats:
+    report, seasons = values.report, values.time.periods
     cross = np.zeros((seasons, len(sites), len(sites)))
     if is_series(raw, sites):
         cross += values.series(raw, CORRELATION, key)[:seasons, None, None]
@@ -151,29 +228,40 @@ def _correlation(values: Values, raw: Any, sites: list[str]) -> Floats:
     return cross
 
 
-def describe_par(statistics: Statistics, sites: Bools, names: list[str]) -> dict[str, Any]:
-    """The `inflows` section that states these statistics."""
+def _rounded(series: Floats, form: str) -> Any:
+    numbers = [float(format(value, form)) + 0.0 for value in series]
+    return numbers[0] if len(set(numbers)) == 1 else numbers
 
-    def rounded(series: Floats, form: str) -> Any:
-        numbers = [float(format(value, form)) + 0.0 for value in series]
-        return numbers[0] if len(set(numbers)) == 1 else numbers
 
-    listed = [name for name, has_inflow in zip(names, sites, strict=True) if has_inflow]
-    section: dict[str, Any] = {"model": "par", "sites": {}}
+def _described(statistics: Statistics, listed: list[str], is_total: bool) -> dict[str, Any]:
+    section: dict[str, Any] = {"sites": {}}
     for k, name in enumerate(listed):
-        first, *higher = (rounded(lag, ".3f") for lag in statistics.autocorrelation[:, k].T)
-        section["sites"][name] = {
-            "mean": rounded(statistics.mean[:, k], ".4g"),
-            "deviation": rounded(statistics.deviation[:, k], ".4g"),
-            "skew": rounded(statistics.skew[:, k], ".2f"),
-            "lag1": first,
-        } | ({"higher_lags": higher} if higher else {})
+        mean, deviation = statistics.mean[:, k], statistics.deviation[:, k]
+        site = {"mean": _rounded(mean, ".4g"), "deviation": _rounded(deviation, ".4g")}
+        if is_total:
+            site = {"cv": _rounded(deviation / np.maximum(mean, 1e-300), ".4g")}
+        first, *higher = (_rounded(lag, ".3f") for lag in statistics.autocorrelation[:, k].T)
+        site |= {"skew": _rounded(statistics.skew[:, k], ".2f"), "lag1": first}
+        site |= {"higher_lags": higher} if any(higher) or (higher and first) else {}
+        if statistics.percentiles and (table := statistics.percentiles[k]) is not None:
+            site["percentiles"] = {
+                float(f"{100 * share:.{4 + 2 * (share > 0.9)}g}"): _rounded(flow, ".4g")
+                for share, flow in zip(table[0].tolist(), table[1].T, strict=True)
+            }
+        section["sites"][name] = site
     if len(listed) > 1:
         section["correlation"] = {
             listed[a]: {
-                listed[b]: rounded(statistics.correlation[:, a, b], ".3f")
+                listed[b]: _rounded(statistics.correlation[:, a, b], ".3f")
                 for b in range(a + 1, len(listed))
             }
             for a in range(len(listed) - 1)
         }
     return section
+
+
+def describe_par(model: Par, names: list[str]) -> dict[str, Any]:
+    """The `inflows` section that states this generator, without any record."""
+    listed = [name for name, has_inflow in zip(names, model.sites, strict=True) if has_inflow]
+    totals = {level: _described(own, listed, True) for level, own in model.totals.items()}
+    return {"model": "par"} | totals | _described(model.statistics, listed, False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 
 from reservoir_cli.arrays import fingerprint
 from reservoir_cli.errors import suggest
+from reservoir_cli.inflows.changes import Change
 from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.calendar import MONTHS, PER_YEAR, Time, from_date
 from reservoir_cli.model.objectives import Objective
@@ -22,6 +23,7 @@ from reservoir_cli.model.works import Transfer
 from reservoir_cli.series.dates import parse_date
 from reservoir_cli.series.units import UnitError, check_kind
 from reservoir_cli.spec import schema
+from reservoir_cli.spec.changes import read_change, with_demand
 from reservoir_cli.spec.checking import Report, describe
 from reservoir_cli.spec.dated import Dating, undated_values
 from reservoir_cli.spec.demands import build_demands
@@ -61,6 +63,7 @@ class Definition:
     document: Document
     tables: dict[str, Arrays]  # the numbers read from other files, by key
     notices: tuple[str, ...]
+    change: Change = field(default_factory=Change)  # of a replay; the problem has its demands
 
     @cached_property
     def fingerprint(self) -> str:
@@ -194,7 +197,7 @@ def _system(
 def define_replay(
     base: Problem, document: Document, tables: dict[str, Arrays] | None = None
 ) -> Definition:
-    """The same system under the `inflows` and `evaluation` of another document, if it has them."""
+    """The same system under the `inflows`, `evaluation` and `scale` that another document has."""
     report = Report(document)
     files, problem = Files(report, tables), base
     values = Values(report, base.time, base.units, files)
@@ -209,7 +212,8 @@ def define_replay(
             _remark_on_dates(report, base, problem.inflows)
     _check_length(report, problem)
     report.finish()
-    return Definition(problem, document, files.tables, tuple(dict.fromkeys(report.notices)))
+    change, notices = read_change(document.data.get("scale", {})), dict.fromkeys(report.notices)
+    return Definition(with_demand(problem, change), document, files.tables, tuple(notices), change)
 
 
 def _start_of_record(values: Values, spec: schema.ProblemSpec, names: list[str]) -> str | None:

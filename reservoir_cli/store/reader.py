@@ -20,6 +20,7 @@ from reservoir_cli.store.summary import FORMAT_NAME, FORMAT_VERSION, Summary
 
 if TYPE_CHECKING:
     from reservoir_cli.evaluation.policy import Policy
+    from reservoir_cli.inflows.changes import Change
     from reservoir_cli.model.problem import Problem
     from reservoir_cli.spec.problem import Definition
 
@@ -169,14 +170,13 @@ class Result:
     def problem(self) -> Problem:
         return self.definition.problem
 
-    def policy(self) -> Policy:
+    def policy(self, change: Change | None = None) -> Policy:
+        """It serves the demands that it was last evaluated on, or those of another `change`."""
         from reservoir_cli.evaluation.registry import find_method
+        from reservoir_cli.spec.changes import with_demand
 
-        method, problem, arrays = (
-            find_method(self.summary.method),
-            self.problem,
-            self.arrays("policy"),
-        )
+        method, arrays = find_method(self.summary.method), self.arrays("policy")
+        problem = with_demand(self.problem, self.evaluated.change if change is None else change)
         with self._intact("policy"):
             return method.restore(
                 method.posed(problem), method.options.model_validate(self.summary.options), arrays

@@ -5,24 +5,27 @@ from __future__ import annotations
 import datetime
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats
+from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.errors import InputError, UnfitError, suggest
 from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.evaluation.metrics import VIOLATED
 from reservoir_cli.evaluation.policy import Observation
 from reservoir_cli.evaluation.simulator import Simulator
-from reservoir_cli.inflows.fitting import fit_markov
+from reservoir_cli.inflows.changes import Change
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model.calendar import to_date
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import Scenarios
 from reservoir_cli.series.dates import parse_date
 from reservoir_cli.spec.dated import undated_values
 from reservoir_cli.spec.quantities import FLOW
 from reservoir_cli.store.reader import Result
+from reservoir_cli.studies.history import read_history
 from reservoir_cli.studies.readings import Question, Reader, carried_on, read_memory
 
 
@@ -80,6 +83,7 @@ def _observe(
     season: int,
     row: int,
     date: str | None,
+    past: Scenarios | None,
     notices: list[str],
 ) -> tuple[Observation, Floats]:
     """What the policy sees, and the inflow under which its targets are made feasible."""
@@ -100,9 +104,7 @@ def _observe(
     def usual(season: int) -> Floats:
         if chain is not None and state is not None:
             return np.asarray(chain.probability[season, state[0]] @ chain.inflow[season])
-        return np.asarray(
-            fit_markov(time, problem.inflows.training(0, 200), 1, 1).inflow[season, 0]
-        )
+        return np.asarray(problem.inflows.normal[season])
 
     if question.inflow:
         inflow = reader.read("--inflow", question.inflow, sites, row)
@@ -121,9 +123,12 @@ def _observe(
     before = (season - 1) % time.periods
     last_row = time.row_before(row, None if date is None else np.datetime64(date))
     history: Floats = np.empty((1, 0, problem.size))
-    if question.previous_inflow:
+    seasons: Ints = np.empty(0, np.int64)
+    if past is not None:
+        history, seasons = past.inflow, past.timeline.season
+    elif question.previous_inflow:
         last = reader.read("--previous-inflow", question.previous_inflow, sites, last_row)
-        history = last[None, None]
+        history, seasons = last[None, None], np.array([before])
     forecast = None
     if question.forecast is not None:
         forecast = np.array(
@@ -142,7 +147,7 @@ def _observe(
         storage[None],
         inflow[None] if known else None,
         history,
-        np.full(history.shape[1], before),
+        seasons,
         state,
         pattern if known else None,
         forecast=forecast,
@@ -159,24 +164,27 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
             f"{result.summary.method} needs all future inflows, so it cannot "
             "advise; solve with a method that makes a rule"
         )
-    policy = result.policy()
+    policy = result.policy(Change())
     problem, notices = as_operated(result.problem, policy), list[str]()
     season, row, date = _locate(problem, question, notices)
-    seen, inflow = _observe(problem, question, season, row, date, notices)
+    past = read_history(result, question, season, date, notices)
+    seen, inflow = _observe(problem, question, season, row, date, past, notices)
     simulator = Simulator(problem)
     flows = simulator.once(policy, seen, inflow[None])
     values = policy.water_values(
         replace(seen, storage=flows.storage[:, 0], memory=flows.memory[:, 0])
     )
-    if (
-        (problem.inflows.model != "markov" or not problem.inflow_known)
-        and not question.previous_inflow
-        and _looks_back(simulator, policy, seen, inflow, flows)
-    ):
-        notices.append(
-            "the last period's inflow bears on this advice and is "
-            "taken as normal; give --previous-inflow"
-        )
+    if (problem.inflows.model != "markov" or not problem.inflow_known) and past is None:
+        looks_back = partial(_looks_back, simulator, policy, seen, inflow, flows)
+        if not question.previous_inflow and looks_back(1):
+            notices.append(
+                "the last period's inflow bears on this advice and is "
+                "taken as normal; give --previous-inflow, or --history FILE"
+            )
+        elif question.previous_inflow and looks_back(problem.time.per_year or problem.time.periods):
+            notices.append(
+                "earlier inflows bear on this advice and are taken as normal; give --history FILE"
+            )
     reservoirs = {}
     for i in problem.listed:
         entry: dict[str, float | None] = {"storage": seen.storage[0, i], "inflow": inflow[i]}
@@ -227,18 +235,21 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
 
 
 def _looks_back(
-    simulator: Simulator, policy: Any, seen: Observation, inflow: Floats, flows: Any
+    simulator: Simulator, policy: Any, seen: Observation, inflow: Floats, flows: Any, length: int
 ) -> bool:
-    """Whether a dry or a wet period before this one would change what is released or drawn."""
-    time = simulator.problem.time
-    if not time.cyclic and not seen.season:
+    """Whether so many dry or wet periods before those seen would change what is released."""
+    time, last = simulator.problem.time, seen.season - len(seen.past_season)
+    before = np.arange(last - length if time.cyclic else max(last - length, 0), last) % time.periods
+    if not len(before):
         return False
-    before = np.array([(seen.season - 1) % time.periods])
-    wet = 10 * np.maximum(inflow, simulator.problem.inflows.normal[before[0]])
-    for past in (np.zeros(len(inflow)), wet):
-        other = simulator.once(
-            policy, replace(seen, past_inflow=past[None, None], past_season=before), inflow[None]
+    wet = 10 * np.maximum(inflow, simulator.problem.inflows.normal[before])
+    for past in (0 * wet, wet):
+        longer = replace(
+            seen,
+            past_inflow=np.concatenate([past[None], seen.past_inflow], axis=1),
+            past_season=np.append(before, seen.past_season),
         )
+        other = simulator.once(policy, longer, inflow[None])
         for part in ("release", "supply", "transfer"):
             if not np.allclose(getattr(other, part), getattr(flows, part), rtol=1e-6):
                 return True

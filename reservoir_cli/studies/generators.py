@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable
 
 import numpy as np
 
 from reservoir_cli.errors import InputError, UnfitError
-from reservoir_cli.inflows.fitting import fit_par
+from reservoir_cli.inflows.checks import fit_warnings
 from reservoir_cli.inflows.par import Par
 from reservoir_cli.inflows.record import Record, Span
+from reservoir_cli.inflows.totals import MAX_SCORES
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Sampling, Scenarios
+from reservoir_cli.reporting.escaping import visible
 from reservoir_cli.spec.document import dump
-from reservoir_cli.spec.generators import MAX_SCORES, describe_par
+from reservoir_cli.spec.generators import describe_par
 from reservoir_cli.spec.problem import MAX_TRACE_CELLS
 
 SAMPLE_YEARS = 100
@@ -36,21 +39,25 @@ def fitted(problem: Problem, order: int, seed: int) -> Par:
         raise InputError("the record has under three years, too few to fit a generator to")
     if model.sites.sum() * order > MAX_SCORES:
         raise UnfitError(f"sites times lags is above the limit of {MAX_SCORES}")
-    return Par(problem.time, model.sites, fit_par(problem.time, training, model.sites, order))
+    return Par.fitted(problem.time, model.sites, training, order)
 
 
-def fitted_yaml(problem: Problem, order: int, seed: int) -> str:
+def fitted_yaml(problem: Problem, order: int, seed: int, notice: Callable[[str], None]) -> str:
     model, time = problem.inflows, problem.time
     source = (
         extent(model.train) if isinstance(model, Record) else f"the problem's {model.model} inflows"
     )
-    section = describe_par(fitted(problem, order, seed).statistics, model.sites, problem.names)
+    generator = fitted(problem, order, seed)
     unit = f" in {problem.units.volume}" if problem.units.volume else ""
     heading = (
         f"# Fitted to {source}.\n# Volumes per period{unit}; lists "
         f"begin with {time.season_name(0)}.\n"
     )
-    return heading + dump({"inflows": section})
+    for warning in fit_warnings(generator, problem.names):
+        notice(warning)
+        lines = textwrap.wrap(f"Warning: {visible(warning)}.", 96)
+        heading += "".join(f"# {line}\n" for line in lines)
+    return heading + dump({"inflows": describe_par(generator, problem.names)})
 
 
 def generate(
@@ -62,6 +69,8 @@ def generate(
             f"{cells:,} flows are above the limit of {MAX_TRACE_CELLS:,}; draw fewer years"
         )
     model = fitted(problem, order, seed) if isinstance(problem.inflows, Record) else problem.inflows
+    for warning in fit_warnings(model, problem.names):
+        notice(warning)
     sampling = Sampling(1, years) if problem.time.cyclic else Sampling(years)
     scenarios = model.evaluation(sampling, seed).all()
     if scenarios.clipped:

@@ -48,6 +48,7 @@ demands:
   supply:
     from: reservoir
     amount: {demand}
+    smallest_cut: 2%        # a policy that would cut the supply by less meets it in full
     # The penalty of a period is weight * (shortage / amount) ** exponent.
     shortage: {{weight: 1, exponent: 2, relative: true}}
 

@@ -35,6 +35,7 @@ class Question:
     in_transit: Readings = field(default_factory=dict)  # each a list, or its items between commas
     last_release: Readings = field(default_factory=dict)
     licence_used: Readings = field(default_factory=dict)  # by demand
+    history: Path | None = None  # a record of the inflows up to this period
 
 
 class Reader:

@@ -6,7 +6,8 @@ from pytest import approx
 
 from reservoir_cli.engines.inflow_state import ChainOptions, make_chain
 from reservoir_cli.evaluation.method import Context
-from reservoir_cli.inflows.fitting import fit_markov, fit_par, statistics
+from reservoir_cli.inflows.chains import fit_chain
+from reservoir_cli.inflows.fitting import fit_par, statistics
 from reservoir_cli.inflows.par import Par
 from reservoir_cli.model.scenarios import Sampling
 from tests.helpers import problem, scenario_set, shipped, solve
@@ -106,7 +107,9 @@ def test_a_fitted_chain_keeps_the_mean_the_spread_and_the_persistence():
     wanted = statistics(built.time, training, sites)
     found = {
         points: statistics(
-            built.time, fit_markov(built.time, training, 5, points).training(0, 20_000), sites
+            built.time,
+            fit_chain(built.time, training, 5, points, 1, False).training(0, 20_000),
+            sites,
         )
         for points in (1, 5)
     }
@@ -116,7 +119,7 @@ def test_a_fitted_chain_keeps_the_mean_the_spread_and_the_persistence():
     assert found[5].autocorrelation.min() > 0.55
 
 
-def test_six_years_and_five_classes_give_a_warning_and_sound_probabilities():
+def test_six_years_give_a_warning_and_sound_probabilities():
     flows = np.random.default_rng(0).gamma(1, 5, (6, 12)).round()
     flows[:, 7] = 0
     spec = {"time": {"step": "month"}, "reservoirs": {"a": {"capacity": 9}}}
@@ -125,6 +128,6 @@ def test_six_years_and_five_classes_give_a_warning_and_sound_probabilities():
     )
     notices = []
     chain = make_chain(built, ChainOptions(), Context(notice=notices.append))
-    assert "6 years of record are few for 5 inflow classes" in notices[0]
+    assert "6 years of record are few to learn from" in notices[0]
     assert chain.probability.sum(axis=2) == approx(1)
     assert chain.transition.sum(axis=3) == approx(1)

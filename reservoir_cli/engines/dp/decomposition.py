@@ -27,6 +27,7 @@ from reservoir_cli.engines.dp.planner import (
     grid_fit,
     levels_by_reservoir,
     on_grid,
+    with_index,
 )
 from reservoir_cli.engines.dp.recursion import Recursion, recurse
 from reservoir_cli.engines.inflow_state import chain_shape, make_chain
@@ -63,9 +64,9 @@ class Decomposition:
     subproblems: list[Subproblem]
 
     def water_values(self, seen: Observation) -> Floats:
-        case, found = self.planner.case(seen), np.full(seen.storage.shape, np.nan)
+        found = np.full(seen.storage.shape, np.nan)
         for sub in self.subproblems:
-            ahead = self.planner.ahead(seen.season, sub.values[seen.season])
+            ahead, case = self.planner.values_ahead(sub.values[seen.season], seen)
             found[:, sub.focus] = slopes(sub.stage.grid, ahead, case, seen.storage, sub.focus)[
                 :, sub.focus
             ]
@@ -124,6 +125,7 @@ def decompose(
     problem: Problem, options: PlannerOptions, context: Context
 ) -> tuple[Decomposition, dict[str, Any]]:
     """The solved subproblems, and the details of solving them."""
+    options = with_index(problem, options)
     levels = _levels(problem, options)
     own = levels_by_reservoir(problem, options, levels)
     chain = make_chain(problem, options, context)
@@ -147,7 +149,7 @@ def decompose(
         )
         found = recurse(
             problem,
-            stage,
+            planner.bellman(stage, options),
             planner.seasons,
             options.tolerance,
             options.max_sweeps,

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Ints, packed
 from reservoir_cli.engines.dp.choice_kernels import Choice, Outlook, best_moves
 from reservoir_cli.engines.dp.grid import Grid, storages_at
-from reservoir_cli.engines.dp.move_kernels import Cursor, Menu, Tools
+from reservoir_cli.engines.dp.move_kernels import Cursor, Menu, Tools, tabulate
 from reservoir_cli.engines.outcomes import Outcomes
 from reservoir_cli.jit.threads import spread
 from reservoir_cli.model import features as uses
@@ -138,6 +140,21 @@ class MoveSearch:
         tried, position = np.zeros(axes + 16, np.int64)[:axes], real[4, :axes].reshape(1, axes)
         cursor = Cursor._make([choices, tried, position, *real[:4, :nodes], real[5, :3]])
         return Tools(physics, new_work(physics), new_work(physics), grid, self.menu, cursor)
+
+    @property
+    def actions(self) -> int:
+        """The most moves from one start."""
+        return math.prod(levels + self.menu.releases + 1 for levels in self.grid.shape)
+
+    def moves(
+        self, row: int, starts: Floats, listed: Floats, inflow: Floats, counts: Ints
+    ) -> list[NDArray[Any]]:
+        """The action, reward and end position of each move from each start, end to end. `counts`
+        gets their numbers."""
+        most, axes = len(starts) * self.actions, len(self.grid.levels)
+        found = np.empty(most, np.int32), np.empty(most), np.empty((most, axes), np.float32)
+        count = tabulate(self.tools(), row, starts, listed, inflow, counts, *found)
+        return [column[:count].copy() for column in found]
 
     def best(
         self,

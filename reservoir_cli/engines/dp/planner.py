@@ -24,16 +24,21 @@ from reservoir_cli.engines.dp.moves import (
     held_back,
     seconds_per_search,
 )
-from reservoir_cli.engines.dp.recursion import TYPICAL_SWEEPS, Recursion
+from reservoir_cli.engines.dp.recursion import TYPICAL_SWEEPS, Bellman, Recursion
+from reservoir_cli.engines.dp.table import TableStage, table_cost
 from reservoir_cli.engines.inflow_state import (
-    ChainOptions,
+    INDEX_LEVELS,
+    SMALL_GRID,
+    DroughtOptions,
     chain_arrays,
     chain_note,
     chain_shape,
     distinct,
+    index_levels,
     pattern_seen,
     restore_chain,
     state_seen,
+    values_between,
 )
 from reservoir_cli.engines.outcomes import outcomes_of
 from reservoir_cli.errors import InputError, suggest
@@ -56,7 +61,7 @@ _PATIENCE = 120.0  # seconds on one core that a default grid may take
 PLANNED = FeatureTable(uses.COMMON, approximated={uses.unmodelled_inflows: ""} | BY_STORAGE_ALONE)
 
 
-class PlannerOptions(ChainOptions):
+class PlannerOptions(DroughtOptions):
     levels: int | None = Field(default=None, ge=2, le=MAX_LEVELS)
     """Storage levels on each axis. Default: 101 for one reservoir, 21 for two and 11 for more;
     fewer where interpolated decisions would take minutes."""
@@ -76,6 +81,28 @@ def on_grid(problem: Problem, options: PlannerOptions) -> bool:
     if options.decisions is not None:
         return options.decisions == "grid"
     return isinstance(problem.inflows, Markov) and HYDROPOWER.covers(problem)
+
+
+def is_tabulated(problem: Problem, options: PlannerOptions) -> bool:
+    """Whether the moves are listed once for all sweeps and all levels of the drought index."""
+    return (
+        uses.unmodelled_inflows in problem.features
+        and problem.inflow_known
+        and not on_grid(problem, options)
+        and not held_back(problem)
+        and (len(problem.storing) == 1 or index_levels(problem, options) > 1)
+    )
+
+
+def with_index(problem: Problem, options: PlannerOptions) -> PlannerOptions:
+    """With the default levels of the drought index."""
+    if options.drought_levels is not None:
+        return options
+    indexed = options.model_copy(update={"drought_levels": INDEX_LEVELS})
+    axes, is_short = len(problem.storing), problem.time.periods <= 12
+    if is_tabulated(problem, indexed):
+        return indexed if axes == 1 or (axes == 2 and is_short) else options
+    return indexed if axes == 1 and is_short and problem.inflow_known else options
 
 
 def grid_fit(problem: Problem, options: PlannerOptions, draws: bool = True) -> Fit:
@@ -131,6 +158,7 @@ def grid_cost(
     levels: Sequence[int],
 ) -> tuple[float, float, float]:
     """Seconds, bytes that are kept, and bytes that one step needs."""
+    options = with_index(problem, options)
     states, patterns, outcomes = chain_shape(problem, options)
     size = count_of(levels)
     time = problem.time
@@ -140,8 +168,13 @@ def grid_cost(
     else:
         per_case = seconds_per_search(problem, groups, levels, patterns)
     cases = outcomes if problem.inflow_known else states
-    seconds = steps * (size * cases * per_case + 2e-4)
-    return seconds, 8 * size * states * time.periods, 8 * size * (4 * outcomes + 3 * states)
+    seconds, working = steps * size * cases * per_case, 8 * size * (4 * outcomes + 3 * states)
+    if is_tabulated(problem, options):
+        inflows = patterns / index_levels(problem, options)
+        seconds, tables = table_cost(time.periods, steps, size * inflows * per_case, len(levels))
+        working += tables
+    working += 8 * time.periods * states * patterns
+    return seconds + 2e-4 * steps, 8 * size * states * time.periods, working
 
 
 def convergence(
@@ -168,6 +201,12 @@ class Planner:
             return HydropowerStage(self._model, grid, focus)
         return SearchStage(self.problem, self._model, grid, focus, self.holds)
 
+    def bellman(self, stage: Stage, options: PlannerOptions) -> Bellman:
+        """The fastest way to take the stage's steps."""
+        if isinstance(stage, SearchStage) and is_tabulated(self.problem, options):
+            return TableStage(stage.search, self.chain)
+        return stage
+
     def case(self, seen: Observation) -> Ints:
         """(n,): each scenario's outcome or, where the inflow is not known, its state."""
         state = state_seen(self.chain, seen)
@@ -175,11 +214,21 @@ class Planner:
             return state
         return np.asarray(self.seasons[seen.season].index[state, pattern_seen(self.chain, seen)])
 
-    def ahead(self, season: int, values: Floats) -> Floats:
-        """(cases, grid states): the expected value of each end storage."""
-        outcomes = self.seasons[season]
-        ahead = outcomes.ahead(values)
-        return ahead if self.problem.inflow_known else outcomes.expected(ahead)
+    def outlook(self, values: Floats, seen: Observation) -> tuple[Floats, Ints]:
+        """The value of each end storage (rows, grid states), and each scenario's case.
+
+        Between the states of a fitted chain, the values of a small grid are interpolated.
+        """
+        outcomes = self.seasons[seen.season]
+        if self.chain.scale is None or seen.inflow is None or values.shape[1] > SMALL_GRID:
+            return outcomes.ahead(values), self.case(seen)
+        return values_between(self.chain, outcomes, values, seen)
+
+    def values_ahead(self, values: Floats, seen: Observation) -> tuple[Floats, Ints]:
+        """The same, but with a row for each case even where the inflow is not known."""
+        ahead, case = self.outlook(values, seen)
+        known = self.problem.inflow_known
+        return ahead if known else self.seasons[seen.season].expected(ahead), case
 
     def look_ahead(
         self, stage: Stage, values: Floats, seen: Observation, storage: Floats | None = None
@@ -189,8 +238,7 @@ class Planner:
         `values` (hydrological states, grid states) are those at the period's end.
         """
         storage = seen.storage if storage is None else storage
-        outcomes, case = self.seasons[seen.season], self.case(seen)
-        ahead = outcomes.ahead(values)
+        outcomes, (ahead, case) = self.seasons[seen.season], self.outlook(values, seen)
         own: Any = slice(None)
         back: Any = slice(None)
         if len(seen) > 1 and seen.state is not None:
@@ -220,7 +268,7 @@ class Planner:
             else given.supply
         )
         move = Choice(np.empty(0), given.release, np.empty(0), limit)
-        found = stage.decide(*situations, outcomes, outcomes.ahead(values), self.case(seen), move)
+        found = stage.decide(*situations, outcomes, *self.outlook(values, seen), move)
         return Decision(found.release, supply=found.limit if self.holds else None)
 
     def arrays(self) -> dict[str, Labelled]:

@@ -32,6 +32,8 @@ class Schedule(Committed):
     outlook: dict[str, Floats] = field(default_factory=dict)  # by OUTLOOK, shaped as `release`
     promise: Promise | None = None
 
+    is_literal = True  # its reliabilities are those of these very releases
+
     @classmethod
     def restored(cls, problem: Problem, arrays: Mapping[str, NDArray[Any]]) -> Schedule:
         mean, deviation = (float(arrays[f"promised_{name}"]) for name in ("mean", "deviation"))

@@ -8,7 +8,7 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.dp.grid import nearest_state, terminal_table
 from reservoir_cli.engines.dp.moves import MoveSearch
 from reservoir_cli.engines.dp.nested.policy import Cases
-from reservoir_cli.engines.dp.nested.table import Moves, action_count
+from reservoir_cli.engines.dp.nested.table import Moves
 from reservoir_cli.methods.nrl.kernels import Lessons, Years, learn_all, learn_visited, practise
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
@@ -57,7 +57,7 @@ class Learner:
         self.values = np.zeros((seasons, states, self.grid.size))
         self.values[-1] = terminal_table(problem, self.grid, states)
         self.visits = np.zeros((seasons, states), np.int64)
-        actions = 0 if everywhere and not cases.blind else action_count(search)
+        actions = 0 if everywhere and not cases.blind else search.actions
         self.q = np.full((seasons, cases.count, self.grid.size, actions), np.nan, np.float32)
 
     def learn(
@@ -98,7 +98,7 @@ class Learner:
         return found
 
     def _filled(self, values: Floats) -> Floats:
-        """A storage never visited takes the nearest that was; a class, the mean of the others."""
+        """What was never visited takes the nearest that was, or the mean of unordered classes."""
         missing = np.isnan(values)
         unseen = missing.all(axis=1)
         for k in np.flatnonzero(missing.any(axis=1) & ~unseen):
@@ -107,5 +107,9 @@ class Learner:
             gaps = missing[k].reshape(self.grid.shape)
             nearest = distance_transform_edt(gaps, return_distances=False, return_indices=True)
             values[k] = values[k].reshape(self.grid.shape)[tuple(nearest)].ravel()
-        values[unseen] = values[~unseen].mean(axis=0)
+        if self.cases.hydrology.chain.scale is None:
+            values[unseen] = values[~unseen].mean(axis=0)
+        else:  # its classes rise from dry to wet
+            seen, lacking = np.flatnonzero(~unseen), np.flatnonzero(unseen)
+            values[lacking] = values[seen[np.abs(seen - lacking[:, None]).argmin(axis=1)]]
         return values

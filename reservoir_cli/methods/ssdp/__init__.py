@@ -46,7 +46,7 @@ from reservoir_cli.methods.ssdp.stage import (
 from reservoir_cli.methods.ssdp.years import choose_sample, listed_scenarios, training_years
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import BY_STORAGE_ALONE, HOLDS_NO_DRAW, FeatureTable
-from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.problem import Problem, Quantity
 from reservoir_cli.model.vectorised import VECTORISED
 
 _TYPICAL_SWEEPS = 12
@@ -77,10 +77,8 @@ class SamplingDP(Method[SamplingOptions]):
     )
 
     def preference(self, problem: Problem) -> int:
-        # A Markov chain of days or weeks forgets a drought too soon, and whole years do not.
-        is_fine = problem.time.cyclic and problem.time.step in ("day", "week")
-        is_long = (record_years(problem) or 0) >= 25
-        return 95 if is_fine and is_long and len(problem.storing) == 1 else 0
+        # It alone plans on forecasts of a season.
+        return 95 if _has_forecasts(problem) and len(problem.storing) == 1 else 0
 
     def fit(self, problem: Problem, options: SamplingOptions) -> Fit:
         kinds, main = wanted_kinds(problem, options), main_reservoir(problem, options)
@@ -108,6 +106,9 @@ class SamplingDP(Method[SamplingOptions]):
             notes.append("chooses its targets without the period's inflow, as asked")
         if _has_forecasts(problem) and not {AUTO, FORECAST} & set(kinds):
             notes.append("leaves the forecasts unused, as asked")
+        has_floods = any(term.quantity == Quantity.OUTFLOW for term in problem.terms)
+        if has_floods and problem.time.step in ("day", "week"):
+            notes.append("expects floods only on the dates when its years had them; full does not")
         chain = problem.inflows
         if isinstance(chain, Markov) and len(chain.states) > 1 and not own_chain(problem, options):
             notes.append("leaves the Markov state unused, as asked")

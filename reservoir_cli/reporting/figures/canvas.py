@@ -9,6 +9,7 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -18,6 +19,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from reservoir_cli.atomic import replacing
+from reservoir_cli.errors import InputError
 from reservoir_cli.model.calendar import Time
 from reservoir_cli.reporting.escaping import visible
 from reservoir_cli.reporting.tables import figure as written
@@ -26,6 +29,7 @@ from reservoir_cli.reporting.tables import figure as written
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 INK, FAINT = "#333333", "#999999"
 WIDTH = 10.0  # inches
+_STAMPS = {"png": ["Software"], "svg": ["Date", "Creator"], "pdf": ["CreationDate", "Creator"]}
 _STYLE = {
     "text.parse_math": False,  # a name may hold dollar signs
     "text.usetex": False,
@@ -54,9 +58,21 @@ class Chart:
 
     def saved(self, form: str) -> bytes:
         stream = io.BytesIO()
-        unstamped = {"Date": None, "Creator": None} if form == "svg" else {"Software": None}
-        self.figure.savefig(stream, format=form, dpi=130, metadata=unstamped)
+        self.figure.savefig(stream, format=form, dpi=130, metadata=dict.fromkeys(_STAMPS[form]))
         return stream.getvalue()
+
+    def write(self, path: Path) -> None:
+        """As a file of its own, with its title, in the format that its name ends in."""
+        form = figure_format(path)
+        self.figure.suptitle(label(self.title, 70), x=0.01, ha="left", fontweight="bold")
+        with replacing(path) as draft:
+            draft.write_bytes(self.saved(form))
+
+
+def figure_format(path: Path) -> str:
+    if (form := path.suffix.casefold().removeprefix(".")) not in _STAMPS:
+        raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf")
+    return form
 
 
 @contextlib.contextmanager

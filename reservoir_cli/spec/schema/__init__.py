@@ -251,6 +251,8 @@ class DemandSpec(Section):
     """A volume a year, alone or with its date."""
     loss: Quantity = 0
     """The share of a draw that is lost on the way. `amount` is what must arrive."""
+    smallest_cut: Quantity = 0
+    """A share of the amount. Where a policy would cut the supply by less, it is met in full."""
 
 
 class RewardsSpec(Section):

@@ -65,21 +65,38 @@ class RecordSpec(FileSpec):
     """The part that policies are evaluated on. Default: all that follows `train`, or the whole."""
 
 
-class SiteSpec(Section):
+class SpreadSpec(Section):
+    """How one reservoir's inflow varies."""
+
+    cv: Series = None
+    """The standard deviation as a share of the mean."""
+    skew: Series = 0
+    """The coefficient of skewness."""
+    percentiles: dict[str, Series] = Field(default_factory=dict, max_length=100)
+    """The shape of the distribution, in place of a skew: by percentage, the flow that is not
+    exceeded so often, as a share of the mean. They give the deviation too, unless it is stated."""
+    lag1: Series = 0
+    """The correlation with the period before."""
+    higher_lags: list[Series] = Field(default_factory=list, max_length=29)
+    """The correlations with two, three and more periods before."""
+
+
+class SiteSpec(SpreadSpec):
     """The statistics of one reservoir's inflow, by period."""
 
     mean: Series
     """A volume per period, or a rate."""
     deviation: Series = None
-    """The standard deviation."""
-    cv: Series = None
-    """The deviation as a share of the mean, in its place."""
-    skew: Series = 0
-    """The coefficient of skewness."""
-    lag1: Series = 0
-    """The correlation with the period before."""
-    higher_lags: list[Series] = Field(default_factory=list, max_length=29)
-    """The correlations with two, three and more periods before."""
+    """The standard deviation, in place of a `cv`."""
+
+
+class TotalsSpec(Section):
+    """The statistics of the totals of years or months. Each is one number, or a list by month."""
+
+    sites: dict[str, SpreadSpec] = Field(default_factory=dict)
+    """By reservoir, for each that has an inflow."""
+    correlation: Odds = 0
+    """Between sites: one value for all pairs, or `{a: {b: value}}`."""
 
 
 class ForecastSpec(Section):
@@ -99,10 +116,15 @@ class ParSpec(Section):
     """By reservoir."""
     correlation: Odds = 0
     """Between sites within a period: one series for all pairs, or `{a: {b: series}}`."""
+    years: TotalsSpec | None = None
+    """Each year's total is drawn first, with these statistics, and its periods are made to sum to
+    it."""
+    months: TotalsSpec | None = None
+    """The same for months, where periods are days or weeks."""
     fit: RecordSpec | None = None
     """A record whose training part gives the statistics."""
     order: int = Field(default=1, ge=1, le=30)
-    """The number of lags to fit."""
+    """The number of lags to fit between periods. Years and months have their own."""
     forecast: ForecastSpec | None = None
     """Forecasts that are drawn with the inflows, to find what forecasts would be worth."""
     in_sample: bool = False

@@ -16,8 +16,14 @@ from reservoir_cli.engines.dp.nested.options import GridOptions
 from reservoir_cli.engines.inflow_state import (
     FEWEST_PER_CLASS,
     TRAINING_YEARS,
+    ChainOptions,
+    chain_arrays,
+    chain_from,
+    chain_note,
+    chain_shape,
     pattern_seen,
     record_years,
+    restore_chain,
     state_seen,
 )
 from reservoir_cli.evaluation.method import Context
@@ -27,6 +33,7 @@ from reservoir_cli.inflows.fitting import (
     class_pools,
     class_samples,
     class_transitions,
+    season_pools,
 )
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model import features as uses
@@ -39,14 +46,14 @@ _CLASSES, _MOST_CLASSES, _PATTERNS = 5, 12, 25
 
 class ClassOptions(GridOptions):
     classes: int | None = Field(default=None, ge=1, le=50)
-    """K-means classes of inflow in each period; Markov inflows keep their own states. Default: 5;
-    for weeks and days, one for each five years learnt from, up to 12."""
+    """K-means classes of inflow in each period, as in the paper. Default: the smooth model that
+    `full` plans on, without its drought index. Markov inflows keep their own states."""
     points: int | None = Field(default=None, ge=1, le=50)
     """Inflows that stand for the spread within each class; the paper has 1, the class's mean.
-    Default: enough for 25 inflows a period."""
+    Default: enough for 25 inflows a period in K-means classes, and else 1."""
     smoothing: float = Field(default=1.0, ge=0, le=1e6)
     """Imagined observations, at the period's own probabilities, added to each row of
-    transitions."""
+    transitions between K-means classes."""
     years: int = Field(default=TRAINING_YEARS, ge=1, le=20_000)
     """Years or horizons drawn to learn from. A record gives its training part instead."""
 
@@ -61,15 +68,15 @@ class Hydrology:
 
     @classmethod
     def restore(cls, problem: Problem, arrays: Mapping[str, NDArray[Any]]) -> Hydrology:
-        if isinstance(problem.inflows, Markov):
-            return cls(problem.inflows)
+        if "class_centre" not in arrays:
+            return cls(restore_chain(problem, arrays))
         chain = _chain(problem.time, arrays["pattern_inflow"], arrays["pattern_probability"])
         return cls(chain, arrays["class_centre"])
 
-    def arrays(self, unit: str) -> dict[str, Labelled]:
+    def arrays(self, problem: Problem) -> dict[str, Labelled]:
+        chain, unit = self.chain, problem.units.volume
         if self.centres is None:
-            return {}
-        chain = self.chain
+            return chain_arrays(problem, chain)
         return {
             "class_centre": Labelled(self.centres, ("season", "group", "class", "reservoir"), unit),
             "pattern_inflow": Labelled(chain.inflow, ("season", "pattern", "reservoir"), unit),
@@ -135,6 +142,12 @@ def k_means(sample: Floats, classes: int) -> Floats:
     return found
 
 
+def _smooth(options: ClassOptions, groups: int) -> ChainOptions | None:
+    """The options of the shared inflow model, unless K-means is asked for or sites are grouped."""
+    is_smooth = options.classes is None and groups == 1 and options.smoothing == 1
+    return ChainOptions(points=options.points) if is_smooth else None
+
+
 def _counts(problem: Problem, options: ClassOptions, groups: int) -> tuple[int, int]:
     """Classes in each group of sites, and points in each combination of classes."""
     years, time = record_years(problem), problem.time
@@ -152,6 +165,8 @@ def chain_size(problem: Problem, options: ClassOptions, groups: int) -> tuple[in
     """States and patterns."""
     if isinstance(chain := problem.inflows, Markov):
         return len(chain.states), len(chain.patterns)
+    if (smooth := _smooth(options, groups)) is not None:
+        return chain_shape(problem, smooth)[:2]
     classes, points = _counts(problem, options, groups)
     return classes**groups, classes**groups * points
 
@@ -159,6 +174,8 @@ def chain_size(problem: Problem, options: ClassOptions, groups: int) -> tuple[in
 def class_note(problem: Problem, options: ClassOptions, groups: int) -> tuple[str, ...]:
     if uses.unmodelled_inflows not in problem.features:
         return ()
+    if (smooth := _smooth(options, groups)) is not None:
+        return chain_note(problem, smooth)
     states, patterns = chain_size(problem, options, groups)
     classes = f" in {states} K-means classes" if states > 1 else ""
     return (f"reduces each period's inflows to at most {patterns}{classes}",)
@@ -177,6 +194,13 @@ def fit_classes(
         at_mean_length(problem.time, training),
         training.timeline.season,
     )
+    if (smooth := _smooth(options, len(groups))) is not None:
+        chain = chain_from(problem, smooth, training)
+        pattern = np.zeros(flow.shape[:2], np.int64)
+        for t, periods in enumerate(season_pools(time, season, 0)):
+            nearest = chain.nearest_pattern(t, flow[:, periods].reshape(-1, problem.size))
+            pattern[:, periods] = nearest.reshape(len(flow), -1)
+        return Hydrology(chain), pattern
     classes, points = _counts(problem, options, len(groups))
     states = classes ** len(groups)
     centres = np.full((time.periods, len(groups), classes, problem.size), np.nan)
@@ -204,6 +228,7 @@ def training_set(problem: Problem, options: ClassOptions, context: Context) -> S
     years, classes = record_years(problem), options.classes or _CLASSES
     if (
         years is not None
+        and options.classes
         and classes > max(1, years / FEWEST_PER_CLASS)
         and not problem.inflows.is_certain
     ):

@@ -13,12 +13,8 @@ from reservoir_cli.engines.dp.grid import Grid, nearest_state, slopes
 from reservoir_cli.engines.dp.moves import outlook_of
 from reservoir_cli.engines.dp.nested.classes import ClassOptions, Hydrology, class_note
 from reservoir_cli.engines.dp.nested.options import grid_arrays, restore_grid
-from reservoir_cli.engines.dp.nested.table import (
-    action_count,
-    expected_inflow,
-    nested_search,
-    release_choices,
-)
+from reservoir_cli.engines.dp.nested.table import expected_inflow, nested_search, release_choices
+from reservoir_cli.engines.inflow_state import SMALL_GRID, values_between
 from reservoir_cli.engines.outcomes import outcomes_of
 from reservoir_cli.evaluation.method import Fit
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
@@ -78,7 +74,7 @@ class NestedPolicy(Policy):
         )
         if policy.q is not None:
             shape = (problem.time.periods, policy.cases.count, grid.size)
-            policy.q = policy.q.reshape(*shape, action_count(policy.search)).astype(
+            policy.q = policy.q.reshape(*shape, policy.search.actions).astype(
                 np.float32, copy=False
             )
         return policy
@@ -87,7 +83,7 @@ class NestedPolicy(Policy):
         grid, units = self.grid, self.problem.units
         dims = [f"level_{i + 1}" for i in self.problem.storing]
         values = self.values.reshape(*self.values.shape[:2], *grid.shape)
-        found = grid_arrays(self.problem, grid) | self.hydrology.arrays(units.volume)
+        found = grid_arrays(self.problem, grid) | self.hydrology.arrays(self.problem)
         found["value"] = Labelled(values, ("season", "state", *dims), units.money)
         found["discount"] = Labelled(np.array(self.hydrology.chain.time.discount), ())
         if self.q is not None:
@@ -102,15 +98,18 @@ class NestedPolicy(Policy):
     def decide(self, seen: Observation) -> Decision:
         t, (state, pattern) = seen.season, self._known(seen)
         outcomes, learnt = self.cases.seasons[t], None
-        outlook = outlook_of(outcomes, outcomes.ahead(self.values[t]))
+        chain, ahead = self.hydrology.chain, outcomes.ahead(self.values[t])
         if self.q is not None:
             nearest = nearest_state(self.grid, seen.storage)
             learnt = self.q[t, self.cases.of(t, state, pattern), nearest]
         if seen.inflow is not None:
             case, listed = outcomes.index[state, pattern], seen.inflow[:, None]
+            if chain.scale is not None and self.grid.size <= SMALL_GRID:
+                ahead, case = values_between(chain, outcomes, self.values[t], seen)
         else:
             inflow = expected_inflow(self.problem, self.hydrology.chain, t)
             case, listed = state, np.tile(inflow, (len(seen), 1, 1))
+        outlook = outlook_of(outcomes, ahead)
         _, release, end, _ = self.search.best(seen.row, seen.storage, listed, case, outlook, learnt)
         return Decision(release) if self.cases.blind else Decision(storage=end)
 

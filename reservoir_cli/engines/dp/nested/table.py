@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.dp.grid import Grid, count_of
-from reservoir_cli.engines.dp.move_kernels import Menu, tabulate
+from reservoir_cli.engines.dp.move_kernels import Menu
 from reservoir_cli.engines.dp.moves import MoveSearch, last_users, menu_parts
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each
@@ -110,10 +109,6 @@ def nested_search(problem: Problem, grid: Grid, releases: int, blind: bool) -> M
     return MoveSearch(pack(problem), grid, menu, seconds * (5 if blind else 1))
 
 
-def action_count(search: MoveSearch) -> int:
-    return math.prod(levels + search.menu.releases + 1 for levels in search.grid.shape)
-
-
 def expected_inflow(problem: Problem, chain: Markov, season: int) -> Floats:
     """What releases are listed for when the inflow is not known: the mean where it can be
     stored, and the least where it could only stand in for a release."""
@@ -126,7 +121,7 @@ def move_table(
     problem: Problem, search: MoveSearch, chain: Markov, progress: Callable[[str, int, int], None]
 ) -> Moves:
     seasons, patterns, _ = chain.inflow.shape
-    storages, actions = search.grid.storages, action_count(search)
+    storages, actions = search.grid.storages, search.actions
     states, axes = len(storages), len(search.grid.levels)
     possible = chain.probability.sum(axis=1) > 0
     possible[0] |= chain.opening.any(axis=0)
@@ -139,18 +134,8 @@ def move_table(
     def part(task: tuple[int, int, int]) -> list[np.ndarray]:
         t, p, first = task
         starts, inflow = storages[first : first + together], chain.inflow[t, p].copy()
-        most = len(starts) * actions
-        found = [np.empty((most, *column.shape[1:]), column.dtype) for column in columns]
-        count = tabulate(
-            search.tools(),
-            t,
-            starts,
-            expected_inflow(problem, chain, t) if search.menu.blind else inflow,
-            inflow,
-            counts[t, p, first + 1 :],
-            *found,
-        )
-        return [column[:count].copy() for column in found]
+        listed = expected_inflow(problem, chain, t) if search.menu.blind else inflow
+        return search.moves(t, starts, listed, inflow, counts[t, p, first + 1 :])
 
     firsts = range(0, states, together)
     tasks = [(t, p, first) for t, p in np.argwhere(possible).tolist() for first in firsts]

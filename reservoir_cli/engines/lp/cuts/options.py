@@ -4,10 +4,15 @@ from __future__ import annotations
 
 from pydantic import Field
 
-from reservoir_cli.engines.inflow_state import ChainOptions
+from reservoir_cli.engines.inflow_state import DroughtOptions
 
 
-class SDDPOptions(ChainOptions):
+class SDDPOptions(DroughtOptions):
+    usual_classes = (7, 9)  # each has cuts and a program of its own
+
+    classes: int | None = Field(default=None, ge=1, le=50)
+    """Inflow classes in each period, where a Markov model has to be fitted. Default: 7, or 9 for
+    days."""
     max_iterations: int | None = Field(default=None, ge=1, le=1_000_000)
     """The most forward and backward passes; on a cyclic horizon, the most sweeps round the year.
     Default: 1,000 passes or 20 sweeps; fewer passes where they would take minutes."""

@@ -1,0 +1,1 @@
+"""Stress tests: how much change a stored policy bears."""
