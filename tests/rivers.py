@@ -1,6 +1,7 @@
 """One reservoir on real rivers: learn from one half of the record, and evaluate on the other.
 
 `python -m tests.rivers METHOD...` prints the share of the way from sop to foresight that each goes.
+With `--generators` it prints how well a fitted generator keeps each record.
 """
 
 import functools
@@ -11,7 +12,9 @@ from pathlib import Path
 import numpy as np
 
 import reservoir_cli
+from reservoir_cli.inflows.checks import check_fit
 from reservoir_cli.spec.document import dump
+from reservoir_cli.studies.generators import fitted
 from tests.helpers import SHARED, problem
 
 RIM = "california/rim-inflows-monthly-taf.csv"
@@ -82,9 +85,30 @@ def gap_closed(flow, size, methods):
     return [(totals[name] - totals["sop"]) / gap for name in methods]
 
 
-if __name__ == "__main__":
-    names, found = sys.argv[1:] or ["auto"], []
+FITS = [(river, "month") for river in RECORDS]
+FITS += [(river, step) for step in ("week", "day") for river in ("Folsom", "Cotter")]
+
+
+def checked(river, step, order=1):
+    return check_fit(fitted(problem(record(river, step)), order, 0))
+
+
+def print_generators():
+    for river, step in FITS:
+        ratios = (f"{one.ratio:.2f}" for one in checked(river, step).comparisons[1:])
+        print(f"| {river} | {step} |", " | ".join(ratios), "|", flush=True)
+
+
+def print_gaps(names):
+    found = []
     for river, size in CASES:
         found.append(gap_closed(months(river), size, names))
         print(f"{river}, {size}:", *(f"{share:.0%}" for share in found[-1]), flush=True)
     print("Mean:", *(f"{share:.1%}" for share in np.mean(found, axis=0)))
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["--generators"]:
+        print_generators()
+    else:
+        print_gaps(sys.argv[1:] or ["auto"])

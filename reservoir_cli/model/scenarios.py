@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -69,12 +69,13 @@ class Scenarios:
     def rearranged(self, source: Ints, stretch: Floats) -> Scenarios:
         """With each period's inflow taken from its `source` (n, T), at the same rate of flow."""
         own = np.arange(len(self))[:, None], source
-        parts: dict[str, Any] = {
+        parts = {
             name: value[own]
             for name in ("state", "pattern", "forecast")
             if (value := getattr(self, name)) is not None
         }
-        return replace(self, inflow=self.inflow[own] * (stretch / stretch[own])[..., None], **parts)
+        parts["inflow"] = self.inflow[own] * (stretch / stretch[own])[..., None]
+        return replace(self, timeline=self.timeline, **parts)
 
     @staticmethod
     def joined(batches: Sequence[Scenarios]) -> Scenarios:
