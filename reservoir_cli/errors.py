@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any
 
 
 class ResoError(Exception):
@@ -40,6 +41,8 @@ class Fault:
     line: int | None
     key: str
     reason: str
+    # For a fault in a series file: values of its keys that would settle it.
+    remedy: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def __str__(self) -> str:
         place = self.file if self.line is None else f"{self.file}:{self.line}"
@@ -66,10 +69,18 @@ class FaultError(InputError):
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` is most likely a misspelling of."""
+    """The choice that `word` is most likely a misspelling of. A wrong guess is worse than none."""
     folded = {choice.casefold()[:100]: choice for choice in islice(choices, 2000)}
-    match = difflib.get_close_matches(word.casefold()[:100], folded, n=1, cutoff=0.6)
-    return folded[match[0]] if match else None
+    word = word.casefold()[:100]
+    for match in difflib.get_close_matches(word, folded, n=5, cutoff=0.5):
+        short, long = sorted((word, match), key=len)
+        is_slip = len(short) == len(long) > 2 and (
+            sorted(word) == sorted(match) or sum(map(str.__ne__, word, match)) == 1
+        )
+        is_cut = len(short) > 2 and long.startswith(short)
+        if is_slip or is_cut or difflib.SequenceMatcher(None, match, word).ratio() >= 0.76:
+            return folded[match]
+    return None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

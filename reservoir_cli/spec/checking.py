@@ -21,6 +21,20 @@ from reservoir_cli.spec.document import Document, Key, fold
 
 _SALVAGE = "salvage"
 _MOST_FAULTS = 100  # past these, looking on would only take time
+# Keys that other tools have, and ours for the same thing.
+_OTHER_NAMES = {
+    "lag": "delay", "travel_time": "delay", "min_storage": "minimum", "dead_storage": "minimum",
+    "max_storage": "capacity", "max_volume": "capacity", "min_volume": "minimum",
+    "initial_storage": "initial", "initial_volume": "initial", "downstream": "to",
+    "seepage": "leakage", "min_release": "release", "max_release": "release", "source": "from",
+    "rule_curve": "guide_curve", "timestep": "step", "delimiter": "separator", "path": "file",
+    "na_values": "missing", "catchment_area": "area", "discount_rate": "discount",
+}  # fmt: skip
+
+
+def meant_key(name: str, known: list[str]) -> str | None:
+    """The key that an unknown one most likely stands for."""
+    return own if (own := _OTHER_NAMES.get(fold(name))) in known else closest(name, known)
 
 
 class Section(BaseModel):
@@ -53,7 +67,7 @@ class Section(BaseModel):
         for key, value in data.items() if isinstance(data, dict) else ():
             name = fold(key) if fold(key) in known and fold(key) not in tidy else key
             if name not in known and salvage:
-                name = closest(name, [k for k in known if k not in map(fold, data)]) or ""
+                name = meant_key(name, [k for k in known if k not in map(fold, data)]) or ""
             # An empty value is as good as an absent key, unless it means "nowhere".
             if name and (value is not None or name == "spill_to" or name not in known):
                 tidy[name] = value
@@ -129,8 +143,8 @@ class Report:
             owner, place = _locate(section, item["loc"])
             if item["type"] == "extra_forbidden":
                 known = owner.known_keys()
-                meant.add((*place[:-1], closest(str(place[-1]), known)))
-                self.add((*key, *place), f"unknown key; {suggest(str(place[-1]), known)}")
+                meant.add((*place[:-1], match := meant_key(str(place[-1]), known)))
+                self.add((*key, *place), f"unknown key; {suggest(match or '', known)}")
             elif item["type"] != "missing" or place not in meant:
                 self.add((*key, *place), _explain(item))
         return section.model_validate(data, context=_SALVAGE)

@@ -117,7 +117,27 @@ def _shape(values: Values, spec: ReservoirSpec, key: Key) -> tuple[Curve | None,
         else None
         for axis in ("level", "area")
     )
+    if level is not None and area is not None:
+        _remark_on_area(values, level, area, key)
     return level, area
+
+
+def _remark_on_area(values: Values, level: Curve, area: Curve, key: Key) -> None:
+    """Storage grows by the area times the rise, so a wrong unit on any axis shows here."""
+    units = values.units
+    if not units.volume or not values.report.is_sound("units"):
+        return
+    swept = (
+        np.trapezoid(area.y[0], level.y[0]) * factor(units.area, "m2") * factor(units.level, "m")
+    )
+    ratio = swept * factor("m3", units.volume) / np.ptp(level.x[0])
+    if ratio > 0 and not 1 / 2 < ratio < 2:
+        size = f"{ratio:,.3g} times" if ratio > 1 else f"1/{1 / ratio:,.3g} of"
+        values.report.notice(
+            (*key, "area"),
+            f"is about {size} what the levels and storages imply; check that they are in "
+            f"{units.area}, {units.level} and {units.volume}, or give the curve its units",
+        )
 
 
 def _storage_limits(
@@ -180,9 +200,17 @@ def _evaporation(
     if not units.volume or not values.report.is_sound("units"):
         return depth
     metres = depth * factor(units.level, "m")
-    if (np.abs(metres) > 0.05 * values.time.row_days).any():
-        reason = f"is up to {np.abs(depth).max():g} {units.level} a {values.time.step}"
-        values.report.add(key, f"{reason}, more than any lake loses; write its unit, as 120 mm")
+    days = values.time.row_days
+    # The heaviest rains on record come to about 2 m in a day, and grow as the root of the time.
+    for wrong, what in (
+        (metres > 0.05 * days, "loses"),
+        (-metres > 2 * days**0.5, "gains by rain"),
+    ):
+        if wrong.any():
+            reason = f"is up to {np.abs(depth[wrong]).max():g} {units.level} a {values.time.step}"
+            values.report.add(
+                key, f"{reason}, more than any lake {what}; write its unit, as 120 mm"
+            )
     return metres * factor(units.area, "m2") * factor("m3", units.volume)
 
 

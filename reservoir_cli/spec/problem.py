@@ -27,6 +27,7 @@ from reservoir_cli.spec.changes import read_change, with_demand
 from reservoir_cli.spec.checking import Report, describe
 from reservoir_cli.spec.dated import Dating, undated_values
 from reservoir_cli.spec.demands import build_demands
+from reservoir_cli.spec.discounts import read_discount
 from reservoir_cli.spec.document import Document, find_key, fold
 from reservoir_cli.spec.files import Arrays, Files, Memo
 from reservoir_cli.spec.generators import build_par
@@ -277,7 +278,8 @@ def _time(report: Report, spec: schema.TimeSpec | None) -> Time:
             report.add(key, "most years have no 29 February; choose another day")
         else:
             year, month, day = date[0], date[1], date[2] or 1
-    return Time(periods or 1, cyclic, spec.discount, spec.step, month, day, year)
+    discount = read_discount(report, spec.discount, spec.step)
+    return Time(periods or 1, cyclic, discount, spec.step, month, day, year)
 
 
 def _inflows(values: Values, raw: Any, names: list[str]) -> InflowModel | None:
@@ -286,6 +288,8 @@ def _inflows(values: Values, raw: Any, names: list[str]) -> InflowModel | None:
         report.add(key, f"must be a mapping with a model, not {describe(raw)}")
         return None
     model = raw.get(find_key(raw, "model"))
+    if model is None and any(find_key(raw, name) for name in ("file", "values", "columns")):
+        model = "record"
     if fold(str(model)) not in _MODELS:
         reason = "is required" if model is None else f"cannot be {describe(model)}"
         report.add((*key, "model"), f"{reason}; {suggest(str(model), _MODELS)}")

@@ -134,8 +134,9 @@ def _from_efficiency(
         report.add(place, "is required where the head varies; add the level below the dam")
         return turbine
     if isinstance(spec.tailwater, dict):
-        table = values.points(spec.tailwater, {"flow": FLOW, "value": LEVEL}, place)
-        if (curve := values.curve(table, "flow", "value", place)) is None:
+        axis = "value" if "value" in map(str.casefold, spec.tailwater) else "level"
+        table = values.points(spec.tailwater, {"flow": FLOW, axis: LEVEL}, place)
+        if (curve := values.curve(table, "flow", axis, place)) is None:
             return turbine
         below = float(curve.y.min())
         rise = Curve(curve.x, curve.y - below, curve.slope).scaled(per_head)

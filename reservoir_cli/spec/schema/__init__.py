@@ -53,8 +53,8 @@ class TimeSpec(Section):
     start: str | None = None
     """A month, a day (`1 April`) or a date. It begins the water year and every list by period.
     Default: 1 January or, for a finite horizon on a record, the record's first day."""
-    discount: float = Field(default=1.0, gt=0, le=1)
-    """The value of the next period's reward, per unit."""
+    discount: Quantity = 1.0
+    """The value of the next period's reward, per unit; or a rate of interest, as `5%/year`."""
 
 
 class TurbineSpec(Section):
@@ -71,7 +71,7 @@ class TurbineSpec(Section):
     head: Quantity = None
     """A fixed head. Without it the head is the reservoir's level less the tailwater's."""
     tailwater: Curve = None
-    """The level below the dam: a number, or a curve of `flow`."""
+    """The level below the dam: a number, or a curve of `level` by `flow`."""
     max_power: Series = None
     """The generator's rating."""
     head_at: Literal["start", "mean"] | None = None
