@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from reservoir_cli.cli import flags
+from reservoir_cli.cli.data_files import is_data_file, show_data_file
 from reservoir_cli.cli.terminal import note, print_tables, text_output
 from reservoir_cli.errors import InputError
 
@@ -14,7 +15,9 @@ if TYPE_CHECKING:
 
 
 def inflows(
-    file: flags.File,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A problem, a config or a data file.")
+    ],
     csv: Annotated[
         bool,
         typer.Option("--csv", help="Print the flows themselves, in the problem's volume unit."),
@@ -52,6 +55,8 @@ def inflows(
     from reservoir_cli.reporting.columns import write_csv
     from reservoir_cli.studies import generators
 
+    if is_data_file(file):
+        return show_data_file(file, settings, csv, output, fit or generate is not None)
     config = flags.read_config(file, settings)
     definition = config.define()
     problem, model = definition.problem, definition.problem.inflows

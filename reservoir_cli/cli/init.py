@@ -27,6 +27,10 @@ def init(
         str | None,
         typer.Option("--unit", metavar="UNIT", help="Of its flows, as cfs, m3/s or TAF."),
     ] = None,
+    area: Annotated[
+        str | None,
+        typer.Option("--area", metavar="AREA", help="Of the catchment, for flows in mm/day."),
+    ] = None,
     capacity: Annotated[
         str | None, typer.Option(metavar="VOLUME", help="Of the reservoir, as '120 hm3'.")
     ] = None,
@@ -53,13 +57,15 @@ def init(
             print(f"{name:<20}{description}")
         return
     if inflows is None:
-        if column or unit or capacity or demand or settings:
-            raise InputError("--column, --unit, --capacity, --demand and --set need --inflows FILE")
+        if column or unit or area or capacity or demand or settings:
+            raise InputError(
+                "--column, --unit, --area, --capacity, --demand and --set need --inflows FILE"
+            )
         files = projects.from_example(example or "folsom")
     elif example is not None:
         raise InputError("start from --example or from --inflows, not both")
     else:
-        changes = flags.assignments(settings, "--set")
+        changes = flags.assignments(settings, "--set") | ({"inflows.area": area} if area else {})
         files = projects.from_record(folder, inflows, column, unit, capacity, demand, changes, note)
     written = projects.write_project(folder, files)
     for path in written:

@@ -25,10 +25,10 @@ from reservoir_cli.store.writer import writing
 
 # A record's keys: for what its cells mean, for which are read and as what dates, and for what the
 # reader finds by itself unless a file is ambiguous.
-_MEANING = ("missing", "gaps", "negative", "spread")
-_CHOICES = ("sheet", "where", "repeats", "dates", "year_label")
+_MEANING = ("missing", "gaps", "negative", "spread", "area")
+_CHOICES = ("member", "sheet", "where", "repeats", "dates", "year_label")
 _SPELLING = ("encoding", "separator", "decimal", "step")
-_OTHER_LAYOUT = ("no column", "no row has", "has no sheet")
+_OTHER_LAYOUT = ("no column", "no row has", "has no sheet", "holds no file")
 
 
 def _section(data: Any, key: str) -> Any:

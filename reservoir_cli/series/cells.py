@@ -1,59 +1,41 @@
-"""A text file or a workbook, as rows of cells."""
+"""Text as rows of cells."""
 
 from __future__ import annotations
 
 import csv
-import datetime
-import io
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
-from reservoir_cli.errors import suggest
 from reservoir_cli.series import numbers
 from reservoir_cli.series.dates import month_named, parse_stamp
 from reservoir_cli.series.options import FileOptions
-from reservoir_cli.series.text import decode, read_bytes, refuse
+from reservoir_cli.series.sheet import MAX_CELLS, Row, Sheet
+from reservoir_cli.series.text import refuse
 
-MAX_BYTES, MAX_LINE = 128 * 2**20, 200_000
-MAX_SHEET_CELLS = 20_000_000
+MAX_LINE = 200_000
+_LONGEST_QUOTE = 30  # lines
 SPACES = " "
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": SPACES}
-_COMMENT = re.compile(r"""\s*["']?(#(?!n/?[av]|\w+[!?]|div/0!)|%|//|!)+""", re.IGNORECASE)
+COMMENT = re.compile(r"""\s*["']?(#(?!n/?[av]|\w+[!?]|div/0!)|%|//|!)+""", re.IGNORECASE)
 _SPACED = re.compile(r'"[^"]*"|\S+')
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    is_comment: bool = False
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """The rows that hold anything."""
-
-    label: str  # how messages name it
-    rows: list[Row]
-    separator: str | None  # None in a workbook
-    name: str = ""
-    guessed_encoding: str | None = None
-    notices: tuple[str, ...] = ()
+_JOINS = re.compile(r"\d\d?:\d\d\S*|[AP]M|[(\[].*")
 
 
 def read_sheets(file: Path, options: FileOptions) -> list[Sheet]:
-    data = read_bytes(file, MAX_BYTES)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _read_workbook(data, file, options.sheet)
-    text, guessed = decode(data, file, options.encoding)
+    """The tables of a file of any format, for a reader that finds its own way in them."""
+    from reservoir_cli.series.formats import open_file
+
+    if not isinstance(sheets := open_file(file, options), list):
+        raise refuse(sheets.label, None, f"is {sheets.kind}, and a table is needed here")
+    return sheets
+
+
+def text_sheet(text: str, file: str, options: FileOptions, guessed: str | None = None) -> Sheet:
+    if text.count("\n") > MAX_CELLS:
+        raise refuse(file, None, f"has more than the limit of {MAX_CELLS:,} lines")
     lines = text.split("\n")
     if len(longest := max(lines, key=len)) > MAX_LINE:
         reason = f"this line is longer than the limit of {MAX_LINE:,} characters"
@@ -62,30 +44,59 @@ def read_sheets(file: Path, options: FileOptions) -> list[Sheet]:
     if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         separator, lines[0] = separator or stated[1], ""
     separator = separator or _find_separator(lines, file, options)
+    if separator != SPACES and text.count(separator) > MAX_CELLS:
+        raise refuse(file, None, f"has more than the limit of {MAX_CELLS:,} cells")
     try:
         rows = list(_split(lines, separator))
     except csv.Error as error:
         raise refuse(file, None, f"cannot be read as a table: {error}") from None
-    return [Sheet(str(file), rows, separator, guessed_encoding=guessed)]
+    return Sheet(file, rows, separator, guessed_encoding=guessed)
 
 
 def _split(lines: list[str], separator: str) -> Iterator[Row]:
+    # Past the last line that needs care, the rest of a long file is cut in one go.
+    text = "\n".join(lines)
+    is_spaced = separator == SPACES
+    careful = [text.rfind(mark) for mark in (*"\"'=#%!\xa0", "//", *(":([" * is_spaced))]
+    if is_spaced and (letter := re.search(r"[^\W\d]", text[::-1])):
+        careful.append(len(text) - 1 - letter.start())
+    plain_from = text.count("\n", 0, max(*careful, 0)) + 1
     number = 0
-    while number < len(lines):
+    while number < min(plain_from, len(lines)):
         line, first = lines[number], number + 1
         number += 1
-        if comment := _COMMENT.match(line):
+        if comment := COMMENT.match(line):
             line = line[comment.end() :].lstrip()
-        elif separator != SPACES and line.count('"') % 2:
-            # A heading may be wrapped inside its quotes; a stray quote must not swallow rows.
-            ahead = lines[number : number + 3]
-            close = next((k for k, later in enumerate(ahead) if '"' in later), None)
-            if close is not None and ahead[close].count('"') % 2 and not line[:1].isdigit():
-                line = " ".join([line, *ahead[: close + 1]])
-                number += close + 1
+        elif not is_spaced and line.count('"') % 2:
+            rest = _rest_of_quote(line, lines[number : number + _LONGEST_QUOTE], separator)
+            line, number = " ".join([line, *rest]), number + len(rest)
         cells = _cells(line, separator)
         if any(cells):
             yield Row(first, cells, comment is not None)
+    rest = lines[number:]
+    cut = [line.split(None if is_spaced else separator) for line in rest]
+    if not is_spaced and re.search(rf"[^\S\n{re.escape(separator)}]", "\n".join(rest)):
+        cut = [list(map(str.strip, cells)) for cells in cut]
+    new = tuple.__new__  # a third of the time that Row(...) takes
+    yield from [
+        new(Row, (k, cells, False)) for k, cells in enumerate(cut, number + 1) if any(cells)
+    ]
+
+
+def _rest_of_quote(line: str, ahead: list[str], separator: str) -> list[str]:
+    """The lines into which a quoted cell runs on. A stray quote must not swallow rows."""
+    taken: list[str] = []
+    if not re.search(rf'(^|{re.escape(separator)}) *"(?:[^"]|"")*$', line):
+        return taken
+    shape = re.sub(r"\d", "0", line.split(separator)[0])
+    for later in ahead:
+        if "0" in shape and re.sub(r"\d", "0", later.split(separator)[0]) == shape:
+            break
+        taken.append(later)
+        if later.count('"') % 2:
+            is_closed = re.match(rf'(?:[^"]|"")*" *({re.escape(separator)}|$)', later)
+            return taken if is_closed else []
+    return []
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -119,7 +130,7 @@ def _join_spaced(words: list[str]) -> list[str]:
             break
     cells: list[str] = []
     for word in words:
-        if cells and re.fullmatch(r"\d\d?:\d\d\S*|[AP]M|[(\[].*", word):
+        if cells and _JOINS.fullmatch(word):
             cells[-1] += " " + word
         else:
             cells.append(word)
@@ -130,10 +141,10 @@ def _is_datum(cell: str) -> bool:
     return numbers.is_number(cell) or parse_stamp(cell) is not None or bool(month_named(cell))
 
 
-def _find_separator(lines: list[str], file: Path, options: FileOptions) -> str:
+def _find_separator(lines: list[str], file: str, options: FileOptions) -> str:
     """The separator that cuts the most of a sample of the file into whole dates and numbers."""
-    lines = lines[:10_000]
-    plain = [line for line in lines if line.strip() and not _COMMENT.match(line)]
+    lines = lines[:2000] if any(lines[1000:2000]) else lines[:100_000]
+    plain = [line for line in lines if line.strip() and not COMMENT.match(line)]
     body = [line for line in plain if re.search(r"\d", line)]
     sample = body[max(0, len(body) // 2 - 30) :][:60]
     scores = {}
@@ -149,6 +160,8 @@ def _find_separator(lines: list[str], file: Path, options: FileOptions) -> str:
     best = max(scores, key=lambda separator: scores[separator], default=None)
     if best is None or scores[best] == 0:
         return "\t"
+    if {",", SPACES} <= {own for own, score in scores.items() if score >= scores[best] * 0.999}:
+        return _comma_or_spaces(plain, body, sample) if best == "," else best
     if best != ",":
         return best
     # "12,5" on every line may be one column with a decimal comma. A heading tells.
@@ -171,54 +184,12 @@ def _find_separator(lines: list[str], file: Path, options: FileOptions) -> str:
     )
 
 
-def _read_workbook(data: bytes, file: Path, wanted: str | None) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if data.startswith(b"PK"):
-            _check_size(zipfile.ZipFile(io.BytesIO(data)), file)
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = workbook.sheet_names
-        if wanted is not None:
-            names = [name for name in names if name.strip().casefold() == wanted.casefold()]
-            if not names:
-                remedy = suggest(wanted, workbook.sheet_names)
-                raise refuse(file, None, f"has no sheet '{wanted}'; {remedy}")
-        sheets = []
-        for name in names:
-            sheet = workbook.get_sheet_by_name(name)
-            top, left = sheet.start or (0, 0)
-            rows = []
-            for line, values in enumerate(sheet.to_python(), top + 1):
-                cells = [""] * left + [_written(value) for value in values]
-                if any(cells):
-                    rows.append(Row(line, cells, bool(_COMMENT.match(cells[0]))))
-            sheets.append(Sheet(f"{file} [{name}]", rows, None, name))
-    except (CalamineError, zipfile.BadZipFile, OSError, EOFError) as error:
-        raise refuse(file, None, f"cannot be read as a workbook: {error}") from None
-    return sheets
-
-
-def _check_size(archive: zipfile.ZipFile, file: Path) -> None:
-    """A sheet is held as a full rectangle, so one far-off cell in a small file could fill
-    memory."""
-    if sum(entry.file_size for entry in archive.infolist()) > 4 * MAX_BYTES:
-        raise refuse(file, None, f"unpacks to more than the limit of {MAX_BYTES // 2**18} MB")
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-            places = re.findall(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>', archive.read(name))
-            letters = max((column for column, _ in places), key=lambda c: (len(c), c), default=b"")
-            width = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters)))
-            if places and width * int(places[-1][1]) > MAX_SHEET_CELLS:
-                raise refuse(file, None, f"has a sheet of more than {MAX_SHEET_CELLS:,} cells")
-
-
-def _written(value: object) -> str:
-    if isinstance(value, float):
-        if value.is_integer() and abs(value) < 1e15:
-            return str(int(value))
-        text = repr(value)
-        return text + "0" if re.fullmatch(r".*\.\d{3}", text) else text  # 1.234 is no thousand
-    if isinstance(value, datetime.datetime):
-        return (value + datetime.timedelta(milliseconds=500)).isoformat(" ", "seconds")
-    return str(value).strip()
+def _comma_or_spaces(plain: list[str], body: list[str], sample: list[str]) -> str:
+    """In "31JAN2000 2400,101", 2400 is a time. In "31JAN2000 1234,5", it begins a flow."""
+    clocks = [match[1] for line in sample if (match := re.search(r" (\d{4}),\d", line))]
+    if not clocks:
+        return ","
+    heading = [line for line in plain[: plain.index(body[0]) + 1] if line[:1].isalpha()][-1:]
+    if heading and heading[0] not in sample:
+        return "," if "," in heading[0] else SPACES
+    return "," if all(int(clock) % 5 == 0 for clock in clocks) else SPACES

@@ -4,25 +4,20 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections import Counter
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import Fault, FaultError, suggest
 from reservoir_cli.series import numbers
-from reservoir_cli.series.cells import SPACES, Row
+from reservoir_cli.series.cells import SPACES
 from reservoir_cli.series.options import FileOptions
-from reservoir_cli.series.pivot import PIVOTED
+from reservoir_cli.series.sheet import Row, cells_of
 from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
 
 Choice = str | int | None  # a heading, a position counted from 1, or the only column of numbers
-
-
-_VALUE_COLUMNS: WeakKeyDictionary[Table, list[int]] = WeakKeyDictionary()
 
 
 class Preferred(str):
@@ -40,8 +35,7 @@ def _loose(heading: str) -> str:
 
 
 def width_of(table: Table) -> int:
-    counts = Counter(len(row.cells) for row in table.rows)
-    return max(counts, key=lambda width: (counts[width], width))
+    return max(table.widths, key=lambda width: (table.widths[width], width))
 
 
 def heading_rows(table: Table) -> list[Row]:
@@ -61,21 +55,7 @@ def heading_rows(table: Table) -> list[Row]:
 
 def value_columns(table: Table) -> list[int]:
     """The columns that hold numbers and are neither a date nor a station's code."""
-    if table not in _VALUE_COLUMNS:
-        _VALUE_COLUMNS[table] = _find_value_columns(table)
-    return _VALUE_COLUMNS[table]
-
-
-def _find_value_columns(table: Table) -> list[int]:
-    sample = table.rows[:: max(1, len(table.rows) // 200)]
-    found, varying = [], []
-    for column in range(max(len(row.cells) for row in sample)):
-        cells = [cell for row in sample if not numbers.is_missing(cell := row.cell(column))]
-        if column not in table.keys and 2 * sum(map(numbers.is_number, cells)) > len(cells):
-            found.append(column)
-            if len(set(cells)) > 1 or column > max(table.keys, default=-1):
-                varying.append(column)
-    return varying or found
+    return table.value_columns
 
 
 def name_of(table: Table, column: int) -> str:
@@ -91,7 +71,7 @@ def name_of(table: Table, column: int) -> str:
 
 def find_column(table: Table, choice: Choice) -> int:
     label, headings = table.sheet.label, heading_rows(table)
-    if headings and headings[0].cell(1) == PIVOTED:
+    if table.sheet.layout:
         return 1
     if choice is not None:
         for fold in (str, plain, _loose, lambda name: name.lstrip("0")):
@@ -105,7 +85,7 @@ def find_column(table: Table, choice: Choice) -> int:
                 if found:
                     return found[0]
     columns, choice = value_columns(table), None if isinstance(choice, Preferred) else choice
-    if isinstance(choice, int) and 1 <= choice <= max(len(row.cells) for row in table.rows):
+    if isinstance(choice, int) and 1 <= choice <= max(table.widths):
         if choice - 1 in table.keys:
             raise refuse(label, None, f"column {choice} holds the rows' dates or numbers")
         return choice - 1
@@ -129,9 +109,12 @@ def find_column(table: Table, choice: Choice) -> int:
 
 def select_rows(table: Table, where: dict[str, str]) -> Table:
     """Keep the rows of one station or variable, in a file that stacks several."""
-    for name, wanted in where.items():
-        column = find_column(table, name)
-        keep = [k for k, row in enumerate(table.rows) if plain(row.cell(column)) == plain(wanted)]
+    for name, wanted in () if table.sheet.layout else where.items():
+        column = find_column(table, int(name) if name.isdecimal() and len(name) < 4 else name)
+        cells = cells_of(table.rows, column)
+        same = {cell for cell in set(cells) if plain(cell) == plain(wanted)}
+        same = same or {cell for cell in set(cells) if cell.lstrip("0") == wanted}
+        keep = [k for k, cell in enumerate(cells) if cell in same]
         if not keep:
             remedy = suggest(wanted, dict.fromkeys(row.cell(column) for row in table.rows))
             raise refuse(table.sheet.label, None, f"no row has {name} '{wanted}'; {remedy}")
@@ -147,6 +130,8 @@ def check_widths(table: Table) -> None:
     width, label = width_of(table), table.sheet.label
     named = max((len(row.cells) for row in heading_rows(table)), default=0)
     spaced = table.sheet.separator == SPACES
+    if max(table.widths) <= (width if spaced or named < 2 else named):
+        return
     for row in table.rows:
         extra = row.cells[width if spaced or named < 2 else named :]
         # A number split at a comma leaves digits over; a flag or a remark does no harm.
@@ -159,47 +144,66 @@ def check_widths(table: Table) -> None:
             raise refuse(label, row.line, reason)
 
 
-def decimal_mark(table: Table, columns: list[int], options: FileOptions) -> str:
+def decimal_mark(table: Table, columns: list[int], options: FileOptions) -> tuple[str, list[str]]:
+    """With a notice, if the numbers themselves leave it open."""
     if options.decimal:
-        return options.decimal
+        return options.decimal, []
     proven, doubtful, whole = numbers.decimal_evidence(
         row.cell(column) for row in table.rows for column in columns
     )
     if proven is None and doubtful is not None:
-        others = value_columns(table)
+        others = [c for c in range(width_of(table)) if c not in table.keys]
         proven = numbers.decimal_evidence(r.cell(c) for r in table.rows for c in others)[0]
     if proven is not None or doubtful is None:
-        return proven or "."
+        return proven or ".", []
     # Thousands are grouped with a point only where the comma is the decimal mark.
     separator = table.sheet.separator
     if "." in doubtful and (separator == "," or (separator != ";" and not whole)):
-        return "."
+        return ".", []
+    mark = "." if "." in doubtful else ","
+    if not whole and (sign := _sign_of_decimals(table, mark)):
+        notice = f"'{doubtful}' is read as a decimal, since the file has {sign} (see decimal)"
+        return mark, [f"{table.sheet.label}: {notice}"]
     line = next(row.line for row in table.rows if doubtful in row.cells)
     reason = f"""'{doubtful}' may be a decimal or a thousand; say decimal: "." or decimal: ",\""""
-    raise refuse(table.sheet.label, line, reason)
+    other = "," if mark == "." else "."
+    raise refuse(table.sheet.label, line, reason, decimal=other if whole else mark)
+
+
+def _sign_of_decimals(table: Table, mark: str) -> str | None:
+    """What else in the file shows that `mark` is its decimal mark."""
+    text = " ".join(cell for row in table.headings[:300] + table.footer for cell in row.cells)
+    figures = re.findall(r"(?<![\w.,:/-])-?\d+[.,]\d+(?![\w:/-]|[.,]\d)", text)
+    if proven := numbers.decimal_evidence(figures)[0]:
+        return "other numbers with that mark" if proven == mark else None
+    if mark == "." and any(row.is_comment for row in table.headings):
+        return "comments, as programs write them"
+    is_iso = any(re.match(r"\d{4}-\d\d", table.rows[0].cell(c)) for c in table.keys)
+    return "ISO dates" if mark == "." and is_iso else None
 
 
 def read_column(table: Table, column: int, decimal: str, options: FileOptions) -> Floats:
     """The column's numbers, with NaN for every mark of a missing one."""
     marks = {plain(mark) for mark in options.missing if isinstance(mark, str)}
-    values = np.full(len(table.rows), np.nan)
+    cells = cells_of(table.rows, column)
     last = max(value_columns(table), default=0) if table.sheet.separator == SPACES else -1
-    faults = []
-    for k, row in enumerate(table.rows):
-        cell = row.cell(column)
-        if len(row.cells) <= last:  # spaces do not show which cell is empty
-            continue
-        if (value := numbers.parse(cell, decimal)) is not None:
-            values[k] = value
-        elif not numbers.is_missing(cell) and plain(cell) not in marks:
-            faults.append((row.line, cell))
+    if min(table.widths) <= last:  # spaces do not show which cell is empty
+        cells = [
+            c if len(row.cells) > last else "" for row, c in zip(table.rows, cells, strict=True)
+        ]
+    values, odd = numbers.parse_all(cells, decimal)
+    odd = {cell for cell in odd if not numbers.is_missing(cell) and plain(cell) not in marks}
+    faults = [(table.rows[k].line, c) for k, c in enumerate(cells) if c in odd] if odd else []
     if faults:
         name, label = name_of(table, column), table.sheet.label
         if len(faults) > 0.9 * len(values) and not numbers.is_number(faults[0][1]):
             remedy = suggest("", [name_of(table, c) for c in value_columns(table)])
             raise refuse(label, faults[0][0], f"holds text, as '{faults[0][1]}'; {remedy}", name)
+        # A few words without digits, such as Ice, are marks. Anything else is a slip.
+        are_marks = len(odd) < 6 and not re.search(r"\d", "".join(odd))
+        keys = {"missing": [*options.missing, *sorted(odd)]} if are_marks else {}
         raise FaultError(
-            [Fault(label, line, name, _not_a_number(cell, decimal)) for line, cell in faults[:10]]
+            [Fault(label, k, name, _not_a_number(cell, decimal), keys) for k, cell in faults[:10]]
         )
     values[numbers.sentinels(values, [m for m in options.missing if not isinstance(m, str)])] = (
         np.nan

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reservoir_cli.arrays import Bools, Dates, Ints
 from reservoir_cli.model.calendar import from_date, to_date
@@ -19,14 +20,14 @@ _MONTH_NAMES = (
     "february februar fevrier febrero fevereiro febbraio februari",
     "march marz maerz mrz mars marzo marco maart mrt",
     "april avril abril aprile",
-    "may mai mayo maio maggio mei",
+    "may mai mayo maio maggio mei maj",
     "june juni juin junio junho giugno",
     "july juli juillet julio julho luglio",
-    "august aout agosto augustus",
+    "august aout agosto augustus augusti agustus",
     "september septembre septiembre setembro settembre",
     "october oktober octobre octubre outubro ottobre",
     "november novembre noviembre novembro",
-    "december dezember decembre diciembre dezembro dicembre",
+    "december dezember decembre diciembre dezembro dicembre desember",
 )
 _MONTHS = {
     name[:size]: month
@@ -38,7 +39,8 @@ _MONTHS = {
 _FILLER = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|of|de|m")
 _ISO = re.compile(r"(\d{4,6})-(\d\d)-(\d\d)", re.ASCII)
 _CLOCK = re.compile(
-    r"(?:,?\s+|T|_)(?:(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?|(?<=\d{8}.)(\d\d)(\d\d)(\d\d)?)"
+    r"(?:,?\s+|[T_/:-])(?:(\d{1,2})[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?"
+    r"|(?<=\d\d.)(\d\d)(\d\d)(\d\d)?|(?<=\d\dT)(\d\d))"
     r"\s*([ap]\.?m\.?)?\s*(?:[a-z]{1,4})?\s*(?:([+-])(\d\d):?(\d\d)?)?$",
     re.IGNORECASE | re.ASCII,
 )
@@ -46,6 +48,8 @@ _SHAPE = re.compile(r"[^\W_]+([-/.,' _]{1,2}[^\W_]+){0,4}\.?")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day-first", "month-first", "year-first"
+DAYS_360, DAYS_365 = "360-day", "365-day"
+_DAY = 86_400
 
 
 class Stamp(NamedTuple):
@@ -62,6 +66,51 @@ class Stamp(NamedTuple):
     offset: int = 0  # of the time zone, in seconds
 
 
+ORDERS = ("", "Ymd", "ymd", "dmY", "dmy", "xmx", "xxY", "xxx")
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """A column of stamps."""
+
+    orders: Ints  # (rows,) places in ORDERS; 0 where a row has no date
+    numbers: Ints  # (rows, 5) as in a Stamp
+
+    @classmethod
+    def of(cls, stamps: Sequence[Stamp | None] | Stamps) -> Stamps:
+        if isinstance(stamps, Stamps):
+            return stamps
+        rows = [(ORDERS.index(s.order), *s[1:]) if s else (0,) * 6 for s in stamps]
+        table = np.array(rows, np.int64).reshape(-1, 6)
+        return cls(table[:, 0], table[:, 1:])
+
+    @classmethod
+    def dated(
+        cls,
+        year: ArrayLike,
+        month: ArrayLike,
+        day: ArrayLike,
+        seconds: ArrayLike,
+        found: Bools,
+        short: bool = False,
+    ) -> Stamps:
+        parts = np.broadcast_arrays(year, month, day, seconds, np.zeros(len(found), np.int64))
+        return cls(found * ORDERS.index("ymd" if short else "Ymd"), np.column_stack(parts))
+
+    @property
+    def found(self) -> Bools:
+        return self.orders > 0
+
+    def __getitem__(self, rows: Ints | Bools) -> Stamps:
+        return Stamps(self.orders[rows], self.numbers[rows])
+
+    def at(self, seconds: Ints) -> Stamps:
+        """With these times of day; a row whose time is below zero has no date."""
+        numbers = self.numbers.copy()
+        numbers[:, 3] = seconds
+        return Stamps(self.orders * (seconds >= 0), numbers)
+
+
 def month_named(word: str) -> int | None:
     plain = unicodedata.normalize("NFKD", word.casefold()).encode("ascii", "ignore").decode()
     return _MONTHS.get(plain.strip(". "))
@@ -73,27 +122,37 @@ def parse_stamp(cell: str) -> Stamp | None:
         return Stamp("Ymd", int(match[1]), int(match[2]), int(match[3]))
     if not 5 <= len(cell) <= 50:
         return None
-    seconds = offset = 0
-    if clock := _CLOCK.search(cell):
-        hour, minute, second = (int(clock[k] or clock[k + 3] or 0) for k in (1, 2, 3))
-        if clock[7]:
-            hour = hour % 12 + (12 if clock[7][0] in "pP" else 0)
-        if hour > 24 or minute > 59:
-            return None
-        seconds = 3600 * hour + 60 * minute + second
-        if clock[8]:
-            offset = int(clock[8] + "1") * (3600 * int(clock[9]) + 60 * int(clock[10] or 0))
-        cell = cell[: clock.start()]
-    stamp = _parse_day(re.sub("[年月]", "-", cell).rstrip("日-"))
-    return stamp and stamp._replace(seconds=seconds, offset=offset)
+    # Digits without a colon are a time only after a whole date, so try each place where one starts.
+    clock = _CLOCK.search(cell, 5)
+    while clock is not None:
+        day = _parse_day(cell[: clock.start()])
+        if day is not None and (day.third or clock[1]):
+            return _at(day, clock)
+        clock = _CLOCK.search(cell, clock.start() + 1)
+    return _parse_day(cell)
+
+
+def _at(day: Stamp, clock: re.Match[str]) -> Stamp | None:
+    hour, minute, second = (int(clock[k] or clock[k + 3] or 0) for k in (1, 2, 3))
+    hour, offset = int(clock[7] or hour), 0
+    if clock[8]:
+        hour = hour % 12 + (12 if clock[8][0] in "pP" else 0)
+    if hour > 24 or minute > 59:
+        return None
+    if clock[9]:
+        offset = int(clock[9] + "1") * (3600 * int(clock[10]) + 60 * int(clock[11] or 0))
+    return day._replace(seconds=3600 * hour + 60 * minute + second, offset=offset)
 
 
 def _parse_day(text: str) -> Stamp | None:
+    if not text.isascii():
+        text = re.sub("[年月년월] ?", "-", text).rstrip("日일")
+    text = text.rstrip("-")
     if text.isascii() and text.isdigit():
         if len(text) in (6, 8) and "1500" <= text[:4] <= "2400":
             return Stamp("Ymd", int(text[:4]), int(text[4:6]), int(text[6:] or 0))
-        if len(text) in (10, 12) and "1500" <= text[:4] <= "2400":
-            clock = 3600 * int(text[8:10]) + 60 * int(text[10:] or 0)
+        if len(text) in (10, 12, 14) and "1500" <= text[:4] <= "2400":
+            clock = 3600 * int(text[8:10]) + 60 * int(text[10:12] or 0) + int(text[12:] or 0)
             return Stamp("Ymd", int(text[:4]), int(text[4:6]), int(text[6:8]), clock)
         return None
     if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text, re.IGNORECASE):
@@ -142,6 +201,8 @@ class Reading:
     valid: Bools
     whole_months: bool
     short_years: bool
+    closing: bool = False  # whether the times end their periods, as 24:00 shows
+    calendar: str | None = None
 
 
 _ORDERS = {
@@ -151,9 +212,9 @@ _ORDERS = {
 }
 
 
-def possible_orders(stamps: Sequence[Stamp]) -> list[str]:
+def possible_orders(stamps: Sequence[Stamp] | Stamps) -> list[str]:
     """The orders that give different readings."""
-    kinds = {stamp.order for stamp in stamps}
+    kinds = {ORDERS[k] for k in np.flatnonzero(np.bincount(Stamps.of(stamps).orders))}
     orders = [DAY_FIRST]
     if kinds & {"xxY", "xxx"}:
         orders.append(MONTH_FIRST)
@@ -162,26 +223,42 @@ def possible_orders(stamps: Sequence[Stamp]) -> list[str]:
     return orders
 
 
-def read_stamps(stamps: Sequence[Stamp], order: str, near: int | None = None) -> Reading:
+def read_stamps(stamps: Sequence[Stamp] | Stamps, order: str, near: int | None = None) -> Reading:
     """`near` is a year close to the first, which settles the century of two-digit years."""
-    kinds = np.array([_ORDERS[order].get(stamp.order, stamp.order) for stamp in stamps])
-    numbers = np.array([stamp[1:] for stamp in stamps], np.int64)
-    year, month, day = np.zeros((3, len(stamps)), np.int64)
-    short = np.zeros(len(stamps), bool)
-    for kind in np.unique(kinds):
-        rows = kinds == kind
+    column = Stamps.of(stamps)
+    numbers = column.numbers
+    year, month, day = np.zeros((3, len(numbers)), np.int64)
+    short = np.zeros(len(numbers), bool)
+    for k in np.flatnonzero(np.bincount(column.orders)):
+        rows, kind = column.orders == k, _ORDERS[order].get(ORDERS[k], ORDERS[k])
         for part, letter in ((year, "y"), (month, "m"), (day, "d")):
-            part[rows] = numbers[rows, kind.lower().index(letter)]
+            part[rows] = numbers[:, kind.lower().index(letter)][rows]
         short[rows] = "y" in kind
     if short.any():
         year[short] = _with_centuries(year[short], near)
     dates, valid = make_dates(year, month, np.maximum(day, 1))
     valid &= (day > 0) | (day == 0).all()
     clock = numbers[:, 3]
-    if len(np.unique(clock)) > 2:  # hours, so a change to summer time must not look like a gap
-        clock = clock - (numbers[:, 4] - numbers[0, 4])
-    times = dates.astype("datetime64[s]") + clock.astype("timedelta64[s]")
-    return Reading(times, valid, bool((day == 0).all()), bool(short.any()))
+    closing = bool((clock == _DAY).sum() > (clock == 0).sum())
+    if numbers[:, 4].any() and len(np.unique(clock)) > 2:
+        clock = clock - (numbers[:, 4] - numbers[0, 4])  # summer time must not look like a gap
+    times, calendar = dates.astype("datetime64[s]") + clock.astype("timedelta64[s]"), None
+    if ((month == 2) & (day == 30)).any() and day.max() == 30 and _has_short_months(month, day):
+        valid = (month >= 1) & (month <= 12) & (day >= 1)
+        times, calendar = stretched(year, month, day, clock, 30), DAYS_360
+    return Reading(times, valid, bool((day == 0).all()), bool(short.any()), closing, calendar)
+
+
+def _has_short_months(month: Ints, day: Ints) -> bool:
+    """Whether 30 February belongs to a calendar of 360 days, and is no slip of the pen."""
+    return bool(np.isin(month[day == 30], (1, 3)).any())
+
+
+def stretched(year: Ints, month: Ints, day: Ints, seconds: Ints, days: Ints | int) -> Dates:
+    """Times in a model's months of so many `days`, each laid over the true month."""
+    start = to_date(year, month).astype("datetime64[s]")
+    length = (to_date(year, month + 1) - to_date(year, month)).astype(np.int64)
+    return start + (-(-((day - 1) * _DAY + seconds) * length // days)).astype("timedelta64[s]")
 
 
 def make_dates(year: Ints, month: Ints, day: Ints) -> tuple[Dates, Bools]:

@@ -14,7 +14,8 @@ _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = re.compile(
     r"|[-–—_*.?/]+|nan|-nan|na|n/a|n\.a\.|n\.?d\.?"
-    r"|null|none|nil|nr|m|missing|no ?data|#.*[!?]|#n/?[av]",
+    r"|null|none|nil|nr|m|missing|no ?data|#.*[!?]|#n/?[av]"
+    r"|l[uü]e?cke|fehlwert|lacune|manquant|s/d|sin datos?|sem dados?|brak|нет|缺测|欠測",
     re.IGNORECASE,
 )
 _PLAIN = str.maketrans("\u2212０１２３４５６７８９．，－", "-0123456789.,-")
@@ -58,6 +59,19 @@ def parse(cell: str, decimal: str) -> float | None:
     except ValueError:
         return None
     return value if abs(value) < 1e300 else None
+
+
+def parse_all(cells: list[str], decimal: str) -> tuple[Floats, set[str]]:
+    """`parse` of each cell, with NaN for None; and the cells that are no numbers."""
+    text = "\n".join(cells)
+    simple = rf"-?[0-9]{{1,30}}(?:[{decimal}][0-9]*)?$"
+    odd = set(re.findall(rf"^(?!{simple}).*$", text, re.MULTILINE))
+    if text.count("\n") != len(cells) - 1:  # a cell holds a line break
+        odd = set(cells)
+    read = {cell: parse(cell, decimal) for cell in odd}
+    known = {cell: np.nan if value is None else value for cell, value in read.items()}
+    values = [known[c] if c in known else float(c.replace(",", ".")) for c in cells]
+    return np.array(values, float), {cell for cell, value in read.items() if value is None}
 
 
 def decimal_evidence(cells: Iterable[str]) -> tuple[str | None, str | None, bool]:

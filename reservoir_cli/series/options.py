@@ -21,3 +21,4 @@ class FileOptions:
     repeats: str = "refuse"
     negative: str = "refuse"
     spread: bool = False
+    member: str | None = None  # of a zip archive

@@ -6,12 +6,17 @@ import numpy as np
 
 from reservoir_cli.arrays import Dates, Floats
 from reservoir_cli.model.calendar import Time
+from reservoir_cli.series.placing import MODEL_DAY
 
-_FINENESS = ("hours", "day", "week", "month", "year")
+# About how many days each lasts. "hours" stands for anything under a day.
+STEPS = {
+    "hours": 0, "day": 1, MODEL_DAY: 1, "pentad": 5, "week": 7, "dekad": 10, "fortnight": 14,
+    "half month": 15, "month": 30, "year": 365,
+}  # fmt: skip
 
 
 def is_coarser(step: str, than: str) -> bool:
-    return _FINENESS.index(step) > _FINENESS.index(than)
+    return STEPS[step] > STEPS[than]
 
 
 def lengths_in_days(edges: Dates) -> Floats:

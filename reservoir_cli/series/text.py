@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
+import mmap
 import re
+import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from reservoir_cli.errors import Fault, FaultError
+from reservoir_cli.series.vocabulary import TELLING_WORDS
+
+Content = bytes | mmap.mmap
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,10 +25,18 @@ _MARKS = (
 )
 _STRAY = re.compile("[\udc80-\udcff]")
 _FOREIGN_WORD = re.compile(r"[\xc0-\xff]{3}|[\x80-\xff]{4}")
+_CODE_PAGES = (
+    "cp1252", "cp1250", "cp1251", "gb18030", "cp932", "big5", "cp949", "euc_jp", "cp1253", "cp1254",
+    "cp1257", "cp1255", "cp1256", "cp874", "iso8859_2", "koi8_r", "cp866", "cp850", "cp852",
+    "mac_roman",
+)  # fmt: skip
 
 
-def refuse(file: Path | str, line: int | None, reason: str, key: str = "") -> FaultError:
-    return FaultError([Fault(str(file), line, key, reason)])
+def refuse(
+    file: Path | str, line: int | None, reason: str, key: str = "", **remedy: Any
+) -> FaultError:
+    """`remedy` gives values of the file's keys that would settle the fault."""
+    return FaultError([Fault(str(file), line or None, key, reason, remedy)])
 
 
 def read_bytes(file: Path, limit: int) -> bytes:
@@ -37,8 +53,22 @@ def read_bytes(file: Path, limit: int) -> bytes:
     return data
 
 
-def decode(data: bytes, file: Path, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text with plain line ends, and the name of the code page if that was a guess."""
+def map_bytes(file: Path) -> mmap.mmap | None:
+    """A plain file's content, of which only what is touched is read."""
+    with contextlib.suppress(OSError, ValueError):
+        if file.is_file():
+            with file.open("rb") as stream:
+                return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    return None
+
+
+def decode(
+    data: bytes, file: Path | str, encoding: str | None = None, expected: Iterable[str] = ()
+) -> tuple[str, str | None]:
+    """The text with plain line ends, and the name of the code page if that was a guess.
+
+    `expected` holds words that should be in it, which settle the code page.
+    """
     guessed = None
     encoding = encoding or _marked(data)
     if encoding is None:
@@ -53,7 +83,7 @@ def decode(data: bytes, file: Path, encoding: str | None = None) -> tuple[str, s
                 data = _STRAY.sub(lambda match: chr(ord(match[0]) - 0xDC00), loose).encode()
                 encoding = "utf-8"
             else:
-                encoding = guessed = _code_page(data)
+                encoding = guessed = _code_page(data, expected)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -64,7 +94,7 @@ def decode(data: bytes, file: Path, encoding: str | None = None) -> tuple[str, s
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if "\0" in text:
         raise refuse(file, None, "is not a text file")
-    return re.sub(r"\r{0,2}\n|\r", "\n", text) if "\r" in text else text, guessed
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
 def _marked(data: bytes) -> str | None:
@@ -78,10 +108,23 @@ def _marked(data: bytes) -> str | None:
     return None
 
 
-def _code_page(data: bytes) -> str:
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text).casefold()
+
+
+def _code_page(data: bytes, expected: Iterable[str]) -> str:
+    lines = re.split(rb"[\r\n]", data[:200_000])
+    odd = b"\n".join([line for line in lines if not line.isascii()][:200])
+    texts = {page: _folded(odd.decode(page, "replace")) for page in _CODE_PAGES}
+    for telling in ([word for word in expected if not word.isascii()], TELLING_WORDS):
+        words = [_folded(word) for word in telling]
+        found = {page: sum(word in text for word in words) for page, text in texts.items()}
+        for page in sorted(filter(found.__getitem__, found), key=lambda page: -found[page]):
+            with contextlib.suppress(UnicodeError):
+                data.decode(page)
+                return page
     # A few accents in a table of numbers are too little for a detector, and are nearly always
     # Western. Whole words outside ASCII are enough for one.
-    odd = b"\n".join(re.findall(rb"[^\r\n]{0,200}[\x80-\xff][^\r\n]*", data[:200_000])[:200])
     if _FOREIGN_WORD.search(odd.decode("latin-1")):
         from charset_normalizer import from_bytes
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from reservoir_cli.series import numbers
-from reservoir_cli.series.cells import Row, Sheet
+from reservoir_cli.series.sheet import Row, Sheet
 from reservoir_cli.series.table import Table, mostly, whole_number
 from reservoir_cli.series.text import refuse
 
@@ -54,7 +54,10 @@ def undated_table(sheet: Sheet, sample: list[Row], width: int, wanted: set[str])
     rows = plain[first : last + 1]
     while len(rows) > 1 and re.match(r"(total|sum|mean|average)", rows[-1].cells[0].casefold()):
         rows.pop()
-    return Table(sheet, sheet.rows[: sheet.rows.index(rows[0])], rows, frozenset())
+    above, footer = sheet.rows[: sheet.rows.index(rows[0])], sheet.rows[-100:]
+    return Table(
+        sheet, above, rows, frozenset(), footer=[r for r in footer if r.line > rows[-1].line]
+    )
 
 
 def counted(table: Table, sample: list[Row], width: int) -> Table:

@@ -12,6 +12,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import closest
+from reservoir_cli.series.spellings import respelt
 
 # Name, definition, other spellings. Letter case is free, so ML is never a millilitre, and Mm3 is
 # a million cubic metres, as it is on every dam's data sheet.
@@ -44,6 +45,7 @@ _UNITS = (
     ("km3", "1e9 * m3", "bcm"),
     ("ft3", "ft ** 3", "cf cuft cubicfeet cubicfoot"),
     ("TMC", "1e9 * ft3", "tmcft"),
+    ("Mcft", "1e6 * ft3", ""),
     ("AF", "acre * ft", "acft acreft acrefoot acrefeet"),
     ("TAF", "1e3 * AF", "kaf"),
     ("MAF", "1e6 * AF", ""),
@@ -53,6 +55,8 @@ _UNITS = (
     ("cumec", "m3 / s", "cms"),
     ("cfs", "ft3 / s", "cusec"),
     ("kcfs", "1e3 * cfs", ""),
+    ("sfd", "cfs * day", "cfsday cfsd dsf"),
+    ("cumecday", "cumec * day", ""),
     ("MLD", "ML / day", ""),
     ("MGD", "MG / day", ""),
     ("gpm", "gal / minute", ""),
@@ -66,6 +70,7 @@ _UNITS = (
 )
 _NAMES = {word.casefold(): name for name, _, more in _UNITS for word in (name, *more.split())}
 _MULTIPLES = {"thousand": 1e3, "1000": 1e3, "1,000": 1e3, "million": 1e6, "billion": 1e9}
+_MULTIPLES |= {f"1e{power}": 10.0**power for power in range(2, 10)}
 EXAMPLES = {
     "volume": "m3, hm3, ML, AF or TAF",
     "level": "m or ft",
@@ -98,6 +103,8 @@ def _spell(word: str) -> tuple[float, str]:
     word = re.sub(r"[\s^*._-]", "", word)
     if name := _NAMES.get(word) or _NAMES.get(word.removesuffix("s")):
         return multiple, name
+    if not word:
+        raise UnitError("a unit is missing before or after a slash")
     match = closest(word, [name for name, _, _ in _UNITS])
     hint = f"did you mean '{match}'?" if match else "the manual lists the units"
     raise UnitError(f"'{word}' is not a known unit; {hint}")
@@ -106,6 +113,15 @@ def _spell(word: str) -> tuple[float, str]:
 @functools.cache
 def _parse(unit: str) -> tuple[tuple[float, str], ...]:
     """The numerator, then each denominator."""
+    try:
+        return _parse_plain(unit)
+    except UnitError:
+        if (other := respelt(unit)) is None or other.startswith("?"):
+            raise
+        return _parse_plain(other)
+
+
+def _parse_plain(unit: str) -> tuple[tuple[float, str], ...]:
     text = unicodedata.normalize("NFKC", unit).casefold().replace("\u2212", "-").strip("()[] ")
     text = re.sub(r"[\s.·]+(s|d|day|h)\^?-1$", r"/\1", text).replace(" per ", "/")
     if "/" in text and (bracket := re.search(r"/\s*\((\w+)/(\w+)$", text)):  # MW/(m3/s)
@@ -170,16 +186,21 @@ def per_period(unit: str, target: str) -> Conversion:
     raise UnitError(f"{unit} cannot be converted to {target}, nor is it a rate of it")
 
 
-def flow_unit_in(heading: str) -> str | None:
-    """The unit of volume or flow that a column's heading seems to state."""
-    heading = unicodedata.normalize("NFKC", heading)
-    bracketed = re.findall(r"[(\[]([^()\[\]]{1,30})[)\]]", heading)
-    words = re.split(r"[\s_,;]+", heading)
-    plain = ("cfs", "cms", "cumec", "cumecs", "m3/s", "taf", "af", "hm3", "mcm", "mgd", "ml/day")
-    for guess in bracketed + [word for word in words if word.casefold() in plain]:
-        try:
-            per_period(guess, "m3")
-        except UnitError:
-            continue
-        return str(guess)
-    return None
+def _converts(unit: str, target: str) -> bool:
+    try:
+        per_period(unit, target)
+    except UnitError:
+        return False
+    return True
+
+
+@functools.cache
+def is_flow(unit: str) -> bool:
+    """Whether it is a volume, or a rate of one."""
+    return _converts(unit, "m3")
+
+
+@functools.cache
+def is_depth(unit: str) -> bool:
+    """Whether it is a depth of runoff, such as mm/day or l/s/km2. A level in m is none."""
+    return _converts(unit, "m") and _parse(unit)[0][1] not in ("m", "cm", "ft", "km")

@@ -14,6 +14,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from reservoir_cli.errors import Fault, FaultError, closest
+from reservoir_cli.series import numbers
 from reservoir_cli.series.dates import parse_date
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.spec.checking import Report, describe
@@ -117,12 +118,19 @@ class Files:
             start,
             spec.step,
             spec.where,
-            tuple(mark for mark in missing if isinstance(mark, str | int | float)),
+            tuple(_mark(mark) for mark in missing if isinstance(mark, str | int | float)),
             spec.gaps,
             spec.repeats,
             spec.negative,
             spec.spread,
+            spec.member,
         )
+
+
+def _mark(mark: str | float) -> str | float:
+    """A number is a mark in any spelling, whether it was typed in quotes or not."""
+    number = numbers.parse(mark, ".") if isinstance(mark, str) else mark
+    return mark if number is None else number
 
 
 def locate(report: Report, name: str, key: Key) -> Path | None:

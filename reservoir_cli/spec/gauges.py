@@ -12,13 +12,15 @@ from reservoir_cli.arrays import Bools, Dates, Floats
 from reservoir_cli.errors import FaultError
 from reservoir_cli.inflows.record import Span
 from reservoir_cli.model.calendar import COMMON_YEAR, Time, step_edges, to_date
-from reservoir_cli.series.cleaning import clean
-from reservoir_cli.series.columns import Choice, Preferred, find_column
+from reservoir_cli.series.cleaning import clean, clipping
+from reservoir_cli.series.columns import Choice, Preferred
 from reservoir_cli.series.options import FileOptions
-from reservoir_cli.series.reader import Series, open_table, read_series, with_dates
+from reservoir_cli.series.plausibility import NOT_UNDERSTOOD, PERHAPS
+from reservoir_cli.series.reader import Series, read_series, with_dates
 from reservoir_cli.series.resampling import is_coarser, lengths_in_days, regrid, whole_periods
+from reservoir_cli.series.sources import TableSource, open_source
 from reservoir_cli.series.text import refuse
-from reservoir_cli.series.units import UnitError, flow_unit_in, per_period
+from reservoir_cli.spec.column_units import column_conversion
 from reservoir_cli.spec.document import Key, fold
 from reservoir_cli.spec.files import Arrays
 from reservoir_cli.spec.profiles import is_choice
@@ -28,6 +30,7 @@ from reservoir_cli.spec.schema.inflows import RecordSpec
 from reservoir_cli.spec.values import Values
 
 _FORECAST = -1
+_FAR_AHEAD = np.datetime64("2200-01-01")
 
 
 @dataclass(frozen=True)
@@ -106,15 +109,15 @@ def _columns_by_name(
     if len(names) == 1:
         return {names[0]: Preferred(names[0])}
     options = values.files.options(spec, key, values.time.month, values.time.day)
-    table = open_table(paths[0], [], options, values.time.month)
+    source = open_source(paths[0], names, options, values.time.month, needs_all=False)
     columns: dict[str, Choice] = {}
     for name in names:
         try:
-            find_column(table, name)
+            source.find(name)
             columns[name] = name
         except FaultError:
             continue
-    if not columns or any(row.line == 0 for row in table.headings):
+    if not columns or (isinstance(source, TableSource) and source.table.sheet.layout):
         reason = "is required, since no heading names a reservoir; add {reservoir: column}"
         values.report.add((*key, "columns"), reason)
     elif dry := [name for name in names if name not in columns]:
@@ -130,27 +133,63 @@ def _read_group(values: Values, group: list[_Gauge], ranges: dict[str, Any]) -> 
     if not paths:
         return None
     parts = [read_series(path, [g.spec.column for g in group], options, time) for path in paths]
+    _check_one_unit(parts, spec)
     series = _on_calendar(values, _joined(parts), options, key)
-    conversion = values.conversion(spec.unit, FLOW, (*key, "unit"))
-    _check_stated_unit(values, series, spec.unit, key)
+    conversions = [
+        column_conversion(values, gauge.spec, series, k, FLOW, key) for k, gauge in enumerate(group)
+    ]
     report.notices += series.notices
     if is_forecast:  # most periods have none
         amounts, _ = clean(series, replace(options, negative="keep", gaps="keep"))
-        amounts = amounts * (1.0 if conversion.is_rate else conversion.factor)
+        amounts = amounts * [1.0 if own.is_rate else own.factor for own in conversions]
     else:
-        amounts, notices = clean(
-            series, options, partial(_used, time, series, ranges), partial(_learnt, time, ranges)
-        )
+        used, learnt = partial(_used, time, series, ranges), partial(_learnt, time, ranges)
+        amounts, notices = clean(series, options, used, learnt, clips_later=True)
         report.notices += notices
         days = (
             np.full(len(amounts), np.nan) if series.edges is None else lengths_in_days(series.edges)
         )
-        amounts = amounts * conversion.over(days, series.step)[:, None]
+        amounts = amounts * np.column_stack([own.over(days, series.step) for own in conversions])
+    flows = _in_periods(values, series, amounts, spec.spread, is_forecast)
+    if options.negative == "clip" and not is_forecast:
+        _clip(values, series, flows, ranges)
+    return flows
+
+
+def _clip(values: Values, series: Series, flows: _Flows, ranges: dict[str, Any]) -> None:
+    """A day's net inflow below zero is mostly the error of its neighbour's, so only a sum that is
+    below zero is raised."""
+    time, edges = values.time, flows.edges
+    used = np.ones(len(flows.amounts), bool)
+    if edges is not None:
+        used = _used(time, replace(series, step=time.step), ranges, edges)
+    for name, amounts, rows in zip(series.names, flows.amounts.T, series.values.T, strict=True):
+        below, what = np.flatnonzero((amounts < 0) & used), time.step or "period"
+        if len(below):
+            first = replace(series, edges=edges, step=time.step).when(below[0])
+            counted = f"{len(below):,} {what}s from {first} on" if len(below) > 1 else first
+            text = clipping(counted, amounts[used], values.units.volume)
+        elif series.step != time.step and (count := int((rows < 0).sum())):
+            text = (
+                f"{count:,} of its values are below zero, but no {what}'s sum is; none is changed"
+            )
+        else:
+            text = ""
+        values.report.notices += [f"{series.label}: {name}: {text}"] * bool(text)
+        amounts[amounts < 0] = 0.0
+
+
+def _in_periods(
+    values: Values, series: Series, amounts: Floats, spread: bool, is_forecast: bool
+) -> _Flows:
+    """The rows' amounts in the problem's periods."""
+    time, report = values.time, values.report
     if series.edges is None or series.step is None or time.step is None:
         return _Flows(amounts, None)
-    if is_coarser(series.step, time.step) and not spec.spread and not is_forecast:
+    if is_coarser(series.step, time.step) and not spread and not is_forecast:
         reason = f"has a row for each {series.step}, and the problem's step is a {time.step}"
-        raise refuse(series.label, None, f"{reason}; set spread: true to divide the rows evenly")
+        remedy = "set spread: true to divide the rows evenly"
+        raise refuse(series.label, None, f"{reason}; {remedy}", spread=True)
     edges = whole_periods(time, series.edges, series.step)
     if len(edges) < 2:
         raise refuse(series.label, None, f"covers no whole {time.step}")
@@ -167,6 +206,17 @@ def _read_group(values: Values, group: list[_Gauge], ranges: dict[str, Any]) -> 
             )
             report.notices.append(f"{series.label}: {notice}")
     return _Flows(regrid(amounts, series.edges, edges), edges)
+
+
+def _check_one_unit(parts: list[Series], spec: ColumnSpec) -> None:
+    for part in parts[1:]:
+        for name, own, first in zip(part.names, part.statements, parts[0].statements, strict=True):
+            if own.unit and own.unit != first.unit and (first.unit or not spec.unit):
+                other = f"is in {first.unit}" if first.unit else "states no unit"
+                reason = (
+                    f"is in {own.unit}, and {parts[0].label} {other}; joined files need one unit"
+                )
+                raise refuse(part.label, None, reason, name)
 
 
 def _joined(parts: list[Series]) -> Series:
@@ -199,6 +249,7 @@ def _joined(parts: list[Series]) -> Series:
         lines=np.concatenate([part.lines for part in parts])[order],
         period=period[order],
         edges=edges,
+        doubt=next((part.doubt for part in parts if part.doubt), None),
         notices=[notice for part in parts for notice in part.notices],
     )
 
@@ -208,53 +259,55 @@ def _on_calendar(values: Values, series: Series, options: FileOptions, key: Key)
     time = values.time
     if series.edges is not None or time.step is None:
         return series
-    start = options.start
+    start, step, line = options.start, options.step or time.step, int(series.lines[0])
+    if series.doubt is not None and options.step is None:
+        remedy = "write them as 1951-01-31, or state both start and step to number the rows"
+        raise refuse(
+            series.label, series.doubt.line, f"{NOT_UNDERSTOOD}: {series.doubt.text}; {remedy}"
+        )
+    count = len(series.period)
+    are_days = step != "day" and count > 700 and count % 12 and -1 < (count + 1) % 365.25 - 1 < 1
     if start is None:
         if time.year is None and time.step != "year":
-            reason = "has no dates that can be read; state the first, as start: 1951-01-01"
-            raise refuse(series.label, int(series.lines[0]), reason)
+            reason = (
+                f"has {count:,} rows and no dates that can be read; state the first, as start: "
+                f"1951-01-01, and the length of a row, as step: {'day' if are_days else step}"
+            )
+            raise refuse(series.label, line, reason, start=None, step="day" if are_days else step)
         start = (time.year or COMMON_YEAR, time.month, time.day)
         values.report.notice(key, f"the file has no dates, and is taken to start {to_date(*start)}")
-    return with_dates(series, start, options.step or time.step)
-
-
-def _check_stated_unit(values: Values, series: Series, unit: str | None, key: Key) -> None:
-    """A heading that names another unit than the one assumed is the likeliest costly mistake."""
-    volume = values.units.volume
-    for name, heading in zip(series.names, series.headings, strict=True):
-        if not volume or (written := flow_unit_in(heading)) is None:
-            continue
-        try:
-            days = np.ones(1) if series.edges is None else lengths_in_days(series.edges[:2])
-            stated, used = (
-                per_period(u, volume).over(days, series.step) for u in (written, unit or volume)
+    dated = with_dates(series, start, step)
+    assert dated.edges is not None
+    if options.step is None and (are_days or dated.edges[-1] > _FAR_AHEAD):
+        last = dated.edges[-2].astype("datetime64[Y]")
+        cause = f"as {step}s, its {count:,} rows reach to the year {last}"
+        if are_days and dated.edges[-1] > _FAR_AHEAD:
+            reason = (
+                f"{NOT_UNDERSTOOD}: {cause}, and they make whole years of days; state their step"
             )
-        except UnitError:
-            continue
-        if abs(stated[0] / used[0] - 1) > 1e-3:
-            if unit is None:
-                reason = f"is required, since column '{name}' seems to be in {written}"
-                values.report.add((*key, "unit"), f"{reason}; add unit: {written} (or {volume})")
-            else:
-                values.report.notice(
-                    (*key, "unit"), f"is {unit}, but column '{name}' says {written}"
-                )
+            raise refuse(series.label, line, reason, step="day")
+        values.report.notices.append(f"{series.label}: {PERHAPS}: {cause}; state their step")
+    return dated
 
 
 def _used(time: Time, series: Series, ranges: dict[str, Any], edges: Dates) -> Bools:
     """Which of a file's periods some scenario will touch."""
 
+    if time.step is None or series.step is None:
+        return np.ones(len(edges) - 1, bool)
+    kept = whole_periods(time, edges, series.step)
+
     def within(first: Any, last: Any) -> Bools:
         mask = np.ones(len(edges) - 1, bool)
-        # A week belongs to a range by its middle, so it may reach a few days outside.
-        slack = np.timedelta64(5 if time.step == "week" != series.step else 0, "D")
+        # A period belongs to a range by its middle, so it may reach outside.
+        if len(kept) > 1:
+            middle = kept[:-1] + np.diff(kept) // 2
+            first = None if first is None else kept[np.searchsorted(middle, first)]
+            last = None if last is None else kept[np.searchsorted(middle, last)]
         if first is not None:
-            mask &= edges[1:] > first - slack
-        return mask if last is None else mask & (edges[:-1] < last + slack)
+            mask &= edges[1:] > first
+        return mask if last is None else mask & (edges[:-1] < last)
 
-    if time.step is None or series.step is None:
-        return within(None, None)
-    kept = whole_periods(time, edges, series.step)
     used = within(*kept[[0, -1]]) if len(kept) else within(None, None)
     used &= within(*ranges.get("range", (None, None)))
     if "train" in ranges and "test" in ranges:

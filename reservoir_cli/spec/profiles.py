@@ -13,6 +13,7 @@ from reservoir_cli.series.cleaning import clean
 from reservoir_cli.series.reader import read_columns, read_series, with_dates
 from reservoir_cli.series.resampling import lengths_in_days, regrid, whole_periods
 from reservoir_cli.spec.checking import describe
+from reservoir_cli.spec.column_units import column_conversion, remark_on_axis
 from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.files import Arrays
 from reservoir_cli.spec.quantities import FACTOR, Kind
@@ -27,7 +28,10 @@ def is_choice(values: Values, choice: Any, key: Key) -> bool:
     return False
 
 
-def read_curve(values: Values, spec: FileSpec, columns: dict[str, Any], key: Key) -> Arrays | None:
+def read_curve(
+    values: Values, spec: FileSpec, columns: dict[str, Any], units: dict[str, str], key: Key
+) -> Arrays | None:
+    """`units` gives the one that each axis will be read in."""
     paths, time = values.files.paths(spec, key), values.time
     if not paths or not all(is_choice(values, c, (*key, axis)) for axis, c in columns.items()):
         return None
@@ -35,7 +39,9 @@ def read_curve(values: Values, spec: FileSpec, columns: dict[str, Any], key: Key
         values.report.add(key, "a curve needs one file, and a column for each of its axes")
         return None
     options = values.files.options(spec, key, time.month, time.day)
-    table = read_columns(paths[0], list(columns.values()), options)
+    table, statements = read_columns(paths[0], list(columns.values()), options)
+    for axis, stated in zip(columns, statements, strict=True):
+        remark_on_axis(values, stated, units[axis], axis, key)
     return dict(zip(columns, table.T, strict=True))
 
 
@@ -44,7 +50,6 @@ def read_profile(values: Values, spec: SeriesSpec, kind: Kind, key: Key) -> Arra
     calendar."""
     time, report = values.time, values.report
     paths = values.files.paths(spec, key)
-    conversion = values.conversion(spec.unit, kind, (*key, "unit"))
     if len(paths) > 1:
         report.add((*key, "file"), "only a record of inflows can join several files")
     if len(paths) != 1 or not is_choice(values, spec.column, (*key, "column")):
@@ -55,6 +60,9 @@ def read_profile(values: Values, spec: SeriesSpec, kind: Kind, key: Key) -> Arra
     series = read_series(paths[0], [spec.column], options, time)
     if series.edges is None and options.start is not None and time.step is not None:
         series = with_dates(series, options.start, options.step or time.step)
+    conversion = column_conversion(values, spec, series, 0, kind, key)
+    # A result keeps no file, so it must remember a rate that only the file states.
+    noted = {"is_rate": np.ones(1)} if conversion.is_rate and not spec.unit else {}
     fixed = not time.cyclic and time.year is not None and time.step is not None
     fixed &= not spec.by_date or values.dating is None
     if spec.by_date and (series.edges is None or time.step is None):
@@ -72,7 +80,7 @@ def read_profile(values: Values, spec: SeriesSpec, kind: Kind, key: Key) -> Arra
             reason = f"the file has {len(amounts)} values for {time.periods} periods, and no dates"
             report.add(key, f"{reason}; state its start and step")
             return None
-        return {"values": amounts[index] * conversion.over(time.row_days, time.step)}
+        return {"values": amounts[index] * conversion.over(time.row_days, time.step)} | noted
 
     # Flows are summed over time and all else is averaged, so both become amounts first.
     assert series.step is not None
@@ -101,7 +109,9 @@ def read_profile(values: Values, spec: SeriesSpec, kind: Kind, key: Key) -> Arra
         lacking = time.season_name(int(time.row_season[np.isnan(by_row).argmax()]))
         report.add(key, f"the file has nothing for {lacking}")
         return None
-    found = {"values": by_row * (time.row_days if kind.per_period and not as_written else 1)}
+    found = {
+        "values": by_row * (time.row_days if kind.per_period and not as_written else 1)
+    } | noted
     if spec.by_date:
         seconds = series.edges.astype("datetime64[s]").astype(np.int64)
         return found | {"amounts": amounts, "edges": seconds}

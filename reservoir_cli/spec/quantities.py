@@ -13,13 +13,13 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.model.calendar import Time
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import Units
-from reservoir_cli.series.units import Conversion, UnitError, factor, per_period
+from reservoir_cli.series.units import Conversion, UnitError, factor, is_depth, per_period
 from reservoir_cli.spec.checking import Report, describe
 from reservoir_cli.spec.document import Key
 
 LARGEST = 1e30
 _QUANTITY = re.compile(
-    r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)(?:\s*/\s*([1-9]\d*))?"
+    r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)(?:\s*/\s*([1-9]\d*(?:\.\d+)?|0?\.0*[1-9]\d*))?"
     r"\s*([^\d.,\s].*|1,?000 .+)?",
     re.ASCII,
 )
@@ -89,6 +89,9 @@ class Quantities:
                 self.report.add(
                     key, f"'{text}' looks like part of a number; drop thousands' commas"
                 )
+            if match[3] and re.match(r"[/*+^x×-]\s*[\d.(]", match[3]):
+                self.report.add(key, f"'{text[:60]}' cannot be worked out; write its value")
+                return math.nan, None
             return float(match[1]) / float(match[2] or 1), match[3]
         if text.casefold() in ("inf", "infinity", "unlimited"):
             return math.inf, None
@@ -146,6 +149,11 @@ class Quantities:
         if not conversion.is_rate:
             return value
         return value * float(conversion.over(np.array([days]), self.time.step)[0])
+
+
+def is_runoff(unit: str | None, kind: Kind) -> bool:
+    """Whether a flow is given as a depth over its catchment."""
+    return unit is not None and kind.measure == "volume" and kind.per_period and is_depth(unit)
 
 
 def is_length(unit: str) -> bool:

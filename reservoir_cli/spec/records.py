@@ -66,7 +66,39 @@ def build_record(values: Values, spec: RecordSpec, names: list[str], key: Key) -
                     (*key, part) if cuts else key, reason if len(span) else f"{what} is empty"
                 )
             return None
+    _remark(values, whole, ranges, (train, test) if len(cuts) == 2 else None, last - first, key)
     return Record(time, arrays["sites"].astype(bool), whole.cut(first, last), **parts)
+
+
+def _remark(
+    values: Values, whole: Span, ranges: dict[str, Bounds], cuts: Any, length: int, key: Key
+) -> None:
+    """Notices of ranges that are allowed, but seldom meant."""
+    report, time = values.report, values.time
+    ends = (0, len(whole)) if whole.edges is None else whole.edges[[0, -1]]
+    # A record's own weeks need not begin with the year.
+    slack = 0 if whole.edges is None else np.timedelta64(7 * (time.step == "week"), "D")
+    for part, (first, last) in ranges.items():
+        sides = ["starts before"] * bool(first is not None and first < ends[0] - slack)
+        sides += ["ends after"] * bool(last is not None and last > ends[1] + slack)
+        if sides:
+            reason = f"{' and '.join(sides)} the record, which covers {_extent(whole)}"
+            report.notice((*key, part), reason)
+    if cuts is not None and (shared := min(c[1] for c in cuts) - max(c[0] for c in cuts)) > 0:
+        report.notice(
+            (*key, "test"),
+            f"shares {shared:,} of its {cuts[1][1] - cuts[1][0]:,} periods with train, so policies "
+            "are evaluated on inflows that they learnt from, which flatters them",
+        )
+    if time.cyclic and time.step and length < time.periods and key[:1] == ("inflows",):
+        reason = f"the record has only {length} of a year's {time.periods} {time.step}s"
+        report.notice(key, f"{reason}, so no figure for a whole year can be drawn from it")
+
+
+def _extent(span: Span) -> str:
+    if span.edges is None:
+        return f"rows 1 to {len(span)}"
+    return f"{span.edges[0]} to {span.edges[-1] - np.timedelta64(1, 'D')}"
 
 
 def _inline(values: Values, spec: RecordSpec, names: list[str], key: Key) -> Arrays | None:
@@ -84,6 +116,8 @@ def _inline(values: Values, spec: RecordSpec, names: list[str], key: Key) -> Arr
             edges = time.edges(year)
         else:
             edges = consecutive_edges(time.step, start or (year, time.month, time.day), length)
+    if spec.area is not None:
+        report.add((*key, "area"), "converts only the depths in a file; give values as flows")
     days = np.full(length, np.nan) if edges is None else lengths_in_days(edges)
     inflow, sites = np.zeros((length, len(names))), np.zeros(len(names), bool)
     for name, raw in spec.values.items():
@@ -147,14 +181,11 @@ def _cut(values: Values, span: Span, bounds: Bounds | None, key: Key) -> tuple[i
     """The periods whose middles lie within the bounds."""
     if bounds is None:
         return 0, len(span)
-    middle: Any
-    if span.edges is None:
-        middle, covers = np.arange(len(span)), f"rows 1 to {len(span)}"
-    else:
+    middle: Any = np.arange(len(span))
+    if span.edges is not None:
         middle = span.edges[:-1] + np.diff(span.edges) // 2
-        covers = f"{span.edges[0]} to {span.edges[-1] - np.timedelta64(1, 'D')}"
     first = 0 if bounds[0] is None else int(np.searchsorted(middle, bounds[0]))
     last = len(span) if bounds[1] is None else int(np.searchsorted(middle, bounds[1]))
     if first >= last:
-        values.report.add(key, f"lies outside the record, which covers {covers}")
+        values.report.add(key, f"lies outside the record, which covers {_extent(span)}")
     return first, last

@@ -14,6 +14,7 @@ from reservoir_cli.model.problem import Reservoir
 from reservoir_cli.series.cleaning import clean
 from reservoir_cli.series.reader import read_series, with_dates
 from reservoir_cli.series.units import factor
+from reservoir_cli.spec.column_units import column_conversion
 from reservoir_cli.spec.document import Key, fold
 from reservoir_cli.spec.files import Arrays
 from reservoir_cli.spec.network import storage_kind
@@ -39,7 +40,9 @@ def read_stocks(
             ]
         )
     # The unit of the file is that of its flows, so a storage has its own.
-    shared = {name: getattr(file, name) for name in FileSpec.model_fields if name != "unit"}
+    shared = {
+        name: getattr(file, name) for name in FileSpec.model_fields if name not in ("unit", "area")
+    }
     own = {fold(k): v for k, v in raw.items()} if isinstance(raw, dict) else {"column": raw}
     spec = report.check(ColumnSpec, shared | own, key)
     arrays = values.files.get(key, lambda: _read(values, spec, reservoir, span, key))
@@ -83,7 +86,7 @@ def _read(
     elif spec.unit == "%":
         found = found * reservoir.capacity / 100
     else:
-        found = found * values.conversion(spec.unit, VOLUME, (*key, "unit")).factor
+        found = found * column_conversion(values, spec, series, 0, VOLUME, key).factor
     if (found > 1.5 * reservoir.capacity).any():
         reason = f"reaches {np.nanmax(found):g}, far above the capacity of {reservoir.capacity:g}"
         report.add(key, f"{reason}; state its unit, as {{column: storage, unit: AF}}")

@@ -19,7 +19,7 @@ from reservoir_cli.spec.checking import Report, describe
 from reservoir_cli.spec.dated import Dating
 from reservoir_cli.spec.document import Key, fold
 from reservoir_cli.spec.files import Files
-from reservoir_cli.spec.quantities import PRICE, Kind, Quantities
+from reservoir_cli.spec.quantities import DEPTH, PRICE, Kind, Quantities, is_runoff
 from reservoir_cli.spec.schema.files import FileSpec, SeriesSpec
 
 MAX_CELLS = 20_000_000  # rows times points, over all of a problem's tables
@@ -153,10 +153,12 @@ class Values(Quantities):
         from reservoir_cli.spec.profiles import read_profile
 
         spec = self.report.check(SeriesSpec, raw, key)
-        self.conversion(spec.unit, kind, (*key, "unit"))  # it counts even if the numbers are stored
+        # A rate counts even if the numbers are stored.
+        self.conversion(spec.unit, DEPTH if is_runoff(spec.unit, kind) else kind, (*key, "unit"))
         arrays = self.files.get(key, lambda: read_profile(self, spec, kind, key))
         if arrays is None:
             return np.broadcast_to(math.nan, self.time.rows)
+        self.rates_read += "is_rate" in arrays
         values = np.asarray(arrays["values"], float)[self.time.usual_row]
         if spec.by_date and self.dating is not None:
             values = self.dating.lay(self.report, self.time, arrays, kind, key)
@@ -189,7 +191,8 @@ class Values(Quantities):
             from reservoir_cli.spec.profiles import read_curve
 
             spec = self.report.check(FileSpec, given, key)
-            arrays = self.files.get(key, lambda: read_curve(self, spec, columns, key))
+            used = {axis: str(units.get(axis) or self.unit_of(axes[axis])) for axis in columns}
+            arrays = self.files.get(key, lambda: read_curve(self, spec, columns, used, key))
             columns = {axis: arrays[axis].tolist() for axis in columns} if arrays else {}
         table: dict[str, Floats] = {}
         for axis, column in columns.items():

@@ -11,18 +11,11 @@ from typing import Any
 
 from reservoir_cli.atomic import replacing
 from reservoir_cli.errors import InputError, suggest
-from reservoir_cli.inflows.record import Record
-from reservoir_cli.model.calendar import MONTHS, Time
-from reservoir_cli.series.pivot import PIVOTED
-from reservoir_cli.series.reader import read_series
-from reservoir_cli.series.units import UnitError, flow_unit_in, per_period
+from reservoir_cli.model.calendar import MONTHS
 from reservoir_cli.shipped import shipped
 from reservoir_cli.spec import document as documents
-from reservoir_cli.spec.checking import Report
-from reservoir_cli.spec.document import Document, fold, scalar
-from reservoir_cli.spec.files import Files
 from reservoir_cli.spec.problem import define
-from reservoir_cli.spec.schema.inflows import RecordSpec
+from reservoir_cli.studies.intake import examine
 
 Project = dict[Path, str]
 
@@ -102,20 +95,6 @@ def write_project(folder: Path, files: Project) -> list[Path]:
     return list(paths)
 
 
-def _volume_unit(unit: str, capacity: str | None) -> str:
-    """The unit of the capacity if it has one, else one that suits the flows."""
-    if capacity and (written := re.sub(r"^[\d.eE+\s]+", "", capacity).strip()):
-        return written
-    try:
-        if not per_period(unit, "m3").is_rate:
-            return unit
-    except UnitError as error:
-        raise InputError(f"--unit: {error}") from None
-    if re.search("cfs|ft|af|mgd|cusec", unit, re.IGNORECASE):
-        return "TAF"
-    return "ML" if unit.casefold().startswith("ml") else "hm3"
-
-
 def from_record(
     folder: Path,
     file: Path,
@@ -126,42 +105,16 @@ def from_record(
     settings: Mapping[str, Any],
     notice: Callable[[str], None],
 ) -> Project:
-    data: dict[str, Any] = {"time": {}, "inflows": {"model": "record", "file": str(file)}}
-    document = Document(data, "reso init", Path())
-    for key, value in settings.items():
-        if fold(key.partition(".")[0]) not in data or "." not in key:
-            raise InputError(f"--set {key}: only keys under inflows and time can be set here")
-        document = document.with_value(key, value, ("--set", None))
-    time, inflows = document.data["time"], document.data["inflows"]
-    report = Report(document)
-    options = Files(report).options(
-        report.check(RecordSpec, inflows, ("inflows",)), ("inflows",), 1, 1
-    )
-    report.finish()
-    choice = int(column) if column and type(scalar(column)) is int else column
-    series = read_series(file, [choice], options, Time(12, True, step="month"))
-    unit = unit or inflows.get("unit") or flow_unit_in(series.headings[0])
-    if unit is None:
-        raise InputError(
-            f"{file} does not say what its flows are in; add --unit, as cfs, m3/s or TAF"
-        )
-    volume, name = (
-        _volume_unit(unit, capacity),
-        re.sub(r"[^\w]+", "-", file.stem).strip("-").lower() or "river",
-    )
-    step = series.step if series.step in ("week", "year") else "month"
-    time = {"step": step, "horizon": "cyclic"} | time
-    heading = series.names[0]
-    named = choice if choice or heading.isdecimal() or heading == PIVOTED else heading
-    inflows |= ({"columns": {"reservoir": named}} if named else {}) | {"unit": unit}
-    trial = {
-        "units": {"volume": volume},
-        "time": time,
-        "reservoirs": {"reservoir": {"capacity": 0}},
-        "inflows": inflows,
-    }
-    record = define(Document(trial, "reso init", Path())).problem.inflows
-    assert isinstance(record, Record)
+    intake = examine(file, column, unit, settings, capacity)
+    if intake.questions or intake.record is None:
+        lines = intake.questions
+        if not intake.is_stuck:
+            lines = [*lines, intake.advice(), f"  {intake.command(folder, demand)}"]
+        raise InputError("\n".join(line.replace("\n", " ") for line in lines))
+    record, volume = intake.record, intake.sections["units"]["volume"]
+    time, inflows = intake.sections["time"], intake.sections["inflows"]
+    stem = Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", file.name, flags=re.IGNORECASE)).stem
+    name = re.sub(r"[^\w]+", "-", stem).strip("-").lower() or "river"
     flow = float(record.whole.inflow.mean())
     if "start" not in time and record.whole.edges is not None:
         time["start"] = MONTHS[record.whole.edges[0].astype("datetime64[M]").astype(int) % 12]
@@ -185,7 +138,7 @@ def from_record(
             "inflows.file", str(file.resolve()), ("--inflows", None)
         )
     )
-    for line in made.notices:
+    for line in (*intake.notices, *made.notices):
         notice(line)
     if capacity is None or demand is None:
         notice("a capacity or a demand is assumed; put in your own where the file says ASSUMED")

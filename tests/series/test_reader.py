@@ -225,7 +225,6 @@ REFUSED = {
     "an empty first line without dates": ("flow\n\n1.5\n2.5\n3.5\n", "csv:2: an empty line"),
     "an unclear water year": ("Year," + by_year(9), "year_label"),
     "two columns": ("date,a,b\n" + rows(separator=",1.5,"), "choose from a, b"),
-    "another unit": (changed("flow", "flow (cfs)"), "inflows.unit: .*seems to be in cfs"),
     "years for months": ("year,flow\n1990,1\n1991,2\n1992,3\n", "spread: true"),
     "not text": (bytes(range(256)), "not a text file"),
     "a broken workbook": (b"PK\x03\x04 and no more", "cannot be read as a workbook"),

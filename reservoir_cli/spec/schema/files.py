@@ -7,16 +7,21 @@ from typing import Literal
 from pydantic import Field
 
 from reservoir_cli.spec.checking import Section
-from reservoir_cli.spec.schema.forms import Column, Names, Quantity, Step
+from reservoir_cli.spec.schema.forms import Column, Names, Quantity
 
 
 class FileSpec(Section):
     """A table of numbers. Every key but `file` is needed only where the file leaves it open."""
 
     file: Names = None
-    """A CSV, text or spreadsheet file, relative to the YAML file; several are joined in order."""
+    """A data file, relative to the YAML file; several are joined in order."""
     unit: str | None = None
-    """Of the numbers: an amount per row, or a rate. Default: the problem's own unit."""
+    """Of the numbers: an amount per row, or a rate. Default: what the file states, or else the
+    problem's own unit."""
+    area: Quantity = None
+    """The catchment's area, which turns a depth of runoff such as mm/day into a flow."""
+    member: str | None = None
+    """The file within a zip archive."""
     sheet: str | None = None
     """The sheet of a workbook."""
     encoding: str | None = None
@@ -31,7 +36,7 @@ class FileSpec(Section):
     """Whether a water year is named for the calendar year of its start or of its end."""
     start: str | None = None
     """The first date of a file that has none, or whose years have two digits."""
-    step: Step | None = None
+    step: Literal["day", "week", "dekad", "month", "year"] | None = None
     """The length of a row. Default: what the dates show, or else the problem's step."""
     where: dict[str, str] = Field(default_factory=dict)
     """Keep only the rows in which these columns have these values."""
@@ -42,7 +47,7 @@ class FileSpec(Section):
     repeats: Literal["refuse", "first", "last", "mean"] = "refuse"
     """What to keep of a date that is given twice."""
     negative: Literal["refuse", "clip", "keep"] = "refuse"
-    """Clip reads an inflow below zero as zero, and keep as a loss."""
+    """Keep reads an inflow below zero as a loss. Clip raises a period's sum below zero to 0."""
     spread: bool = False
     """Let rows longer than the step be divided evenly."""
 
