@@ -1,13 +1,17 @@
 from __future__ import annotations
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from reservoir_cli.cli import flags
-from reservoir_cli.cli.terminal import print_tables, warn
+from reservoir_cli.cli.export import BINARY, Units, output_format
+from reservoir_cli.cli.terminal import note, print_tables, warn
 from reservoir_cli.errors import InputError
+
+Format = StrEnum("Format", [*flags.Format, *sorted(BINARY)])  # type: ignore[misc]
 
 
 def compare(
@@ -36,7 +40,16 @@ def compare(
             "repeatable. Default: the stated objectives, or else every term.",
         ),
     ] = None,
-    form: flags.TableFormat = flags.Format.table,
+    unit: Units = None,
+    stated: Annotated[
+        Format | None,
+        typer.Option(
+            "--format",
+            case_sensitive=False,
+            help="A workbook adds traces and policies; NetCDF and Parquet hold only the traces. "
+            "Default: by the output's ending, or else table.",
+        ),
+    ] = None,
     output: flags.TextOutput = None,
 ) -> None:
     """Set results side by side, problem by problem."""
@@ -49,7 +62,15 @@ def compare(
         raise InputError(
             "--pareto goes with neither --paper nor --reference; ask for one at a time"
         )
+    form = output_format(stated, output, "table")
+    if unit and form not in BINARY:
+        raise InputError("--unit applies to traces and policies; write them with -o NAME.xlsx")
     found = comparison.gather(results, warn)
+    if output is not None and form in ("parquet", "netcdf"):
+        from reservoir_cli.reporting.trace_files import write_traces
+
+        write_traces(output, form, found, unit or ())
+        return
     if paper is not None:
         from reservoir_cli.reporting.papers import paper_tables
 
@@ -60,4 +81,9 @@ def compare(
         tables = pareto_tables(found, objective or ())
     else:
         tables = comparison.compare(found, warn, reference and normal_name(reference))
-    print_tables(tables, form, output)
+    if output is not None and form == "xlsx":
+        from reservoir_cli.reporting.workbooks import write_comparison
+
+        write_comparison(output, tables, found, unit or (), note)
+    else:
+        print_tables(tables, form, output)

@@ -1,4 +1,4 @@
-"""A result's traces, policy and water values as CSV."""
+"""A result's traces, policy and water values, as blocks of rows."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import InputError, UnfitError
 from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.reporting.columns import ROWS_AT_ONCE, Columns
+from reservoir_cli.reporting.export_units import ExportUnits
 from reservoir_cli.reporting.policy_tables import probe
 from reservoir_cli.reporting.summaries import with_unit
 from reservoir_cli.store.reader import Result
 
-_PARTS = {
+PARTS = {
     "reservoir": (
         "inflow",
         "arrival",
@@ -40,20 +41,30 @@ _PARTS = {
 }
 
 
-def trace_blocks(result: Result, scenario: int | None = None) -> Iterator[Columns]:
-    """A row for each scenario and period. Storage is that at the period's end."""
-    summary, stored = result.summary, result.trace_names()
+def scenario_slices(result: Result, scenario: int | None) -> list[slice]:
+    """One scenario or all, in parts that are small enough to hold."""
+    summary = result.summary
     if scenario is not None and not 1 <= scenario <= summary.scenarios:
         raise InputError(f"--scenario must be from 1 to {summary.scenarios:,}")
-    length = summary.metrics["periods"]
     first, last = (0, summary.scenarios) if scenario is None else (scenario - 1, scenario)
-    units = dict.fromkeys(("energy", "pumping"), summary.units["energy"])
-    units["reward"] = summary.units["money"]
-    labels = {dim: result.trace(dim) for dim in _PARTS if dim in stored}
+    together = max(1, ROWS_AT_ONCE // summary.metrics["periods"])
+    return [slice(start, min(start + together, last)) for start in range(first, last, together)]
+
+
+def unit_of(result: Result, part: str) -> str:
+    kind = {"energy": "energy", "pumping": "energy", "reward": "money"}.get(part, "volume")
+    return result.summary.units[kind]
+
+
+def trace_blocks(
+    result: Result, scenario: int | None = None, units: ExportUnits | None = None
+) -> Iterator[Columns]:
+    """A row for each scenario and period. Storage is that at the period's end. With `units`, the
+    windows of a record have their dates too."""
+    summary, stored, length = result.summary, result.trace_names(), result.metrics["periods"]
+    labels = {dim: result.trace(dim) for dim in PARTS if dim in stored}
     dates = result.trace("date").astype("datetime64[D]") if "date" in stored else None
-    together = max(1, ROWS_AT_ONCE // length)
-    for start in range(first, last, together):
-        own = slice(start, min(start + together, last))
+    for own in scenario_slices(result, scenario):
         count = own.stop - own.start
         block = {"scenario": np.repeat(np.arange(own.start, own.stop) + 1, length)}
         if summary.scenarios > 1:
@@ -63,14 +74,16 @@ def trace_blocks(result: Result, scenario: int | None = None) -> Iterator[Column
         block["period"] = np.tile(np.arange(1, length + 1), count)
         if dates is not None:
             block["date"] = np.tile(dates, count)
+        elif units is not None and (windows := units.dates(own)) is not None:
+            block["date"] = windows.ravel()
         for dim, names in labels.items():
-            arrays = {part: result.trace(part, own) for part in _PARTS[dim] if part in stored}
+            arrays = {part: result.trace(part, own) for part in PARTS[dim] if part in stored}
             for (k, name), (part, values) in itertools.product(enumerate(names), arrays.items()):
-                unit = units.get(part, summary.units["volume"])
+                unit = unit_of(result, part)
                 heading = name if part == "memory" else f"{part}: {name}"
                 if not (part == "memory" and name.startswith("last release: ")):  # as `release` is
                     block[with_unit(heading, unit)] = values[..., k].ravel()
-        yield block
+        yield block if units is None else units.block(block)
 
 
 def policy_blocks(result: Result, levels: int, water_values: bool) -> Iterator[Columns]:
