@@ -20,6 +20,7 @@ _PROBLEM_KEY = re.compile(
     r"""(\s*[{\["]|\s*$| \S+\.ya?ml)""",
     re.IGNORECASE | re.MULTILINE,
 )
+_WRAPPER = textwrap.TextWrapper(100, "  - ", "    ", break_long_words=False, break_on_hyphens=False)
 
 
 def is_data_file(file: Path) -> bool:
@@ -54,16 +55,15 @@ def show_data_file(
         return
     found = survey(file, intake.options())
     if all(own.series is None for own in found.columns):
-        raise InputError("\n".join(intake.questions))
+        raise FaultError(intake.questions)
     for notice in dict.fromkeys(
         n for own in found.columns if own.series for n in own.series.notices
     ):
         note(notice)
     lines = ["", "reso would ask about:" if intake.questions else "There is nothing to ask."]
     for question in intake.questions:
-        question = visible(question.removeprefix(found.label).lstrip(": "))
-        question = re.sub(r"^(\d+): ", r"line \1: ", question)
-        lines += textwrap.wrap(question, 100, initial_indent="  - ", subsequent_indent="    ")
+        parts = (f"line {question.line:,}" if question.line else "", question.key, question.reason)
+        lines += _WRAPPER.wrap(visible(": ".join(filter(None, parts))))
     if not intake.is_stuck:
         lines += [intake.advice() if intake.questions else "To start a project, run:"]
         lines += [f"  {visible(intake.command())}"]
@@ -77,7 +77,7 @@ def _write_flows(intake: Intake, output: Path | None) -> None:
 
     if intake.questions or intake.record is None:
         remedy = "answer with --set, as --set inflows.unit=cfs, or start a project with reso init"
-        raise InputError("\n".join([*intake.questions, remedy]))
+        raise InputError("\n".join([*map(str, intake.questions), remedy]))
     span, unit = intake.record.whole, intake.sections["units"]["volume"]
     assert span.edges is not None
     for notice in intake.notices:

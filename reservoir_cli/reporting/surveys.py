@@ -60,5 +60,5 @@ def survey_tables(survey: Survey) -> list[Table]:
     columns += [Column(key, key, rough) for key in ("least", "mean", "most")]
     notes = [f"{own.name} cannot be read: {own.fault}" for own in survey.columns if own.fault][:5]
     if survey.count > len(rows):
-        notes.append(f"{len(rows)} of its {survey.count:,} columns are shown, flows first.")
+        notes.append(f"{len(rows)} of its {survey.count:,} columns are shown, with any flows.")
     return [facts(survey.label, survey.facts | shared), Table("", columns, rows, notes)]

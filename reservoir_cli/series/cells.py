@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
@@ -47,21 +46,24 @@ def text_sheet(text: str, file: str, options: FileOptions, guessed: str | None =
     if separator != SPACES and text.count(separator) > MAX_CELLS:
         raise refuse(file, None, f"has more than the limit of {MAX_CELLS:,} cells")
     try:
-        rows = list(_split(lines, separator))
+        rows = _split(lines, separator)
     except csv.Error as error:
         raise refuse(file, None, f"cannot be read as a table: {error}") from None
     return Sheet(file, rows, separator, guessed_encoding=guessed)
 
 
-def _split(lines: list[str], separator: str) -> Iterator[Row]:
+def _split(lines: list[str], separator: str) -> list[Row]:
     # Past the last line that needs care, the rest of a long file is cut in one go.
     text = "\n".join(lines)
     is_spaced = separator == SPACES
-    careful = [text.rfind(mark) for mark in (*"\"'=#%!\xa0", "//", *(":([" * is_spaced))]
+    careful = [text.rfind(mark) for mark in (*"'=#%!\xa0", "//", *('":([' * is_spaced))]
     if is_spaced and (letter := re.search(r"[^\W\d]", text[::-1])):
         careful.append(len(text) - 1 - letter.start())
     plain_from = text.count("\n", 0, max(*careful, 0)) + 1
-    number = 0
+    if is_quoted := '"' in text:
+        odd = (k for k in range(len(lines), 0, -1) if lines[k - 1].count('"') % 2)
+        plain_from = max(plain_from, next(odd, 0))
+    rows, number = [], 0
     while number < min(plain_from, len(lines)):
         line, first = lines[number], number + 1
         number += 1
@@ -72,15 +74,25 @@ def _split(lines: list[str], separator: str) -> Iterator[Row]:
             line, number = " ".join([line, *rest]), number + len(rest)
         cells = _cells(line, separator)
         if any(cells):
-            yield Row(first, cells, comment is not None)
+            rows.append(Row(first, cells, comment is not None))
     rest = lines[number:]
-    cut = [line.split(None if is_spaced else separator) for line in rest]
-    if not is_spaced and re.search(rf"[^\S\n{re.escape(separator)}]", "\n".join(rest)):
+    if is_quoted and not is_spaced:
+        cut = list(csv.reader(rest, delimiter=separator, skipinitialspace=True))
+        if len(cut) != len(rest):  # a quote in the middle of a cell has joined lines
+            cut = [_cells(line, separator) for line in rest]
+    else:
+        cut = [line.split(None if is_spaced else separator) for line in rest]
+    if not is_spaced and (is_quoted or _has_spaces("\n".join(rest), separator)):
         cut = [list(map(str.strip, cells)) for cells in cut]
     new = tuple.__new__  # a third of the time that Row(...) takes
-    yield from [
+    return rows + [
         new(Row, (k, cells, False)) for k, cells in enumerate(cut, number + 1) if any(cells)
     ]
+
+
+def _has_spaces(text: str, separator: str) -> bool:
+    spaces = " \t\v\f\x1c\x1d\x1e\x1f".replace(separator, "")
+    return not text.isascii() or any(space in text for space in spaces)
 
 
 def _rest_of_quote(line: str, ahead: list[str], separator: str) -> list[str]:

@@ -146,6 +146,8 @@ def _check_repeats(found: _Findings, options: FileOptions, rows: Ints, twice: Bo
     spread = np.abs(series.values - series.values[starts[series.period]])[twice[series.period]]
     differ = bool((spread > 0).any())
     share = twice.sum() / np.count_nonzero(rows[found.used]) if twice.sum() > 3 else 0.0
+    if rows.max() > max(3, rows.sum() / 2):
+        share = twice.sum() / np.count_nonzero(rows[found.used])
     is_odd = differ and options.step is None and (share > _MUCH or doubt is not None)
     extent = f"{share:.0%} of its dates are" if share else f"{series.when(int(twice.argmax()))} is"
     cause = f"{extent} given more than once, with different values"

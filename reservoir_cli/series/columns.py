@@ -18,6 +18,7 @@ from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
 
 Choice = str | int | None  # a heading, a position counted from 1, or the only column of numbers
+_FLAG = re.compile(r"^e ?| ?\*$| [ABEPe]$| ?\([ABEPe]\)$")
 
 
 class Preferred(str):
@@ -41,6 +42,8 @@ def width_of(table: Table) -> int:
 def heading_rows(table: Table) -> list[Row]:
     """The rows above the data that may name columns, the nearest first."""
     rows = [row for row in table.headings[-40:] if not row.is_comment] or table.headings[-3:]
+    if rows and len(rows[-1].cells) == 1 < width_of(table) and rows[-1].cells[0].endswith(":"):
+        return []  # such as "Values:", which ends a list of facts about the station
     if table.sheet.separator == SPACES:  # only a word for each column can be matched to it
         width, times = width_of(table), re.compile(r"time|zeit|hour", re.IGNORECASE)
         rows = [
@@ -139,9 +142,11 @@ def check_widths(table: Table) -> None:
         if any(map(numbers.is_number, extra)) or (split and named > 2):
             reason = (
                 f"has {len(row.cells)} cells, more than the table's {len(row.cells) - len(extra)}"
-                "; if its numbers hold the separator, put them in quotes"
             )
-            raise refuse(label, row.line, reason)
+            remedy = "if its numbers hold the separator, put them in quotes"
+            if spaced:
+                remedy = "if its columns run together or are left blank, save it with commas"
+            raise refuse(label, row.line, f"{reason}; {remedy}")
 
 
 def decimal_mark(table: Table, columns: list[int], options: FileOptions) -> tuple[str, list[str]]:
@@ -182,7 +187,9 @@ def _sign_of_decimals(table: Table, mark: str) -> str | None:
     return "ISO dates" if mark == "." and is_iso else None
 
 
-def read_column(table: Table, column: int, decimal: str, options: FileOptions) -> Floats:
+def read_column(
+    table: Table, column: int, decimal: str, options: FileOptions, notices: list[str]
+) -> Floats:
     """The column's numbers, with NaN for every mark of a missing one."""
     marks = {plain(mark) for mark in options.missing if isinstance(mark, str)}
     cells = cells_of(table.rows, column)
@@ -193,6 +200,13 @@ def read_column(table: Table, column: int, decimal: str, options: FileOptions) -
         ]
     values, odd = numbers.parse_all(cells, decimal)
     odd = {cell for cell in odd if not numbers.is_missing(cell) and plain(cell) not in marks}
+    if flagged := _flagged(odd, decimal):
+        rows = [k for k, cell in enumerate(cells) if cell in flagged]
+        values[rows], odd = [flagged[cells[k]] for k in rows], odd - set(flagged)
+        notices.append(
+            f"{table.sheet.label}: {name_of(table, column)}: the flag is dropped from "
+            f"{len(rows):,} of its values, as in '{cells[rows[0]]}'"
+        )
     faults = [(table.rows[k].line, c) for k, c in enumerate(cells) if c in odd] if odd else []
     if faults:
         name, label = name_of(table, column), table.sheet.label
@@ -205,10 +219,16 @@ def read_column(table: Table, column: int, decimal: str, options: FileOptions) -
         raise FaultError(
             [Fault(label, k, name, _not_a_number(cell, decimal), keys) for k, cell in faults[:10]]
         )
-    values[numbers.sentinels(values, [m for m in options.missing if not isinstance(m, str)])] = (
-        np.nan
-    )
+    stated = [mark for mark in options.missing if not isinstance(mark, str)]
+    values[numbers.sentinels(values, stated)] = np.nan
     return values
+
+
+def _flagged(cells: set[str], decimal: str) -> dict[str, float]:
+    """The numbers that are marked as estimated, provisional or affected by ice."""
+    bare = {cell: _FLAG.sub("", cell) for cell in cells}
+    read = {cell: numbers.parse(text, decimal) for cell, text in bare.items() if text != cell}
+    return {cell: value for cell, value in read.items() if value is not None}
 
 
 def _not_a_number(cell: str, decimal: str) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from reservoir_cli.arrays import Bools, Dates, Ints
 from reservoir_cli.model.calendar import from_date, to_date
+from reservoir_cli.series.vocabulary import unaccented
 
 _MONTH_NAMES = (
     "january januar janner janvier enero janeiro gennaio januari",
@@ -36,6 +36,30 @@ _MONTHS = {
     for size in (3, 4, len(name))
     if name[:size] != "jui"
 }
+# Czech, Finnish, Hungarian, Indonesian, Polish, Romanian, Russian and Turkish. Their short forms
+# clash with each other, so only those that are listed count.
+_OTHER_MONTH_NAMES = (
+    "leden tammikuu ianuarie ian styczen sty январь янв ocak oca",
+    "unor helmikuu februarie luty lut февраль фев февр subat sub",
+    "brezen maaliskuu marcius maret martie marzec март мар mart",
+    "duben huhtikuu aprilis aprilie kwiecien kwi апрель апр nisan nis",
+    "kveten toukokuu majus май mayıs mayis",
+    "cerven kesakuu junius iunie iun czerwiec cze июнь июн haziran haz",
+    "cervenec heinakuu julius iulie iul lipiec lip июль июл temmuz tem",
+    "srpen elokuu augusztus sierpien sie август авг agustos",
+    "zari syyskuu szeptember szept septembrie wrzesien wrz сентябрь сен сент eylul eyl",
+    "rijen lokakuu octombrie pazdziernik paz октябрь окт ekim eki",
+    "listopad marraskuu noiembrie noi lis ноябрь ноя нояб kasım kasim kas",
+    "prosinec joulukuu decembrie grudzien gru декабрь дек aralık aralik ara",
+)
+_MONTHS |= {
+    unaccented(name): month
+    for month, names in enumerate(_OTHER_MONTH_NAMES, 1)
+    for name in names.split()
+}
+_CLOCK_FIRST = re.compile(r"(\d\d?:\d\d(?::\d\d)?)[ _]+(.{6,})")
+_DEKAD = re.compile(r"(\d{4})[-/. ]?(\d\d)[-/. ]?(?:d(?:ek)?([123])|(i{1,3}))", re.IGNORECASE)
+_UNTIL = (" - ", " – ", " to ", " bis ", "-", "–", "/")
 _FILLER = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|of|de|m")
 _ISO = re.compile(r"(\d{4,6})-(\d\d)-(\d\d)", re.ASCII)
 _CLOCK = re.compile(
@@ -112,8 +136,7 @@ class Stamps:
 
 
 def month_named(word: str) -> int | None:
-    plain = unicodedata.normalize("NFKD", word.casefold()).encode("ascii", "ignore").decode()
-    return _MONTHS.get(plain.strip(". "))
+    return _MONTHS.get(unaccented(word.casefold()).strip(". "))
 
 
 def parse_stamp(cell: str) -> Stamp | None:
@@ -122,6 +145,14 @@ def parse_stamp(cell: str) -> Stamp | None:
         return Stamp("Ymd", int(match[1]), int(match[2]), int(match[3]))
     if not 5 <= len(cell) <= 50:
         return None
+    if match := _DEKAD.fullmatch(cell):
+        return Stamp("Ymd", int(match[1]), int(match[2]), 10 * int(match[3] or len(match[4])) - 9)
+    if match := _CLOCK_FIRST.fullmatch(cell):
+        cell = f"{match[2]} {match[1]}"
+    for word in _UNTIL if len(cell) > 16 else ():  # of a span, the start counts
+        half = (len(cell) - len(word)) // 2
+        if cell[half:-half] == word and parse_stamp(cell[-half:]):
+            return parse_stamp(cell[:half])
     # Digits without a colon are a time only after a whole date, so try each place where one starts.
     clock = _CLOCK.search(cell, 5)
     while clock is not None:

@@ -9,7 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from reservoir_cli.arrays import Ints
+from reservoir_cli.model.calendar import from_date
 from reservoir_cli.series import numbers
+from reservoir_cli.series.columns import heading_rows
 from reservoir_cli.series.dates import (
     DAY_FIRST,
     MONTH_FIRST,
@@ -27,7 +29,9 @@ from reservoir_cli.series.sheet import Row, Sheet
 from reservoir_cli.series.table import Table, mostly, whole_number
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.undated import counted, undated_table
+from reservoir_cli.series.vocabulary import ENDING, TOTAL, words
 
+_UTC = re.compile(r"(\dZ|UTC|GMT|\+00(:?00)?)$")
 _MOST_ASIDE = 30  # dated rows in one block of a preamble or a footer
 
 
@@ -117,6 +121,8 @@ def _dated(sheet: Sheet, scheme: Scheme, options: FileOptions) -> Table:
             continue
         written = " ".join(row.cell(column) for column in scheme.keys).strip()
         inside = first < k < last and not re.fullmatch(r"\D+.{0,6}|[\d\s]+[^\W\d]{3,}\W*", written)
+        if TOTAL.search(words(written)):
+            continue
         if inside or (written[:1].isdigit() and _shape(row, scheme.keys) == shape):
             raise refuse(sheet.label, row.line, f"'{written[:60]}' is not a date")
     notices += [f"{sheet.label}: {scheme.notice}"] * bool(scheme.notice)
@@ -130,8 +136,8 @@ def _table_rows(
 ) -> tuple[Ints, list[str]]:
     """Without the dates that stand in titles, preambles and footers."""
     rows, keys, notices = sheet.rows, scheme.keys, list(sheet.notices)
-    words = np.cumsum([not row.is_comment for row in rows]) if len(dated) < len(rows) else dated
-    blocks = np.split(dated, np.flatnonzero(np.diff(words[dated]) > 1) + 1)
+    places = np.cumsum([not row.is_comment for row in rows]) if len(dated) < len(rows) else dated
+    blocks = np.split(dated, np.flatnonzero(np.diff(places[dated]) > 1) + 1)
     main = max(blocks, key=len)
     model = rows[main[len(main) // 2]]
 
@@ -215,6 +221,25 @@ def _with_times(table: Table, stamps: Stamps, scheme: Scheme, options: FileOptio
         first = reading.times.min().astype("datetime64[Y]")
         notices.append(f"{label}: years have two digits; the first is taken as {first} (see start)")
     step = scheme.step or ("month" if reading.whole_months else None)
-    return replace(
+    table = replace(
         table, times=reading.times, step=step, closing=reading.closing, calendar=reading.calendar
     )
+    return table if step or reading.closing else _shifted(table, written(0))
+
+
+def _shifted(table: Table, first: str) -> Table:
+    """Dates that lie outside the period that they stand for, as their heading or zone shows."""
+    times, day = table.times, np.timedelta64(1, "D")
+    assert times is not None
+    days = times.astype("datetime64[D]")
+    heading = " ".join(row.cell(c) for row in heading_rows(table)[:1] for c in table.keys)
+    if ENDING.search(words(heading)):
+        is_last_day = ":" not in first and (times == days).all() and (from_date(days)[2] > 1).any()
+        return replace(table, times=times + day * is_last_day, closing=True)
+    if _UTC.search(first) and len(times) > 1 and (from_date(days + day)[2] == 1).all():
+        seconds = (times - days).astype(np.int64)
+        if ((seconds > 12 * 3600) & (seconds % 900 == 0)).all():
+            notice = f"'{first}' is taken as a local midnight in UTC, which begins the next month"
+            table.notices.append(f"{table.sheet.label}: {notice}")
+            return replace(table, times=(days + day).astype("datetime64[s]"))
+    return table

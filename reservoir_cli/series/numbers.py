@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Iterable
 
@@ -64,6 +65,12 @@ def parse(cell: str, decimal: str) -> float | None:
 def parse_all(cells: list[str], decimal: str) -> tuple[Floats, set[str]]:
     """`parse` of each cell, with NaN for None; and the cells that are no numbers."""
     text = "\n".join(cells)
+    if text.isascii() and not text.encode().translate(None, f"0123456789-\n{decimal}".encode()):
+        bare = cells if decimal == "." else text.replace(",", ".").split("\n")
+        with contextlib.suppress(ValueError):  # as for a dash that marks a gap
+            plain = np.array([float(cell or "nan") for cell in bare])
+            if len(plain) == len(cells) and not (np.abs(plain) >= 1e300).any():
+                return plain, {""} if np.isnan(plain).any() else set()
     simple = rf"-?[0-9]{{1,30}}(?:[{decimal}][0-9]*)?$"
     odd = set(re.findall(rf"^(?!{simple}).*$", text, re.MULTILINE))
     if text.count("\n") != len(cells) - 1:  # a cell holds a line break

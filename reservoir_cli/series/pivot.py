@@ -16,7 +16,7 @@ from reservoir_cli.series.dates import (
     read_stamps,
 )
 from reservoir_cli.series.options import FileOptions
-from reservoir_cli.series.sheet import Row, Sheet
+from reservoir_cli.series.sheet import MAX_CELLS, Row, Sheet
 from reservoir_cli.series.spreads import Spread, headed_spread, is_year, unheaded_spread
 from reservoir_cli.series.table import whole_number
 from reservoir_cli.series.text import refuse
@@ -51,7 +51,7 @@ def unpivot(sheet: Sheet, options: FileOptions, wanted: set[str], in_time: bool 
             return long
     if not in_time:
         return sheet
-    if (long := _years_across(sheet, options)) is not None:
+    if (long := _years_across(sheet, options) or _transposed(sheet)) is not None:
         return long
     # Several columns that are asked for by number are several rivers.
     may_spread = options.step != "year" and sum(map(str.isdecimal, wanted)) < 2
@@ -237,9 +237,9 @@ def _dates_of_rows(
 
     if len(keys) < 2:
         return []
-    years = max(keys, key=lambda c: _count_years(rows, c))
+    named = {date_part(heading.cell(c)): c for c in reversed(keys)}
+    years = named.get("year", max(keys, key=lambda c: _count_years(rows, c)))
     others = [c for c in keys if c != years]
-    named = {date_part(heading.cell(c)): c for c in others}
     months = named.get("month", max(others, key=lambda c: len({month(r.cell(c)) for r in rows})))
     found = [
         (row, whole_number(row.cell(years)) or 0, month(row.cell(months)), row.cell(day))
@@ -319,6 +319,26 @@ def _years_across(sheet: Sheet, options: FileOptions) -> Sheet | None:
         layout = f"{ {12: 'month', 36: 'dekad'}.get(count, 'day') }-by-year table"
         sheet = replace(sheet, notes=tuple(r for r in sheet.rows[:300] if r.line <= row.line))
         return _long(sheet, entries, months[0], "", layout, options)
+    return None
+
+
+def _transposed(sheet: Sheet) -> Sheet | None:
+    """Dates along a row, with a row for each series below them."""
+    for k, row in enumerate(sheet.rows[:20]):
+        first = next((c for c, cell in enumerate(row.cells[:12]) if parse_stamp(cell)), None)
+        dates = [] if first is None else list(filter(None, row.cells[first:]))
+        if len(dates) < 12 or not all(map(parse_stamp, dates[:50])) or first is None:
+            continue
+        below = [own for own in sheet.rows[k + 1 :] if len(own.cells) > first + 1]
+        if not below or parse_stamp(below[0].cell(first)) or len(below) * len(dates) > MAX_CELLS:
+            return None
+        names = [" ".join(filter(None, own.cells[:first])) for own in below]
+        rows = [
+            Row(row.line, [cell, *(own.cell(c) for own in below)])
+            for c, cell in enumerate(row.cells)
+            if c >= first and cell
+        ]
+        return replace(sheet, rows=[Row(0, ["date", *names]), *rows], notes=tuple(sheet.rows[:k]))
     return None
 
 

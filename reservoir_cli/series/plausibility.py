@@ -14,7 +14,8 @@ from reservoir_cli.series import numbers
 from reservoir_cli.series.columns import heading_rows, name_of, width_of
 from reservoir_cli.series.sheet import cells_of
 from reservoir_cli.series.table import Table
-from reservoir_cli.series.vocabulary import STATION, quantity_of, words
+from reservoir_cli.series.text import refuse
+from reservoir_cli.series.vocabulary import STATION, VARIABLE, quantity_of, words
 
 NOT_UNDERSTOOD = "its layout is not understood"
 PERHAPS = "its layout may not be understood"
@@ -77,8 +78,7 @@ def stacked_series(table: Table, period: Ints, chosen: list[int]) -> Doubt | Non
         return None
     name, found = name_of(table, best[1]), best[2]
     listing = ", ".join(label[:30] for label in found[:6]) + ", ..." * (len(found) > 6)
-    flows = (label for label in found if quantity_of(label) in ("inflow", "flow"))
-    pick = next(flows, "00060" if "00060" in found else found[0])
+    pick = _likeliest(found)
     text = f"column '{name}' tells them apart ({listing})"
     if len(found) > 3 and all(map(numbers.is_number, found)) and not STATION.search(words(name)):
         text += "; if it holds a part of the date, head it month, dekad, day, hour or minute"
@@ -89,18 +89,47 @@ def stacked_series(table: Table, period: Ints, chosen: list[int]) -> Doubt | Non
     )
 
 
-def several_stations(table: Table) -> str | None:
-    """Stations that follow each other in time repeat no date, and so would pass unseen."""
+def check_one_series(table: Table) -> list[str]:
+    """Series that follow each other in time repeat no date, and so would pass unseen. A gauge may
+    have been moved, which gets a notice; two variables are never one record."""
+    notices = []
     for row in heading_rows(table)[:1]:
         for column, heading in enumerate(row.cells[:12]):
-            ends = table.rows[0].cell(column), table.rows[-1].cell(column)
+            is_variable = VARIABLE.fullmatch(words(heading))
             is_label = re.fullmatch(rf"({STATION.pattern})\w* ?(no|id|code|name)?", words(heading))
-            if not is_label or ends[0] == ends[1] or not all(ends):
+            if not is_label and not is_variable:
                 continue
-            if len(labels := dict.fromkeys(cells_of(table.rows, column))) < 6 < len(table.rows):
-                listing = ", ".join(labels)
-                return f"column '{heading}' names several stations ({listing}), read as one"
-    return None
+            labels = list(filter(None, dict.fromkeys(cells_of(table.rows, column))))
+            if not 1 < len(labels) < 6 < len(table.rows):
+                continue
+            if is_variable:
+                pick = _likeliest(labels)
+                reason = (
+                    f"column '{heading}' names several variables ({', '.join(labels)}); "
+                    f'to pick one, set where: {{"{heading}": "{pick}"}}'
+                )
+                raise refuse(table.sheet.label, None, reason, where={heading: pick})
+            notices.append(
+                f"{table.sheet.label}: column '{heading}' names several stations "
+                f"({', '.join(labels)}), read as one; where picks one"
+            )
+    return notices
+
+
+def _likeliest(labels: list[str]) -> str:
+    flows = (label for label in labels if quantity_of(label) in ("inflow", "flow"))
+    return next(flows, "00060" if "00060" in labels else labels[0])
+
+
+def unread_months(table: Table) -> list[str]:
+    """A row for each year, with as many columns as a year has months or dekads."""
+    count = len(table.value_columns)
+    if count not in (12, 13, 14, 36, 37):
+        return []
+    return [
+        f"{table.sheet.label}: {PERHAPS}: its {count} columns are read as yearly series; if they "
+        "are the parts of a year, head them Jan to Dec, or 1 to 36; if not, say step: year"
+    ]
 
 
 def unread_dates(table: Table, chosen: list[int]) -> Doubt | None:

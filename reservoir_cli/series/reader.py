@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+import gc
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -61,6 +63,19 @@ def with_dates(series: Series, start: tuple[int, int, int], step: str) -> Series
     return replace(series, edges=edges.astype("datetime64[s]"), step=step, doubt=None)
 
 
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Rows hold no cycles, and the garbage collector would spend a third of the time on them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collecting()
 def read_series(file: Path, choices: Sequence[Choice], options: FileOptions, time: Time) -> Series:
     source = open_source(file, choices, options, time.month)
     series = series_of(source, [source.find(choice) for choice in choices], time)
@@ -72,6 +87,8 @@ def read_series(file: Path, choices: Sequence[Choice], options: FileOptions, tim
 
 
 def series_of(source: Source, columns: list[int], time: Time) -> Series:
+    if isinstance(source, TableSource):
+        source, columns = source.narrowed(columns, time.month)
     found, options = source.read(columns), source.options
     table = source.table if isinstance(source, TableSource) else None
     period: Ints = np.arange(len(found.values))
@@ -85,8 +102,10 @@ def series_of(source: Source, columns: list[int], time: Time) -> Series:
         counts = np.bincount(period)
         if table is not None and counts.max() > 1:
             doubt = plausibility.stacked_series(table, period, columns)
-        elif table is not None and (stations := plausibility.several_stations(table)):
-            notices.append(f"{source.label}: {stations}; where picks one")
+        elif table is not None:
+            notices += plausibility.check_one_series(table)
+        if table is not None and step == "year" and options.step is None:
+            notices += plausibility.unread_months(table)
         if doubt is None and options.step is None and (counts != 1).any():
             doubt = plausibility.step_change(found.dating.times, found.lines)
     order = np.argsort(period, kind="stable")

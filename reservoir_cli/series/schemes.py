@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import permutations
 
 import numpy as np
@@ -13,11 +14,12 @@ from reservoir_cli.arrays import Dates, Ints
 from reservoir_cli.model.calendar import MONTHS, from_date, to_date
 from reservoir_cli.series import numbers
 from reservoir_cli.series.dates import DAY_FIRST, Stamps, month_named, parse_stamp, read_stamps
+from reservoir_cli.series.numeric_dates import FORMS, serials
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.sheet import Row, Sheet, cells_of
 from reservoir_cli.series.stamps import each, parse_column
 from reservoir_cli.series.table import mostly, whole_number
-from reservoir_cli.series.vocabulary import ROMAN, WATER_YEAR, date_part
+from reservoir_cli.series.vocabulary import ENDING, REVISED, ROMAN, WATER_YEAR, date_part, words
 
 _CLOCK = re.compile(r"(\d\d?:\d\d(:\d\d)?( ?[AP]M)?)( ?[-–] ?\d\d?:\d\d)?", re.IGNORECASE)
 _TWO_YEARS = re.compile(r"(\d{4}) ?[-/–] ?(\d\d|\d{4})")
@@ -58,16 +60,23 @@ def find_scheme(
     start, notice = _start_of_water_years(sheet, options, month)
     if scheme := _spanning_years(sample, width, start, notice):
         return scheme
-    if scheme := _one_column(sheet, sample, width, named):
-        return scheme
+    written = _one_column(sheet, sample, width, named)
+    if written is not None and not _is_constant(sheet, written):
+        return written
     scheme = _named_columns(sheet, sample, named, options, start, notice)
     if scheme is not None and (_is_regular(sample, scheme.stamps) and "month" in named):
         return scheme
     # One heading that is not known must not leave its part of the date out.
     guessed = _guessed_columns(sample)
     if scheme is None or (guessed is not None and set(guessed.keys) > set(scheme.keys)):
-        return guessed
+        return guessed or written
     return scheme
+
+
+def _is_constant(sheet: Sheet, scheme: Scheme) -> bool:
+    stamps = scheme.stamps(sheet.rows[:: len(sheet.rows) // 50 + 1])
+    found = stamps.numbers[stamps.found]
+    return len(found) > 3 and bool((found == found[0]).all())
 
 
 def named_parts(above: list[Row]) -> dict[str, int]:
@@ -143,25 +152,47 @@ def _clock(cell: str) -> int | None:
 def _one_column(
     sheet: Sheet, sample: list[Row], width: int, named: dict[str, int]
 ) -> Scheme | None:
-    for column in range(min(width, 20)):
+    for column in _likeliest_first(sheet, sample, min(width, 20)):
 
-        def written(rows: list[Row], column: int = column) -> Stamps:
-            return parse_column(cells_of(rows, column))
+        def dated_by(read: Callable[[list[str]], Stamps], column: int = column) -> Scheme:
+            return Scheme((column,), lambda rows: read(cells_of(rows, column)))
 
-        def serial(rows: list[Row], column: int = column) -> Stamps:
-            return _serials(cells_of(rows, column), sheet.epoch)
-
+        is_written = mostly(sample, column, parse_stamp)
+        if is_written:
+            scheme = _with_clock(sheet, sample, width, named, dated_by(parse_column))
+            if not mostly(sample, column, numbers.is_number) or _is_regular(sample, scheme.stamps):
+                return scheme
         is_named = named.get("date") == column or (list(named.items()) == [("hour", column)])
-        if mostly(sample, column, parse_stamp):
-            could_be_flows = mostly(sample, column, numbers.is_number)
-            scheme = _with_clock(sheet, sample, width, named, Scheme((column,), written))
-            if not could_be_flows or _is_regular(sample, scheme.stamps):
-                return scheme
-            if named.get("date") == column and not _is_regular(sample, serial):
-                return scheme
-        if is_named and _is_regular(sample, serial):
-            return Scheme((column,), serial)
+        if width > 1 and (is_named or (column == 0 and len(named) < 2)):
+            for form, read in FORMS.items():
+                times = _times(sample, (found := dated_by(read)).stamps)
+                if times is not None and np.median(np.abs(np.diff(times))).astype(int) < 32 * _DAY:
+                    notice = f"the numbers in column {column + 1} are read as dates, in {form}"
+                    return replace(_with_clock(sheet, sample, width, named, found), notice=notice)
+        serial = dated_by(partial(serials, epoch=sheet.epoch))
+        if is_named and _is_regular(sample, serial.stamps):
+            return serial
+        if is_written and named.get("date") == column:
+            return scheme
     return None
+
+
+def _likeliest_first(sheet: Sheet, sample: list[Row], width: int) -> list[int]:
+    """The columns in their order, but for dates that never change, such as a station's opening,
+    and those whose heading names the end of a period or the day of a revision."""
+    spread = [*sheet.rows[:: len(sheet.rows) // 50 + 1], *sample[::20]]
+    above = [row for row in sheet.rows[:300] if row.line < sample[0].line]
+
+    def rank(column: int) -> int:
+        if not mostly(sample[::8], column, parse_stamp):
+            return 0
+        if len(sample) > 3 and len(set(filter(parse_stamp, cells_of(spread, column)))) == 1:
+            return 2
+        texts = (c for c in reversed(cells_of(above, column)) if c and not parse_stamp(c))
+        heading = words(next(texts, ""))
+        return 2 if REVISED.search(heading) else int(bool(ENDING.search(heading)))
+
+    return sorted(range(width), key=rank)
 
 
 def _with_clock(
@@ -196,23 +227,6 @@ def _with_clock(
 
 def _is_whole(cell: str) -> bool:
     return whole_number(cell) is not None
-
-
-def _serials(cells: list[str], epoch: str) -> Stamps:
-    """Days as spreadsheets or MATLAB count them, or seconds or milliseconds since 1970."""
-    values = np.array([numbers.parse(cell.replace(",", "."), ".") or np.nan for cell in cells])
-    known = values[~np.isnan(values)]
-    middle = abs(np.median(known)) if len(known) else 0
-    origin, unit, low, high = epoch, _DAY * 1.0, 60.0, 80_000.0
-    if middle > 1e7:
-        origin, unit = "1970-01-01", 1e-3 if np.abs(known).max() > 2e10 else 1.0
-        low, high = -6e9 / unit, 6e9 / unit
-    elif middle > 600_000:
-        origin, low, high = "-0001-12-31", 600_000, 800_000
-    found = (values > low) & (values < high)
-    minutes = np.rint(np.where(found, values, 0) * unit / 60).astype(np.int64)
-    days, minutes = np.divmod(minutes, 1440)
-    return Stamps.dated(*from_date(np.datetime64(origin) + days), 60 * minutes, found)
 
 
 def _start_of_water_years(sheet: Sheet, options: FileOptions, month: int) -> tuple[int, str | None]:

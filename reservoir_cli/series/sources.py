@@ -15,6 +15,7 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.errors import FaultError, suggest
 from reservoir_cli.series import columns as choosing
 from reservoir_cli.series import numbers
+from reservoir_cli.series.blocks import block_starts, own_block
 from reservoir_cli.series.catalogue import Catalogue, Readings
 from reservoir_cli.series.columns import Choice, Preferred, plain
 from reservoir_cli.series.formats import open_file
@@ -63,11 +64,24 @@ class TableSource:
                 return only
             raise
 
+    @cached_property
+    def _block_starts(self) -> list[int]:
+        return block_starts(self.table)
+
+    def narrowed(self, columns: list[int], month: int) -> tuple[TableSource, list[int]]:
+        """Of tables side by side, the one that holds these columns, and their places in it."""
+        if not self._block_starts or not (
+            own := own_block(self.table, self._block_starts, columns)
+        ):
+            return self, columns
+        table = find_table(own[0], self.options, set(), month)
+        return TableSource(table, self.options), [column - own[1] for column in columns]
+
     def read(self, columns: list[int]) -> Columns:
         table, options = self.table, self.options
         decimal, notices = choosing.decimal_mark(table, columns, options)
         values = np.column_stack(
-            [choosing.read_column(table, c, decimal, options) for c in columns]
+            [choosing.read_column(table, c, decimal, options, notices) for c in columns]
         )
         lines = np.array([row.line for row in table.rows])
         dating = None
@@ -231,7 +245,8 @@ def _choose_sheet(
         found = [s for s in found if s.table.times is not None or 4 * len(s.table.rows) > longest]
     if len(found) > 1:
         names = ", ".join(source.table.sheet.name for source in found)
-        likeliest = max(found, key=lambda source: len(source.table.rows) // 10).table.sheet.name
+        tables = [source.table for source in found]
+        likeliest = max(tables, key=lambda t: (t.times is not None, len(t.rows) // 10)).sheet.name
         reason = f"several sheets would do; set sheet to one of {names}"
         raise refuse(file, None, reason, sheet=likeliest)
     if not found:

@@ -17,7 +17,7 @@ _CUBIC = r"(?:cubi?c[oi]s?|cubes?|cubi)"
 _AMOUNTS = {
     "kcfs": "kcfs",
     "cfs": r"cfs|cusecs?|c\.f\.s\.?|second[- ]feet",
-    "m3/s": r"cumecs?|cms|mcs|m[?\ufffdłі]{1,2}/s|mc/s(?:ec)?|m/s3",
+    "m3/s": r"cumecs?|cms|mcs|m[?\ufffdłі]{1,2}/s|mc/s(?:ec)?|m/s3|m3ps",
     "MGD": "mgd",
     "ML/day": "mld",
     "gpm": "gpm",
@@ -27,6 +27,7 @@ _AMOUNTS = {
     "km3": rf"km{_CUBED}|bcm|cubic kilo{_METRES}|км3",
     "ML": rf"dam{_CUBED}|megalit(?:er|re)s?|tcm|cubic de[ck]a{_METRES}|ml",
     "m3": rf"m{_CUBED}|cu(?:bic|\.)?[ -]?{_METRES}|cu\.? ?m|cbm|kubi(?:k|eke )meter"
+    r"|kilolit(?:er|re)s?|kl"
     rf"|{_METRES} {_CUBIC}|м3|м\.? ?куб\.?|куб\.? ?м|立方米|立方メートル|㎥",
     "TMC": "tmc(?:ft)?",
     "Mcft": "mcft",
@@ -37,12 +38,12 @@ _AMOUNTS = {
     "GL": "gl",
     "MG": r"mgal|(?-i:MG)",
     "gal": "gal(?:lon)?s?",
-    "L": r"lit(?:er|re|ro|ri)s?|lts?|l|л",
+    "L": rf"dm{_CUBED}|lit(?:er|re|ro|ri)s?|lts?|l|л",
     "mm": rf"mm|mill?i{_METRES}|мм|毫米|kg[ .*]?m(?:\^|\*\*)?-2|kg/m\^?2",
     "inch": "inch(?:es)?|in",
 }
 _TIMES = {
-    "s": r"se[ck](?:ond[eoi]?|unde)?s?|seg(?:undo)?s?|sn|s|сек|с|秒",
+    "s": r"se[ck](?:ond[eoi]?|unde)?s?|seg(?:undo)?s?|sn|det(?:ik)?|dtk?|s|сек|с|秒",
     "minute": r"min(?:ute)?s?",
     "h": r"hours?|hrs?|h|stunde|heure|hora|ч",
     "day": r"days?|d|tag|jour|j|dia|giorno|dag|dogn|сут(?:ки)?|日|天",
@@ -58,7 +59,13 @@ _MULTIPLES = {
     "1e9": r"billions?|mrd",
 }
 # These are also words, initials or parts of dates, so they count only beside a stronger sign.
-_WEAK = re.compile(r"ml|gl|mg|mm|af|maf|tmc|tcm|mmc|mcs|lts?|l|л|in|gal|cum|cms|mld", re.IGNORECASE)
+_WEAK = re.compile(
+    r"ml|gl|kl|mg|mm|af|maf|tmc|tcm|mmc|mcs|lts?|l|л|in|gal|cum|cms|mld", re.IGNORECASE
+)
+# A unit that is written onto the name before it, as in flowCFS or Qm3s.
+_JOINED = re.compile(
+    r"(?<=[a-z]{2})(?=(?:CFS|CMS|TAF|MCM)\b)|(?<=\bQ)(?=m3)|(?<=[A-Z]{2})(?=cms\b)"
+)
 
 
 class Mention(NamedTuple):
@@ -84,8 +91,13 @@ def _pattern() -> re.Pattern[str]:
         rf"(?P<amount>{_either(_AMOUNTS)})"
         rf"(?:(?: ?/ ?|[ -](?:per|par|por|pro|al|je|в)[ -]|每)(?P<per>{time})"
         rf"|[ .·*]?(?P<inverse>{time}) ?(?:\^|\*\*)?[({{]?-1(?:(?<=[({{]-1)[)}}])?"
-        r"|(?: |(?<=3)|(?<=mm))(?P<bare>sec|s|day|d)|[ -](?P<days>days?))?"
-        r"(?P<area>[ /.·]{1,3}km\^?-?2)?(?![a-zа-я\d]| ?/ ?(?:[lms]|kg|[a-z]+\d)\b)",
+        # R turns the slash and the brackets of a heading into points.
+        r"|(?:[ .]|(?<=3)|(?<=mm))(?P<bare>sec|s|day|d|(?<=\.)(?:h|month|year))"
+        r"|[ -](?P<days>days?))?"
+        r"(?P<area>[ /.·]{1,3}km\^?-?2)?(?![a-zа-я\d]| ?/ ?(?:[lms]|kg|[a-z]+\d)\b)"
+        rf"(?:[)\]]?[ ,]{{0,2}}[(\[]?(?:in |en |em )?(?:(?=[x×*(\[]|(?<=[(\[]))(?P<times>{figure})"
+        rf"|(?P<many>{_either(_MULTIPLES)}))(?= ?[)\]]|\.?$))?"
+        r"(?P<unknown> ?/ ?[^\W\d]+)?",
         re.IGNORECASE,
     )
 
@@ -93,6 +105,7 @@ def _pattern() -> re.Pattern[str]:
 def tidy(text: str) -> str:
     """With powers, accents and spaces in one form. A mention's place is a place in this."""
     text = re.sub(r"10(?=[³⁴⁶⁸⁹])", "10^", text[:2000].replace("Â³", "3").replace("CUNIT", "unit "))
+    text = _JOINED.sub(" ", text)
     text = unicodedata.normalize("NFKC", re.sub(r"</?sup>|&#179;", _power, text))
     return " ".join(unaccented(text).replace("\u2212", "-").replace("_", " ").split())
 
@@ -115,12 +128,15 @@ def mentions(tidied: str) -> Iterator[Mention]:
             unit = f"{'cfs' if unit == 'cfs' else 'cumec'}-day" if match["days"] else unit
         elif per and not is_rate:
             unit += f"/{_name(_TIMES, per)}"
-        if match["figure"]:
-            digits = re.sub(r"\D", "", match["figure"])
+        figure, word = match["figure"] or match["times"], match["word"] or match["many"]
+        if figure:
+            digits = re.sub(r"\D", "", figure)
             power = digits.count("0") if digits.endswith("00") else int(digits[-1])
             unit = f"1e{power} {unit}"
-        elif match["word"]:
-            unit = f"{'1e6' if match['word'] == 'M' else _name(_MULTIPLES, match['word'])} {unit}"
+        elif word:
+            unit = f"{'1e6' if word == 'M' else _name(_MULTIPLES, word)} {unit}"
+        if match["unknown"] and not (per or is_rate):  # a rate, but for what time?
+            unit += match["unknown"].replace(" ", "")
         unit = unit.replace("1e3 ", "1000 ").replace("1e6 ", "million ")
         is_weak = bool(_WEAK.fullmatch(match["amount"])) and not (per or match["word"])
         if match["bare"] and match["amount"].casefold() == "in":

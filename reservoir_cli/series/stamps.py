@@ -11,7 +11,7 @@ from reservoir_cli.arrays import Ints
 from reservoir_cli.series.dates import ORDERS, Stamps, parse_stamp
 
 _ZEROS = str.maketrans("123456789", "0" * 9)
-_TIME = r"(?:[ T](0{1,2}):(00)(?::(00))?(?:\.0+)?Z?)?"
+_TIME = r"(?:[ T](0{1,2}):(00)(?::(00))?(?:\.0+)?(?:Z|[+-](00):?(00))?)?"
 _FORMS = (
     re.compile(r"(0{1,6})[-/.](0{1,2})[-/.](0{1,4})" + _TIME),
     re.compile(r"(0{1,4})[- ]?([A-Za-z]{3})[- ]?(0{2,4})" + _TIME),
@@ -53,8 +53,10 @@ def _alike(cells: list[str], form: str) -> tuple[int, Ints, np.ndarray] | None:
             return np.full(len(cells), first.second)
         return (digits[:, start:stop].astype(np.int64) - 48) @ 10 ** np.arange(stop - start)[::-1]
 
-    a, b, c, hour, minute, second = map(field, range(1, 7))
-    numbers = np.column_stack([a, b, c, 3600 * hour + 60 * minute + second, np.zeros_like(a)])
+    a, b, c, hour, minute, second, hours_ahead, minutes_ahead = map(field, range(1, 9))
+    sign = -1 if match[7] and form[match.start(7) - 1] == "-" else 1
+    offset = sign * (3600 * hours_ahead + 60 * minutes_ahead)
+    numbers = np.column_stack([a, b, c, 3600 * hour + 60 * minute + second, offset])
     if tuple(numbers[0]) != first[1:]:
         return None
     holds = (hour <= 24) & (minute <= 59)

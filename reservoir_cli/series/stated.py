@@ -25,8 +25,8 @@ _USGS_CODES = {
 }  # fmt: skip
 _CODE = re.compile(rf"(?:^|[_:X])({'|'.join(_USGS_CODES)})(?:$|[_:])")
 _OTHER_UNIT = re.compile(
-    r"(?:[(\[]|[ ,]|^)(c?m|ft|feet|met(?:er|re)s|m ?asl|km2|ha|acres?|[kMGT]Wh?|°[CF]|deg ?[CF]|%"
-    r"|mg/[lL]|m/s)(?:[)\]]|$)"
+    r"(?:[(\[]|[ ,]|^)(c?m|(?i:ft|feet)|met(?:er|re)s|m ?asl|km2|ha|acres?|[kMGT]Wh?|°[CF]"
+    r"|deg ?[CF]|%|mg/[lL]|m/s)(?:[)\]]|$)"
 )
 _AREA = re.compile(
     r"(?:catchment|drainage|basin|watershed|einzugsgebiet|bassin|cuenca|drenagem|bacino|流域面积)"
@@ -123,7 +123,9 @@ class Statements:
         return None
 
     def _is_meant(self, found: Mention, text: str, row: Row, quantity: str | None) -> bool:
-        """Initials such as ML may as well belong to the name of a site."""
+        """Initials such as ML may as well belong to the name of a site, and m3 may follow m2."""
+        if text.endswith("3") and {text[:-1] + "1", text[:-1] + "4"} & set(row.cells):
+            return False
         if not found.is_weak or _is_bracketed(found, text):
             return True
         written = text[found.start : found.end].casefold()

@@ -78,8 +78,9 @@ def _facts(source: Source) -> dict[str, str | None]:
     lines = [row.line for row in table.rows]
     word = "lines" if sheet.kind == "text" else "rows"
     extent = f"{word} {min(lines):,} to {max(lines):,}"
-    if (headings := heading_rows(table)) and headings[0].line:
-        extent += f", headed on {word[:-1]} {headings[0].line}"
+    named = source.name(source.columns()[0])
+    if line := next((row.line for row in heading_rows(table) if named in row.cells), 0):
+        extent += f", headed on {word[:-1]} {line}"
     keys, dates = sorted(table.keys), None
     if table.times is not None and not sheet.layout:
         columns = ", ".join(name_of(table, column) for column in keys)

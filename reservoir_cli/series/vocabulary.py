@@ -33,18 +33,19 @@ _PART = re.compile(
 
 # What a column may measure. An earlier entry wins, so "storage inflow" is an inflow.
 _QUANTITIES = {
-    "label": r"(qualifiers?|flags?|symbol|status|quality|qcode|grade|code|cd|id|count|ordinal)$"
-    r"|^(site|station|sensor|param|parameter|statistic|lat|latitude|lon|longitude)( no| number|$)",
+    "label": r"(qualifiers?|flags?|symbol|status|statut|qual(ity)?|qcode|grad[eo]|code|cd|id|count"
+    r"|ordinal|type)$|^(cod(e|igo)?|id|site|station|sensor|param|parameter|statistic|lat"
+    r"|latitude?|lon|longitude?)( no| number|$)|^cod(e|igo) ",
     "inflow": r"inflows?|influx|in ?flow|qin|fnf|zufluss|zulauf|apports?|aportacion(es)?|aportes?"
-    r"|afluen\w+|afflusso|entradas?|tilsig|tillrinning|pritok|doplyw|приток|入库|入流|流入|유입",
+    r"|\w*afluen\w+|afflusso|entradas?|tilsig|tillrinning|pritok|doplyw|приток|入库|入流|流入|유입",
     "outflow": r"outflows?|qout|releases?|spill\w*|withdrawals?|diversions?|demands?|abgabe"
     r"|defluen\w+|salidas?|出库|放流|방류",
     "flow": r"\w*flows?|discharges?|runoff|q|qobs|qsim|qmean|qm[jm]?|mq|\w*abfluss|durchfluss"
-    r"|debits?|caudal(es)?|gasto|vazao|vazoes|portat[ae]|afvoer|debiet|vannforing|vattenforing"
+    r"|debits?|caudal(es)?|gasto|vazao\w*|vazoes|portat[ae]|afvoer|debiet|vannforing|vattenforing"
     r"|virtaama|prutok|prietok|pretok|przeplyw|vizhozam|debi|akim|расход\w*|сток|流量|径流|유량",
-    "storage": r"storages?|capacity|contents?|inhalt|almacenamiento|reserva|库容|蓄水|貯水",
-    "level": r"stage|levels?|height|elev(ation)?|altitude|wasserstand|hauteur|niveau|nivel|cota"
-    r"|livello|уровень|水位|수위",
+    "storage": r"storages?|stor?|capacity|contents?|inhalt|almacenamiento|reserva|库容|蓄水|貯水",
+    "level": r"stage|levels?|height|elev(ation)?|altitude|wasserstand|hauteur|niveau|nivel\w*"
+    r"|cota|altura|livello|уровень|水位|수위",
     "other": r"precip\w*|prcp|rain\w*|niederschlag|pluie|lluvia|chuva|snow\w*|swe|\w*evap\w*|pet"
     r"|verdunstung|temp\w*|tmax|tmin|tmean|conduct\w+|sediment|turbidity|salinity|wind|pressure"
     r"|radiation|soil|velocity|energy|power|price|area|降水|降雨|蒸发",
@@ -54,6 +55,13 @@ _QUANTITY = {
 }
 FLOWS = ("inflow", "outflow", "flow")
 EXTREME = re.compile(r"(?<![a-z])(q?max\w*|q?min(im\w+)?|peak|hq|nq|std|sd|0000[12])(?![a-z\d])")
+ENDING = re.compile(r"\b(end(ing|ed)?|ende|enddatum|fin|fim|hasta)\b|^(to|until|bis|au)\b")
+REVISED = re.compile(r"modifi|updated|created|revis|download|retriev|export|\bprod\b")
+TOTAL = re.compile(
+    r"\b((sub)?total[ei]?|sum(me|a)?|mean|average|avg|annual|year|jahr|mittel|moyenne|media"
+    r"|promedio|min|max)\b|合计|全年|平均|итого"
+)
+VARIABLE = re.compile(r"(param(et[er]+)?|variable|sensor|grandeur)( ?(id|cd|code|name|type))?")
 STATION = re.compile(r"site|station|gauge|gage|location|pegel|messstelle|estac|basin|posto")
 UNIT = re.compile(
     r"(?<![a-z])(units?|uom|\w*einheit|unites?|unidad(es?)?|unita|eenheid|enhet|jednot[a-z]+"

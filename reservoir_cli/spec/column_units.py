@@ -11,7 +11,7 @@ from reservoir_cli.series.reader import Series
 from reservoir_cli.series.resampling import lengths_in_days
 from reservoir_cli.series.stated import Statement
 from reservoir_cli.series.text import refuse
-from reservoir_cli.series.units import Conversion, UnitError, factor, is_depth, per_period
+from reservoir_cli.series.units import Conversion, UnitError, factor, is_depth, is_flow, per_period
 from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.quantities import AREA, DEPTH, FACTOR, Kind, is_runoff
 from reservoir_cli.spec.schema.files import ColumnSpec
@@ -83,6 +83,9 @@ def _stated_unit(
     is_depth_of_flow = is_runoff(stated.unit, kind)
     if math.isnan(size) and not is_depth_of_flow:
         reason = f"is in {stated.unit}, as {stated.source} states, and that is no {kind.measure}"
+        if _is_flow(kind) and is_flow(stated.unit.partition("/")[0]):
+            reason = f"is in {stated.unit}, as {stated.source} states, and that is no known unit"
+            raise refuse(series.label, None, f"{reason}; set unit", name)
         if _is_flow(kind) and stated.quantity in ("level", "other"):
             raise refuse(series.label, None, f"{reason} or flow; choose another, or set unit", name)
         notice(f"{reason}; its numbers are taken as {own} (see unit)")

@@ -107,8 +107,11 @@ def _rising(values: Values, curve: Curve | None, key: Key) -> Curve | None:
 def _shape(values: Values, spec: ReservoirSpec, key: Key) -> tuple[Curve | None, Curve | None]:
     if spec.curve is None:
         return None, None
+    storage = VOLUME
+    if "%" in str(spec.curve):  # the capacity is then a volume, and no level on this curve
+        storage = storage_kind(values.number(spec.capacity, VOLUME, (*key, "capacity")), None)
     key = (*key, "curve")
-    table = values.points(spec.curve, {"storage": VOLUME, "area": AREA, "level": LEVEL}, key)
+    table = values.points(spec.curve, {"storage": storage, "area": AREA, "level": LEVEL}, key)
     if list(table) == ["storage"]:
         values.report.add(key, "needs a level or an area beside each storage")
     level, area = (

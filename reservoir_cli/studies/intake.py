@@ -6,7 +6,7 @@ import json
 import re
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from reservoir_cli.series.reader import Series, series_of
 from reservoir_cli.series.resampling import whole_periods
 from reservoir_cli.series.sources import Source, TableSource, best_flows, open_source
 from reservoir_cli.series.spellings import mentions, tidy
-from reservoir_cli.series.survey import MONTHLY
+from reservoir_cli.series.survey import MONTHLY, SHOWN
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.units import UnitError, is_depth, is_flow, per_period
 from reservoir_cli.series.vocabulary import FLOWS
@@ -31,7 +31,10 @@ from reservoir_cli.spec.problem import define
 from reservoir_cli.spec.schema.inflows import RecordSpec
 
 _MOST_QUESTIONS = 12
-_BLANKS = {"area": "AREA km2", "start": "YYYY-MM-DD"}  # what only the user can know
+# What only the user can know is left blank, and meanwhile read as any value, so that the questions
+# behind it come to light.
+_BLANKS = {"unit": "UNIT", "area": "AREA km2", "start": "YYYY-MM-DD"}
+_STAND_INS = {"UNIT": "m3/s", "AREA km2": "100 km2", "YYYY-MM-DD": "1951-01-01"}
 
 
 @dataclass
@@ -43,7 +46,7 @@ class Intake:
     unit: str | None
     settings: dict[str, Any]
     capacity: str | None = None
-    questions: list[str] = field(default_factory=list)
+    questions: list[Fault] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     is_stuck: bool = False  # on a fault that no key settles
     sections: dict[str, Any] = field(default_factory=dict)  # units, time and inflows
@@ -76,10 +79,14 @@ class Intake:
 
     def advice(self) -> str:
         """The sentence that leads to the command."""
-        blanks = [blank.split()[0] for blank in _BLANKS.values() if blank in self.settings.values()]
+        given = [self.unit, *self.settings.values()]
+        blanks = [blank.split()[0] for blank in _BLANKS.values() if blank in given]
         if blanks:
             return f"Put in {' and '.join(blanks)}, check the rest, and run:"
         return "This command gives the likeliest answers. Check them, and run it:"
+
+    def filled(self, value: Any) -> Any:
+        return _STAND_INS.get(str(value), value) if self.questions else value
 
     def document(self) -> Document:
         data = {"time": {}, "inflows": {"model": "record", "file": str(self.file)}}
@@ -87,13 +94,7 @@ class Intake:
         for key, value in self.settings.items():
             if fold(key.partition(".")[0]) not in data or "." not in key:
                 raise InputError(f"--set {key}: only keys under inflows and time can be set here")
-            # A blank gets any value, so that the questions behind it come to light.
-            value = (
-                {"AREA km2": "100 km2", "YYYY-MM-DD": "1951-01-01"}.get(str(value), value)
-                if self.questions
-                else value
-            )
-            document = document.with_value(key, value, ("--set", None))
+            document = document.with_value(key, self.filled(value), ("--set", None))
         return document
 
     def options(self) -> FileOptions:
@@ -126,26 +127,27 @@ def examine(
             break
         except FaultError as error:
             fault = error.faults[0]
-            more = len(error.faults) - 1
             if not _answer(intake, fault):
-                intake.questions += map(str, error.faults[:10])
+                intake.questions += error.faults[:10]
                 intake.is_stuck = True
                 break
-            intake.questions.append(f"{fault}{f' ({more} more follow)' * bool(more)}")
+            more = " (there are more like it)" * (len(error.faults) > 1)
+            intake.questions.append(replace(fault, reason=fault.reason + more))
     return intake
 
 
 def _answer(intake: Intake, fault: Fault) -> bool:
     """Take the fault's own remedy. False if that changes nothing."""
     before = (intake.column, intake.unit, dict(intake.settings))
-    for key, value in fault.remedy.items():
+    for key, given in fault.remedy.items():
+        value: Any = _BLANKS[key] if given is None else given
         if key in ("column", "unit"):
             setattr(intake, key, value)
         elif key == "where":
             intake.settings["inflows.where"] = intake.options().where | value
         else:
             name = key if "." in key else f"inflows.{key}"
-            intake.settings[name] = _BLANKS[key] if value is None else value
+            intake.settings[name] = value
     return before != (intake.column, intake.unit, intake.settings)
 
 
@@ -155,7 +157,7 @@ def _try(intake: Intake) -> None:
     source = open_source(intake.file, [intake.column] * bool(intake.column), intake.options(), 1)
     column = source.find(intake.column) if intake.column else _flow_column(intake, source)
     series = series_of(source, [column], MONTHLY)
-    unit = intake.unit or inflows.get("unit") or _stated_unit(intake, series)
+    unit = intake.filled(intake.unit) or inflows.get("unit") or _stated_unit(intake, series)
     stated_area = series.statements[0].area
     if is_depth(unit) and stated_area and "area" not in inflows:
         intake.notices.append(f"the catchment's area is taken from the file, as {stated_area}")
@@ -196,6 +198,8 @@ def _flow_column(intake: Intake, source: Source) -> int:
         raise refuse(source.label, None, "holds no column of numbers")
     possible = [c for c in every[:5000] if source.stated(c).quantity in (*FLOWS, None)]
     found = best_flows(source, possible) or possible
+    if 1 < len(found) <= SHOWN:
+        found = [column for column in found if _may_be_flows(source, column)] or found
     if len(found) == 1:
         if len(every) > 1:
             name = source.name(found[0])
@@ -207,19 +211,32 @@ def _flow_column(intake: Intake, source: Source) -> int:
     raise refuse(source.label, None, f"{reason}; with --column, {suggest('', names)}", column=pick)
 
 
+def _may_be_flows(source: Source, column: int) -> bool:
+    """An empty column is none, and nor is one of a few whole numbers, which are codes."""
+    try:
+        values = source.read([column]).values
+    except FaultError:
+        return True
+    known = values[~np.isnan(values)]
+    are_codes = len(known) > 30 and len(np.unique(known)) < 6 and not (known % 1).any()
+    return len(known) > 0 and not are_codes
+
+
 def _stated_unit(intake: Intake, series: Series) -> str:
     stated, name = series.statements[0], series.names[0]
+    name = f"column {name}" if name.isdecimal() else name
     if stated.unit is not None and (is_depth(stated.unit) or is_flow(stated.unit)):
         intake.notices.append(f"its unit is {stated.unit}, as {stated.source} states")
         return stated.unit
     hints = [found.unit for found in mentions(tidy(intake.file.name.replace("-", " ")))]
-    guess = next(filter(is_flow, [*stated.rivals, *hints]), "m3/s")
+    guess = next(filter(is_flow, [*stated.rivals, *hints]), None)
     reason = "does not say what its flows are in"
     if stated.rivals or stated.unit:
         reason = (
             f"says {' and '.join(stated.rivals) or stated.unit}, which is no clear unit of flow"
         )
-    remedy = f"add --unit, as cfs, m3/s or TAF ({guess} is only a guess)"
+    remedy = "add --unit, as m3/s, cfs, hm3 or TAF"
+    remedy += f" (the file's name suggests {guess})" * (guess in hints and not stated.rivals)
     raise refuse(series.label, None, f"{reason}; {remedy}", name, unit=guess)
 
 

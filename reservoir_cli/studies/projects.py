@@ -107,7 +107,7 @@ def from_record(
 ) -> Project:
     intake = examine(file, column, unit, settings, capacity)
     if intake.questions or intake.record is None:
-        lines = intake.questions
+        lines = list(map(str, intake.questions))
         if not intake.is_stuck:
             lines = [*lines, intake.advice(), f"  {intake.command(folder, demand)}"]
         raise InputError("\n".join(line.replace("\n", " ") for line in lines))

@@ -72,7 +72,8 @@ def _cells(arrow: Any, array: Any) -> list[str]:
     if arrow.types.is_timestamp(kind) or arrow.types.is_date(kind):
         unit = "s" if arrow.types.is_timestamp(kind) else "D"
         times = array.to_numpy(zero_copy_only=False).astype(f"datetime64[{unit}]")
-        return [text.replace("NaT", "") for text in np.datetime_as_string(times).tolist()]
+        texts = np.datetime_as_string(times, timezone="UTC" if getattr(kind, "tz", "") else "naive")
+        return [text.replace("NaT", "") for text in texts.tolist()]
     if arrow.types.is_floating(kind) or arrow.types.is_decimal(kind):
         if kind != arrow.float64():  # by way of its shortest digits, so that 0.1 stays 0.1
             array = array.cast(arrow.string()).cast(arrow.float64())

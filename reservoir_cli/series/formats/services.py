@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import html
 import json
+import re
+from collections.abc import Collection
+from itertools import islice
 from typing import Any
 
 from reservoir_cli.series.catalogue import Catalogue, Entry
+from reservoir_cli.series.dates import parse_stamp
 from reservoir_cli.series.formats.waterml import Written, listed
 from reservoir_cli.series.sheet import MAX_CELLS, Row, Sheet, number_cell
 from reservoir_cli.series.text import refuse
@@ -62,6 +66,14 @@ def _cell(value: Any) -> str:
     return "" if value is None or isinstance(value, dict | list) else str(value).strip()
 
 
+def _is_dated(keys: Collection[Any]) -> bool:
+    """Whether they begin with dates, or with the milliseconds that pandas writes for them."""
+    return len(keys) > 1 and all(
+        isinstance(key, str) and (parse_stamp(key) or re.fullmatch(r"-?\d{11,13}", key))
+        for key in islice(keys, 3)
+    )
+
+
 def _records(data: Any, label: str) -> Sheet:
     """The longest list of records, or of columns side by side. Text around it may state a unit."""
     tables: list[tuple[list[Any], list[Any]]] = []
@@ -74,10 +86,19 @@ def _records(data: Any, label: str) -> Sheet:
                 flat = {k: v for k, v in lists.items() if not isinstance(v[0], dict | list)}
                 if len(flat) > 1 and len(set(map(len, flat.values()))) == 1:
                     tables.append((list(flat), list(zip(*flat.values(), strict=True))))
-                deeper += item.items()
+                keyed = {k: v for k, v in item.items() if isinstance(v, dict) and _is_dated(v)}
+                if keyed and len(keyed) * len(dates := next(iter(keyed.values()))) <= MAX_CELLS:
+                    dated = [[day, *(own.get(day) for own in keyed.values())] for day in dates]
+                    tables.append((["date", *keyed], dated))
+                elif _is_dated(item):
+                    tables.append((["date", name or "value"], list(item.items())))
+                else:
+                    deeper += item.items()
             elif isinstance(item, list) and item and isinstance(item[0], dict | list):
                 tables.append(([], item))
                 deeper += [(name, own) for own in item[:50]] if len(item) < 50 else []
+            elif isinstance(item, list) and _is_dated(item[::2]) and not _is_dated(item[1::2]):
+                tables.append((["date", name], list(zip(item[::2], item[1::2], strict=False))))
             elif isinstance(item, str):
                 notes.append(Row(0, [f"{name}: {item[:300]}"]))
         level = deeper
