@@ -9,6 +9,7 @@ import math
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from reservoir_cli.reporting.columns import Columns
 from reservoir_cli.reporting.escaping import visible
 from reservoir_cli.reporting.export_units import ExportUnits
 from reservoir_cli.reporting.exports import policy_blocks, trace_blocks
-from reservoir_cli.reporting.summaries import result_tables
+from reservoir_cli.reporting.summaries import result_tables, with_unit
 from reservoir_cli.reporting.tables import Table
 from reservoir_cli.store.reader import Result
 
@@ -27,6 +28,11 @@ MAX_ROWS, MAX_COLUMNS = 1_048_575, 16_384  # a spreadsheet's own limits
 MAX_CELLS, MAX_RESULTS = 3_000_000, 20  # past these, a workbook is slow to write and to open
 _MARK = "Written by reso"
 _FIRST_DATE = datetime.date(1900, 3, 1)  # spreadsheets know no earlier one
+_FIGURE = re.compile(
+    r"(-?(?:0|[1-9]\d{0,2}(?:,\d{3}){0,3})(?:\.\d+)?(?:e[-+]\d+)?)(?: (\S+|.*±.*))?"
+)
+_TEXTS = ("result", "method", "reso")
+_KINDS = {"Reservoirs": "volume", "Reward": "money", "Spread": "money"}
 _FORMATS: dict[Any, str] = {
     shown.share: "0.0%", shown.percent: '+0.00"%";-0.00"%";0.00"%"', shown.seconds: '0.000" s"',
 }  # fmt: skip
@@ -90,9 +96,10 @@ class _Workbook:
             ]
             for row in table.rows:
                 cells = [row.get(column.key) for column in columns]
-                self.add_line(
-                    [_number(cell) if not columns[0].heading else cell for cell in cells], forms
-                )
+                if len(cells) == 2 and not columns[0].heading:
+                    self.add_line(_fact(*cells))
+                else:
+                    self.add_line(cells, forms)
             for note in table.notes:
                 self.add_line([note])
             self.line += 1
@@ -154,11 +161,23 @@ class _Workbook:
                     self.add_note(f"There is no sheet '{name}': {error}")
 
 
-def _number(cell: Any) -> Any:
-    """A fact that is a bare figure becomes a number."""
-    if isinstance(cell, str) and re.fullmatch(r"-?(0|[1-9]\d{0,2}(,\d{3}){0,3})(\.\d+)?", cell):
-        return float(cell.replace(",", ""))
-    return cell.strip() if isinstance(cell, str) else cell
+def _fact(name: Any, value: Any) -> list[Any]:
+    """A figure becomes a number, with its unit in the next cell."""
+    name, match = str(name).strip(), _FIGURE.fullmatch(str(value))
+    if match is None or name in _TEXTS:
+        return [name, value]
+    return [name, float(match[1].replace(",", "")), match[2]]
+
+
+def _with_units(table: Table, units: dict[str, str]) -> Table:
+    """A terminal has no room for the units in the headings of these tables."""
+    if table.title not in _KINDS:
+        return table
+    columns = [table.columns[0]]
+    for column in table.columns[1:]:
+        unit = units["energy" if column.key == "energy" else _KINDS[table.title]]
+        columns.append(replace(column, heading=with_unit(column.heading or "", unit)))
+    return replace(table, columns=columns)
 
 
 def _listed(column: Any) -> list[Any]:
@@ -206,7 +225,8 @@ def write_result(
     notice: Callable[[str], None],
 ) -> None:
     with _workbook(path, notice) as book:
-        book.add_tables(result_tables(units.result))
+        own = units.result.summary.units
+        book.add_tables(_with_units(table, own) for table in result_tables(units.result))
         book.add_result(units, parts, "", scenario, levels, MAX_CELLS)
 
 

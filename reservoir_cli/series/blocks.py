@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from reservoir_cli.series.columns import heading_rows, name_of, width_of
 from reservoir_cli.series.dates import parse_stamp
 from reservoir_cli.series.sheet import Row, Sheet, cells_of
 from reservoir_cli.series.table import Table, mostly
@@ -17,7 +16,7 @@ def block_starts(table: Table) -> list[int]:
     """The columns that are headed as the table's first column of dates is, and follow numbers."""
     if table.times is None or table.sheet.layout:
         return []
-    key, headings = min(table.keys), heading_rows(table)
+    key, headings = min(table.keys), table.heading_rows
 
     def bare(heading: str) -> str:
         return date_part(text := re.sub(r"[\W\d]+$", "", words(heading))) or text
@@ -27,7 +26,7 @@ def block_starts(table: Table) -> list[int]:
         alike = [c for c, cell in enumerate(headings[0].cells) if cell and bare(cell) == own]
     else:
         top = table.rows[:10]
-        alike = [c for c in range(min(width_of(table), 500)) if mostly(top, c, parse_stamp)]
+        alike = [c for c in range(min(table.width, 500)) if mostly(top, c, parse_stamp)]
     starts = alike[:1]
     for column in alike[1:]:
         between = set(range(starts[-1] + 1, column)) - table.keys
@@ -48,7 +47,7 @@ def own_block(table: Table, starts: list[int], columns: list[int]) -> tuple[Shee
     if all(start == key or dates(start) == dates(key) for start in own):
         return None
     if len(own) > 1:
-        names = " and ".join(f"'{name_of(table, column)}'" for column in columns[:5])
+        names = " and ".join(f"'{table.name(column)}'" for column in columns[:5])
         reason = f"{names} stand beside different columns of dates; put each in a sheet of its own"
         raise refuse(table.sheet.label, None, reason)
     start = own.pop()

@@ -168,7 +168,7 @@ def _find_separator(lines: list[str], file: str, options: FileOptions) -> str:
             continue
         digits = [(len(re.findall(r"\d", cell)), cell) for cells in rows for cell in cells]
         read = sum(count for count, cell in digits if count and _is_datum(cell))
-        scores[separator] = read / sum(count for count, _ in digits)
+        scores[separator] = read / max(1, sum(count for count, _ in digits))
     best = max(scores, key=lambda separator: scores[separator], default=None)
     if best is None or scores[best] == 0:
         return "\t"
@@ -183,8 +183,8 @@ def _find_separator(lines: list[str], file: str, options: FileOptions) -> str:
     above = [line for line in plain[: plain.index(body[0]) + 1] if re.search(r"[^\W\d]", line)]
     if above:
         return best if "," in above[-1] else "\t"
-    firsts = [line.split(",")[0].strip() for line in sample]
-    steps = Counter(int(b) - int(a) for a, b in pairwise(firsts) if a.isdigit() and b.isdigit())
+    firsts = [line.split(",")[0].strip()[:30] for line in sample]
+    steps = Counter(int(b) - int(a) for a, b in pairwise(firsts) if a.isdecimal() and b.isdecimal())
     counts = len(steps) == 1 and abs(next(iter(steps))) == 1 and len(sample) > 3
     if counts or options.decimal == "." or any("." in first for first in firsts):
         return best

@@ -13,7 +13,7 @@ from reservoir_cli.errors import Fault, FaultError, suggest
 from reservoir_cli.series import numbers
 from reservoir_cli.series.cells import SPACES
 from reservoir_cli.series.options import FileOptions
-from reservoir_cli.series.sheet import Row, cells_of
+from reservoir_cli.series.sheet import cells_of
 from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
 
@@ -35,45 +35,8 @@ def _loose(heading: str) -> str:
     return re.sub(r"[\W_]", "", bare)
 
 
-def width_of(table: Table) -> int:
-    return max(table.widths, key=lambda width: (table.widths[width], width))
-
-
-def heading_rows(table: Table) -> list[Row]:
-    """The rows above the data that may name columns, the nearest first."""
-    rows = [row for row in table.headings[-40:] if not row.is_comment] or table.headings[-3:]
-    if rows and len(rows[-1].cells) == 1 < width_of(table) and rows[-1].cells[0].endswith(":"):
-        return []  # such as "Values:", which ends a list of facts about the station
-    if table.sheet.separator == SPACES:  # only a word for each column can be matched to it
-        width, times = width_of(table), re.compile(r"time|zeit|hour", re.IGNORECASE)
-        rows = [
-            row._replace(cells=[cell for cell in row.cells if not times.fullmatch(cell)])
-            if len(row.cells) == width + 1
-            else row
-            for row in rows
-        ]
-        rows = [row for row in rows if len(row.cells) == width]
-    return rows[::-1]
-
-
-def value_columns(table: Table) -> list[int]:
-    """The columns that hold numbers and are neither a date nor a station's code."""
-    return table.value_columns
-
-
-def name_of(table: Table, column: int) -> str:
-    """A heading that picks out the column, or else its position."""
-    columns = value_columns(table)
-    for row in heading_rows(table):
-        names = [row.cell(c) for c in columns]
-        name = row.cell(column)
-        if name and names.count(name) <= 1 and not re.fullmatch(r"\d+[a-z]|[-=_]+|\(.*\)", name):
-            return name
-    return str(column + 1)
-
-
 def find_column(table: Table, choice: Choice) -> int:
-    label, headings = table.sheet.label, heading_rows(table)
+    label, headings = table.sheet.label, table.heading_rows
     if table.sheet.layout:
         return 1
     if choice is not None:
@@ -87,7 +50,7 @@ def find_column(table: Table, choice: Choice) -> int:
                     raise refuse(label, row.line, reason)
                 if found:
                     return found[0]
-    columns, choice = value_columns(table), None if isinstance(choice, Preferred) else choice
+    columns, choice = table.value_columns, None if isinstance(choice, Preferred) else choice
     if isinstance(choice, int) and 1 <= choice <= max(table.widths):
         if choice - 1 in table.keys:
             raise refuse(label, None, f"column {choice} holds the rows' dates or numbers")
@@ -99,7 +62,7 @@ def find_column(table: Table, choice: Choice) -> int:
             return columns[0]
     if not columns:
         raise refuse(label, None, "holds no column of numbers")
-    names = [name_of(table, column) for column in columns[: 200 if len(table.rows) < 10**5 else 30]]
+    names = [table.name(column) for column in columns[: 200 if len(table.rows) < 10**5 else 30]]
     if choice is None:
         raise refuse(label, None, f"has several columns of numbers; {suggest('', names)}")
     remedy = suggest(str(choice), names)
@@ -130,8 +93,8 @@ def check_widths(table: Table) -> None:
     """A row with a cell too many has its values under the wrong headings."""
     if table.sheet.separator is None:
         return
-    width, label = width_of(table), table.sheet.label
-    named = max((len(row.cells) for row in heading_rows(table)), default=0)
+    width, label = table.width, table.sheet.label
+    named = max((len(row.cells) for row in table.heading_rows), default=0)
     spaced = table.sheet.separator == SPACES
     if max(table.widths) <= (width if spaced or named < 2 else named):
         return
@@ -157,7 +120,7 @@ def decimal_mark(table: Table, columns: list[int], options: FileOptions) -> tupl
         row.cell(column) for row in table.rows for column in columns
     )
     if proven is None and doubtful is not None:
-        others = [c for c in range(width_of(table)) if c not in table.keys]
+        others = [c for c in range(table.width) if c not in table.keys]
         proven = numbers.decimal_evidence(r.cell(c) for r in table.rows for c in others)[0]
     if proven is not None or doubtful is None:
         return proven or ".", []
@@ -193,7 +156,7 @@ def read_column(
     """The column's numbers, with NaN for every mark of a missing one."""
     marks = {plain(mark) for mark in options.missing if isinstance(mark, str)}
     cells = cells_of(table.rows, column)
-    last = max(value_columns(table), default=0) if table.sheet.separator == SPACES else -1
+    last = max(table.value_columns, default=0) if table.sheet.separator == SPACES else -1
     if min(table.widths) <= last:  # spaces do not show which cell is empty
         cells = [
             c if len(row.cells) > last else "" for row, c in zip(table.rows, cells, strict=True)
@@ -204,14 +167,14 @@ def read_column(
         rows = [k for k, cell in enumerate(cells) if cell in flagged]
         values[rows], odd = [flagged[cells[k]] for k in rows], odd - set(flagged)
         notices.append(
-            f"{table.sheet.label}: {name_of(table, column)}: the flag is dropped from "
+            f"{table.sheet.label}: {table.name(column)}: the flag is dropped from "
             f"{len(rows):,} of its values, as in '{cells[rows[0]]}'"
         )
     faults = [(table.rows[k].line, c) for k, c in enumerate(cells) if c in odd] if odd else []
     if faults:
-        name, label = name_of(table, column), table.sheet.label
+        name, label = table.name(column), table.sheet.label
         if len(faults) > 0.9 * len(values) and not numbers.is_number(faults[0][1]):
-            remedy = suggest("", [name_of(table, c) for c in value_columns(table)])
+            remedy = suggest("", [table.name(c) for c in table.value_columns])
             raise refuse(label, faults[0][0], f"holds text, as '{faults[0][1]}'; {remedy}", name)
         # A few words without digits, such as Ice, are marks. Anything else is a slip.
         are_marks = len(odd) < 6 and not re.search(r"\d", "".join(odd))

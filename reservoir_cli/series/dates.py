@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -145,6 +146,7 @@ def parse_stamp(cell: str) -> Stamp | None:
         return Stamp("Ymd", int(match[1]), int(match[2]), int(match[3]))
     if not 5 <= len(cell) <= 50:
         return None
+    cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
     if match := _DEKAD.fullmatch(cell):
         return Stamp("Ymd", int(match[1]), int(match[2]), 10 * int(match[3] or len(match[4])) - 9)
     if match := _CLOCK_FIRST.fullmatch(cell):

@@ -11,7 +11,6 @@ import numpy as np
 from reservoir_cli.arrays import Ints
 from reservoir_cli.model.calendar import from_date
 from reservoir_cli.series import numbers
-from reservoir_cli.series.columns import heading_rows
 from reservoir_cli.series.dates import (
     DAY_FIRST,
     MONTH_FIRST,
@@ -32,6 +31,7 @@ from reservoir_cli.series.undated import counted, undated_table
 from reservoir_cli.series.vocabulary import ENDING, TOTAL, words
 
 _UTC = re.compile(r"(\dZ|UTC|GMT|\+00(:?00)?)$")
+_FINER = ("hour", "day", "dekad", "week", "month")
 _MOST_ASIDE = 30  # dated rows in one block of a preamble or a footer
 
 
@@ -78,7 +78,8 @@ def _filled_down(sheet: Sheet, sample: list[Row], named: dict[str, int]) -> Shee
     """A year, a month or a day that is merged over its rows, or written only in the first."""
     coarse = [named[part] for part in ("month", "year", "water year", "date") if part in named]
     for column in coarse or [0]:
-        finer = column + 1
+        later = (named[part] for part in _FINER if named.get(part, column) != column)
+        finer = next(later, column + 1)
         if not mostly(sample, column, lambda cell: not cell, 0.5):
             continue
         if not mostly(sample, finer, is_part, 0.9):
@@ -90,7 +91,7 @@ def _filled_down(sheet: Sheet, sample: list[Row], named: dict[str, int]) -> Shee
                 is_year = 1000 <= (whole_number(cell) or 0) <= 9999
                 last = cell if is_year or parse_stamp(cell) or (coarse and is_part(cell)) else ""
             elif last and is_part(row.cell(finer)):
-                row = row._replace(cells=[*row.cells[:column], last, *row.cells[finer:]])
+                row = row._replace(cells=[*row.cells[:column], last, *row.cells[column + 1 :]])
             rows.append(row)
         sheet = replace(sheet, rows=rows)
         sample = _sample(sheet)
@@ -99,6 +100,10 @@ def _filled_down(sheet: Sheet, sample: list[Row], named: dict[str, int]) -> Shee
 
 def _shape(row: Row, keys: tuple[int, ...]) -> list[int]:
     return [len(re.findall(r"[^\W_]+", row.cell(column))) for column in keys]
+
+
+def _kinds(row: Row, keys: tuple[int, ...]) -> list[bool]:
+    return [numbers.is_number(cell) for c, cell in enumerate(row.cells) if c not in keys]
 
 
 def _is_bare(row: Row, keys: tuple[int, ...]) -> bool:
@@ -125,6 +130,9 @@ def _dated(sheet: Sheet, scheme: Scheme, options: FileOptions) -> Table:
             continue
         if inside or (written[:1].isdigit() and _shape(row, scheme.keys) == shape):
             raise refuse(sheet.label, row.line, f"'{written[:60]}' is not a date")
+        if k > 0 and _kinds(row, scheme.keys) == _kinds(rows[len(rows) // 2], scheme.keys):
+            reason = f"has numbers, but '{written[:60]}' is not a date, so it is not read"
+            notices += [f"{sheet.label}:{row.line}: {reason}"] * (len(notices) < 10)
     notices += [f"{sheet.label}: {scheme.notice}"] * bool(scheme.notice)
     keys, footer = frozenset(scheme.keys), every[last + 1 : last + 100]
     table = Table(sheet, every[:first], rows, keys, notices=notices, footer=footer)
@@ -232,7 +240,7 @@ def _shifted(table: Table, first: str) -> Table:
     times, day = table.times, np.timedelta64(1, "D")
     assert times is not None
     days = times.astype("datetime64[D]")
-    heading = " ".join(row.cell(c) for row in heading_rows(table)[:1] for c in table.keys)
+    heading = " ".join(row.cell(c) for row in table.heading_rows[:1] for c in table.keys)
     if ENDING.search(words(heading)):
         is_last_day = ":" not in first and (times == days).all() and (from_date(days)[2] > 1).any()
         return replace(table, times=times + day * is_last_day, closing=True)

@@ -129,7 +129,7 @@ def _out_of_step(dating: Dating, astray: Ints, offsets: Ints, spacing: int) -> F
 
 
 def _near_together(dating: Dating, period: Ints) -> Ints:
-    if period.max() >= min(MAX_PERIODS, 1000 * len(period) + 1000):
+    if period.max() >= min(MAX_PERIODS, 1000 * len(period) + 1000, 20 * len(period) + 10**6):
         k = int(np.abs(period - np.median(period)).argmax())
         raise refuse(dating.label, int(dating.lines[k]), "this date is far from all the others")
     return period

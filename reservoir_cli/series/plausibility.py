@@ -11,7 +11,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Dates, Floats, Ints
 from reservoir_cli.series import numbers
-from reservoir_cli.series.columns import heading_rows, name_of, width_of
+from reservoir_cli.series.dates import month_named
 from reservoir_cli.series.sheet import cells_of
 from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
@@ -63,7 +63,7 @@ def stacked_series(table: Table, period: Ints, chosen: list[int]) -> Doubt | Non
     """The column that tells apart the rows of one date."""
     counts = np.bincount(period)
     best, repeats = None, len(period) - np.count_nonzero(counts)
-    for column in range(min(width_of(table), 40)):
+    for column in range(min(table.width, 40)):
         if column in table.keys or column in chosen:
             continue
         cells = cells_of(table.rows, column)
@@ -76,7 +76,7 @@ def stacked_series(table: Table, period: Ints, chosen: list[int]) -> Doubt | Non
             best = left, column, list(labels)
     if best is None:
         return None
-    name, found = name_of(table, best[1]), best[2]
+    name, found = table.name(best[1]), best[2]
     listing = ", ".join(label[:30] for label in found[:6]) + ", ..." * (len(found) > 6)
     pick = _likeliest(found)
     text = f"column '{name}' tells them apart ({listing})"
@@ -93,7 +93,7 @@ def check_one_series(table: Table) -> list[str]:
     """Series that follow each other in time repeat no date, and so would pass unseen. A gauge may
     have been moved, which gets a notice; two variables are never one record."""
     notices = []
-    for row in heading_rows(table)[:1]:
+    for row in table.heading_rows[:1]:
         for column, heading in enumerate(row.cells[:12]):
             is_variable = VARIABLE.fullmatch(words(heading))
             is_label = re.fullmatch(rf"({STATION.pattern})\w* ?(no|id|code|name)?", words(heading))
@@ -124,18 +124,19 @@ def _likeliest(labels: list[str]) -> str:
 def unread_months(table: Table) -> list[str]:
     """A row for each year, with as many columns as a year has months or dekads."""
     count = len(table.value_columns)
-    if count not in (12, 13, 14, 36, 37):
+    named = [month_named(table.name(column)) for column in table.value_columns[:40]]
+    if count not in (12, 13, 14, 36, 37) and sum(map(bool, named)) < 3:
         return []
     return [
         f"{table.sheet.label}: {PERHAPS}: its {count} columns are read as yearly series; if they "
-        "are the parts of a year, head them Jan to Dec, or 1 to 36; if not, say step: year"
+        "are the parts of a year, head them Jan to Dec or 1 to 36, and else say step: year"
     ]
 
 
 def unread_dates(table: Table, chosen: list[int]) -> Doubt | None:
     """In a table without dates, a column that looks as if it held them."""
     rows = table.rows[len(table.rows) // 2 :][:40]
-    for column in range(min(width_of(table), 4)):
+    for column in range(min(table.width, 4)):
         cells = cells_of(rows, column)
         if column in chosen or column in table.keys or len(set(cells)) < max(3, len(cells) / 2):
             continue

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-import gc
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,6 +15,7 @@ from reservoir_cli.series.columns import Choice, Preferred, plain
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.placing import consecutive_dekads, place
 from reservoir_cli.series.plausibility import Doubt
+from reservoir_cli.series.sheet import without_collecting
 from reservoir_cli.series.sources import Source, TableSource, open_source
 from reservoir_cli.series.stated import Statement
 from reservoir_cli.series.table import Table
@@ -63,19 +62,7 @@ def with_dates(series: Series, start: tuple[int, int, int], step: str) -> Series
     return replace(series, edges=edges.astype("datetime64[s]"), step=step, doubt=None)
 
 
-@contextlib.contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Rows hold no cycles, and the garbage collector would spend a third of the time on them."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@_without_collecting()
+@without_collecting()
 def read_series(file: Path, choices: Sequence[Choice], options: FileOptions, time: Time) -> Series:
     source = open_source(file, choices, options, time.month)
     series = series_of(source, [source.find(choice) for choice in choices], time)

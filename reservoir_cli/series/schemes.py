@@ -25,6 +25,7 @@ _CLOCK = re.compile(r"(\d\d?:\d\d(:\d\d)?( ?[AP]M)?)( ?[-–] ?\d\d?:\d\d)?", re
 _TWO_YEARS = re.compile(r"(\d{4}) ?[-/–] ?(\d\d|\d{4})")
 _THIRDS = {"i": 1, "ii": 2, "iii": 3, "上旬": 1, "中旬": 2, "下旬": 3, "上": 1, "中": 2, "下": 3}
 _DAY = 86_400
+_SERIAL = "days, as a spreadsheet counts them"
 # What columns without telling headings may hold beside a year, and the days between such rows.
 _GUESSES = (
     (("month", "day"), 1),
@@ -60,7 +61,7 @@ def find_scheme(
     start, notice = _start_of_water_years(sheet, options, month)
     if scheme := _spanning_years(sample, width, start, notice):
         return scheme
-    written = _one_column(sheet, sample, width, named)
+    written = _one_column(sheet, sample, width, named, options.start is None)
     if written is not None and not _is_constant(sheet, written):
         return written
     scheme = _named_columns(sheet, sample, named, options, start, notice)
@@ -121,12 +122,17 @@ def _part(cell: str) -> int | None:
     return number if number is not None else _month(cell) or _THIRDS.get(cell.casefold())
 
 
+def _year(cell: str) -> int | None:
+    """A spreadsheet may group the thousands of a year."""
+    return int(cell[0] + cell[2:]) if re.fullmatch(r"[12][,.'\s][0-9]{3}", cell) else _part(cell)
+
+
 def _month(cell: str) -> int | None:
     return month_named(cell) or ROMAN.get(cell.casefold().rstrip("."))
 
 
 def is_part(cell: str) -> bool:
-    return _part(cell) is not None
+    return _year(cell) is not None
 
 
 def _seconds(cells: list[str]) -> Ints:
@@ -150,8 +156,9 @@ def _clock(cell: str) -> int | None:
 
 
 def _one_column(
-    sheet: Sheet, sample: list[Row], width: int, named: dict[str, int]
+    sheet: Sheet, sample: list[Row], width: int, named: dict[str, int], may_guess: bool
 ) -> Scheme | None:
+    """Unless it `may_guess`, plain numbers are dates only under a heading that says so."""
     for column in _likeliest_first(sheet, sample, min(width, 20)):
 
         def dated_by(read: Callable[[list[str]], Stamps], column: int = column) -> Scheme:
@@ -163,18 +170,28 @@ def _one_column(
             if not mostly(sample, column, numbers.is_number) or _is_regular(sample, scheme.stamps):
                 return scheme
         is_named = named.get("date") == column or (list(named.items()) == [("hour", column)])
-        if width > 1 and (is_named or (column == 0 and len(named) < 2)):
-            for form, read in FORMS.items():
-                times = _times(sample, (found := dated_by(read)).stamps)
-                if times is not None and np.median(np.abs(np.diff(times))).astype(int) < 32 * _DAY:
-                    notice = f"the numbers in column {column + 1} are read as dates, in {form}"
-                    return replace(_with_clock(sheet, sample, width, named, found), notice=notice)
-        serial = dated_by(partial(serials, epoch=sheet.epoch))
-        if is_named and _is_regular(sample, serial.stamps):
-            return serial
+        is_first = may_guess and column == 0 and len(named) < 2
+        forms = FORMS | {_SERIAL: partial(serials, epoch=sheet.epoch)}
+        for form, read in forms.items() if width > 1 and (is_named or is_first) else ():
+            found = _with_clock(sheet, sample, width, named, dated_by(read))
+            if (times := _times(sample, found.stamps)) is None:
+                continue
+            if form == _SERIAL and is_named:
+                return found
+            days = np.median(np.abs(np.diff(times))).astype(int) / _DAY
+            if days < 32 and (form != _SERIAL or _are_likely_serials(times, days)):
+                notice = f"the numbers in column {column + 1} are read as dates ({form})"
+                return replace(found, notice=notice)
         if is_written and named.get("date") == column:
             return scheme
     return None
+
+
+def _are_likely_serials(times: Dates, days: float) -> bool:
+    """Rows are counted from 1, which would be a day of 1900; and flows do not rise evenly."""
+    is_recent = np.datetime64("1950") < times.min() and times.max() < np.datetime64("2050")
+    steps = np.abs(np.diff(times)).astype(np.int64) / _DAY
+    return bool(is_recent and (days in (1, 7) or days >= 28) and np.ptp(steps) <= 0.11 * days)
 
 
 def _likeliest_first(sheet: Sheet, sample: list[Row], width: int) -> list[int]:
@@ -267,7 +284,10 @@ def _split(parts: dict[str, int], start: int = 1, named_for_start: bool = False)
 
     def stamps(rows: list[Row]) -> Stamps:
         cells = {part: cells_of(rows, column) for part, column in parts.items()}
-        found = {p: _seconds(c) if p == "hour" else each(c, _part) for p, c in cells.items()}
+        found = {
+            part: _seconds(own) if part == "hour" else each(own, _year if part == "year" else _part)
+            for part, own in cells.items()
+        }
         dated = np.all([values >= 0 for values in found.values()], axis=0)
         year = found["year"] - (start > 1 and not named_for_start)
         seconds = found.get("hour", 0) + 60 * found.get("minute", 0)

@@ -22,7 +22,7 @@ from reservoir_cli.series.formats import open_file
 from reservoir_cli.series.layout import find_table
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.placing import Dating
-from reservoir_cli.series.sheet import Sheet
+from reservoir_cli.series.sheet import Sheet, without_collecting
 from reservoir_cli.series.stated import Statement, Statements, of_entry
 from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
@@ -48,10 +48,10 @@ class TableSource:
         return Statements(self.table)
 
     def columns(self) -> list[int]:
-        return choosing.value_columns(self.table)
+        return self.table.value_columns
 
     def name(self, column: int) -> str:
-        return choosing.name_of(self.table, column)
+        return self.table.name(column)
 
     def stated(self, column: int) -> Statement:
         return self.statement.of(column)
@@ -203,6 +203,7 @@ def _only_flow(source: Source) -> int | None:
     return flows[0] if is_sure else None
 
 
+@without_collecting()
 def open_source(
     file: Path,
     choices: Sequence[Choice],

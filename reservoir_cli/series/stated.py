@@ -8,7 +8,6 @@ from functools import cached_property
 
 from reservoir_cli.series import numbers
 from reservoir_cli.series.catalogue import Entry
-from reservoir_cli.series.columns import heading_rows, name_of, value_columns
 from reservoir_cli.series.sheet import Row, cells_of
 from reservoir_cli.series.spellings import Mention, mentions, respelt, tidy
 from reservoir_cli.series.table import Table
@@ -75,11 +74,11 @@ class Statements:
     """The nearer a statement stands to its column, the more it counts."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self.headings = table, heading_rows(table)
-        self.is_lone = len(value_columns(table)) == 1
+        self.table, self.headings = table, table.heading_rows
+        self.is_lone = len(table.value_columns) == 1
 
     def of(self, column: int) -> Statement:
-        name = name_of(self.table, column)
+        name = self.table.name(column)
         own = [row for row in self.headings[:8] if row.cell(column)]
         texts = [row.cell(column) for row in own]
         quantity = next(filter(None, map(quantity_of, [*texts[:1], name])), None)
@@ -155,7 +154,7 @@ class Statements:
         # Where each value has a column of units, that follows it.
         after = [c for c in self._stating_columns if c > column]
         own = min(after) if after else max(self._stating_columns)
-        cells, name = self._stating_columns[own], name_of(self.table, own)
+        cells, name = self._stating_columns[own], self.table.name(own)
         units = list(dict.fromkeys(respelt(cell) or cell for cell in cells[:50]))
         if len(units) > 1:
             first = next((cell for cell in cells[:50] if is_flow(respelt(cell) or "")), cells[0])

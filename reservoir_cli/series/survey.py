@@ -10,7 +10,6 @@ import numpy as np
 from reservoir_cli.errors import FaultError
 from reservoir_cli.model.calendar import Time
 from reservoir_cli.series.cells import SEPARATORS
-from reservoir_cli.series.columns import heading_rows, name_of
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.reader import Series, series_of
 from reservoir_cli.series.sources import ListedSource, Source, open_source
@@ -79,11 +78,11 @@ def _facts(source: Source) -> dict[str, str | None]:
     word = "lines" if sheet.kind == "text" else "rows"
     extent = f"{word} {min(lines):,} to {max(lines):,}"
     named = source.name(source.columns()[0])
-    if line := next((row.line for row in heading_rows(table) if named in row.cells), 0):
+    if line := next((row.line for row in table.heading_rows if named in row.cells), 0):
         extent += f", headed on {word[:-1]} {line}"
     keys, dates = sorted(table.keys), None
     if table.times is not None and not sheet.layout:
-        columns = ", ".join(name_of(table, column) for column in keys)
+        columns = ", ".join(table.name(column) for column in keys)
         first = " ".join(table.rows[0].cell(column) for column in keys)
         dates = f"column{'s' * (len(keys) > 1)} {columns}, as '{first}'"
         dates += "; each ends its period" * table.closing

@@ -92,6 +92,9 @@ def decode(
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise refuse(file, line, f"is not valid {encoding} text; save it as UTF-8") from None
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    if text.count("\0") in (1, 2, 3) and re.match(r"[^\x01-\x08]{20}", text):
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise refuse(file, line, "holds a zero byte, so it is damaged here or is not a text file")
     if "\0" in text:
         raise refuse(file, None, "is not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed

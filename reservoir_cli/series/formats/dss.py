@@ -57,25 +57,25 @@ def _open_version_7(data: Content, label: str) -> tuple[list[str], Loader]:
     """The library writes to the file that it opens, prints, and may crash. So it gets a copy, and
     a process of its own."""
     check_installed("hecdss", "dss", f"{label}: reading HEC-DSS 7")
-    folder = tempfile.TemporaryDirectory(prefix="reso-")
-    Path(folder.name, "copy.dss").write_bytes(data)
 
     def ask(paths: list[str]) -> dict[str, np.ndarray]:
         script = Path(__file__).with_name("dss7.py")
-        try:
-            done = subprocess.run(
-                [sys.executable, "-P", str(script), folder.name, str(MAX_CELLS)],
-                input="\n".join(paths).encode(),
-                capture_output=True,
-                timeout=_PATIENCE,
-                check=False,
-            )
-            why = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
-            if done.returncode == 0:
-                with np.load(Path(folder.name, "answer.npz")) as answer:
-                    return dict(answer)
-        except subprocess.TimeoutExpired:
-            why = f"no answer in {_PATIENCE} s"
+        with tempfile.TemporaryDirectory(prefix="reso-") as folder:
+            Path(folder, "copy.dss").write_bytes(data)
+            try:
+                done = subprocess.run(
+                    [sys.executable, "-P", str(script), folder, str(MAX_CELLS)],
+                    input="\n".join(paths).encode(),
+                    capture_output=True,
+                    timeout=_PATIENCE,
+                    check=False,
+                )
+                why = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
+                if done.returncode == 0:
+                    with np.load(Path(folder, "answer.npz")) as answer:
+                        return dict(answer)
+            except subprocess.TimeoutExpired:
+                why = f"no answer in {_PATIENCE} s"
         reason = f"cannot be read as HEC-DSS ({why or 'it is damaged'})"
         raise refuse(label, None, f"{reason}; export the series as CSV from HEC-DSSVue")
 

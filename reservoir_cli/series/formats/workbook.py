@@ -81,7 +81,7 @@ def _catching_panics(label: str) -> Iterator[None]:
         if type(error).__name__ not in ("PanicException", "OverflowError"):
             raise
         reason = "is damaged; open it in a spreadsheet and save it again"
-        if re.search("time|date|duration", str(error), re.IGNORECASE):
+        if re.search("time|date|duration|days", str(error), re.IGNORECASE):
             reason = (
                 "has a cell that is formatted as a date or a duration, and holds a number far "
                 "too large for one; format it as a number, or save the sheet as CSV"
