@@ -6,7 +6,7 @@ READY := .venv/.installed
 
 PAPERS := $(notdir $(wildcard configs/papers/*))
 
-.PHONY: install demo test test-long referee lint docs tables $(PAPERS) bench clean
+.PHONY: install demo test test-long referee fuzz lint docs tables $(PAPERS) bench clean
 
 install: $(READY)
 
@@ -36,6 +36,10 @@ test-long: $(READY)
 # Every method on 2,000 random problems; COUNT and FIRST choose others.
 referee: $(READY)
 	$(BIN)/python -m tests.referee $(or $(COUNT),2000) $(or $(FIRST),0)
+
+# The reader on 20,000 damaged files, under caps on time and memory; COUNT and FIRST choose others.
+fuzz: $(READY)
+	$(BIN)/python -m tests.series.fuzz $(or $(COUNT),20000) $(or $(FIRST),0)
 
 # The manual's generated pages.
 docs: $(READY)

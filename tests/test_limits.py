@@ -1,13 +1,16 @@
 """Input past a limit is refused, and input below it is handled, under caps on memory and time."""
 
+import gzip
 import json
 import resource
+import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
 
 from tests.helpers import spawn
+from tests.series.files import parquet
 
 BASE = {
     "time": {"periods": 2},
@@ -56,6 +59,27 @@ def far_cell(path):
     book.save(path)
 
 
+def packed_zeros(path):
+    """A gigabyte, as streams that follow each other."""
+    path.write_bytes(gzip.compress(bytes(2**24)) * 64)
+
+
+def zipped_zeros(path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("q.csv", bytes(2**27 + 1))
+
+
+def unwritten_netcdf(path):
+    with pytest.importorskip("netCDF4").Dataset(path, "w") as root:
+        root.createDimension("time", 10**9)
+        root.createVariable("time", "f8", ["time"], zlib=True).units = "days since 2001-01-01"
+        root.createVariable("q", "f8", ["time"], zlib=True)
+
+
+def repeated_parquet(path):
+    path.write_bytes(parquet({f"q{k}": np.zeros(10**6, bool) for k in range(21)}))
+
+
 PAST = {
     "larger than the limit of 8 MB": lambda: ("# " + "x" * 2**23,),
     "nested deeper than the limit of 32": lambda: ("a: " + "[" * 100_000,),
@@ -86,6 +110,10 @@ PAST = {
     "larger than the limit of 128 MB": lambda: (FILED, sparse_file),
     "longer than the limit of 200,000": lambda: (FILED, b"(" * 10**7),
     "more than 20,000,000 cells": lambda: (FILED, far_cell),
+    "q: unpacks to more than the limit of 128 MB": lambda: (FILED, packed_zeros),
+    "[q.csv]: unpacks to more than the limit of 128 MB": lambda: (FILED, zipped_zeros),
+    "passes the limit of 20,000,000 values": lambda: (FILED, unwritten_netcdf),
+    "unpacks to more than the limit of 20,000,000 cells": lambda: (FILED, repeated_parquet),
     "holds no numbers": lambda: (FILED, b"\r" * 10**6),
 }
 

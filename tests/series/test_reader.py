@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from reservoir_cli.errors import FaultError
-from tests.helpers import definition
+from tests.series.files import define, read
 
 DATES = [datetime.date(1998 + k // 12, k % 12 + 1, 1) for k in range(36)]
 FLOWS = [round(1000.25 + 37.5 * ((7 * k) % 31), 2) for k in range(36)]
@@ -37,22 +37,6 @@ def comma(value):
 
 
 CLEAN = "date,flow\n" + rows()
-
-
-def define(folder, content, step="month", name="flows.csv", **keys):
-    if content is not None:
-        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    spec = {
-        "units": {"volume": "hm3"},
-        "time": {"step": step},
-        "reservoirs": {"lake": {"capacity": 0}},
-    }
-    return definition(spec | {"inflows": {"model": "record", "file": name, **keys}}, folder)
-
-
-def read(*given, **keys):
-    span = define(*given, **keys).problem.inflows.whole
-    return str(span.edges[0]), span.inflow[:, 0].tolist()
 
 
 FORMS = {
@@ -228,6 +212,9 @@ REFUSED = {
     "years for months": ("year,flow\n1990,1\n1991,2\n1992,3\n", "spread: true"),
     "not text": (bytes(range(256)), "not a text file"),
     "a broken workbook": (b"PK\x03\x04 and no more", "cannot be read as a workbook"),
+    "a zero byte": (changed("1998-03", "1998\0-03"), "csv:4: holds a zero byte"),
+    "endless digits": ("9" * 5000 + ",1\n" + "8" * 5000 + ",2\n", "one number or two"),
+    "digits only far along": ("x," * 15_000 + "1", "holds no numbers"),
     "empty": ("", "holds no numbers"),
 }
 

@@ -177,3 +177,37 @@ def test_curves_and_profiles_from_files(shared):
     assert (first.initial, first.area(1168), second.level(21.2)) == approx((1168, 12, 4430))
     assert second.high == approx(57.24521856 / TAF)
     assert built.demands[0].amount[[0, 364]] == approx([3.961348753659] * 2)
+
+
+STATED = [
+    ("usgs-rdb.csv", None, 45 * CFS),
+    ("cdec.csv", None, 8280 * CFS),
+    ("australia-bom.csv", None, 0.127322),
+    ("bavaria-gkd.csv", "Mittelwert", 0.32 * 0.0864),
+    ("usgs-daily.json", "01491000", 466 * CFS),
+]
+
+
+@pytest.mark.parametrize(("file", "column", "first"), STATED)
+def test_the_unit_that_a_download_states(shared, file, column, first):
+    span = lake(shared, f"as-downloaded/{file}", "day", column, **FILL).inflows.whole
+    assert span.inflow[0, 0] == approx(first)
+
+
+def test_one_river_as_a_flow_and_as_a_depth(shared):
+    file = "as-downloaded/swiss-depths.csv"
+    flow = lake(shared, file, "month", "Discharge (m3/s)").inflows.whole.inflow
+    depth = lake(shared, file, "month", "Discharge (mm/d)", area=39.4).inflows.whole.inflow
+    assert depth == approx(flow, rel=0.005)
+
+
+def test_downloads_in_other_formats_agree_with_their_own_libraries(shared):
+    folder = shared / "data" / "as-downloaded"
+    name = "USGS:01646000:00060:00003"
+    table = pytest.importorskip("pyarrow.parquet").read_table(folder / "usgs.parquet")
+    found = lake(shared, "as-downloaded/usgs.parquet", "day", name).inflows.whole.inflow[:, 0]
+    assert found == approx(table[name].to_numpy() * CFS)
+    with pytest.importorskip("netCDF4").Dataset(folder / "caravan.nc") as root:
+        depths = np.asarray(root["streamflow"][0] * root["area"][0] / 1000)
+    found = lake(shared, "as-downloaded/caravan.nc", "day", "camels_01022500").inflows.whole
+    assert found.inflow[:, 0] == approx(depths)
