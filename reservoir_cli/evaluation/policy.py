@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Ints, Labelled
+from reservoir_cli.inflows.ensembles import Forecaster
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
 
@@ -35,6 +36,9 @@ class Observation:
     # licences used. None stands for those at the problem's start.
     memory: Floats | None = None
     last_row: Ints | None = None  # (n,) of the period before; None stands for its mean length
+    # For a policy with a `forecaster`: each scenario's members (members, leads, reservoirs) from
+    # this period on, or None where no forecast is out.
+    ensemble: Sequence[Floats | None] | None = None
     # The simulator gives all periods of a run the same one. A policy may keep in it what it has
     # worked out from the past, but must decide alike if it is empty. `replace` makes a new one.
     scratch: dict[Any, Any] = field(default_factory=dict, init=False, compare=False)
@@ -45,6 +49,14 @@ class Observation:
 
     def __len__(self) -> int:
         return len(self.storage)
+
+    def take(self, index: slice | Ints) -> Observation:
+        """Some of its scenarios."""
+        arrays = (pair for pair in vars(self).items() if isinstance(pair[1], np.ndarray))
+        parts: dict[str, Any] = {name: own[index] for name, own in arrays if name != "past_season"}
+        if self.ensemble is not None:
+            parts["ensemble"] = [self.ensemble[n] for n in np.arange(len(self))[index]]
+        return replace(self, **parts)
 
     def remembered(self, problem: Problem) -> Floats:
         """`memory`, whether it is given or not."""
@@ -65,6 +77,21 @@ class Decision:
     storage: Floats | None = None
     supply: Floats | None = None  # (n, links): the most that each demand may draw from each source
     transfer: Floats | None = None  # (n, transfers) to be taken; None or NaN is the default rule
+
+    def in_full(self, problem: Problem, count: int) -> Decision:
+        """With every part as a new array for so many scenarios."""
+        widths = problem.size, problem.size, len(problem.links), len(problem.transfers)
+        parts = zip(vars(self).values(), (np.nan, np.nan, np.inf, np.nan), widths, strict=True)
+        return Decision(
+            *(
+                np.broadcast_to(absent if part is None else part, (count, width)).astype(float)
+                for part, absent, width in parts
+            )
+        )
+
+    def take(self, index: Sequence[int]) -> Decision:
+        """Some scenarios of a decision that is given `in_full`."""
+        return Decision(*(part[index] for part in vars(self).values()))
 
 
 class Policy(ABC):
@@ -88,6 +115,14 @@ class Policy(ABC):
         it must give just what `decide` would.
         """
         return None
+
+    def forecaster(self, problem: Problem, scenarios: Scenarios) -> Forecaster | None:
+        """Optionally, where `seen.ensemble` comes from on these inflows."""
+        return None
+
+    def for_members(self, seen: Observation) -> Policy:
+        """How it would go on from one situation, in a scenario for each member of its ensemble."""
+        return self
 
     def water_values(self, seen: Observation) -> Floats | None:
         """Optionally (n, reservoirs): what one more unit adds if held at the period's end.

@@ -44,8 +44,11 @@ class Simulator:
                 plan, trace.total[:] = None, 0.0  # its later targets would not know of it
         if plan is None:
             rows, scratch = scenarios.rows, dict[Any, Any]()
+            forecaster = policy.forecaster(problem, scenarios)
             for t in range(length):
-                self._step(policy, self._observe(trace, rows, t).sharing(scratch), trace, t)
+                seen = self._observe(trace, rows, t)
+                seen = seen if forecaster is None else replace(seen, ensemble=forecaster(t))
+                self._step(policy, seen.sharing(scratch), trace, t)
         if not problem.time.cyclic:
             probabilities = scenarios.final_probabilities
             value = problem.terminal_values(trace.flows.storage[:, -1], probabilities.shape[1])

@@ -69,7 +69,7 @@ class SmallCuts:
             return
         problem, flows = self.problem, trace.flows
         limits_draws, moves = decision.supply is not None, decision.transfer is not None
-        decision = self._in_full(decision, len(trace.total))
+        decision = decision.in_full(problem, len(trace.total))
         for d in np.flatnonzero(wanted).tolist():
             ways: list[tuple[int | None, int | None]] = [(i, None) for i in self.stores[d]]
             ways = [(None, None)] * limits_draws + ways
@@ -88,17 +88,6 @@ class SmallCuts:
                 decision = _either(is_kept & (lacking > 0), tried, decision)
                 if not is_kept[lacking > 0].all():
                     follow(decision)
-
-    def _in_full(self, decision: Decision, count: int) -> Decision:
-        problem = self.problem
-        widths = problem.size, problem.size, len(problem.links), len(problem.transfers)
-        parts = zip(vars(decision).values(), (np.nan, np.nan, np.inf, np.nan), widths, strict=True)
-        return Decision(
-            *(
-                np.broadcast_to(absent if part is None else part, (count, width)).astype(float)
-                for part, absent, width in parts
-            )
-        )
 
     def _raised(
         self,

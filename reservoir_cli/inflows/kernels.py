@@ -80,3 +80,26 @@ def fit_shares(
                 for m in range(levels):
                     chance = now[s] * table[s, j] * moves[step % seasons, s, m]
                     after[j // points * levels + m] += chance
+
+
+@leaf
+def _score_at(rising: Floats, score: Floats, total: float, above: int) -> float:
+    if above == 0 or above == len(score):
+        return score[max(above - 1, 0)]
+    share = (total - rising[above - 1]) / (rising[above] - rising[above - 1])
+    return score[above - 1] + share * (score[above] - score[above - 1])
+
+
+@leaf
+def follow_index(
+    index: Floats, season: Ints, totals: Floats, classes: Floats, score: Floats, weight: Floats
+) -> None:
+    """Carry `index` (n,) through the `totals` (n, T), which are scored as `place_among` does."""
+    for t in range(len(season)):
+        rising = classes[season[t]]
+        for n in range(len(index)):
+            total, below, reached = totals[n, t], 0, 0
+            for k in range(len(score)):
+                below, reached = below + (rising[k] < total), reached + (rising[k] <= total)
+            own = _score_at(rising, score, total, below) + _score_at(rising, score, total, reached)
+            index[n] += weight[season[t]] * (0.5 * own - index[n])

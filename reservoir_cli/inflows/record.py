@@ -9,6 +9,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Bools, Dates, Floats, Ints
 from reservoir_cli.errors import UnfitError
+from reservoir_cli.inflows.ensembles import Archive
 from reservoir_cli.model.calendar import Time, Timeline
 from reservoir_cli.model.scenarios import Sampling, Scenarios, ScenarioSet
 
@@ -73,6 +74,7 @@ class Record:
     whole: Span
     train: Span
     test: Span
+    ensemble: Archive | None = None
     model = "record"
 
     @property

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.arrays import Floats, Ints, packed
 
 
 def rank_scores(count: int) -> Floats:
@@ -53,9 +53,12 @@ class Scale:
 
     def after(self, index: Floats, seasons: Ints, inflow: Floats) -> Floats:
         """(n,): the index once these inflows (n, periods, reservoirs) have come."""
-        for season, total in zip(seasons.tolist(), inflow.sum(axis=-1).T, strict=True):
-            score = place_among(total, self.inflow[season], self.score)
-            index = index + self.weight[season] * (score - index)
+        from reservoir_cli.inflows.kernels import follow_index
+
+        index, totals = np.array(index, float), packed(inflow.sum(axis=-1))
+        follow_index(
+            index, packed(seasons), totals, *map(packed, (self.inflow, self.score, self.weight))
+        )
         return index
 
     def index_moves(self, season: int) -> Floats:

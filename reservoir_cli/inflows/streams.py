@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-EVALUATION, TRAINING, METHOD, CHECK = range(4)
+EVALUATION, TRAINING, METHOD, CHECK, FORECAST = range(5)
 
 
 def stream(seed: int, purpose: int, index: int = 0) -> np.random.Generator:

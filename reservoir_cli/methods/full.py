@@ -16,7 +16,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Labelled
-from reservoir_cli.engines.dp.grid import grid_details, make_grid, slopes
+from reservoir_cli.engines.dp.grid import Grid, grid_details, make_grid, slopes
 from reservoir_cli.engines.dp.planner import (
     PLANNED,
     Planner,
@@ -48,6 +48,13 @@ class FullPolicy(Policy):
     def water_values(self, seen: Observation) -> Floats:
         ahead, case = self.planner.values_ahead(self.values[seen.season], seen)
         return slopes(self.stage.grid, ahead, case, seen.storage)
+
+    def end_values(self, grid: Grid, seen: Observation) -> Floats | None:
+        """(n, grid states): the value of each end storage, if that is its own grid."""
+        if grid.shape != self.stage.grid.shape:
+            return None
+        ahead, case = self.planner.values_ahead(self.values[seen.season], seen)
+        return ahead[case]
 
     def arrays(self) -> dict[str, Labelled]:
         problem, levels = self.planner.problem, self.stage.grid.levels

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from reservoir_cli.model.calendar import Time, Timeline
 
 BATCH_CELLS = 100_000  # periods times reservoirs in a batch, unless one scenario is longer
 _BY_SCENARIO = ("inflow", "weight", "state", "pattern", "final_state", "forecast", "start")
+_CHANGES = ("factor", "source")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Scenarios:
     forecast: Floats | None = None  # (n, T) as issued at the start of each period; NaN if none
     start: Dates | None = None  # (n,) where scenarios are windows of a record
     clipped: int = 0  # generated flows that were below zero
+    # (n, T), where they were changed from a record's: each inflow is `factor` times that of the
+    # period `source`.
+    factor: Floats | None = None
+    source: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -50,9 +55,9 @@ class Scenarios:
         return fingerprint(self.inflow, self.timeline.row, self.weight)
 
     def take(self, index: slice | Ints) -> Scenarios:
-        parts = {
+        parts: dict[str, Any] = {
             name: value[index]
-            for name in _BY_SCENARIO
+            for name in _BY_SCENARIO + _CHANGES
             if (value := getattr(self, name)) is not None
         }
         line = self.timeline
@@ -64,28 +69,34 @@ class Scenarios:
         """With each period's inflow and forecast times its `factor` (n, T). Losses stay."""
         inflow = np.where(self.inflow > 0, self.inflow * factor[..., None], self.inflow)
         forecast = None if self.forecast is None else self.forecast * factor
-        return replace(self, inflow=inflow, forecast=forecast)
+        return replace(self, inflow=inflow, forecast=forecast, factor=factor)
 
     def rearranged(self, source: Ints, stretch: Floats) -> Scenarios:
         """With each period's inflow taken from its `source` (n, T), at the same rate of flow."""
         own = np.arange(len(self))[:, None], source
-        parts = {
+        parts: dict[str, Any] = {
             name: value[own]
-            for name in ("state", "pattern", "forecast")
+            for name in ("state", "pattern", "forecast", "factor")
             if (value := getattr(self, name)) is not None
         }
         parts["inflow"] = self.inflow[own] * (stretch / stretch[own])[..., None]
-        return replace(self, timeline=self.timeline, **parts)
+        return replace(self, timeline=self.timeline, source=source, **parts)
 
     @staticmethod
     def joined(batches: Sequence[Scenarios]) -> Scenarios:
         """Of batches on one calendar, each with the weights that it has."""
         first, line = batches[0], batches[0].timeline
-        parts = {
+        parts: dict[str, Any] = {
             name: np.concatenate([getattr(batch, name) for batch in batches])
             for name in _BY_SCENARIO
             if getattr(first, name) is not None
         }
+        for name, same in zip(_CHANGES, (1.0, np.arange(len(line))), strict=True):
+            if any(getattr(batch, name) is not None for batch in batches):
+                own: list[Any] = [
+                    same if (part := getattr(b, name)) is None else part for b in batches
+                ]
+                parts[name] = np.concatenate([np.broadcast_to(p, first.rows.shape) for p in own])
         if len(line.row) > 1:
             line = replace(line, row=np.concatenate([batch.rows for batch in batches]))
         return replace(first, timeline=line, **parts)

@@ -6,7 +6,6 @@ import csv
 import re
 from collections import Counter
 from itertools import pairwise
-from pathlib import Path
 
 from reservoir_cli.series import numbers
 from reservoir_cli.series.dates import month_named, parse_stamp
@@ -21,15 +20,6 @@ SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": 
 COMMENT = re.compile(r"""\s*["']?(#(?!n/?[av]|\w+[!?]|div/0!)|%|//|!)+""", re.IGNORECASE)
 _SPACED = re.compile(r'"[^"]*"|\S+')
 _JOINS = re.compile(r"\d\d?:\d\d\S*|[AP]M|[(\[].*")
-
-
-def read_sheets(file: Path, options: FileOptions) -> list[Sheet]:
-    """The tables of a file of any format, for a reader that finds its own way in them."""
-    from reservoir_cli.series.formats import open_file
-
-    if not isinstance(sheets := open_file(file, options), list):
-        raise refuse(sheets.label, None, f"is {sheets.kind}, and a table is needed here")
-    return sheets
 
 
 def text_sheet(text: str, file: str, options: FileOptions, guessed: str | None = None) -> Sheet:

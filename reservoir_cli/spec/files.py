@@ -74,9 +74,8 @@ class Files:
             if isinstance(nodes, dict)
             else None
         )
-        return repr(
-            (key, at(key), at(("time",)), at(("units",)), routes, at(("transfers",)), model)
-        )
+        own = at(key[:1] if key[0] == "inflows" else key)
+        return repr((key, own, at(("time",)), at(("units",)), routes, at(("transfers",)), model))
 
     def paths(self, spec: FileSpec, key: Key) -> list[Path]:
         """The files that a spec names; none if any is missing."""
@@ -133,12 +132,16 @@ def _mark(mark: str | float) -> str | float:
     return mark if number is None else number
 
 
-def locate(report: Report, name: str, key: Key) -> Path | None:
-    """A file named in a document. A name typed on the command line starts where the user is."""
+def folder_of(report: Report, key: Key) -> Path:
+    """Where a file's name starts. One typed on the command line starts where the user is."""
     place = report.document.fault(key, "")
-    folder = report.document.folder
-    if place.file != report.document.file:
-        folder = Path() if place.line is None else Path(place.file).parent
+    if place.file == report.document.file:
+        return report.document.folder
+    return Path() if place.line is None else Path(place.file).parent
+
+
+def locate(report: Report, name: str, key: Key) -> Path | None:
+    folder = folder_of(report, key)
     try:
         path = folder / Path(name).expanduser()
         if not path.exists() and "\\" in name:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,15 @@ def build_record(values: Values, spec: RecordSpec, names: list[str], key: Key) -
                 )
             return None
     _remark(values, whole, ranges, (train, test) if len(cuts) == 2 else None, last - first, key)
-    return Record(time, arrays["sites"].astype(bool), whole.cut(first, last), **parts)
+    sites = arrays["sites"].astype(bool)
+    record = Record(time, sites, whole.cut(first, last), parts["train"], parts["test"])
+    if not spec.ensemble:
+        return record
+    from reservoir_cli.spec.ensembles import build_archive
+
+    return replace(
+        record, ensemble=build_archive(values, spec.ensemble, record, spec.unit, names, key)
+    )
 
 
 def _remark(

@@ -232,7 +232,7 @@ class Periods:
         for k in np.flatnonzero(whole.weight).tolist():
             cuts, slopes = _pieces(whole.exponent[k], self.purpose == "decide")
             blocks[k] = (cuts, whole.weight[k] * slopes)
-        scaled, origin = _in_blocks(whole, blocks)
+        scaled, origin = in_blocks(whole, blocks)
         place = np.searchsorted(origin, np.arange(len(whole.cost) + 1))
 
         def columns(parts: list[Linear]) -> Ints:
@@ -276,7 +276,7 @@ class Periods:
         )
 
 
-def _in_blocks(whole: Scaled, blocks: Mapping[int, tuple[Floats, Floats]]) -> tuple[Scaled, Ints]:
+def in_blocks(whole: Scaled, blocks: Mapping[int, tuple[Floats, Floats]]) -> tuple[Scaled, Ints]:
     """Some columns cut at edges into blocks with more cost; and the column that each came from."""
     counts = np.ones(len(whole.cost), np.int64)
     for k, (_, slopes) in blocks.items():
@@ -291,4 +291,5 @@ def _in_blocks(whole: Scaled, blocks: Mapping[int, tuple[Floats, Floats]]) -> tu
         cost[own] += slopes
     linear = replace(whole, weight=np.zeros(len(origin)), exponent=np.ones(len(origin)))
     matrix, unit = whole.matrix[:, origin], whole.unit[origin]
+    linear = replace(linear, preference=whole.preference[origin])
     return replace(linear, matrix=matrix, low=low, high=high, cost=cost, unit=unit), origin

@@ -11,7 +11,7 @@ from reservoir_cli.series.cells import text_sheet
 from reservoir_cli.series.formats.archives import is_packed, unpack
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.sheet import MAX_BYTES, Sheet
-from reservoir_cli.series.text import decode, map_bytes, read_bytes, refuse
+from reservoir_cli.series.text import Content, decode, map_bytes, read_bytes, refuse
 
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -47,14 +47,29 @@ def open_file(
     file: Path, options: FileOptions, expected: Iterable[str] = ()
 ) -> list[Sheet] | Catalogue:
     """`expected` holds the names that will be looked for, which settle a code page."""
+    return opened(*content_of(file, options), options, expected)
+
+
+def is_netcdf(data: Content) -> bool:
+    return data[:8].startswith(_NETCDF)
+
+
+def content_of(file: Path, options: FileOptions) -> tuple[Content, str]:
+    """Unpacked, with its name in messages."""
     label, whole = str(file), map_bytes(file)
     # These are read a series at a time, so the size of the file does not matter.
     is_listed = whole is not None and whole[:8].startswith((*_NETCDF, b"ZDSS"))
     data = whole if whole is not None and is_listed else read_bytes(file, MAX_BYTES)
     if isinstance(data, bytes) and is_packed(data):
         data, label = unpack(data, label, options.member)
+    return data, label
+
+
+def opened(
+    data: Content, label: str, options: FileOptions, expected: Iterable[str] = ()
+) -> list[Sheet] | Catalogue:
     head = data[:600]
-    if head.startswith(_NETCDF):
+    if is_netcdf(data):
         from reservoir_cli.series.formats.netcdf import read_netcdf
 
         return read_netcdf(data, label)

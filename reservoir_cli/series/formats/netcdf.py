@@ -38,9 +38,9 @@ class _Place:
 
 def read_netcdf(data: Content, label: str) -> Catalogue:
     library = require("netCDF4", "netcdf", f"{label}: reading NetCDF")
-    with _reading(label):
+    with reading(label):
         root = library.Dataset("content.nc", memory=data)
-        if _attribute(root, "format").startswith("reso"):
+        if attribute(root, "format").startswith("reso"):
             raise refuse(label, None, "is a result of reso; `reso export` writes its flows")
         found, grids = [], list[str]()
         for group in (root, *root.groups.values()):
@@ -56,15 +56,15 @@ def read_netcdf(data: Content, label: str) -> Catalogue:
     def load(chosen: list[int]) -> list[Readings]:
         clocks: dict[Any, tuple[Dates, str | None]] = {}
         readings, count = [], 0
-        with _reading(label):
+        with reading(label):
             for place in (found[k][1] for k in chosen):
-                values = _values(place.variable, place.index, label).ravel()
+                values = values_of(place.variable, place.index, label).ravel()
                 if (count := count + len(values)) > MAX_CELLS:
                     raise refuse(label, None, f"its series pass the limit of {MAX_CELLS:,} values")
                 own = any(name in place.index for name in place.time.dimensions)
                 key = (id(place if own else place.time), root.data_model)
                 if key not in clocks:
-                    clocks[key] = _times(library, place, label)
+                    clocks[key] = times_of(library, place.time, place.index, label)
                 times, calendar = clocks[key]
                 kept = ~np.isnat(times)
                 readings.append(Readings(times[kept], values[kept], calendar=calendar))
@@ -74,7 +74,7 @@ def read_netcdf(data: Content, label: str) -> Catalogue:
 
 
 @contextlib.contextmanager
-def _reading(label: str) -> Iterator[None]:
+def reading(label: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -84,16 +84,16 @@ def _reading(label: str) -> Iterator[None]:
         raise refuse(label, None, f"cannot be read as NetCDF: {reason}") from None
 
 
-def _attribute(owner: Any, *names: str) -> str:
+def attribute(owner: Any, *names: str) -> str:
     known = {name.casefold(): name for name in owner.ncattrs()}
     return next((str(owner.getncattr(known[n])).strip() for n in names if n in known), "")
 
 
-def _is_numeric(variable: Any) -> bool:
+def is_numeric(variable: Any) -> bool:
     return getattr(variable.datatype, "kind", "") in ("f", "i", "u")
 
 
-def _values(variable: Any, index: dict[str, Any], label: str) -> Any:
+def values_of(variable: Any, index: dict[str, Any], label: str) -> Any:
     """With NaN for what is masked. A small file may declare an array of any size."""
     where = tuple(index.get(name, slice(None)) for name in variable.dimensions)
     sizes = [
@@ -106,19 +106,19 @@ def _values(variable: Any, index: dict[str, Any], label: str) -> Any:
 
 def _series(group: Any, label: str, grids: list[str], prefix: str) -> list[tuple[Entry, _Place]]:
     variables = group.variables
-    bounds = {_attribute(variable, "bounds", "climatology") for variable in variables.values()}
+    bounds = {attribute(variable, "bounds", "climatology") for variable in variables.values()}
     times = [
         variable
         for name, variable in variables.items()
-        if name not in bounds and variable.ndim and _SINCE.match(_attribute(variable, "units"))
+        if name not in bounds and variable.ndim and _SINCE.match(attribute(variable, "units"))
     ]
     times.sort(key=lambda time: (time.dimensions != (time.name,), "time" not in time.name))
     found: list[tuple[Entry, _Place]] = []
     stations: dict[str | None, list[tuple[dict[str, str], str | None]]] = {}
     for name, variable in variables.items():
         time = next((t for t in times if set(t.dimensions) <= set(variable.dimensions)), None)
-        is_index = _attribute(variable, "instance_dimension") or _SINCE.match(_unit(variable))
-        if time is None or name in bounds or is_index or not _is_numeric(variable):
+        is_index = attribute(variable, "instance_dimension") or _SINCE.match(_unit(variable))
+        if time is None or name in bounds or is_index or not is_numeric(variable):
             continue
         along = time.dimensions[-1]
         others = [d for d in variable.dimensions if d != along]
@@ -131,10 +131,8 @@ def _series(group: Any, label: str, grids: list[str], prefix: str) -> list[tuple
             raise refuse(label, None, f"has more than the limit of {MAX_SERIES:,} series")
         dimension, rows = (across[0], None) if across else _ragged(group, along, label)
         if dimension not in stations:
-            stations[dimension] = _stations(group, dimension, label)
-        about = (
-            f"{name} {_attribute(variable, 'long_name')} {_attribute(variable, 'standard_name')}"
-        )
+            stations[dimension] = stations_along(group, dimension, label)
+        about = f"{name} {attribute(variable, 'long_name')} {attribute(variable, 'standard_name')}"
         for k, (labels, area) in enumerate(stations[dimension]):
             index: dict[str, Any] = dict.fromkeys(others, 0)
             if dimension is not None:
@@ -147,25 +145,27 @@ def _series(group: Any, label: str, grids: list[str], prefix: str) -> list[tuple
 
 
 def _unit(variable: Any) -> str:
-    return _attribute(variable, "units", "unit")
+    return attribute(variable, "units", "unit")
 
 
 def _ragged(group: Any, along: str, label: str) -> tuple[str | None, list[Any] | None]:
     """Where stations share one long dimension: their own dimension, and the rows of each."""
     for variable in group.variables.values():
-        if _attribute(variable, "sample_dimension") == along:
-            ends = np.cumsum(_values(variable, {}, label)).astype(int).tolist()
+        if attribute(variable, "sample_dimension") == along:
+            ends = np.cumsum(values_of(variable, {}, label)).astype(int).tolist()
             return variable.dimensions[0], list(map(slice, [0, *ends], ends))
-        dimension = _attribute(variable, "instance_dimension")
+        dimension = attribute(variable, "instance_dimension")
         if dimension and variable.dimensions == (along,):
-            owner = _values(variable, {}, label)
+            owner = values_of(variable, {}, label)
             order = np.argsort(owner, kind="stable")
             count = min(len(group.dimensions[dimension]), MAX_SERIES)
             return dimension, np.split(order, np.searchsorted(owner[order], range(1, count + 1)))
     return None, None
 
 
-def _stations(group: Any, dimension: str | None, label: str) -> list[tuple[dict[str, str], Any]]:
+def stations_along(
+    group: Any, dimension: str | None, label: str
+) -> list[tuple[dict[str, str], Any]]:
     """The labels and the catchment's area of each."""
     count = 1 if dimension is None else len(group.dimensions[dimension])
     if count > MAX_SERIES:
@@ -177,11 +177,11 @@ def _stations(group: Any, dimension: str | None, label: str) -> list[tuple[dict[
         own = variable.dimensions[: variable.ndim - is_chars]
         if own != ((dimension,) if dimension else ()) or variable.size > MAX_CELLS:
             continue
-        is_id = name == dimension or _attribute(variable, "cf_role") == "timeseries_id"
-        if _AREA.fullmatch(name) and _is_numeric(variable):
-            unit, sizes = _unit(variable) or "km2", _values(variable, {}, label).ravel()
+        is_id = name == dimension or attribute(variable, "cf_role") == "timeseries_id"
+        if _AREA.fullmatch(name) and is_numeric(variable):
+            unit, sizes = _unit(variable) or "km2", values_of(variable, {}, label).ravel()
             areas = [f"{size:.10g} {unit}" if size > 0 else None for size in sizes]
-        elif not _is_numeric(variable) or is_id or re.search("(^|_)(id|no|code)$", name):
+        elif not is_numeric(variable) or is_id or re.search("(^|_)(id|no|code)$", name):
             texts = _texts(variable, count)
             labels = {name: texts} | labels if is_id else labels | {name: texts}
     unique = (texts for texts in labels.values() if len(set(texts)) == count)
@@ -198,16 +198,17 @@ def _texts(variable: Any, count: int) -> list[str]:
     return [number_cell(v) if isinstance(v, float) else str(v).strip() for v in rows[:, 0].tolist()]
 
 
-def _times(library: Any, place: _Place, label: str) -> tuple[Dates, str | None]:
+def times_of(
+    library: Any, time: Any, index: dict[str, Any], label: str
+) -> tuple[Dates, str | None]:
     """The start of each period where the file has bounds, and else its own times."""
-    time = place.time
-    counts = _values(time, place.index, label).ravel()
-    bounds = time.group().variables.get(_attribute(time, "bounds"))
+    counts = values_of(time, index, label).ravel()
+    bounds = time.group().variables.get(attribute(time, "bounds"))
     if bounds is not None and bounds.shape == (*time.shape, 2):
-        counts = _values(bounds, place.index, label).reshape(-1, 2).min(axis=1)
+        counts = values_of(bounds, index, label).reshape(-1, 2).min(axis=1)
     # A day stays the station's own, and is not moved to UTC.
-    units = _ZONE.sub(r"\1", _attribute(time, "units"))
-    calendar = _attribute(time, "calendar").casefold() or "standard"
+    units = _ZONE.sub(r"\1", attribute(time, "units"))
+    calendar = attribute(time, "calendar").casefold() or "standard"
     times, known = np.full(len(counts), "NaT", "datetime64[s]"), np.abs(counts) < 1e19
     counts, since = counts[known], _SINCE.match(units)
     if not len(counts):

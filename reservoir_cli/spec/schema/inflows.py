@@ -8,7 +8,7 @@ from pydantic import Field
 
 from reservoir_cli.spec.checking import Section
 from reservoir_cli.spec.schema.files import FileSpec
-from reservoir_cli.spec.schema.forms import Column, Odds, Quantity, Range, Series
+from reservoir_cli.spec.schema.forms import Column, Names, Odds, Quantity, Range, Series
 
 
 class PatternSpec(Section):
@@ -47,6 +47,31 @@ class MarkovSpec(Section):
     """By name."""
 
 
+class EnsembleSpec(FileSpec):
+    """One site's ensemble forecasts. Columns with usual names are found without these keys."""
+
+    file: Names
+    """A table or a NetCDF file, or several. A name with `*` stands for a file for each issue."""
+    unit: str | None = None
+    """An amount per row, or a rate. Default: what the file states, or else the record's `unit`."""
+    column: str | None = None
+    """The site, in a file of several: its heading, its variable, or its name in a column of sites.
+    Default: the reservoir's name."""
+    issued: str | None = None
+    """The column of each forecast's date of issue. Default: one so named, or a date in the file's
+    name."""
+    valid: str | None = None
+    """The column of the dates that are forecast."""
+    lead: str | None = None
+    """In its place, a column of the hours or periods since the issue."""
+    member: str | None = None
+    """The column that names the member, where each has rows of its own."""
+    stamps: Literal["start", "end"] = "start"
+    """Whether a row's date or time is the start of its period, or the end."""
+    scale: Quantity = 1
+    """A factor on its numbers."""
+
+
 class RecordSpec(FileSpec):
     """Observed inflows."""
 
@@ -57,6 +82,8 @@ class RecordSpec(FileSpec):
     """By reservoir, the inflows themselves, in place of a file."""
     forecast: Column = None
     """A column that holds, for each period, the forecast known at its start."""
+    ensemble: dict[str, EnsembleSpec] = Field(default_factory=dict)
+    """By reservoir, the ensemble forecasts that were issued, for `mpc`."""
     range: Range = None
     """The part of the file to use, as [first, last] years, months or dates."""
     train: Range = None

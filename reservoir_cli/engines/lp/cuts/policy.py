@@ -85,6 +85,10 @@ class CutPolicy(Policy):
             found[np.ix_(outlook == k, storing)] = cuts.slope[lowest, : len(storing)] + 0.0
         return found
 
+    def end_cuts(self, seen: Observation) -> list[Cuts]:
+        """For each scenario, those on the state at the period's end."""
+        return [self.cuts[seen.season][k] for k in self._outlook(seen)]
+
     def arrays(self) -> dict[str, Labelled]:
         units = self.problem.units
         owners = [(t, k) for t, own in enumerate(self.cuts) for k in range(len(own))]
