@@ -35,6 +35,14 @@ OPTIONS = {
     "rbf": _RULE | {"generated_years": 0},
     "equivalent": _RULE,
     "risk-qp": {"points": 2, "scenarios": 200, "max_rounds": 2},
+    "mpc": {
+        "lead": 2,
+        "members": 3,
+        "levels": 3,
+        "base": "aggregate",
+        "base_options": _GRID,
+        "compare": False,
+    },
     "foresight": {"max_rounds": 2, "max_nodes": 0},
 }
 

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from reservoir_cli.cli import flags
-from reservoir_cli.cli.terminal import note, print_json, print_tables
+from reservoir_cli.cli.terminal import note, print_json, print_tables, text_output
 from reservoir_cli.errors import InputError
 
 
@@ -49,8 +50,17 @@ def advise(
         str | None, typer.Option(metavar="NAME", help="The Markov pattern, in place of --inflow.")
     ] = None,
     forecast: Annotated[
-        str | None,
-        typer.Option(metavar="VOLUME", help="The latest forecast, if the policy uses one."),
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]FILE",
+            help="Today's ensemble, in one file or one for each site; or a volume, for ssdp.",
+        ),
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option("--unit", metavar="UNIT", help="Of that file's numbers.")
+    ] = None,
+    max_age: Annotated[
+        int | None, typer.Option(min=0, metavar="DAYS", help="Accept a forecast that is so old.")
     ] = None,
     in_transit: Annotated[
         list[str] | None,
@@ -63,15 +73,23 @@ def advise(
         list[str] | None, _each("--licence-used", "By a demand in this year: a volume or a share.")
     ] = None,
     form: flags.TableFormat = flags.Format.table,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="PATH", help="Also write a page, as advice.html."),
+    ] = None,
     json: flags.Json = False,
 ) -> None:
-    """Give today's releases and water values."""
+    """Give today's releases and water values, and the outlook under a forecast."""
+    from reservoir_cli.reporting.forecasts import outlook_tables
     from reservoir_cli.reporting.summaries import advice_tables
     from reservoir_cli.store.reader import Result
     from reservoir_cli.store.summary import plain
     from reservoir_cli.studies import advice
     from reservoir_cli.studies.readings import Question
 
+    if output is not None and output.suffix.casefold() not in (".html", ".htm"):
+        raise InputError(f"{output} is to be a page, so end its name in .html")
+    volume, files = _forecasts(forecast or [])
     question = Question(
         date,
         period,
@@ -80,19 +98,45 @@ def advise(
         _readings("--previous-inflow", previous_inflow),
         state,
         pattern,
-        forecast,
+        volume,
         _readings("--in-transit", in_transit),
         _readings("--last-release", last_release),
         _readings("--licence-used", licence_used),
         history,
+        files,
+        unit,
+        max_age,
     )
     answer = plain(advice.advise(Result(file), question))
     for notice in answer["notices"]:
         note(notice)
+    if output is not None:
+        from reservoir_cli.reporting.pages import advice_page
+
+        with text_output(output) as stream:
+            stream.write(advice_page(answer))
     if json or form == "json":
         print_json(answer)
     else:
-        print_tables(advice_tables(answer), form)
+        ahead = outlook_tables(answer) if "outlook" in answer else []
+        print_tables(advice_tables(answer) + ahead, form)
+
+
+def _forecasts(words: list[str]) -> tuple[str | None, dict[str | None, str]]:
+    """A season's volume, and the files of ensembles by site."""
+    volume, files = None, dict[str | None, str]()
+    for word in words:
+        is_file = os.path.lexists(word)
+        if not is_file and re.fullmatch(
+            r"\s*[-+]?[\d.,]+(e[-+]?\d+)?(/\d+)?\s*([^\d\s.*_-][^.]*|1,?000 .*)?", word, re.I
+        ):
+            volume = word
+            continue
+        name, _, file = ("", "", word) if is_file or "=" not in word else word.partition("=")
+        if (name.strip() or None) in files:
+            raise InputError(f"--forecast gives {name or 'a file'} twice; name each, as lake=FILE")
+        files[name.strip() or None] = file
+    return volume, files
 
 
 def _readings(flag: str, words: list[str] | None) -> dict[str | None, str]:

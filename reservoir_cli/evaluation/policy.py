@@ -99,6 +99,7 @@ class Policy(ABC):
 
     clairvoyant: bool = False  # it looks at future inflows, and so is a benchmark and no rule
     is_literal: bool = False  # its targets stand even if they make less than a `smallest_cut`
+    forecast: str | None = None  # the kind of ensemble that it decides on, if it has a `forecaster`
 
     @abstractmethod
     def decide(self, seen: Observation) -> Decision:
@@ -130,6 +131,10 @@ class Policy(ABC):
         `seen.storage` stands for the storage at that end.
         """
         return None
+
+    def prices_after(self, seen: Observation, after: Observation) -> Floats | None:
+        """The water values where its decision on what is `seen` leads."""
+        return self.water_values(after)
 
     def remarks_on(self, problem: Problem, scenario_set: ScenarioSet) -> list[str]:
         """Optionally, what a user should know of its run on these inflows, in a replay too."""

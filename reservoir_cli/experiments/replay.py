@@ -202,12 +202,12 @@ def replay(
         if evaluated is not result.definition:
             writer.definition(evaluated, "replay")
         writer.arrays("policy", policy.arrays())
-        writer.arrays("diagnostics", result.labelled("diagnostics"))
         notices.add(*fit_warnings(problem.inflows, problem.names))
         changer = Changer(problem.time, replay_scenarios(base, problem, seed), problem.size)
         scenario_set = changer.changed(evaluated.change)
         found = evaluate_into(writer, problem, policy, scenario_set, listener, notices)
         changes: dict[str, Any] = {}
+        diagnostics = result.labelled("diagnostics")
         is_same = evaluated.change.demand == result.evaluated.change.demand
         if found.inflows != summary.inflows_hash or not is_same:  # what was proved is void
             changes = {"claim": None, "bound": None}
@@ -218,8 +218,14 @@ def replay(
                 "gap_interval_percent",
                 "gap_closed_percent",
                 "drift",
+                "decisions",
+                "without_forecast",
+                "value_without_forecasts",
+                "value_with_perfect_forecasts",
             )
             changes["details"] = {k: v for k, v in summary.details.items() if k not in stale}
+            diagnostics = {k: v for k, v in diagnostics.items() if not k.startswith("forecast_")}
+        writer.arrays("diagnostics", diagnostics)
         if scale is not None and label is None:
             problem_hash = result.definition.fingerprint
         elif inflows is not None or scale is not None:

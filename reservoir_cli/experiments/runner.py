@@ -119,6 +119,9 @@ def run(
         kept, solution = check_grid(problem, method, options, solution, context)
         if kept is not options:  # the finer grids were part of solving
             options, seconds = kept, clock.now() - started
+        is_informed = solution.policy.clairvoyant or solution.policy.forecast
+        if getattr(problem.inflows, "ensemble", None) and not is_informed:
+            notices.add(f"{method.name} leaves the ensemble forecasts unused; mpc decides on them")
         writer.definition(job.definition)
         writer.arrays("policy", solution.policy.arrays())
         found = evaluate_into(writer, problem, solution.policy, scenario_set, listener, notices)

@@ -41,7 +41,8 @@ class Climate:
         self.time, self.leads, self.known = time, leads, known
         flow, self.season = at_mean_length(time, past), past.timeline.season
         years = max(flow[..., 0].size // time.periods, 1)
-        pools = season_pools(time, self.season, reach_of(time, years) // 6)
+        self.reach = reach_of(time, years) // 6
+        pools = season_pools(time, self.season, self.reach)
         self.tables = [self._table(flow[:, pool].reshape(-1, flow.shape[2])) for pool in pools]
         self.least = np.minimum(flow.min(axis=(0, 1)), 0.0)
         score = self.score = self._scores(flow, self.season)
@@ -83,10 +84,12 @@ class Climate:
         last = np.asarray(t) - (not self.known)
         return np.asarray(score[n, np.maximum(last, 0)] * (last >= 0)[..., None])[..., None, :]
 
-    def news(self, season: int, leads: int) -> Floats:
-        """(past years, leads, reservoirs)"""
+    def news(self, season: int, leads: int, reach: int) -> Floats:
+        """(runs, leads, reservoirs), of the past runs that start within `reach` of this season."""
         length = self.score.shape[1]
-        first = np.flatnonzero(self.season[: length - leads + 1] == season)
+        apart = np.abs(self.season[: max(length - leads + 1, 0)] - season)
+        around = self.time.periods - apart if self.time.cyclic else apart
+        first = np.flatnonzero(np.minimum(apart, around) <= reach)
         if not len(first):
             raise UnfitError(f"the years to learn from hold no run of {leads} periods for members")
         n, t = (part.ravel() for part in np.meshgrid(np.arange(len(self.score)), first))
@@ -109,7 +112,11 @@ class Climate:
             leads = self.leads if skill is None else min(self.leads, score.shape[1] - t)
             seasons = seasons_ahead(self.time, int(scenarios.timeline.season[t]), leads)
             leads, found = len(seasons), list[Floats | None]()
-            past, r, rest = self.news(int(seasons[0]), leads), seen[:leads], unseen[:leads]
+            past, r, rest = (
+                self.news(int(seasons[0]), leads, self.reach * (skill is not None)),
+                seen[:leads],
+                unseen[:leads],
+            )
             for n, key in enumerate(keys):
                 lasting = self.persistence[:leads] * self._start(score, n, t)
                 if skill is None:

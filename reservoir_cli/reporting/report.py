@@ -2,36 +2,25 @@
 
 from __future__ import annotations
 
-import base64
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-
-import jinja2
 
 from reservoir_cli.reporting import comparison
-from reservoir_cli.reporting.escaping import visible
 from reservoir_cli.reporting.figures import operation, rankings, rules
 from reservoir_cli.reporting.figures.canvas import COLOURS, Chart, drawing
 from reservoir_cli.reporting.figures.diagnostics import workings
+from reservoir_cli.reporting.figures.forecasts import hindcast_charts
 from reservoir_cli.reporting.figures.fronts import parallel_axes, scatter
 from reservoir_cli.reporting.figures.network import network
 from reservoir_cli.reporting.figures.policies import policy_maps
+from reservoir_cli.reporting.pages import Image, render_page
 from reservoir_cli.reporting.pareto import fronts
 from reservoir_cli.reporting.summaries import one_line, result_tables, stated_rule
 from reservoir_cli.reporting.tables import Table
 from reservoir_cli.reporting.verdict import Verdict, unmerged, verdict
 from reservoir_cli.store.reader import Result
-from reservoir_cli.version import __version__
 
 ILLUSTRATED_PROBLEMS, _MAPPED_POLICIES, _OVERLAID = 6, 2, 4
-
-
-@dataclass(frozen=True)
-class Image:
-    title: str
-    caption: str
-    source: str
 
 
 @dataclass
@@ -67,6 +56,7 @@ def _charts(named: list[tuple[str, Result]]) -> Iterator[Chart | None]:
     for name, result in _detailed(named):
         yield from (rules.rule_curves(name, result), rules.drift(name, result))
         yield from workings(name, result)
+        yield from hindcast_charts(name, result)
 
 
 def make_page(
@@ -82,9 +72,7 @@ def make_page(
         nonlocal count
         count += 1
         keep(count, chart)
-        # As an image, an SVG can run no script and cannot clash with another's ids.
-        data = base64.b64encode(chart.saved("svg")).decode()
-        return Image(chart.title, chart.caption, f"data:image/svg+xml;base64,{data}")
+        return Image.of(chart)
 
     groups, sections = comparison.group(results), list[Section]()
     with drawing():
@@ -115,19 +103,12 @@ def make_page(
         trade_offs = [embed(chart) for chart in found if chart]
 
     names = list(dict.fromkeys(result.summary.problem for result in results))
-    pages = jinja2.Environment(
-        autoescape=True,
-        finalize=lambda value: visible(value) if type(value) is str else value,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    return pages.from_string(Path(__file__).with_name("report.html").read_text("utf-8")).render(
+    return render_page(
+        "report.html",
         title=title or f"Operating {', '.join(names[:3])}{' and others' * (len(names) > 3)}",
         sections=sections,
         trade_offs=trade_offs,
         leads_with_trade_offs=len(sections) > 1 or any(r.summary.objectives for r in results),
         illustrated=ILLUSTRATED_PROBLEMS,
         overlaid=_OVERLAID,
-        version=__version__,
     )

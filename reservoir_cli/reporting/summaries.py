@@ -14,6 +14,7 @@ from reservoir_cli.reporting.comparison import (
     written,
 )
 from reservoir_cli.reporting.escaping import visible
+from reservoir_cli.reporting.forecasts import earnings, forecast_tables
 from reservoir_cli.reporting.tables import (
     Column,
     Table,
@@ -36,7 +37,13 @@ CLAIMS = {
 }
 
 
-_LISTED_APART = ("rules", "rule", "drift")
+_LISTED_APART = (
+    "rules",
+    "rule",
+    "drift",
+    "value_without_forecasts",
+    "value_with_perfect_forecasts",
+)
 
 
 def as_json(result: Result) -> dict[str, Any]:
@@ -129,6 +136,12 @@ def headline(result: Result) -> Table:
         {
             value_name(result): value,
             "standing": standing(result),
+            "for comparison": ", ".join(
+                f"{figure(value, 5)} with {name}"
+                for name, value in earnings(result).items()
+                if value != summary.value or name.startswith("no ")
+            ).replace("with perfect", "with a perfect")
+            or None,
             **{
                 key.replace("_", " "): _said(item, share if "reliability" in key else figure)
                 for key, item in metrics.get("goal", {}).items()
@@ -250,6 +263,7 @@ def result_tables(result: Result) -> list[Table]:
         }
         columns = [Column("name", "reward of"), *(Column(key, name) for key, name in names.items())]
         tables.append(Table("Spread", columns, [{"name": name, **row} for name, row in spreads]))
+    tables += forecast_tables(result)
     if summary.notices:
         tables.append(Table("Notices", [], [], [f"- {notice}" for notice in summary.notices]))
     return tables

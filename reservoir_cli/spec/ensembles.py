@@ -84,17 +84,18 @@ def read_archive(
     specs: Mapping[int, tuple[str, EnsembleSpec]],
     size: int,
     edges: Dates | None,
-    usual_unit: str | None,
+    usual_units: Mapping[int, str | None],
     key: Key,
-    is_today: bool = False,
+    today: np.datetime64 | None = None,
 ) -> Arrays | None:
     """`specs` has each forecast reservoir's name and keys. Of a day's issues a hindcast takes the
-    first, so that it sees nothing too soon. What `is_today` takes the last, and may be laid out
-    otherwise than its keys say."""
+    first, so that it sees nothing too soon. The advice of `today` takes the last, and its files
+    may be laid out otherwise than their keys say."""
     from reservoir_cli.series.ensembles.issues import Issue, issues_of, read_entries
 
     report, time, by_site = values.report, values.time, list[dict[np.datetime64, Issue]]()
     assert time.step is not None
+    is_today = today is not None
     paths = {i: _paths(values, spec, (*key, name)) for i, (name, spec) in specs.items()}
     for i, (name, spec) in sorted(specs.items()):
         place, issues, count = (*key, name), dict[np.datetime64, Issue](), 0
@@ -106,10 +107,15 @@ def read_archive(
         scale = values.number(spec.scale, FACTOR, (*place, "scale"))
         for path in paths[i]:
             entries = read_entries(path, replace(layout, is_strict=not is_today), options)
-            if entries.issued is None and not is_today:
+            if entries.issued is None and today is not None and len(entries.valid):
+                # It is no later than its first date, or than today if that is the next period's.
+                first, slack = entries.valid.min(), np.timedelta64(usual_age(time) + 2, "D")
+                issued = min(first, today) if first < today + slack else first
+                entries = replace(entries, issued=np.full(len(entries.valid), issued, "M8[s]"))
+            if entries.issued is None:
                 reason = "does not say when it was issued; add a column issued, or name it by date"
                 raise refuse(path, None, reason)
-            conversion = _conversion(values, spec, entries, usual_unit, place)
+            conversion = _conversion(values, spec, entries, usual_units.get(i), place)
             if not report.is_sound(*place) or not len(entries.valid):
                 continue
             report.notices += entries.notices[: 3 * (len(issues) == 0)]
@@ -198,8 +204,9 @@ def build_archive(
                 report.add((*key, name), "has no inflow in the record; add it to columns")
     if not report.is_sound(*key):
         return None
+    units = dict.fromkeys(specs, unit)
     arrays = values.files.get(
-        key, lambda: read_archive(values, specs, len(names), edges, unit, key)
+        key, lambda: read_archive(values, specs, len(names), edges, units, key)
     )
     if arrays is None:
         return None

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.arrays import Dates, Floats, Ints
 from reservoir_cli.errors import InputError, UnfitError, suggest
 from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.evaluation.metrics import VIOLATED
@@ -25,8 +25,23 @@ from reservoir_cli.series.dates import parse_date
 from reservoir_cli.spec.dated import undated_values
 from reservoir_cli.spec.quantities import FLOW
 from reservoir_cli.store.reader import Result
+from reservoir_cli.studies.forecasts import Forecast, check_size, read_forecast
 from reservoir_cli.studies.history import read_history
+from reservoir_cli.studies.outlook import outlook
 from reservoir_cli.studies.readings import Question, Reader, carried_on, read_memory
+
+
+def _day(question: Question) -> Dates:
+    """(1,)"""
+    today = datetime.date.today()
+    date = (
+        (today.year, today.month, today.day)
+        if question.date in (None, "today")
+        else parse_date(question.date or "")
+    )
+    if date is None:
+        raise InputError(f"--date {question.date} is no clear date; write it as {today}")
+    return to_date([date[0] or today.year], date[1], date[2] or 1)
 
 
 def _locate(
@@ -42,15 +57,7 @@ def _locate(
         return question.period - 1, question.period - 1, None
     if time.step is None:
         raise InputError(f"this problem has no calendar; give --period, from 1 to {time.periods}")
-    today = datetime.date.today()
-    date = (
-        (today.year, today.month, today.day)
-        if question.date in (None, "today")
-        else parse_date(question.date or "")
-    )
-    if date is None:
-        raise InputError(f"--date {question.date} is no clear date; write it as {today}")
-    day = to_date([date[0] or today.year], date[1], date[2] or 1)
+    day = _day(question)
     if question.date is None:
         notices.append(f"no date is given, so it is today, {day[0]}")
     year = time.year if time.year is not None and not time.cyclic else int(time.water_year(day)[0])
@@ -84,6 +91,7 @@ def _observe(
     row: int,
     date: str | None,
     past: Scenarios | None,
+    ensemble: Forecast | None,
     notices: list[str],
 ) -> tuple[Observation, Floats]:
     """What the policy sees, and the inflow under which its targets are made feasible."""
@@ -110,6 +118,9 @@ def _observe(
         inflow = reader.read("--inflow", question.inflow, sites, row)
     elif chain is not None and pattern is not None:
         inflow = chain.inflow_at(row, pattern[0])
+    elif ensemble is not None and (ensemble.covers_today or not problem.inflow_known):
+        inflow = ensemble.members[:, 0].mean(axis=0)
+        notices.append("no --inflow is given, so this period's is the forecast's mean")
     elif problem.inflow_known and sites:
         other = "" if chain is None else f", or --pattern with one of {', '.join(chain.patterns)}"
         raise InputError(
@@ -157,6 +168,33 @@ def _observe(
     return seen, inflow
 
 
+def _with_members(
+    problem: Problem,
+    kind: str | None,
+    seen: Observation,
+    inflow: Floats,
+    forecast: Forecast | None,
+    question: Question,
+    notices: list[str],
+) -> tuple[Observation, Floats | None]:
+    """With the forecast, if the policy decides on some `kind`; and the members of the outlook."""
+    uses_one = kind is not None
+    if forecast is None:
+        if uses_one:
+            source = "rests on past years" if kind == "history" else "is the base policy's"
+            notices.append(f"no --forecast FILE is given, so this advice {source}")
+        return seen, None
+    last = seen.past_inflow[0, -1] if len(seen.past_season) else None
+    check_size(problem, forecast, seen.season, inflow if question.inflow else last, notices)
+    members = forecast.members.copy()
+    if problem.inflow_known or question.inflow:
+        members[:, 0] = inflow
+    if not uses_one:
+        notices.append("the forecast gives the outlook alone; only mpc decides on it")
+        return seen, members
+    return replace(seen, ensemble=[forecast.members]), members
+
+
 def advise(result: Result, question: Question) -> dict[str, Any]:
     """The object that `reso advise --json` prints."""
     if result.summary.clairvoyant:
@@ -168,12 +206,16 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
     problem, notices = as_operated(result.problem, policy), list[str]()
     season, row, date = _locate(problem, question, notices)
     past = read_history(result, question, season, date, notices)
-    seen, inflow = _observe(problem, question, season, row, date, past, notices)
+    day = None if date is None else _day(question)[0]
+    forecast = read_forecast(result, question, season, date, day, notices)
+    seen, inflow = _observe(problem, question, season, row, date, past, forecast, notices)
+    seen, members = _with_members(
+        problem, policy.forecast, seen, inflow, forecast, question, notices
+    )
     simulator = Simulator(problem)
     flows = simulator.once(policy, seen, inflow[None])
-    values = policy.water_values(
-        replace(seen, storage=flows.storage[:, 0], memory=flows.memory[:, 0])
-    )
+    after = replace(seen, storage=flows.storage[:, 0], memory=flows.memory[:, 0])
+    values = policy.prices_after(seen, after)
     if (problem.inflows.model != "markov" or not problem.inflow_known) and past is None:
         looks_back = partial(_looks_back, simulator, policy, seen, inflow, flows)
         if not question.previous_inflow and looks_back(1):
@@ -216,6 +258,9 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
         }
     if len(problem.memory):
         works["memory"] = carried_on(problem, flows.memory[0, 0], row)
+    if forecast is not None and members is not None:
+        ahead = outlook(problem, policy, seen, members, np.datetime64(date))
+        works["outlook"] = {"issued": str(forecast.issued), **ahead}
     return {
         "problem": problem.name,
         "method": result.summary.label,

@@ -79,7 +79,7 @@ def from_example(name: str) -> Project:
         raise InputError(f"unknown example '{name}'; {suggest(name, known)}")
     config = shipped("configs") / f"{name.casefold()}.yaml"
     problem = shipped("problems") / Path(documents.load(config).data["problem"]).name
-    files = [problem, *problem.parent.glob(f"{problem.stem}.csv"), config]
+    files = [problem, *sorted(problem.parent.glob(f"{problem.stem}*.csv")), config]
     return {Path(file.parent.name, file.name): file.read_text("utf-8") for file in files}
 
 

@@ -36,6 +36,9 @@ class Question:
     last_release: Readings = field(default_factory=dict)
     licence_used: Readings = field(default_factory=dict)  # by demand
     history: Path | None = None  # a record of the inflows up to this period
+    ensembles: Readings = field(default_factory=dict)  # files; the key None stands for all sites
+    unit: str | None = None  # of their numbers
+    max_age: int | None = None  # in days
 
 
 class Reader:

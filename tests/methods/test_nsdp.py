@@ -47,11 +47,11 @@ def test_transitions_are_counted_and_smoothed(smoothing, stays):
     assert chain.probability[1] == pytest.approx(np.where(np.eye(2), stays, 1 - stays))
 
 
-@pytest.mark.parametrize(("years", "classes"), [(10, 5), (45, 9), (1000, 12)])
-def test_weeks_get_more_classes_where_there_are_years_enough(years, classes):
+def test_k_means_classes_are_used_only_on_request():
     method = find_method("nsdp")
-    fit = assess(method, shipped("knezevo"), method.options(years=years))
-    assert f"in {classes} K-means classes" in fit.approximations[0]
+    for options, said in (({}, "fitted Markov model"), ({"classes": 4}, "in 4 K-means classes")):
+        fit = assess(method, shipped("knezevo"), method.options(**options))
+        assert said in fit.approximations[0]
 
 
 def test_a_short_record_is_warned_of_and_loses_no_year():
@@ -59,7 +59,7 @@ def test_a_short_record_is_warned_of_and_loses_no_year():
     method, heard = find_method("nsdp"), []
     case = problem(SEASONS, inflows__values__lake=flows.ravel().tolist())
     chain = method.solve(
-        case, method.options(), Context(notice=heard.append)
+        case, method.options(classes=5), Context(notice=heard.append)
     ).policy.hydrology.chain
     assert "6 years of record are few" in heard[0]
     assert chain.probability.sum(axis=2) == pytest.approx(1)

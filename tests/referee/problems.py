@@ -205,6 +205,8 @@ def draw(seed, disguised=False, nudge=0):
         spec["evaluation"] = {"scenarios": 3, "years": 2}
     if made.chance(0.6):
         add_works(made, spec, reservoirs, demands)
+    for demand in demands.values() if seed % 7 == 3 and not goal else ():
+        demand["smallest_cut"] = 0.3
     return (
         spec
         | ({"units": {"volume": "hm3"}} if made.step else {})

@@ -125,18 +125,16 @@ def test_auto_is_the_default_and_says_why(here, problem, chosen, reason):
     assert read_result(ran.json["result"]).policy().arrays()
 
 
-@pytest.mark.parametrize(
-    ("step", "periods", "chosen"),
-    [("week", 52 * 30, "ssdp"), ("week", 52 * 9, "full"), ("month", 360, "full")],
-)
-def test_auto_plans_on_whole_years_where_steps_are_short(step, periods, chosen):
+@pytest.mark.parametrize(("step", "periods"), [("week", 52 * 30), ("month", 360)])
+def test_auto_tries_only_sop_beside_full_on_one_reservoir_s_record(step, periods):
     spec = {
         "time": {"step": step, "horizon": "cyclic"},
         "reservoirs": {"lake": {"capacity": 30, "initial": 10}},
         "demands": {"town": {"from": "lake", "amount": 4}},
         "inflows": {"model": "record", "values": {"lake": [k % 11 for k in range(periods)]}},
     }
-    assert shortlist(helpers.problem(spec), AutoOptions())[0][0].method.name == chosen
+    tried = shortlist(helpers.problem(spec), AutoOptions())[0]
+    assert [choice.method.name for choice in tried] == ["full", "sop"]
 
 
 def test_advice_takes_the_memory_and_gives_the_transfers(here):

@@ -155,7 +155,7 @@ class ByProgram:
     def decide(self, seen: Observation, tree: Branches, seasons: Ints) -> Decision:
         return self._decision(self._plan(seen, tree, seasons)[0], np.zeros(1, int))
 
-    def water_values(self, seen: Observation, tree: Branches, seasons: Ints) -> Floats:
+    def water_values(self, seen: Observation, tree: Branches, seasons: Ints, end: Floats) -> Floats:
         stores = [reservoir.stores for reservoir in self.problem.reservoirs]
         return np.where(stores, self._plan(seen, tree, seasons)[1], np.nan)[None]
 

@@ -142,11 +142,9 @@ class OnGrid:
         first = slice(len(chance))
         return self._choose(seen, tree.inflow[first], chance[None], ahead[first], np.zeros(1, int))
 
-    def water_values(self, seen: Observation, tree: Branches, seasons: Ints) -> Floats:
+    def water_values(self, seen: Observation, tree: Branches, seasons: Ints, end: Floats) -> Floats:
         ahead, chance = self._ahead(seen, tree, seasons, True)
-        return slopes(
-            self.grid, chance[None] @ ahead[: len(chance)], np.zeros(1, int), seen.storage
-        )
+        return slopes(self.grid, chance[None] @ ahead[: len(chance)], np.zeros(1, int), end)
 
     def later(
         self, seen: Observation, tree: Branches, seasons: Ints

@@ -21,6 +21,7 @@ from reservoir_cli.methods.mpc.branches import Branches, branch
 from reservoir_cli.methods.mpc.by_program import ByProgram
 from reservoir_cli.methods.mpc.on_grid import OnGrid
 from reservoir_cli.methods.mpc.options import MpcOptions
+from reservoir_cli.model.calendar import Timeline
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
 
@@ -64,6 +65,7 @@ class MpcPolicy(Policy):
         """`stored` is all that restores it."""
         self.problem, self.base, self.stored, self.seed = problem, base, stored, seed
         self.options = options = settled(problem, options)
+        self.forecast = options.forecast
         self.periods = (options.lead or 0) + problem.inflow_known
         risk = Risk(options.cvar_weight, options.cvar_share)
         self.engine = (
@@ -98,11 +100,24 @@ class MpcPolicy(Policy):
             return None
         return archive.forecaster(scenarios, options.max_age or 0, self.problem.inflows.normal)
 
+    def _past_years(self, seen: Observation) -> Floats | None:
+        """They need nothing but the last inflow, so advice can use them too."""
+        now = np.zeros(seen.storage.shape) if seen.inflow is None else seen.inflow
+        seasons = np.append(seen.past_season[-1:], seen.season)
+        rows = np.append(
+            seasons[:-1] if seen.last_row is None else seen.last_row[: len(seasons) - 1], seen.row
+        )
+        flows = np.concatenate([seen.past_inflow[:, -1:], now[:, None]], axis=1)
+        recent = Scenarios(Timeline(seasons, rows[None], 0 * seasons), flows, np.ones(1))
+        return self._climate.forecaster(recent, None, self.options.members, 0)(len(seasons) - 1)[0]
+
     def _tree(self, seen: Observation) -> tuple[Branches, Ints] | None:
         """Of one situation, with the seasons of its leads; None if it has nothing to look at."""
-        if seen.ensemble is None or (members := seen.ensemble[0]) is None:
+        options, members = self.options, None if seen.ensemble is None else seen.ensemble[0]
+        if members is None and options.forecast == "history":
+            members = self._past_years(seen)
+        if members is None:
             return None
-        options = self.options
         seasons = seasons_ahead(self.problem.time, seen.season, min(members.shape[1], self.periods))
         if len(seasons) <= self.engine.has_root:
             return None
@@ -133,9 +148,12 @@ class MpcPolicy(Policy):
         return whole
 
     def water_values(self, seen: Observation) -> Floats | None:
-        if len(seen) > 1 or (tree := self._tree(seen)) is None:
-            return self.base.water_values(seen)
-        return self.engine.water_values(seen, *tree)
+        return self.base.water_values(seen)
+
+    def prices_after(self, seen: Observation, after: Observation) -> Floats | None:
+        if (tree := self._tree(seen)) is None:
+            return self.water_values(after)
+        return self.engine.water_values(seen, *tree, after.storage)
 
     def for_members(self, seen: Observation) -> Policy:
         if (tree := self._tree(seen)) is None:

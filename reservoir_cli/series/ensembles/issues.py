@@ -60,8 +60,7 @@ def read_entries(file: Path, layout: Layout, options: FileOptions) -> Entries:
 def _by_issue(entries: Entries) -> Iterator[tuple[np.datetime64, Dates, list[str], Floats]]:
     """Each one's times, its members' names, and their numbers (members, times)."""
     issued = entries.issued
-    if issued is None:
-        issued = np.full(len(entries.valid), entries.valid.min())
+    assert issued is not None
     order = np.argsort(issued, kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(issued[order])) + 1):
         own = own[~np.isnan(entries.values[own])]
@@ -125,6 +124,7 @@ def _summed(volume: Floats, starts: Dates, ends: Dates, edges: Dates) -> Floats:
     known = ~np.isnan(volume)
     covered = within(known * (high - low)) / np.diff(bounds)
     total = within(np.where(known, volume, 0.0))
+    total[np.abs(total) <= 1e-12 * np.nansum(np.abs(volume), axis=1)[:, None]] = 0.0  # rounding
     return np.where(covered >= _COVERED, total / np.maximum(covered, _COVERED), np.nan)
 
 

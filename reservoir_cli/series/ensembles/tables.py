@@ -132,7 +132,8 @@ class _Reader:
         ]
         last_key = max(self.roles.values(), default=0)
         left = [c for c in left if self.names[c] or (c > last_key and any(cells_of(sample, c)))]
-        aside = [c for c in left if role_of(self.names[c]) or date_part(self.names[c])]
+        named = {c: self.names[c] for c in left if len(self.names[c]) > 1}
+        aside = [c for c, name in named.items() if role_of(name) or date_part(name)]
         wanted = plain(layout.column or layout.site)
         own = [c for c in left if wanted in (plain(self.names[c]), _stem(self.names[c]))] or [
             c

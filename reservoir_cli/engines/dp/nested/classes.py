@@ -41,7 +41,7 @@ from reservoir_cli.model.calendar import Time
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
 
-_CLASSES, _MOST_CLASSES, _PATTERNS = 5, 12, 25
+_CLASSES, _PATTERNS = 5, 25
 
 
 class ClassOptions(GridOptions):
@@ -153,10 +153,7 @@ def _counts(problem: Problem, options: ClassOptions, groups: int) -> tuple[int, 
     years, time = record_years(problem), problem.time
     years = max(options.years if years is None else years, 1)
     samples = class_samples(time, years)
-    # Short periods are much like the last, and a chain of few classes forgets a drought too soon.
-    most = _MOST_CLASSES if time.step in ("day", "week") and groups == 1 else _CLASSES
-    classes = options.classes or min(max(years // FEWEST_PER_CLASS, _CLASSES), most)
-    classes = min(classes, samples)
+    classes = min(options.classes or _CLASSES, samples)
     points = options.points or max(1, _PATTERNS // classes**groups)
     return classes, min(points, samples if groups == 0 else -(-samples // classes))
 
