@@ -52,7 +52,15 @@ def test_the_tutorial(here):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/batches.md", "docs/works.md", "docs/studies.md", "docs/stress.md"]
+    "page",
+    [
+        "README.md",
+        "docs/batches.md",
+        "docs/works.md",
+        "docs/studies.md",
+        "docs/stress.md",
+        "docs/forecasts.md",
+    ],
 )
 def test_commands(here, page):
     assert blocks(page, "console")
