@@ -5,11 +5,15 @@ A benchmark is a module `bench_NAME.py` here whose `measure()` yields rows.
 
 from __future__ import annotations
 
+import contextlib
+import io
 import json
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+import zipfile
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -75,3 +79,17 @@ def in_child(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]
     done = subprocess.run(words, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True)
     found, peak = json.loads(done.stdout.splitlines()[-1])
     return found, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+@contextlib.contextmanager
+def earlier_code(commit: str) -> Iterator[Path | None]:
+    """A folder with the package as it was; None without the project's history."""
+    words = ["git", "archive", "--format=zip", commit, "reservoir_cli"]
+    archive = subprocess.run(words, cwd=ROOT, capture_output=True, check=False)
+    if archive.returncode:
+        print("a benchmark is left out: it needs the project's history", file=sys.stderr)
+        yield None
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
+        yield Path(folder)
