@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from reservoir_cli.cli import flags
-from reservoir_cli.cli.terminal import note, text_output
+from reservoir_cli.cli.terminal import note, print_tables, text_output
 from reservoir_cli.errors import FaultError, InputError
 from reservoir_cli.reporting.escaping import visible
 
@@ -37,10 +37,15 @@ def is_data_file(file: Path) -> bool:
 
 
 def show_data_file(
-    file: Path, settings: list[str] | None, csv: bool, output: Path | None, needs_problem: bool
+    file: Path,
+    settings: list[str] | None,
+    csv: bool,
+    form: str,
+    output: Path | None,
+    needs_problem: bool,
 ) -> None:
     from reservoir_cli.reporting.surveys import survey_tables
-    from reservoir_cli.reporting.tables import render
+    from reservoir_cli.reporting.tables import Column, Table, render
     from reservoir_cli.series.survey import survey
     from reservoir_cli.studies.intake import examine
 
@@ -60,6 +65,13 @@ def show_data_file(
         n for own in found.columns if own.series for n in own.series.notices
     ):
         note(notice)
+    if form != flags.Format.table:
+        rows = [{"line": q.line, "column": q.key, "question": q.reason} for q in intake.questions]
+        asked = Table(
+            "Questions", [Column(key, key) for key in ("line", "column", "question")], rows
+        )
+        print_tables([*survey_tables(found), *[asked] * bool(rows)], form, output)
+        return
     lines = ["", "reso would ask about:" if intake.questions else "There is nothing to ask."]
     for question in intake.questions:
         parts = (f"line {question.line:,}" if question.line else "", question.key, question.reason)

@@ -56,7 +56,8 @@ def inflows(
     from reservoir_cli.studies import generators
 
     if is_data_file(file):
-        return show_data_file(file, settings, csv, output, fit or generate is not None)
+        needs_problem = fit or check or bool(figure or generate)
+        return show_data_file(file, settings, csv, form, output, needs_problem)
     config = flags.read_config(file, settings)
     definition = config.define()
     problem, model = definition.problem, definition.problem.inflows

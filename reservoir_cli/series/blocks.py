@@ -1,12 +1,16 @@
-"""Tables that stand side by side in a sheet, each with dates of its own."""
+"""Several tables in one file: side by side, one below another, or on a sheet each."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
 
 from reservoir_cli.series.dates import parse_stamp
 from reservoir_cli.series.sheet import Row, Sheet, cells_of
+from reservoir_cli.series.stated import Statements
 from reservoir_cli.series.table import Table, mostly
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.vocabulary import date_part, words
@@ -57,3 +61,68 @@ def own_block(table: Table, starts: list[int], columns: list[int]) -> tuple[Shee
     titles = [row for row in table.headings if start and not any(row.cells[starts[0] + 2 :])]
     kept = [row for row in rows if any(row.cells)]
     return replace(table.sheet, rows=kept, notes=(*table.sheet.notes, *titles)), start
+
+
+def _later_headings(table: Table) -> list[tuple[Row, Row]]:
+    """Each row among the data that heads the dates as one above the table does, with that one."""
+    key = min(table.keys, default=0)
+    above = {words(row.cell(key)): row for row in table.heading_rows if date_part(row.cell(key))}
+    later = (row for row in table.inner_text if not row.is_comment)
+    return [(row, above[own]) for row in later if (own := words(row.cell(key))) in above]
+
+
+def under_own_headings(table: Table) -> Table:
+    """Where `where` has picked the rows of a later station, the headings above those count."""
+    before = [pair for pair in _later_headings(table) if pair[0].line < table.rows[0].line]
+    if not before:
+        return table
+    later, first = before[-1]
+    return replace(
+        table,
+        headings=[*(row for row in table.headings if row.line < first.line), later],
+        inner_text=[row for row in table.inner_text if row.line > later.line],
+    )
+
+
+def check_same_headings(table: Table, columns: list[int]) -> None:
+    """Of tables one below another. A year or a station's number may differ, but no USGS code."""
+
+    def bare(heading: str) -> str:
+        return re.sub(r"\W|\b(?!0\d{4}\b)\d+", "", words(heading))
+
+    for later, first in _later_headings(table):
+        for column in columns if later.line < table.rows[-1].line else ():
+            if bare(later.cell(column)) != bare(first.cell(column)):
+                reason = (
+                    f"the heading of column {column + 1} changes here, from '{first.cell(column)}' "
+                    f"to '{later.cell(column)}'; put each table in a file of its own"
+                )
+                raise refuse(table.sheet.label, later.line, reason)
+
+
+def joined_sheets(tables: list[Table], label: str) -> Table | None:
+    """Sheets that are headed alike and follow each other in time, as one for each year does."""
+    first = tables[0]
+
+    def form(table: Table) -> object:
+        headings, stated = [row.cells for row in table.heading_rows[:1]], Statements(table)
+        units = [stated.of(column).unit for column in table.value_columns]
+        return headings, units, table.keys, table.step, table.closing, table.calendar
+
+    times = sorted((t.times for t in tables if t.times is not None), key=lambda own: own.min())
+    if len(times) < len(tables) or any(a.max() >= b.min() for a, b in pairwise(times)):
+        return None
+    tables, usual = sorted(tables, key=lambda table: np.min(np.asarray(table.times))), form(first)
+    is_simple = all(not block_starts(table) and not _later_headings(table) for table in tables)
+    if not first.heading_rows or not is_simple or any(form(table) != usual for table in tables):
+        return None
+    names = ", ".join(table.sheet.name for table in tables)
+    notice = f"{label}: its sheets {names} are joined in time; sheet picks one"
+    return replace(
+        first,
+        sheet=replace(first.sheet, label=label),
+        rows=[row for table in tables for row in table.rows],
+        times=np.concatenate(times),
+        notices=[notice, *(own for table in tables for own in table.notices)],
+        inner_text=[],
+    )

@@ -39,6 +39,8 @@ def text_sheet(text: str, file: str, options: FileOptions, guessed: str | None =
         rows = _split(lines, separator)
     except csv.Error as error:
         raise refuse(file, None, f"cannot be read as a table: {error}") from None
+    if separator == SPACES:
+        _align(rows, lines)
     return Sheet(file, rows, separator, guessed_encoding=guessed)
 
 
@@ -78,6 +80,22 @@ def _split(lines: list[str], separator: str) -> list[Row]:
     return rows + [
         new(Row, (k, cells, False)) for k, cells in enumerate(cut, number + 1) if any(cells)
     ]
+
+
+def _align(rows: list[Row], lines: list[str]) -> None:
+    """In columns of fixed width, the place of a number shows which cells before it are blank."""
+
+    def ends(row: Row) -> tuple[int, ...]:
+        return tuple(word.end() for word in re.finditer(r"\S+", lines[row.line - 1]))
+
+    sample = [row for row in rows[:: len(rows) // 100 + 1] if not row.is_comment]
+    for usual, count in Counter(map(ends, sample)).most_common(1):
+        for row in rows if 2 * count > len(sample) else ():
+            if len(row.cells) < len(usual) and not row.is_comment:
+                own = ends(row)
+                if len(own) == len(row.cells) and own[0] == usual[0] and set(own) < set(usual):
+                    placed = dict(zip(own, row.cells, strict=True))
+                    row.cells[:] = [placed.get(end, "") for end in usual if end <= own[-1]]
 
 
 def _has_spaces(text: str, separator: str) -> bool:

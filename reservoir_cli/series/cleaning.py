@@ -115,11 +115,7 @@ def _check_rows(found: _Findings, options: FileOptions, rows: Ints) -> None:
     asks_gaps = absent.any() and options.gaps == "refuse"
     if doubt is not None and not doubt.remedy and (twice | absent).any() and options.gaps != "keep":
         if doubt.is_grave or asks_repeats or asks_gaps:
-            remedy = (
-                "keep one part with range, or put the parts in files of their own; if the rows do "
-                "belong together, state their step, with gaps or repeats"
-            )
-            found.fault(doubt.line, "", f"{NOT_UNDERSTOOD}: {doubt.text}; {remedy}")
+            found.fault(doubt.line, "", f"{NOT_UNDERSTOOD}: {doubt.text}; {doubt.advice}")
             raise FaultError(found.faults)
         found.notice("", f"{PERHAPS}: {doubt.text}")
     if twice.any():

@@ -197,4 +197,6 @@ def _flagged(cells: set[str], decimal: str) -> dict[str, float]:
 def _not_a_number(cell: str, decimal: str) -> str:
     if numbers.is_number(cell):
         return f"'{cell}' is no number where the decimal mark is '{decimal}'"
+    if cell[0] in "<>":
+        return f"'{cell[:40]}' is a limit and no number; write the value to use in its place"
     return f"'{cell[:40]}' is not a number; if it marks a gap, list it under missing"

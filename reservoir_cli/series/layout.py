@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from reservoir_cli.arrays import Ints
-from reservoir_cli.model.calendar import from_date
+from reservoir_cli.arrays import Dates, Ints
+from reservoir_cli.model.calendar import from_date, to_date
 from reservoir_cli.series import numbers
 from reservoir_cli.series.dates import (
     DAY_FIRST,
@@ -23,6 +23,7 @@ from reservoir_cli.series.dates import (
 )
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.pivot import unpivot
+from reservoir_cli.series.plausibility import is_in_order
 from reservoir_cli.series.schemes import Scheme, evenness, find_scheme, is_part, named_parts
 from reservoir_cli.series.sheet import Row, Sheet
 from reservoir_cli.series.table import Table, mostly, whole_number
@@ -135,7 +136,10 @@ def _dated(sheet: Sheet, scheme: Scheme, options: FileOptions) -> Table:
             notices += [f"{sheet.label}:{row.line}: {reason}"] * (len(notices) < 10)
     notices += [f"{sheet.label}: {scheme.notice}"] * bool(scheme.notice)
     keys, footer = frozenset(scheme.keys), every[last + 1 : last + 100]
-    table = Table(sheet, every[:first], rows, keys, notices=notices, footer=footer)
+    inner = [every[k] for k in (first + np.flatnonzero(~is_dated[first:last])).tolist()]
+    table = Table(
+        sheet, every[:first], rows, keys, notices=notices, footer=footer, inner_text=inner
+    )
     return _with_times(table, stamps[dated], scheme, options)
 
 
@@ -228,11 +232,30 @@ def _with_times(table: Table, stamps: Stamps, scheme: Scheme, options: FileOptio
     if reading.short_years and near is None:
         first = reading.times.min().astype("datetime64[Y]")
         notices.append(f"{label}: years have two digits; the first is taken as {first} (see start)")
+    if (mended := _unswapped(stamps, reading.times)) is not None:
+        reading = replace(reading, times=mended)
+        notices.append(
+            f"{label}: a spreadsheet has swapped day and month in the dates that it could; they "
+            "are swapped back, which puts the rows in order"
+        )
     step = scheme.step or ("month" if reading.whole_months else None)
     table = replace(
         table, times=reading.times, step=step, closing=reading.closing, calendar=reading.calendar
     )
     return table if step or reading.closing else _shifted(table, written(0))
+
+
+def _unswapped(stamps: Stamps, times: Dates) -> Dates | None:
+    """Opened in another country's settings, 2/1/2001 becomes a date and 13/1/2001 stays text."""
+    is_converted = stamps.orders == ORDERS.index("Ymd")
+    if is_converted.all() or not is_converted.any() or is_in_order(times):
+        return None
+    days = times.astype("datetime64[D]")
+    year, month, day = from_date(days)
+    if ((day <= 12) != is_converted).any():
+        return None
+    mended = np.where(is_converted, to_date(year, day, month) + (times - days), times)
+    return mended if is_in_order(mended) else None
 
 
 def _shifted(table: Table, first: str) -> Table:

@@ -161,7 +161,8 @@ def _by_year(
 ) -> list[_Entry]:
     entries = []
     for row in rows:
-        if _YEAR.fullmatch(year := row.cell(column)):
+        match = _YEAR.fullmatch(year := row.cell(column))
+        if match and (not match[2] or (int(match[2]) - int(match[1])) % 100 == 1):  # or else a mean
             _check_width(sheet, heading, row, spread)
             entries += [
                 _Entry(row.line, year, month, day, row.cell(c))

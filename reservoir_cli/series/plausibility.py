@@ -29,6 +29,10 @@ class Doubt:
     line: int | None = None
     remedy: dict[str, Any] = field(default_factory=dict)
     is_grave: bool = False  # whether filling or averaging would give wrong flows
+    advice: str = (
+        "keep one part with range, or put the parts in files of their own; if the rows do "
+        "belong together, state their step, with gaps or repeats"
+    )
 
 
 def spacing_name(seconds: int) -> str:
@@ -162,3 +166,33 @@ def gap_mark(flow: Floats) -> tuple[float, int, bool] | None:
         if counts[k] >= 3 and (dwarfs or counts[k] >= 0.9 * len(below)):
             return float(values[k]), int(counts[k]), dwarfs
     return None
+
+
+def other_era(first: np.datetime64) -> Doubt | None:
+    """Years as the Thai or the Persian calendar counts them. A model's years begin elsewhere."""
+    year = int(first.astype("datetime64[Y]").astype(int)) + 1970
+    if not (1300 <= year < 1450 or 2450 <= year < 2600):
+        return None
+    advice = "if these are years of another calendar, convert its dates; if not, set gaps for any"
+    return Doubt(f"its dates begin in the year {year}", advice=advice)
+
+
+def is_in_order(times: Dates) -> bool:
+    steps = np.diff(times).astype(np.int64)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def disorder(label: str, times: Dates) -> list[str]:
+    steps = np.diff(times).astype(np.int64)
+    turns = min((steps < 0).sum(), (steps > 0).sum())
+    if turns <= max(3, len(steps) / 100):
+        return []
+    return [f"{label}: {PERHAPS}: its dates are out of order in {turns:,} places, and are sorted"]
+
+
+def running_total(flow: Floats) -> str | None:
+    """No river rises nine times in ten, but a sum that starts again each year does."""
+    steps = np.diff(flow[~np.isnan(flow)])
+    if len(steps) < 30 or (steps > 0).mean() < 0.9:
+        return None
+    return f"{PERHAPS}: it rises in {(steps > 0).mean():.0%} of its rows, as a running total does"

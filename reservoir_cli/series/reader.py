@@ -11,6 +11,7 @@ import numpy as np
 from reservoir_cli.arrays import Dates, Floats, Ints
 from reservoir_cli.model.calendar import Time, consecutive_edges
 from reservoir_cli.series import plausibility
+from reservoir_cli.series.blocks import check_same_headings
 from reservoir_cli.series.columns import Choice, Preferred, plain
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.placing import consecutive_dekads, place
@@ -90,11 +91,16 @@ def series_of(source: Source, columns: list[int], time: Time) -> Series:
         if table is not None and counts.max() > 1:
             doubt = plausibility.stacked_series(table, period, columns)
         elif table is not None:
+            check_same_headings(table, columns)
             notices += plausibility.check_one_series(table)
+            notices += plausibility.disorder(source.label, found.dating.times)
         if table is not None and step == "year" and options.step is None:
             notices += plausibility.unread_months(table)
         if doubt is None and options.step is None and (counts != 1).any():
             doubt = plausibility.step_change(found.dating.times, found.lines)
+        if era := plausibility.other_era(edges[0]):
+            notices.append(f"{source.label}: {plausibility.PERHAPS}: {era.text}; {era.advice}")
+            doubt = doubt or era
     order = np.argsort(period, kind="stable")
     return Series(
         source.label,

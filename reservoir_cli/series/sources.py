@@ -15,7 +15,7 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.errors import FaultError, suggest
 from reservoir_cli.series import columns as choosing
 from reservoir_cli.series import numbers
-from reservoir_cli.series.blocks import block_starts, own_block
+from reservoir_cli.series.blocks import block_starts, joined_sheets, own_block, under_own_headings
 from reservoir_cli.series.catalogue import Catalogue, Readings
 from reservoir_cli.series.columns import Choice, Preferred, plain
 from reservoir_cli.series.formats import open_file
@@ -234,6 +234,7 @@ def _choose_sheet(
     for sheet in sheets:
         try:
             table = choosing.select_rows(find_table(sheet, options, wanted, month), options.where)
+            table = under_own_headings(table)
             choosing.check_widths(table)
             source = TableSource(table, options)
             for choice in choices:
@@ -245,8 +246,10 @@ def _choose_sheet(
         longest = max(len(source.table.rows) for source in found)
         found = [s for s in found if s.table.times is not None or 4 * len(s.table.rows) > longest]
     if len(found) > 1:
-        names = ", ".join(source.table.sheet.name for source in found)
         tables = [source.table for source in found]
+        if joined := joined_sheets(tables, str(file)):
+            return TableSource(joined, options)
+        names = ", ".join(table.sheet.name for table in tables)
         likeliest = max(tables, key=lambda t: (t.times is not None, len(t.rows) // 10)).sheet.name
         reason = f"several sheets would do; set sheet to one of {names}"
         raise refuse(file, None, reason, sheet=likeliest)

@@ -29,6 +29,7 @@ _AMOUNTS = {
     "m3": rf"m{_CUBED}|cu(?:bic|\.)?[ -]?{_METRES}|cu\.? ?m|cbm|kubi(?:k|eke )meter"
     r"|kilolit(?:er|re)s?|kl"
     rf"|{_METRES} {_CUBIC}|м3|м\.? ?куб\.?|куб\.? ?м|立方米|立方メートル|㎥",
+    "ha-m": r"(?:ha|hectare)[ .-]?m(?:et(?:er|re)s?)?",
     "TMC": "tmc(?:ft)?",
     "Mcft": "mcft",
     "ft3": rf"ft{_CUBED}|cu(?:bic|\.)?[ -]?f(?:ee|oo)?t|pies {_CUBIC}|pieds {_CUBIC}",
@@ -53,14 +54,18 @@ _TIMES = {
 }
 _MULTIPLES = {
     "1e3": r"thousands?|tausend|tsd|milliers|miles|milhares|migliaia|тыс|千|'?000'?s?",
+    "1e2": "hundreds?",
     "1e4": "万|萬",
+    "1e5": "lakhs?",
+    "1e7": "crores?",
+    "1e-1": "tenths?",
     "1e6": r"millions?|millionen|millones|milhoes|milioni|mio|mill|mln|млн|百万",
     "1e8": "亿|億",
     "1e9": r"billions?|mrd",
 }
 # These are also words, initials or parts of dates, so they count only beside a stronger sign.
 _WEAK = re.compile(
-    r"ml|gl|kl|mg|mm|af|maf|tmc|tcm|mmc|mcs|lts?|l|л|in|gal|cum|cms|mld", re.IGNORECASE
+    r"ml|gl|kl|ham|mg|mm|af|maf|tmc|tcm|mmc|mcs|lts?|l|л|in|gal|cum|cms|mld", re.IGNORECASE
 )
 # A unit that is written onto the name before it, as in flowCFS or Qm3s.
 _JOINED = re.compile(
@@ -83,7 +88,11 @@ def _either(table: dict[str, str]) -> str:
 @functools.cache
 def _pattern() -> re.Pattern[str]:
     time = _either(_TIMES)
-    figure = r"(?:[x×*] ?)?(?:10 ?(?:\^|\*\*|e)?[3-9]|1e\+?0?[3-9]|1[,. ]?000(?:[,. ]?000)?|100)"
+    # A small multiple counts only after a bracket or a sign, since it may be a station's number.
+    figure = (
+        r"(?:[x×*] ?)?(?:10 ?(?:\^|\*\*|e)?-?[3-9]|1e[+-]?0?[3-9]|1[,. ]?000(?:[,. ]?000)?)"
+        r"|(?:[x×*] ?|(?<=[(\[])|(?<=in ))(?:100?|0[.,]0{0,2}1)"
+    )
     return re.compile(
         rf"(?<![a-zа-я\d/])(?:(?:(?P<figure>{figure})"
         rf"|(?P<word>{_either(_MULTIPLES)}|mil|(?-i:M)(?= )))"
@@ -104,7 +113,9 @@ def _pattern() -> re.Pattern[str]:
 
 def tidy(text: str) -> str:
     """With powers, accents and spaces in one form. A mention's place is a place in this."""
-    text = re.sub(r"10(?=[³⁴⁶⁸⁹])", "10^", text[:2000].replace("Â³", "3").replace("CUNIT", "unit "))
+    text = re.sub(
+        r"10(?=[³⁴⁶⁸⁹⁻])", "10^", text[:2000].replace("Â³", "3").replace("CUNIT", "unit ")
+    )
     text = _JOINED.sub(" ", text)
     text = unicodedata.normalize("NFKC", re.sub(r"</?sup>|&#179;", _power, text))
     return " ".join(unaccented(text).replace("\u2212", "-").replace("_", " ").split())
@@ -116,6 +127,15 @@ def _power(match: re.Match[str]) -> str:
 
 def _name(table: dict[str, str], written: str) -> str:
     return next((n for n, form in table.items() if re.fullmatch(form, written, re.IGNORECASE)), "?")
+
+
+def _exponent(figure: str) -> int:
+    digits = re.sub(r"\D", "", figure)
+    if digits.startswith("0"):
+        return 1 - len(digits)
+    if digits.endswith("0"):
+        return digits.count("0")
+    return int(digits[-1]) * (-1 if "-" in figure else 1)
 
 
 def mentions(tidied: str) -> Iterator[Mention]:
@@ -130,9 +150,7 @@ def mentions(tidied: str) -> Iterator[Mention]:
             unit += f"/{_name(_TIMES, per)}"
         figure, word = match["figure"] or match["times"], match["word"] or match["many"]
         if figure:
-            digits = re.sub(r"\D", "", figure)
-            power = digits.count("0") if digits.endswith("00") else int(digits[-1])
-            unit = f"1e{power} {unit}"
+            unit = f"1e{_exponent(figure)} {unit}"
         elif word:
             unit = f"{'1e6' if word == 'M' else _name(_MULTIPLES, word)} {unit}"
         if match["unknown"] and not (per or is_rate):  # a rate, but for what time?

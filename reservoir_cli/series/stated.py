@@ -33,6 +33,13 @@ _AREA = re.compile(
     r"(km\^?2|mi\^?2|sq\w*\.? ?[mk]\w+)?",
     re.IGNORECASE,
 )
+_PURPOSE = re.compile(r" (?:\(|(?:for|fur|pour|para|per) )(?:the )?(\w+)")  # as "AF for storage"
+_SCALED = re.compile(
+    r"\bin (?:thousands|millions|hundreds|tenths)\b(?! of)"
+    r"|\b(?:scal(?:e|ing) factor|multiplier|(?:multipl|divid)\w+ by)\W{1,4}(?!1(?:\.0+)?\b(?![.,]))"
+    r"\d[\d.,e+-]*",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,8 @@ class Statements:
         if found is None and quantity != "label":
             found = self._in_a_column(column) or self._in_notes(name, quantity)
         units, source = found or ([], "")
+        if len(units) == 1 and self._scaling and is_flow(units[0]) and " " not in units[0]:
+            units = [*units, f"'{self._scaling}'"]
         if len(units) == 1 and not units[0].startswith("?"):
             return Statement(quantity, units[0], source, (), self._area, extreme)
         if len(units) == 1:  # "mil" is a thousand in some languages, and a million in others
@@ -191,12 +200,13 @@ class Statements:
                 before = text[: own.start]
                 labelled = bool(UNIT.search(words(before[-60:])))
                 is_set_off = _is_bracketed(own, text) or re.search(r"\b(in|en|em|v|w|i) $", before)
-                is_quantity = re.search(r"\d ?$", before) or (
-                    own.has_figure and not (labelled or is_set_off)
-                )
+                is_multiple = labelled or (is_set_off and not re.match("1e[-12]", own.unit))
+                is_quantity = re.search(r"\d ?$", before) or (own.has_figure and not is_multiple)
                 if is_quantity or re.search(r"\b(from|von|aus|originally in|not) $", before):
                     continue
-                subject, written = last_quantity(before), text[own.start : own.end]
+                after = _PURPOSE.match(text, own.end)
+                subject = (after and quantity_of(after[1])) or last_quantity(before)
+                written = text[own.start : own.end]
                 if own.is_weak and (
                     not (labelled or (is_set_off and (subject or written.isupper())))
                     or (written.casefold() in ("in", "l") and not _is_bracketed(own, text))
@@ -225,6 +235,11 @@ class Statements:
         best = ranked[max(ranked)]
         line = next(iter(best.values()))
         return list(best), f"line {line}" if line else "the file"
+
+    @cached_property
+    def _scaling(self) -> str | None:
+        """Words which say that the numbers are some multiple of their unit."""
+        return next((match[0] for _, text in self._notes if (match := _SCALED.search(text))), None)
 
     @cached_property
     def _area(self) -> str | None:

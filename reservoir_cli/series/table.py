@@ -28,6 +28,7 @@ class Table:
     footer: list[Row] = field(default_factory=list)
     closing: bool = False  # whether each time ends its period, as 24:00 does
     calendar: str | None = None  # a model's, if it is not the true one
+    inner_text: list[Row] = field(default_factory=list)  # the rows without data among its own
 
     @cached_property
     def widths(self) -> Counter[int]:

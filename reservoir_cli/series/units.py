@@ -41,6 +41,7 @@ _UNITS = (
     ("m3", "m ** 3", "cubicmetre cubicmeter cum"),
     ("L", "1e-3 * m3", "litre liter"),
     ("ML", "1e3 * m3", "megalitre megaliter dam3 tcm"),
+    ("ham", "ha * m", "hectaremetre hectaremeter"),
     ("hm3", "1e6 * m3", "mcm mm3 gl gigalitre"),
     ("km3", "1e9 * m3", "bcm"),
     ("ft3", "ft ** 3", "cf cuft cubicfeet cubicfoot"),
@@ -70,7 +71,7 @@ _UNITS = (
 )
 _NAMES = {word.casefold(): name for name, _, more in _UNITS for word in (name, *more.split())}
 _MULTIPLES = {"thousand": 1e3, "1000": 1e3, "1,000": 1e3, "million": 1e6, "billion": 1e9}
-_MULTIPLES |= {f"1e{power}": 10.0**power for power in range(2, 10)}
+_MULTIPLES |= {f"1e{power}": 10.0**power for power in range(-9, 10)}
 EXAMPLES = {
     "volume": "m3, hm3, ML, AF or TAF",
     "level": "m or ft",

@@ -15,7 +15,7 @@ from reservoir_cli.model.calendar import COMMON_YEAR, Time, step_edges, to_date
 from reservoir_cli.series.cleaning import clean, clipping
 from reservoir_cli.series.columns import Choice, Preferred
 from reservoir_cli.series.options import FileOptions
-from reservoir_cli.series.plausibility import NOT_UNDERSTOOD, PERHAPS
+from reservoir_cli.series.plausibility import NOT_UNDERSTOOD, PERHAPS, running_total
 from reservoir_cli.series.reader import Series, read_series, with_dates
 from reservoir_cli.series.resampling import is_coarser, lengths_in_days, regrid, whole_periods
 from reservoir_cli.series.sources import TableSource, open_source
@@ -146,6 +146,9 @@ def _read_group(values: Values, group: list[_Gauge], ranges: dict[str, Any]) -> 
         used, learnt = partial(_used, time, series, ranges), partial(_learnt, time, ranges)
         amounts, notices = clean(series, options, used, learnt, clips_later=True)
         report.notices += notices
+        for name, flow in zip(series.names, amounts.T, strict=True):
+            if doubt := running_total(flow):
+                report.notices.append(f"{series.label}: {name}: {doubt}")
         days = (
             np.full(len(amounts), np.nan) if series.edges is None else lengths_in_days(series.edges)
         )

@@ -229,14 +229,14 @@ def _stated_unit(intake: Intake, series: Series) -> str:
         intake.notices.append(f"its unit is {stated.unit}, as {stated.source} states")
         return stated.unit
     hints = [found.unit for found in mentions(tidy(intake.file.name.replace("-", " ")))]
-    guess = next(filter(is_flow, [*stated.rivals, *hints]), None)
+    guess = next(filter(is_flow, hints), None) if not stated.rivals else None
     reason = "does not say what its flows are in"
     if stated.rivals or stated.unit:
         reason = (
             f"says {' and '.join(stated.rivals) or stated.unit}, which is no clear unit of flow"
         )
     remedy = "add --unit, as m3/s, cfs, hm3 or TAF"
-    remedy += f" (the file's name suggests {guess})" * (guess in hints and not stated.rivals)
+    remedy += f" (the file's name suggests {guess})" * bool(guess)
     raise refuse(series.label, None, f"{reason}; {remedy}", name, unit=guess)
 
 
@@ -262,7 +262,7 @@ def _volume_unit(unit: str, capacity: str | None) -> str:
         return written
     try:
         if not is_depth(unit) and not per_period(unit, "m3").is_rate and "-day" not in unit:
-            return "hm3" if unit.startswith(("1e", "million m3")) else unit
+            return "hm3" if unit.startswith(("1e", "million m3", "ha-m")) else unit
     except UnitError as error:
         raise InputError(f"--unit: {error}") from None
     if re.search("cfs|ft|af|mgd|cusec|inch", unit, re.IGNORECASE):

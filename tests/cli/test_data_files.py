@@ -47,6 +47,7 @@ def test_the_flows_of_a_data_file_as_csv(here):
     ran = reso("inflows", save(here, daily()), "--csv")
     assert ran.out.splitlines()[:2] == ["date,inflow (hm3)", "2001-01-01,2.6784"]
     assert "is the file being read" in reso("inflows", "q.csv", "-o", "q.csv").err
+    assert '"unit": "m3/s"' in reso("inflows", "q.csv", "--format", "json").out
     assert "needs a problem" in reso("inflows", "q.csv", "--fit").err
 
 

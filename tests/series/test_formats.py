@@ -46,6 +46,15 @@ FORMATS = {
             "q": (["time"], [1, 2, 3], {"units": "m3/s"}),
         }
     ),
+    "NetCDF of the day before": lambda: netcdf(
+        {
+            "valid_time": clock(range(1, 91)),
+            "q": (
+                *FLOW[:2],
+                {"units": "m**3 s**-1", "long_name": "Discharge in the last 24 hours"},
+            ),
+        }
+    ),
     "NetCDF of 360 days": lambda: netcdf(
         {
             "time": clock(range(90), calendar="360_day"),

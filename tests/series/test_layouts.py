@@ -84,6 +84,9 @@ QUARTERS = {
     ),
     "three decimals below comments": daily("{d:%d.%m.%Y};--:--;{q}.000", "# Data\nDay;hh:mm;Value"),
     "three decimals beside ISO dates": daily("{d};{q}.000", "date;flow"),
+    "days and months that a spreadsheet swapped": "".join(
+        f"{d:%Y-%d-%m},{d.month}\n" if d.day < 13 else f"{d:%d/%m/%Y},{d.month}\n" for d in DAYS
+    ),
     "flags on values": daily().replace("05,1", "05,1 E").replace("06,2", "06,2*"),
     "a total below each year": monthly("2001,{a:%b},{q}", "year,month,flow") + "\n2001,Total,6",
 }
@@ -116,6 +119,7 @@ YEARS = {
     "Polish months": by_month("sty lut mar kwi maj cze lip sie wrz paź lis gru"),
     "Turkish months": by_month("Ocak Şubat Mart Nisan Mayıs Haz Tem Ağustos Eylül Ekim Kas Aralık"),
     "Russian months": by_month("янв фев мар апр май июн июл авг сен окт ноя дек"),
+    "a row of means": by_month(" ".join(calendar.month_abbr[1:])) + "\n2001-2010" + ",5" * 12,
     "Roman months": by_month("I II III IV V VI VII VIII IX X XI XII"),
     "year by dekad": "".join(
         f"{2001 + k} " + " ".join(f"{v / 2} {v / 4} {v / 4}" for v in row) + "\n"
@@ -168,6 +172,35 @@ def test_tables_side_by_side_keep_their_own_dates(tmp_path):
     assert read(tmp_path, text, "day", columns={"lake": "old"}) == ("2000-01-02", [7] * 31)
     with pytest.raises(FaultError, match="beside different columns of dates"):
         define(tmp_path, text, columns={"lake": ["old", "new"]})
+
+
+def test_a_later_station_is_read_under_its_own_headings(tmp_path):
+    text = daily("1\t{d}\t7\t8", "site_no\tdatetime\tflow\tstage")
+    text += daily("2\t{d}\t9\t{q}", "site_no\tdatetime\tstage\tflow")
+    keys = {"columns": {"lake": "flow"}, "unit": "m3/s"}
+    assert read(tmp_path, text, where={"site_no": "2"}, **keys) == QUARTER
+    assert read(tmp_path, text, where={"site_no": "1"}, **keys)[1][0] == approx(7 * 2.6784)
+
+
+def test_sheets_that_follow_each_other_are_joined(tmp_path):
+    def sheets(*units):
+        def fill(book):
+            for month, unit in zip((3, 1, 2), units, strict=True):
+                sheet = book.create_sheet(f"m{month}")
+                for row in [["date", f"flow ({unit})"], *([d, month] for d in DAYS)]:
+                    if row[0] == "date" or row[0].month == month:
+                        sheet.append(row)
+
+        return workbook([], fill)
+
+    assert read(tmp_path, sheets("m3/s", "m3/s", "m3/s")) == QUARTER
+    with pytest.raises(FaultError, match="several sheets would do"):
+        read(tmp_path, sheets("m3/s", "cfs", "m3/s"))
+
+
+def test_a_blank_in_columns_of_fixed_width(tmp_path):
+    text = daily("{d}  1.25  {q:5}", "date stage flow").replace("04  1.25", "04      ")
+    assert read(tmp_path, text, columns={"lake": "flow"}, unit="m3/s") == QUARTER
 
 
 def test_tables_side_by_side_with_the_same_dates_are_one(tmp_path):

@@ -37,6 +37,16 @@ REFUSED = {
         {"start": 2001},
         "not understood: column 1 looks like dates",
     ),
+    "headings that change": (
+        daily().replace("2001-03-01", "date,flow (cfs)\n2001-03-01"),
+        {},
+        "csv:61: the heading of column 2 changes here",
+    ),
+    "years of the Thai calendar": (
+        daily("{d:%d/%m}/2544,{q}"),
+        {},
+        "not understood: its dates begin in the year 2544",
+    ),
     "a gap mark": (MARKED, {}, "-100 stands 4 times.*say missing: -100"),
     "a gap mark that would be clipped": (MARKED, {"negative": "clip"}, "say missing: -100"),
     "one variable after another": (
@@ -71,6 +81,12 @@ NOTICED = {
         daily("s{q},{d},{q}", "station,date,flow"),
         {},
         "names several stations (s1, s2, s3)",
+    ),
+    "a running total": (daily("{d},{d:%j}"), {}, "as a running total does"),
+    "dates out of order": (
+        "".join(f"{d},1\n" for d in sorted(DAYS, key=lambda d: d.day)),
+        {},
+        "out of order in 30 places",
     ),
     "a first row without a date": (
         daily().replace("2001-01-01", "first"),

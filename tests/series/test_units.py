@@ -18,6 +18,11 @@ HEADINGS = {
     ),
     **dict.fromkeys(["flow l/s", "Q ls-1", "Q (dm3/s)"], LITRES),
     **dict.fromkeys(["Flow ft3/s", "flowCFS", "Inflow (cusecs)", "123_00060_00003"], CFS),
+    "Flow (0.1 m3/s)": CUMEC / 10,
+    "Flow (10⁻³ m³/s)": LITRES,
+    "Q_100_m3s": CUMEC,
+    "Inflow (lakh cusecs)": 1e5 * CFS,
+    "Inflow (ha-m)": 31e4,
     "Flow (cfs x 1000)": 1000 * CFS,
     "Inflow, acre-feet": 31 * ACRE_FOOT,
     "Inflow (1,000 AF)": 31_000 * ACRE_FOOT,
@@ -44,6 +49,7 @@ PLACES = {
     "a column of units": daily("{d},{q},m3/s", "date,value,units"),
     "a column of codes": daily("{d},30208,{q}", "date,parameter_cd,flow"),
     "a footer": daily(heading="date,value") + "\nUnidad: m3/s\n",
+    "before its subject": daily(heading="Units: hm3 for storage and m3/s for flow\ndate,flow"),
     "beside a level's": daily(heading="# Discharge (m3/s) and level (m)\ndate,value"),
 }
 
@@ -73,6 +79,7 @@ def test_what_only_looks_like_its_unit(tmp_path, heading, column):
     [
         ("date,Q (m3/xyz)", "m3/xyz.*no known unit"),
         ("# Flows in cfs\n# Flows in m3/s\ndate,value", "speaks of cfs and m3/s"),
+        ("# Unit: m3/s\n# Scale factor: 0.01\ndate,flow", "m3/s and 'Scale factor: 0.01'"),
         ("date,Stage (m)", "no volume or flow"),
         ("date,Discharge (mm/d)", "needs the catchment's area"),
     ],

@@ -67,7 +67,10 @@ def read_netcdf(data: Content, label: str) -> Catalogue:
                     clocks[key] = times_of(library, place.time, place.index, label)
                 times, calendar = clocks[key]
                 kept = ~np.isnat(times)
-                readings.append(Readings(times[kept], values[kept], calendar=calendar))
+                # GloFAS gives the "mean discharge in the last 24 hours" at its valid_time.
+                is_past = " the last " in _attribute(place.variable, "long_name")
+                closing = is_past and place.time.name == "valid_time"
+                readings.append(Readings(times[kept], values[kept], None, None, closing, calendar))
         return readings
 
     return Catalogue(label, "NetCDF", [entry for entry, _ in found], load)
