@@ -60,11 +60,17 @@ def test_the_tutorial(here):
         "docs/studies.md",
         "docs/stress.md",
         "docs/forecasts.md",
+        "docs/results.md",
     ],
 )
 def test_commands(here, page):
     assert blocks(page, "console")
     follow(page)
+
+
+def test_the_example_gauge(here):
+    (here / "gauge.csv").write_text(blocks("docs/series.md", "csv")[0], "utf-8")
+    follow("docs/series.md")
 
 
 def test_the_example_problem_and_config(here):
