@@ -72,6 +72,8 @@ def statistics_tables(problem: Problem, scenarios: Scenarios, title: str) -> lis
         ]
         span = "year" if time.cyclic and time.step else "cycle" if time.cyclic else "horizon"
         notes = [f"Mean of a {span}: {figure(found.mean[:, k].sum())} {unit}".strip() + "."]
+        if (covered := len(np.unique(season))) < time.periods:
+            notes = [f"It covers only {covered} of the {time.periods} periods of a {span}."]
         notes += [f"One period in {shown.step} is shown."] * (shown.step > 1)
         tables.append(Table(f"{problem.names[i]}: {title}", columns, rows, [" ".join(notes)]))
     return tables

@@ -130,8 +130,8 @@ class _Workbook:
                 count -= 1
             if count:
                 self.add_note(
-                    f"The sheet '{sheet.name}' holds only the first {row:,} rows. CSV and Parquet "
-                    "hold all, and reso export --scenario picks another scenario."
+                    f"The sheet '{sheet.name}' holds only the first {row:,} rows; "
+                    "reso export writes all of them as CSV or Parquet."
                 )
                 return
 

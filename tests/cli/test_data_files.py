@@ -106,3 +106,9 @@ def test_the_commented_lines_of_a_new_problem_are_valid(here):
         text = text.replace(f"# {key}:", f"{key}:")
     file.write_text(text)
     assert problem(file).reservoirs[0].level(150) == 130
+
+
+def test_a_quarter_gives_no_mean_of_a_year(here):
+    reso("init", "--inflows", save(here, daily()))
+    shown = reso("inflows", "configs/q.yaml").out
+    assert shown.endswith("It covers only 3 of the 12 periods of a year.\n")
