@@ -154,6 +154,7 @@ UNREAD = {
     "packed deeper than the limit of 3": lambda: gzip.compress(
         gzip.compress(gzip.compress(gzip.compress(TEXT)))
     ),
+    "csv:1: cannot be read as JSON": lambda: "```json\n" + files.usgs_json() + "\n```",
     "defines entities": lambda: b'<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>',
     "nested deeper than the limit of 100": lambda: b"<a>" * 1000,
     "nested too deeply": lambda: b"[" * 100_000,

@@ -91,7 +91,7 @@ def opened(
             raise refuse(label, None, f"is {what}, which reso does not read; {remedy}")
     text, guessed = decode(data, label, options.encoding, expected)
     start_of_text = text[:2000].lstrip()
-    if re.match(r'\{\s*["}]|\[\s*[\[{\]]', start_of_text):
+    if re.match(r'((```|//).*\n)*(\{\s*["}]|\[\s*[\[{\]])', start_of_text):
         from reservoir_cli.series.formats.services import read_json
 
         return read_json(text, label)
