@@ -19,7 +19,6 @@ from reservoir_cli.series.plausibility import Doubt
 from reservoir_cli.series.sheet import without_collecting
 from reservoir_cli.series.sources import Source, TableSource, open_source
 from reservoir_cli.series.stated import Statement
-from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
 
 
@@ -43,16 +42,6 @@ class Series:
             return f"row {period + 1}"
         unit = {"month": "M", "hours": "m"}.get(self.step or "", "D")
         return str(self.edges[period].astype(f"datetime64[{unit}]")).replace("T", " ")
-
-
-def open_table(
-    file: Path, choices: Sequence[Choice], options: FileOptions, month: int | None
-) -> Table:
-    """The rows and cells of the one table in the file that has the chosen columns."""
-    source = open_source(file, choices, options, month)
-    if not isinstance(source, TableSource):
-        raise refuse(source.label, None, "holds separate series, and a table is needed here")
-    return source.table
 
 
 def with_dates(series: Series, start: tuple[int, int, int], step: str) -> Series:

@@ -68,7 +68,7 @@ def read_netcdf(data: Content, label: str) -> Catalogue:
                 times, calendar = clocks[key]
                 kept = ~np.isnat(times)
                 # GloFAS gives the "mean discharge in the last 24 hours" at its valid_time.
-                is_past = " the last " in _attribute(place.variable, "long_name")
+                is_past = " the last " in attribute(place.variable, "long_name")
                 closing = is_past and place.time.name == "valid_time"
                 readings.append(Readings(times[kept], values[kept], None, None, closing, calendar))
         return readings
