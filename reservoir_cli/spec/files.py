@@ -74,7 +74,7 @@ class Files:
             if isinstance(nodes, dict)
             else None
         )
-        own = at(key[:1] if key[0] == "inflows" else key)
+        own = at(key[:1] if key[:1] == ("inflows",) else key)
         return repr((key, own, at(("time",)), at(("units",)), routes, at(("transfers",)), model))
 
     def paths(self, spec: FileSpec, key: Key) -> list[Path]:
