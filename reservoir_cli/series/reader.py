@@ -11,6 +11,7 @@ import numpy as np
 from reservoir_cli.arrays import Dates, Floats, Ints
 from reservoir_cli.model.calendar import Time, consecutive_edges
 from reservoir_cli.series import plausibility
+from reservoir_cli.series.blocks import check_same_headings
 from reservoir_cli.series.columns import Choice, Preferred, plain
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.placing import consecutive_dekads, place
@@ -18,7 +19,6 @@ from reservoir_cli.series.plausibility import Doubt
 from reservoir_cli.series.sheet import without_collecting
 from reservoir_cli.series.sources import Source, TableSource, open_source
 from reservoir_cli.series.stated import Statement
-from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
 
 
@@ -42,16 +42,6 @@ class Series:
             return f"row {period + 1}"
         unit = {"month": "M", "hours": "m"}.get(self.step or "", "D")
         return str(self.edges[period].astype(f"datetime64[{unit}]")).replace("T", " ")
-
-
-def open_table(
-    file: Path, choices: Sequence[Choice], options: FileOptions, month: int | None
-) -> Table:
-    """The rows and cells of the one table in the file that has the chosen columns."""
-    source = open_source(file, choices, options, month)
-    if not isinstance(source, TableSource):
-        raise refuse(source.label, None, "holds separate series, and a table is needed here")
-    return source.table
 
 
 def with_dates(series: Series, start: tuple[int, int, int], step: str) -> Series:
@@ -90,11 +80,16 @@ def series_of(source: Source, columns: list[int], time: Time) -> Series:
         if table is not None and counts.max() > 1:
             doubt = plausibility.stacked_series(table, period, columns)
         elif table is not None:
+            check_same_headings(table, columns)
             notices += plausibility.check_one_series(table)
+            notices += plausibility.disorder(source.label, found.dating.times)
         if table is not None and step == "year" and options.step is None:
             notices += plausibility.unread_months(table)
         if doubt is None and options.step is None and (counts != 1).any():
             doubt = plausibility.step_change(found.dating.times, found.lines)
+        if era := plausibility.other_era(edges[0]):
+            notices.append(f"{source.label}: {plausibility.PERHAPS}: {era.text}; {era.advice}")
+            doubt = doubt or era
     order = np.argsort(period, kind="stable")
     return Series(
         source.label,

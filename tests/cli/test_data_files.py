@@ -47,6 +47,7 @@ def test_the_flows_of_a_data_file_as_csv(here):
     ran = reso("inflows", save(here, daily()), "--csv")
     assert ran.out.splitlines()[:2] == ["date,inflow (hm3)", "2001-01-01,2.6784"]
     assert "is the file being read" in reso("inflows", "q.csv", "-o", "q.csv").err
+    assert '"unit": "m3/s"' in reso("inflows", "q.csv", "--format", "json").out
     assert "needs a problem" in reso("inflows", "q.csv", "--fit").err
 
 
@@ -105,3 +106,9 @@ def test_the_commented_lines_of_a_new_problem_are_valid(here):
         text = text.replace(f"# {key}:", f"{key}:")
     file.write_text(text)
     assert problem(file).reservoirs[0].level(150) == 130
+
+
+def test_a_quarter_gives_no_mean_of_a_year(here):
+    reso("init", "--inflows", save(here, daily()))
+    shown = reso("inflows", "configs/q.yaml").out
+    assert shown.endswith("It covers only 3 of the 12 periods of a year.\n")

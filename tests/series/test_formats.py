@@ -46,6 +46,15 @@ FORMATS = {
             "q": (["time"], [1, 2, 3], {"units": "m3/s"}),
         }
     ),
+    "NetCDF of the day before": lambda: netcdf(
+        {
+            "valid_time": clock(range(1, 91)),
+            "q": (
+                *FLOW[:2],
+                {"units": "m**3 s**-1", "long_name": "Discharge in the last 24 hours"},
+            ),
+        }
+    ),
     "NetCDF of 360 days": lambda: netcdf(
         {
             "time": clock(range(90), calendar="360_day"),
@@ -145,6 +154,7 @@ UNREAD = {
     "packed deeper than the limit of 3": lambda: gzip.compress(
         gzip.compress(gzip.compress(gzip.compress(TEXT)))
     ),
+    "csv:1: cannot be read as JSON": lambda: "```json\n" + files.usgs_json() + "\n```",
     "defines entities": lambda: b'<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>',
     "nested deeper than the limit of 100": lambda: b"<a>" * 1000,
     "nested too deeply": lambda: b"[" * 100_000,
