@@ -37,6 +37,8 @@ def check_grid(
         or not problem.storing.size
     ):
         return options, solution
+    # What a `smallest_cut` costs is no fault of the grid.
+    posed = replace(posed, demands=tuple(replace(d, smallest_cut=0.0) for d in posed.demands))
     given = options.model_dump()
     scenarios = validation_scenarios(posed, context.seed, _PERIODS)
     if scenarios is None or given.get("storages") or given.get("levels_of"):
@@ -86,7 +88,7 @@ def check_grid(
         seconds -= estimate.seconds * max(solution.details.get("sweeps", 0) / TYPICAL_SWEEPS, 1)
         if seconds < 0 or estimate.bytes > 1e9 or tried > _MOST_LEVELS:
             break
-        finer = method.solve(posed, at(tried), quiet)
+        finer = method.solve(method.posed(problem), at(tried), quiet)
         achieved = evaluate(posed, finer.policy, scenarios)
         loss = cost(achieved, found)
         if not is_better(posed, found, achieved):

@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from reservoir_cli.errors import FaultError, InputError
+from reservoir_cli.errors import FaultError, InputError, UnfitError
 from reservoir_cli.experiments.runner import Listener, Notices, Silent, evaluate_into, measured
 from reservoir_cli.inflows.changes import Change, Changer
 from reservoir_cli.inflows.checks import fit_warnings
@@ -21,6 +21,7 @@ from reservoir_cli.spec.changes import read_change
 from reservoir_cli.spec.document import Document, find_key, fold
 from reservoir_cli.spec.problem import Definition, define_replay
 from reservoir_cli.store.reader import Result
+from reservoir_cli.store.summary import Summary
 from reservoir_cli.store.writer import writing
 
 # A record's keys: for what its cells mean, for which are read and as what dates, and for what the
@@ -119,6 +120,15 @@ def define_on_series(
     return read_alike(columns={names[0]: None})
 
 
+def why_not_scaled(summary: Summary) -> str | None:
+    """Why a result cannot meet changed inflows or demands."""
+    if summary.clairvoyant or summary.method in ("observed", "equivalent"):
+        return f"{summary.label} gives no rule that could meet a change"
+    if summary.method == "lp":
+        return f"{summary.label} plans for its own inflows and demands, and has no rule for others"
+    return None
+
+
 def _scaled(result: Result, evaluated: Definition, change: Change) -> Definition:
     is_own = evaluated is result.definition
     document = Document({}, "--scale", Path()) if is_own else evaluated.document
@@ -177,6 +187,8 @@ def replay(
     else:
         evaluated, label = define_on_series(result, inflows, settings), inflows.name
     if scale is not None:
+        if (reason := why_not_scaled(summary)) is not None:
+            raise UnfitError(f"{reason}; solve with full, sddp or another method that does")
         source = (label or "").removesuffix(str(evaluated.change)).removesuffix(", ")
         evaluated = _scaled(result, evaluated, change := read_change(scale))
         label = ", ".join(filter(None, [source, str(change) * bool(change)])) or None

@@ -23,8 +23,8 @@ BAND, RANGE = (0.8, 1.25), (0.025, 0.975)
 _FEWEST, _MOST, _FLOWS = 60, 400, 8e6  # series that are drawn, and the flows in all of them
 _SLIGHT, _MOST_TOLD, _FEW_YEARS = 0.1, 3, 20
 
-# A flood is too uncertain for `BAND`, and so is only held against the range.
-Kind = Literal["supply", "flood", "correlation"]
+# A flood is too uncertain for `BAND`, and a low flow too certain for the range.
+Kind = Literal["supply", "low flow", "flood", "correlation"]
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,9 @@ class Comparison:
 
     @property
     def is_kept(self) -> bool:
-        is_chance = self.low <= self.record <= self.high
-        in_band = self.kind != "supply" or BAND[0] <= (self.ratio or 1.0) <= BAND[1]
+        is_chance = self.low <= self.record <= self.high or self.kind == "low flow"
+        in_band = BAND[0] * self.record <= self.median <= BAND[1] * self.record
+        in_band |= self.kind in ("flood", "correlation")
         return abs(self.median - self.record) <= self.slight or (is_chance and in_band)
 
 
@@ -94,6 +95,9 @@ def _statistics(time: Time, flow: Floats) -> dict[tuple[str, Kind], Floats]:
     if time.periods > 1:
         peaks, period = flow.max(axis=-1), time.step or "period"
         found[f"deviation of {period}s", "supply"] = np.sqrt(flow.var(axis=2).mean(axis=-1))
+        week = 7 if time.step == "day" and time.periods >= 14 else 1
+        lows = np.median(run_means(flow, week).min(axis=-1), axis=-1)
+        found[f"low flow of a median {year}", "low flow"] = lows
         found[f"wettest {period} of a median {year}", "flood"] = np.median(peaks, axis=-1)
         if count >= 20:
             found[f"wettest {period} in 10 {year}s", "flood"] = np.quantile(peaks, 0.9, axis=-1)
@@ -138,6 +142,7 @@ def check_fit(model: Par) -> Check:
                 found = [observed[0, k], *np.quantile(sample, [0.5, *RANGE])]
                 # Where a river nearly dries up, ratios of its droughts mean little.
                 least = 0.1 * own[0, k].sum(axis=-1).mean() * name.startswith("driest")
+                least += 0.3 * own[0, k].mean() * (kind == "low flow")
                 found.append(_SLIGHT * max(found[0], least, kind == "correlation") + 1e-12)
                 site = k if k < sites else None
                 comparisons.append(Comparison(site, name, kind, *map(float, found)))

@@ -78,11 +78,13 @@ def autoregress(
     starts: Ints,
     totals: Floats,
     flows: Floats,
+    scores: Floats,
 ) -> int:
     """Turn `flows` (T, sites) from normal noise into flows, and count those raised to zero.
 
     `past` (order, sites) holds the scores before them, the latest first. The periods from each of
-    `starts` to the next sum to `totals` (blocks, sites), unless there are none.
+    `starts` to the next sum to `totals` (blocks, sites), unless there are none. `scores`
+    gets the flows' scores, unless it is empty.
     """
     sites, order = process.lags.shape[1:]
     longest = np.max(starts[1:] - starts[:-1])
@@ -110,6 +112,8 @@ def autoregress(
                 flow = _flow(process.quantiles, season[t], i, score[i, order + t - first])[0]
                 clipped += flow < 0.0
                 flows[t, i] = max(flow, 0.0) * stretch[t] * factor
+            for t in range(first, last if len(scores) else first):
+                scores[t, i] = score[i, order + t - first]
             for lag in range(order):
                 score[i, lag] = score[i, last - first + lag]
     return clipped

@@ -109,7 +109,10 @@ def _fit_level(time: Time, level: str, record: Scenarios, sites: Bools, mean: Fl
     found = fit_par(own, series, sites)
     deviation = mean * found.deviation / np.maximum(found.mean, 1e-300)
     found, years = replace(found, mean=mean, deviation=deviation), totals[0][:, sites].T
-    if level == "months" or not time.cyclic or not found.percentiles:
+    if not found.percentiles:  # a few years can have any correlation by chance
+        count = totals[..., 0].size // len(mean)
+        return replace(found, autocorrelation=found.autocorrelation * (count - 2) / (count + 2))
+    if level == "months" or not time.cyclic:
         return found
     order = int(np.clip(MAX_SCORES // len(years), 1, _YEAR_LAGS))
     simulated = max(_SIMULATED_YEARS // len(years), _SIMULATED_YEARS // 5)

@@ -122,6 +122,7 @@ def check_table(problem: Problem, check: Check) -> Table:
         f"{unit}The generator drew {check.series} series of {check.years} years, as long as the "
         "record; the table gives their median and the range that holds 95% of them. A statistic "
         f"is kept if the record lies in that range and the ratio from {BAND[0]} to {BAND[1]}, or "
-        "if the two differ by under 10%. Floods and correlations need only the range."
+        "if the two differ by under 10%. Floods and correlations need only the range, and "
+        "low flows only the ratio."
     )
     return Table(f"{problem.name}: the generator beside its record", columns, rows, [note])

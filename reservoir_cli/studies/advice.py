@@ -216,17 +216,19 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
     flows = simulator.once(policy, seen, inflow[None])
     after = replace(seen, storage=flows.storage[:, 0], memory=flows.memory[:, 0])
     values = policy.prices_after(seen, after)
-    if (problem.inflows.model != "markov" or not problem.inflow_known) and past is None:
+    year = problem.time.per_year or problem.time.periods
+    if (problem.inflows.model != "markov" or not problem.inflow_known) and len(
+        seen.past_season
+    ) < year:
         looks_back = partial(_looks_back, simulator, policy, seen, inflow, flows)
-        if not question.previous_inflow and looks_back(1):
+        if not len(seen.past_season) and looks_back(1):
             notices.append(
                 "the last period's inflow bears on this advice and is "
                 "taken as normal; give --previous-inflow, or --history FILE"
             )
-        elif question.previous_inflow and looks_back(problem.time.per_year or problem.time.periods):
-            notices.append(
-                "earlier inflows bear on this advice and are taken as normal; give --history FILE"
-            )
+        elif len(seen.past_season) and looks_back(year):
+            remedy = "give --history FILE" if past is None else "give a longer --history"
+            notices.append(f"earlier inflows bear on this advice and are taken as normal; {remedy}")
     reservoirs = {}
     for i in problem.listed:
         entry: dict[str, float | None] = {"storage": seen.storage[0, i], "inflow": inflow[i]}

@@ -31,7 +31,11 @@ def extent(span: Span) -> str:
 def fitted(problem: Problem, order: int, seed: int) -> Par:
     model = problem.inflows
     if isinstance(model, Par):
-        return model
+        if order == 1:
+            return model
+        if model.record is None:
+            raise InputError("--order is for a fit, and this generator is stated; see higher_lags")
+        return Par.fitted(model.time, model.sites, model.record, order)
     if model.losing.any():
         raise UnfitError("a generator draws no flow below zero; set inflows.negative to clip")
     training = model.training(seed, 1000)
@@ -68,7 +72,7 @@ def generate(
         raise UnfitError(
             f"{cells:,} flows are above the limit of {MAX_TRACE_CELLS:,}; draw fewer years"
         )
-    model = fitted(problem, order, seed) if isinstance(problem.inflows, Record) else problem.inflows
+    model = fitted(problem, order, seed) if problem.inflows.model != "markov" else problem.inflows
     for warning in fit_warnings(model, problem.names):
         notice(warning)
     sampling = Sampling(1, years) if problem.time.cyclic else Sampling(years)

@@ -42,7 +42,14 @@ def read_history(
         settings["inflows.range"] = [str(first), str(last)]
         if not days:
             return Scenarios(time.undated(0), np.empty((1, 0, problem.size)), np.ones(1))
-    read = define_on_series(result, question.history, settings, replace(problem, time=year))
+    try:
+        read = define_on_series(result, question.history, settings, replace(problem, time=year))
+    except InputError as error:
+        text = str(error).replace("--inflows", "--history").replace("--set", "--history")
+        remedy = (
+            "The history is read with the keys of the problem's own record, so lay it out alike."
+        )
+        raise InputError(f"{text.partition(chr(10) + 'Name its')[0]}\n{remedy}") from None
     notices += [text for text in read.notices if "the record" not in text]
     record = read.problem.inflows
     assert isinstance(record, Record)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -24,21 +24,18 @@ from reservoir_cli.evaluation.method import Context
 from reservoir_cli.experiments.config import Config
 from reservoir_cli.experiments.suitability import require_fit
 from reservoir_cli.inflows.checks import fit_warnings
-from reservoir_cli.inflows.par import Par
 from reservoir_cli.inflows.record import Record
-from reservoir_cli.inflows.totals import MAX_SCORES
-from reservoir_cli.inflows.variants import with_variants
 from reservoir_cli.model.calendar import Time, Timeline
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import LEAVES, Problem, Reservoir
-from reservoir_cli.model.scenarios import Sampling, Scenarios, ScenarioSet
+from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
 from reservoir_cli.model.yields import Reliable, ReliableYield, periods_in_year, years_in
 from reservoir_cli.spec.checking import Report
 from reservoir_cli.spec.document import Document
 from reservoir_cli.spec.quantities import FLOW, Quantities
+from reservoir_cli.studies.intervals import doubt_of
 
 USUAL_RELIABILITY = 0.95
-_SERIES, _FEWEST_YEARS = 80, 5  # for an interval
 _SMALLEST, _LARGEST = 1e-9, 1e6  # factors on a storage
 
 
@@ -62,7 +59,7 @@ class Answer:
     reached: float  # on the inflows that gave the answer
     checked: dict[str, Any] | None  # the goal's metrics on other inflows, where there are any
     # Of the yield, or of the storage for it; an end is None where no storage is enough.
-    interval: tuple[float | None, float | None] | None = None
+    interval: tuple[float, float | None] | None = None
 
 
 def _posed(config: Config, question: Question) -> Config:
@@ -215,48 +212,6 @@ def _storage_for(
     return sized, rule
 
 
-def _other_series(problem: Problem, own: Scenarios, context: Context) -> Iterator[Scenarios]:
-    """Series that the river might as well have given: as long as the record that the answer rests
-    on or, under a stated model, as the sample that was drawn."""
-    model, time = problem.inflows, problem.time
-    if isinstance(model, Record):
-        if own.inflow[..., 0].size < _FEWEST_YEARS * time.periods:
-            return
-        if model.losing.any() or time.dates or model.sites.sum() > MAX_SCORES:
-            # A generator has neither losses nor dates, so the record's own years are drawn again.
-            for k in range(_SERIES):
-                made = with_variants(time, own, 1, context.random(100 + k))
-                yield replace(made.take(slice(len(own), None)), weight=own.weight)
-            return
-        model = Par.fitted(time, model.sites, own)
-    sampling = Sampling(len(own), round(years_in(time, own.timeline)) if time.cyclic else None)
-    if isinstance(model, Par) and (record := model.record) is not None:
-        years = max(round(years_in(time, record.timeline)), 1)
-        sampling = Sampling(len(record), years if time.cyclic else None)
-    for k in range(_SERIES):
-        yield model.evaluation(sampling, int(context.random(100 + k).integers(2**62))).all()
-
-
-def _interval(
-    found: float,
-    measure: Callable[[Scenarios], float],
-    others: Iterable[Scenarios],
-    context: Context,
-) -> tuple[float | None, float | None] | None:
-    """The answer may be as far from the truth as the `others` are from their median."""
-    values = []
-    for scenarios in others:
-        values.append(measure(scenarios))
-        context.progress("interval", len(values), _SERIES)
-    if not values or not 0 < (middle := np.median(values)) < np.inf:
-        return None
-    ends = np.quantile(values, [0.025, 0.975], method="nearest") / middle
-    # Ratios are taken both ways, since it is not known on which side the record lies.
-    with np.errstate(divide="ignore"):
-        low, high = min(ends[0], 1 / ends[1]), max(ends[1], 1 / ends[0])
-    return float(found * low), float(found * high) if high < np.inf else None
-
-
 def _yield_on(problem: Problem, rule: Rules, scenarios: Scenarios) -> float:
     scorer = Scorer(problem, scenarios)
 
@@ -297,13 +252,14 @@ def answer(
     assert isinstance(goal, ReliableYield)
     run, years = years_in(problem.time, scenario_set.timeline), scenario_set.count
     inflow = float(mean_inflow(scenarios).sum()) * periods_in_year(problem.time)
-    others: Iterable[Scenarios] = ()
+    doubt = None
     if scenario_set.kind != "exact":
         is_record = isinstance(problem.inflows, Record) and options.train_on == "training"
-        own_record = problem.inflows.training(context.seed, 0) if is_record else scenarios
-        others = _other_series(problem, own_record, context)
-    if question.repeat:
-        scenarios, others = _twice(problem, scenarios), map(partial(_twice, problem), others)
+        doubt = doubt_of(
+            problem, problem.inflows.training(0, 0) if is_record else scenarios, context
+        )
+    as_run = partial(_twice, problem) if question.repeat else lambda own: own
+    scenarios = as_run(scenarios)
     strict = with_margin(problem, scenario_set, options.confidence)
     if question.target is None:
         rule = find_rule(strict, scenarios, options, context).rule
@@ -339,13 +295,15 @@ def answer(
     evaluated = problem.inflows.evaluation(problem.sampling, context.seed)
     is_other = not np.array_equal(evaluated.batch(0, 1).inflow, scenario_set.batch(0, 1).inflow)
     checked = evaluate(problem, policy, evaluated).metrics["goal"] if is_other else None
-    if question.target is None:
-        interval = _interval(target, partial(_yield_on, strict, rule), others, context)
-    else:
-        # Only the storage that was resized is in doubt.
+    interval = None
+    if doubt is not None and question.target is None:
+        interval = doubt.interval(target, lambda own: _yield_on(strict, rule, as_run(own)), context)
+    elif doubt is not None:  # only the storage that was resized is in doubt
         active = sum(problem.reservoirs[i].capacity - _dead_storage(problem, i) for i in chosen)
         rest = sum(reservoir.capacity for reservoir in problem.reservoirs) - active
-        ends = _interval(active, partial(_storage_on, strict, chosen, rule), others, context)
-        interval = ends and (rest + (ends[0] or 0.0), ends[1] and rest + ends[1])
-        interval = interval if active > 1e-7 * target else None
+        ends = doubt.interval(
+            active, lambda own: _storage_on(strict, chosen, rule, as_run(own)), context
+        )
+        if ends is not None and active > 1e-7 * target:
+            interval = rest + ends[0], ends[1] and rest + ends[1]
     return Answer(problem, goal, target, inflow, years * run, reached, checked, interval)

@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.engines.dp.grid import storages_at
+from reservoir_cli.arrays import Floats, Ints, packed
 from reservoir_cli.engines.dp.moves import MoveSearch
 from reservoir_cli.engines.outcomes import Outcomes
 from reservoir_cli.inflows.markov import Markov
@@ -65,18 +64,31 @@ def back_up(moves: Moves, stride: Ints, future: Floats, width: int, best: Floats
         first += counts[s]
 
 
+@leaf
+def add_expected(probability: Floats, best: Floats, found: Floats) -> None:
+    """`probability` @ `best`. The index can go to only two levels, so most terms are zero."""
+    for state in range(len(probability)):
+        total = found[state]
+        for pattern in range(len(best)):
+            chance, own = probability[state, pattern], best[pattern]
+            if chance > 0.0:
+                for s in range(len(own)):
+                    total[s] += chance * own[s]
+
+
 class TableStage:
     def __init__(self, search: MoveSearch, chain: Markov) -> None:
         self.search, self.grid, self.chain = search, search.grid, chain
-        self.inflow = chain.slices[0]
+        self.inflow, self._storages = chain.slices[0], search.grid.storages
+        self._work = self.grid.size * search.actions
         self._moves: dict[tuple[int, int, int], Moves] = {}
         self._together = max(_LISTED_AT_ONCE // search.actions, 1)
         self._room = _KEPT_BYTES * chain.time.cyclic
 
     def _list(self, season: int, k: int, first: int) -> Moves:
-        states = np.arange(first, min(first + self._together, self.grid.size))
-        inflow, counts = self.inflow[season, k].copy(), np.empty(len(states), np.int64)
-        found = self.search.moves(season, storages_at(self.grid, states), inflow, inflow, counts)
+        starts = self._storages[first : first + self._together]
+        inflow, counts = self.inflow[season, k].copy(), np.empty(len(starts), np.int64)
+        found = self.search.moves(season, starts, inflow, inflow, counts)
         return counts, found[1], found[2]
 
     def step(
@@ -100,6 +112,8 @@ class TableStage:
 
         tasks = [(k, first) for k in range(slices) for first in range(0, size, self._together)]
         is_listed = (season, *tasks[-1]) in self._moves
-        each(part, tasks, threaded and size * self.search.actions > (1e5 if is_listed else 5e3))
+        each(part, tasks, threaded and self._work > (1e5 if is_listed else 5e3))
         by_pattern = best[..., :levels].reshape(classes, -1, size, levels).transpose(0, 3, 1, 2)
-        return outcomes.probability @ by_pattern.reshape(-1, size), None
+        found = np.zeros(values.shape)
+        add_expected(outcomes.probability, packed(by_pattern.reshape(-1, size)), found)
+        return found, None

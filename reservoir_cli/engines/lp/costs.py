@@ -54,6 +54,8 @@ def tree_cost(problem: Problem, options: ChainOptions) -> Estimate:
         nodes = float(np.exp(np.minimum(depth * np.log(branches), 400)).sum())
     cells = min(nodes, 1e150) * (_width(problem) + 1)
     rounds = 10 if problem.features.keys() & {uses.curved_losses, *KINKED} else 1
+    if uses.curved_penalties in problem.features:  # its chords settle slowly on a large tree
+        rounds = max(rounds, int(min(nodes / 1000, 30)))
     count = f"{nodes:,.0f}" if nodes < 1e15 else f"over 1e{np.log10(nodes):.0f}"
     return Estimate(rounds * 4e-6 * cells**1.3, 6000 * cells, f"a scenario tree of {count} nodes")
 

@@ -12,7 +12,7 @@ import numpy as np
 from reservoir_cli.errors import InputError, UnfitError
 from reservoir_cli.evaluation.evaluate import evaluate_together
 from reservoir_cli.evaluation.method import Context
-from reservoir_cli.experiments.replay import replay_scenarios
+from reservoir_cli.experiments.replay import replay_scenarios, why_not_scaled
 from reservoir_cli.inflows.changes import AXES, Change, Changer
 from reservoir_cli.inflows.checks import fit_warnings
 from reservoir_cli.reporting.stress import Failure, Point, Stressed, StressTest
@@ -134,14 +134,11 @@ def _axes(
 
 
 def _with_a_rule(results: Sequence[Result], context: Context) -> list[Result]:
-    def has_rule(result: Result) -> bool:
-        return not result.summary.clairvoyant and result.summary.method != "observed"
-
-    others = ", ".join(dict.fromkeys(r.summary.label for r in results if not has_rule(r)))
-    if not (kept := [result for result in results if has_rule(result)]):
-        raise UnfitError(f"{others} gives no rule that could meet other inflows; solve with auto")
-    if others:
-        context.notice(f"{others} gives no rule that could meet other inflows, and is left out")
+    reasons = list(dict.fromkeys(filter(None, (why_not_scaled(r.summary) for r in results))))
+    if not (kept := [result for result in results if not why_not_scaled(result.summary)]):
+        raise UnfitError(f"{'; '.join(reasons)}; solve with full, sddp or another method that does")
+    for reason in reasons:
+        context.notice(f"{reason}, so it is left out")
     return kept
 
 
@@ -158,8 +155,8 @@ def stress_test(
     if len({result.summary.units["volume"] for result in results}) > 1:
         raise InputError("these results are in different units; test them apart")
     limits = [read_limits(result.evaluated.problem, least, most) for result in results]
-    if len({tuple(limit.name for limit in own) for own in limits}) > 1:
-        raise InputError("these results have different goals; state one with --at-least")
+    if len({tuple((limit.name, limit.bound) for limit in own) for own in limits}) > 1:
+        raise InputError("these results differ in their goals or limits; state one with --at-least")
     replayers = [_Replayer(result, own, seed) for result, own in zip(results, limits, strict=True)]
     if (
         len({(r.summary.problem_hash, seed is None and r.summary.inflows_hash) for r in results})
