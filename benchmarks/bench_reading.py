@@ -5,20 +5,17 @@ That reader is taken from the project's history, so this needs a full clone.
 
 from __future__ import annotations
 
-import io
 import json
 import subprocess
 import sys
-import tempfile
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import ROOT, Row, timed
+from benchmarks.harness import ROOT, Row, earlier_code, timed
 
-_ROW_BY_ROW = "2a94551"
+_ROW_BY_ROW = "49d7fe4"
 _FORMS = {
     "ISO dates": ("date,flow", "{0},{1:.3f}"),
     "a USGS table": ("# USGS\nagency_cd\tdatetime\tflow\tflow_cd", "USGS\t{0}\t{1:.1f}\tA"),
@@ -51,16 +48,11 @@ def _read(code: Path, problem: Path) -> list[float]:
 
 
 def measure() -> Iterator[Row]:
-    words = ["git", "archive", "--format=zip", _ROW_BY_ROW, "reservoir_cli"]
-    archive = subprocess.run(words, cwd=ROOT, capture_output=True, check=False)
-    if archive.returncode:
-        print("reading is left out: it needs the project's history", file=sys.stderr)
-        return
     days = np.arange("1921-01-01", "2021-01-01", dtype="M8[D]").tolist()
     flows = np.random.default_rng(0).gamma(1, 50, len(days))
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
+    with earlier_code(_ROW_BY_ROW) as folder:
+        if folder is None:
+            return
         (problem := folder / "lake.yaml").write_text(json.dumps(_PROBLEM))
         for form, (heading, row) in _FORMS.items():
             (folder / "flows.csv").write_text("\n".join([heading, *map(row.format, days, flows)]))

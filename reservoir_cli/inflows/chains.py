@@ -95,7 +95,10 @@ def _marginals(
     for t, pool in enumerate(far):
         most = np.abs(flow[:, pool]).max(axis=(0, 1))  # scaling must not make up a flood
         sample = np.minimum(size[t] * relative[:, pool], most).reshape(-1, flow.shape[2])
-        sample = sample[np.argsort(sample.sum(axis=1), kind="stable")]
+        if sample.shape[1] == 1:  # many times as fast
+            sample = np.sort(sample, axis=0)
+        else:
+            sample = sample[np.argsort(sample.sum(axis=1), kind="stable")]
         inflow[t] = share @ _quantiles(sample)
         own = pool[season[pool] == t]
         totals = (size[t] * relative[:, own]).sum(axis=2)

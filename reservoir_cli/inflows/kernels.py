@@ -45,7 +45,7 @@ def moving_average(score: Floats, weight: Floats) -> Floats:
     return index
 
 
-@leaf
+@kernel
 def fit_shares(
     probability: Floats, moves: Floats, share: Floats, state: Floats, cycles: int
 ) -> None:
@@ -56,22 +56,29 @@ def fit_shares(
     """
     seasons, states, slices = probability.shape
     levels = moves.shape[2]
-    points = slices * levels // states
+    points, factor = slices * levels // states, np.empty(slices)
     for step in range(cycles * seasons):
         table, now = probability[step % seasons], state[step % 2]
         for _ in range(30):
+            worst = 0.0
             for j in range(slices):
-                reached = 1e-300
-                for s in range(states):
-                    reached += now[s] * table[s, j]
-                for s in range(states):
-                    table[s, j] *= min(share[j] / reached, 10.0)
+                factor[j] = 1e-300
+            for s in range(states):
+                for j in range(slices):
+                    factor[j] += now[s] * table[s, j]
+            for j in range(slices):
+                factor[j] = min(share[j] / factor[j], 10.0)
+                worst = max(worst, abs(factor[j] - 1.0))
             for s in range(states):
                 total = 0.0
                 for j in range(slices):
+                    table[s, j] *= factor[j]
                     total += table[s, j]
+                total = 1.0 / total
                 for j in range(slices):
-                    table[s, j] /= total
+                    table[s, j] *= total
+            if worst < 1e-4:
+                break
         after = state[(step + 1) % 2]
         for s in range(states):
             after[s] = 0.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints, packed
 
 
+@functools.lru_cache(16)
 def rank_scores(count: int) -> Floats:
     """The normal scores of so many sorted values."""
     from scipy.special import ndtri

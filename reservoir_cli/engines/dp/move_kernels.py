@@ -240,18 +240,19 @@ def tabulate(
     tools: Tools,
     row: int,
     starts: Floats,
-    listed: Floats,
-    inflow: Floats,
+    all_listed: Floats,
+    inflows: Floats,
     counts: Ints,
     action: Ints,
     rewards: Floats,
     position: Floats,
 ) -> int:
-    """The moves from each start under one inflow, end to end; they are listed under `listed`."""
+    """The moves from each start under its inflow, end to end; they may be listed under another."""
     tools = refer(tools)
     physics, spare, menu, cursor, done = tools.physics, tools.spare, tools.menu, tools.cursor, 0
     for s in range(len(starts)):
         start, counts[s] = starts[s], 0
+        listed, inflow = all_listed[min(s, len(all_listed) - 1)], inflows[min(s, len(inflows) - 1)]
         while next_move(tools, row, start, listed, counts[s] == 0):
             if menu.blind:
                 walk_turns(

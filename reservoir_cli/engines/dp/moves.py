@@ -150,9 +150,10 @@ class MoveSearch:
         self, row: int, starts: Floats, listed: Floats, inflow: Floats, counts: Ints
     ) -> list[NDArray[Any]]:
         """The action, reward and end position of each move from each start, end to end. `counts`
-        gets their numbers."""
+        gets their numbers. The inflows are one for all starts, or one for each."""
         most, axes = len(starts) * self.actions, len(self.grid.levels)
         found = np.empty(most, np.int32), np.empty(most), np.empty((most, axes), np.float32)
+        listed, inflow = packed(np.atleast_2d(listed)), packed(np.atleast_2d(inflow))
         count = tabulate(self.tools(), row, starts, listed, inflow, counts, *found)
         return [column[:count].copy() for column in found]
 

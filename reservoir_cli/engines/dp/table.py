@@ -14,7 +14,7 @@ from reservoir_cli.engines.outcomes import Outcomes
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.compiler import inlined, leaf
 from reservoir_cli.jit.simd import WIDTH, Number, load, splat, store
-from reservoir_cli.jit.threads import each
+from reservoir_cli.jit.threads import each, thread_count
 
 _KEPT_BYTES = 300e6  # of moves; the rest are listed again in each sweep
 _LISTED_AT_ONCE = 400_000
@@ -51,11 +51,15 @@ def _ahead(future: Floats, stride: Ints, position: Floats, width: int, lane: int
 
 
 @leaf
-def back_up(moves: Moves, stride: Ints, future: Floats, width: int, best: Floats) -> None:
-    """Fill `best` (starts times width). `future` has one spare state after the last."""
+def back_up(
+    moves: Moves, stride: Ints, futures: Floats, row: Ints, width: int, best: Floats
+) -> None:
+    """Fill `best` (starts times width), each start from its `row` of the `futures`. These have one
+    spare state after the last."""
     counts, reward, position = moves
     first = 0
     for s in range(len(counts)):
+        future = futures[row[s]]
         for lane in range(0, width, WIDTH):
             top = splat(-np.inf)
             for m in range(first, first + counts[s]):
@@ -77,43 +81,45 @@ def add_expected(probability: Floats, best: Floats, found: Floats) -> None:
 
 
 class TableStage:
+    """A start is a pair of an inflow and a grid state. They are taken a run at a time."""
+
     def __init__(self, search: MoveSearch, chain: Markov) -> None:
         self.search, self.grid, self.chain = search, search.grid, chain
         self.inflow, self._storages = chain.slices[0], search.grid.storages
-        self._work = self.grid.size * search.actions
-        self._moves: dict[tuple[int, int, int], Moves] = {}
-        self._together = max(_LISTED_AT_ONCE // search.actions, 1)
-        self._room = _KEPT_BYTES * chain.time.cyclic
+        slices, classes = self.inflow.shape[1], len(chain.states) // chain.levels
+        self._class = np.repeat(np.arange(slices) * classes // slices, self.grid.size)
+        count = len(self._class)
+        together = min(max(_LISTED_AT_ONCE // search.actions, 1), -(-count // thread_count()))
+        self._runs = [slice(k, min(k + together, count)) for k in range(0, count, together)]
+        self._moves: dict[tuple[int, int], Moves] = {}
+        self._room, self._work = _KEPT_BYTES * chain.time.cyclic, count * search.actions
 
-    def _list(self, season: int, k: int, first: int) -> Moves:
-        starts = self._storages[first : first + self._together]
-        inflow, counts = self.inflow[season, k].copy(), np.empty(len(starts), np.int64)
-        found = self.search.moves(season, starts, inflow, inflow, counts)
+    def _list(self, season: int, run: slice) -> Moves:
+        k, state = np.divmod(np.arange(run.start, run.stop), self.grid.size)
+        inflow, counts = self.inflow[season, k], np.empty(len(k), np.int64)
+        found = self.search.moves(season, self._storages[state], inflow, inflow, counts)
         return counts, found[1], found[2]
 
     def step(
         self, season: int, outcomes: Outcomes, values: Floats, threaded: bool = True
     ) -> tuple[Floats, None]:
-        levels, size, slices = self.chain.levels, self.grid.size, self.inflow.shape[1]
+        levels, size = self.chain.levels, self.grid.size
         classes, width = len(values) // levels, -(-levels // WIDTH) * WIDTH
-        future, best = np.zeros((classes, size + 1, width)), np.empty((slices, size, width))
+        future, best = np.zeros((classes, size + 1, width)), np.empty((len(self._class), width))
         future[:, :-1, :levels] = values.reshape(classes, levels, size).swapaxes(1, 2)
-        future *= outcomes.following[0].sum()
+        future = future.reshape(classes, -1) * outcomes.following[0].sum()
 
-        def part(task: tuple[int, int]) -> None:
-            k, first = task
-            if (moves := self._moves.get(key := (season, k, first))) is None:
-                moves = self._list(*key)
+        def part(run: slice) -> None:
+            if (moves := self._moves.get((season, run.start))) is None:
+                moves = self._list(season, run)
                 if self._room > 0:
-                    self._moves[key] = moves
+                    self._moves[season, run.start] = moves
                     self._room -= moves[1].nbytes + moves[2].nbytes
-            ahead = future[k * classes // slices].ravel()
-            back_up(moves, self.grid.stride, ahead, width, best[k, first:].ravel())
+            back_up(moves, self.grid.stride, future, self._class[run], width, best[run].ravel())
 
-        tasks = [(k, first) for k in range(slices) for first in range(0, size, self._together)]
-        is_listed = (season, *tasks[-1]) in self._moves
-        each(part, tasks, threaded and self._work > (1e5 if is_listed else 5e3))
-        by_pattern = best[..., :levels].reshape(classes, -1, size, levels).transpose(0, 3, 1, 2)
+        is_listed = (season, self._runs[-1].start) in self._moves
+        each(part, self._runs, threaded and self._work > (2e6 if is_listed else 5e4))
+        by_pattern = best[:, :levels].reshape(classes, -1, size, levels).transpose(0, 3, 1, 2)
         found = np.zeros(values.shape)
         add_expected(outcomes.probability, packed(by_pattern.reshape(-1, size)), found)
         return found, None
