@@ -52,6 +52,12 @@ class Archive:
         """Each issue's number of members, and of leads."""
         return (~np.isnan(self.flow[:, :, 0, 0])).sum(axis=1), (~np.isnat(self.starts)).sum(axis=1)
 
+    @property
+    def reach(self) -> int:
+        """The most periods that an issue tells of, after the first one that it serves."""
+        served = self.issued + np.timedelta64(usual_age(self.time), "D")
+        return int((self.starts > served[:, None]).sum(axis=1).max())
+
     def latest(self, days: Dates, max_age: int) -> Ints:
         """For decisions on these days, the last issue that is out and reaches beyond the day; -1
         if there is none that is at most `max_age` days old. This is the only way to an issue."""
@@ -62,14 +68,21 @@ class Archive:
     def members(self, k: int, day: np.datetime64, season: int, normal: Floats) -> Floats:
         """(members, leads, reservoirs) of issue `k`, from the period that starts on `day`.
 
-        Periods before its first take that one's flow. A site that is not forecast follows the
-        others, as a share of the `normal` inflows (seasons, reservoirs).
+        Periods before its first are taken from the issue before, or else repeat it. A site that
+        is not forecast follows the others, as a share of the `normal` inflows
+        (seasons, reservoirs).
         """
         starts = self.starts[k, : self.sizes[1][k]]
         periods = (starts - day).astype(float) / _DAYS[self.time.step or "day"]
         first = int(np.rint(periods[0]))
         seasons = seasons_ahead(self.time, season, first + len(starts))
         own = self.flow[k, : self.sizes[0][k]][:, np.maximum(np.arange(len(seasons)) - first, 0)]
+        if first > 0 and k > 0 and len(at := np.flatnonzero(self.starts[k - 1] == day)):
+            before = np.sort(self.flow[k - 1, : self.sizes[0][k - 1], at[0]], axis=0)
+            ranks = own[:, 0].argsort(axis=0).argsort(axis=0)  # a wet member stays a wet one
+            own[:, 0] = np.take_along_axis(
+                before, (2 * ranks + 1) * len(before) // (2 * len(own)), 0
+            )
         usual = np.maximum(normal[seasons][:, self.sites].sum(axis=1), 0.0)
         wetness = np.divide(own.sum(axis=2), usual, out=np.ones(own.shape[:2]), where=usual > 0)
         found = np.maximum(wetness, 0.0)[..., None] * normal[seasons]

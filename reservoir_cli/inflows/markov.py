@@ -203,6 +203,12 @@ class Markov:
         final = self.transition[line.season[-1], state[:, -1], pattern[:, -1]]
         return Scenarios(line, self.inflow_at(line.row, pattern), weight, state, pattern, final)
 
+    def likeliest_state(self, season: int, state: Ints, inflow: Floats) -> Ints:
+        """That follows each `state`, after any inflows (n, reservoirs)."""
+        return np.asarray(
+            self.transition[season, state, self.nearest_pattern(season, inflow)].argmax(axis=1)
+        )
+
     def nearest_pattern(self, season: int, inflow: Floats, index: Floats | float = 0.0) -> Ints:
         """The pattern most like each of the inflows (n, reservoirs), within its class."""
         if self.class_edges is None:

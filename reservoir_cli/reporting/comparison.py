@@ -107,7 +107,10 @@ def choose_reference(results: Sequence[Result], method: str | None = None) -> tu
         if found := [r for r in results if r.summary.claim == claim]:
             return (min if claim == "bound" else max)(found, key=merit), role
     sound = [r for r in results if not r.metrics.get("violation")] or results
-    best = max(sound, key=merit)
+    best = max(
+        [r for r in sound if not r.summary.knew_inflows or r.summary.clairvoyant] or sound,
+        key=merit,
+    )
     if best.details.get("refills"):
         return best, "which leaves as much in store as it found"
     return best, "the best here, with no proof that it is optimal"
@@ -350,7 +353,7 @@ def _ranked_table(
         notes.append("Beats is the chance of doing better on one scenario.")
     if merged := sorted({r.summary.label for r in results if r not in own}):
         notes.append(f"{' and '.join(merged)} simulates another system, so it has no gap.")
-    if ahead := sorted({r.summary.label for r in results if r.summary.clairvoyant}):
+    if ahead := sorted({r.summary.label for r in results if r.summary.knew_inflows}):
         notes.append(f"{' and '.join(ahead)} knew the inflows in advance, which no operator can.")
     if any(row["violation"] for row in rows):
         notes.append(

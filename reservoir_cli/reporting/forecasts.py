@@ -74,7 +74,8 @@ def forecast_tables(result: Result) -> list[Table]:
         tables.append(Table(f"The forecasts for {name}", columns, rows))
     if tables and tables[-1].title.startswith("The forecasts for"):
         tables[-1].notes.append(
-            "Bias and correlation are those of the members' mean. Skill is the share by which the "
+            "Bias and correlation are those of the members' mean; the seasons alone give some "
+            "correlation. Skill is the share by which the "
             "ensemble's error (CRPS) lies below that of the season's usual flows. Members that "
             "spread rightly hold the inflow between their 10% and 90% four times in five."
         )

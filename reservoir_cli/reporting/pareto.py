@@ -115,7 +115,9 @@ def _front(results: list[Result], chosen: Sequence[str]) -> Front:
     )
     costs = values * [-1 if objective.maximise else 1 for objective in objectives]
     tie = _TIE * np.abs(costs).max(axis=0)
-    favours = np.array([(r.summary.clairvoyant, bool(r.metrics.get("violation"))) for r in results])
+    favours = np.array(
+        [(r.summary.knew_inflows, bool(r.metrics.get("violation"))) for r in results]
+    )
     points = []
     for k, (result, label) in enumerate(zip(results, _labels(results), strict=True)):
         rivals = costs[(favours <= favours[k]).all(axis=1)]
@@ -179,7 +181,7 @@ def _table(front: Front) -> Table:
             "These results come from different problems of one name, and not from a sweep; a "
             "point may owe its place to that."
         )
-    if ahead := sorted({p.result.summary.label for p in kept if p.result.summary.clairvoyant}):
+    if ahead := sorted({p.result.summary.label for p in kept if p.result.summary.knew_inflows}):
         notes.append(f"{' and '.join(ahead)} knew the inflows, and so rules out no real policy.")
     if any(row["violation"] for row in rows):
         notes.append("A policy that violates hard limits rules out none that keeps them.")

@@ -33,12 +33,12 @@ def verdict(named: Sequence[tuple[str, Result]]) -> Verdict:
     """`named` is in order of merit."""
     if has_own_weights(named[0][1]):
         return Verdict("Each of these policies is best for other weights on the objectives.", [])
-    usable = [(n, r) for n, r in unmerged(named) if not r.summary.clairvoyant]
+    usable = [(n, r) for n, r in unmerged(named) if not r.summary.knew_inflows]
     sound = [(n, r) for n, r in usable if not r.metrics.get("violation")]
     name, best = (sound or usable or named)[0]
     summary, metrics, units = best.summary, best.metrics, best.summary.units
     if not usable:
-        why = "knew the inflows in advance" if summary.clairvoyant else "merges the reservoirs"
+        why = "knew the inflows in advance" if summary.knew_inflows else "merges the reservoirs"
         said = [f"{name} {why}, so it is a benchmark and no operating policy."]
     else:
         which = (
@@ -84,7 +84,7 @@ def _distance(best: Result, results: Sequence[Result]) -> list[str]:
     summary = best.summary
     if summary.claim == "optimal":
         return ["It is proved optimal: no policy has a higher expected value."]
-    if summary.clairvoyant:
+    if summary.knew_inflows:
         return []
     proofs = [(r.summary.bound, r) for r in results if r.summary.bound is not None]
     if summary.is_other_system:

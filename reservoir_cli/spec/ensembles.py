@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from reservoir_cli.arrays import Dates
 from reservoir_cli.inflows.ensembles import Archive, usual_age
 from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.calendar import Time
+from reservoir_cli.series.columns import plain
 from reservoir_cli.series.ensembles.entries import Entries, Layout
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.units import Conversion, UnitError, per_period
@@ -87,6 +89,7 @@ def read_archive(
     usual_units: Mapping[int, str | None],
     key: Key,
     today: np.datetime64 | None = None,
+    usual_labels: Mapping[int, str | None] | None = None,
 ) -> Arrays | None:
     """`specs` has each forecast reservoir's name and keys. Of a day's issues a hindcast takes the
     first, so that it sees nothing too soon. The advice of `today` takes the last, and its files
@@ -96,6 +99,7 @@ def read_archive(
     report, time, by_site = values.report, values.time, list[dict[np.datetime64, Issue]]()
     assert time.step is not None
     is_today = today is not None
+    stated = dict[int, tuple[str | None, str | None]]()
     paths = {i: _paths(values, spec, (*key, name)) for i, (name, spec) in specs.items()}
     for i, (name, spec) in sorted(specs.items()):
         place, issues, count = (*key, name), dict[np.datetime64, Issue](), 0
@@ -104,6 +108,8 @@ def read_archive(
         is_shared = any(own == paths[i] for other, own in paths.items() if other != i)
         names = spec.column, spec.issued, spec.valid, spec.lead, spec.member
         layout = Layout(name, spec.step or time.step, *names, is_shared and not spec.sheet)
+        others = (own.column or other for k, (other, own) in specs.items() if k != i)
+        layout = replace(layout, others=tuple(set(others) - {spec.column, name}))
         scale = values.number(spec.scale, FACTOR, (*place, "scale"))
         for path in paths[i]:
             entries = read_entries(path, replace(layout, is_strict=not is_today), options)
@@ -112,9 +118,18 @@ def read_archive(
                 first, slack = entries.valid.min(), np.timedelta64(usual_age(time) + 2, "D")
                 issued = min(first, today) if first < today + slack else first
                 entries = replace(entries, issued=np.full(len(entries.valid), issued, "M8[s]"))
+                report.notices.append(
+                    f"{path} gives no date of issue, so that is taken as {str(issued)[:10]}"
+                )
             if entries.issued is None:
                 reason = "does not say when it was issued; add a column issued, or name it by date"
                 raise refuse(path, None, reason)
+            usual = (usual_labels or {}).get(i)
+            if usual and entries.site and plain(entries.site) != plain(usual):
+                raise refuse(
+                    path, None, f"is for {entries.site}, but {name} is forecast as {usual}"
+                )
+            stated.setdefault(i, (entries.unit, entries.site or spec.column))
             conversion = _conversion(values, spec, entries, usual_units.get(i), place)
             if not report.is_sound(*place) or not len(entries.valid):
                 continue
@@ -135,10 +150,28 @@ def read_archive(
                     raise refuse(path, None, f"the forecasts pass the limit of {MAX_FLOWS:,} flows")
         if not issues and report.is_sound(*place):
             report.add(place, f"has no forecast that covers a whole {time.step}")
+        days = sorted(issues)
+        days = [day for day in days if day <= today][-1:] if today is not None else days
+        if broken := [day for day in days if issues[day].has_gaps]:
+            which = (
+                f"the issue of {broken[0]} has"
+                if len(broken) == 1
+                else f"{len(broken):,} issues from {broken[0]} on have"
+            )
+            report.notice(
+                place, f"{which} gaps; short ones are filled, and a long one ends the forecast"
+            )
         by_site.append(issues)
     if not report.is_sound(*key):
         return None
-    return _joined(values, by_site, np.isin(np.arange(size), list(specs)), key)
+    arrays = _joined(values, by_site, np.isin(np.arange(size), list(specs)), key)
+    return arrays and {**arrays, "stated": np.frombuffer(json.dumps(stated).encode(), np.uint8)}
+
+
+def stated_in(arrays: Arrays | None) -> dict[int, tuple[str | None, str | None]]:
+    """By reservoir, the unit and the name of the site that the archive's files gave."""
+    found = json.loads(arrays["stated"].tobytes()) if arrays and "stated" in arrays else {}
+    return {int(i): (unit, site) for i, (unit, site) in found.items()}
 
 
 def _joined(values: Values, by_site: list[dict], sites: np.ndarray, key: Key) -> Arrays | None:
@@ -182,14 +215,22 @@ def archive_of(time: Time, arrays: Arrays) -> Archive:
     return Archive(time, arrays["sites"].astype(bool), issued, starts, arrays["flow"])
 
 
+def as_the_record(spec: EnsembleSpec, negative: str) -> EnsembleSpec:
+    """A record that may fall below zero has forecasts that may, too."""
+    is_stated = "negative" in spec.model_fields_set or negative not in ("clip", "keep")
+    return spec if is_stated else spec.model_copy(update={"negative": negative})
+
+
 def build_archive(
     values: Values,
     stated: Mapping[str, EnsembleSpec],
     record: Record,
     unit: str | None,
+    negative: str,
     names: list[str],
     at: Key,
 ) -> Archive | None:
+    """`unit` and `negative` are the record's."""
     report, key, edges = values.report, (*at, "ensemble"), record.whole.edges
     if edges is None or at != ("inflows",):
         report.add(key, "needs model: record, and dates; set time.step")
@@ -197,7 +238,7 @@ def build_archive(
     specs = {}
     for name, spec in stated.items():
         if (i := report.find(name, names, (*key, name), "reservoir")) is not None:
-            specs[i] = name, spec
+            specs[i] = name, as_the_record(spec, negative)
             for unused in spec.model_fields_set & _UNUSED:
                 report.add((*key, name, unused), "has no use for forecasts; remove it")
             if not record.sites[i]:

@@ -75,7 +75,8 @@ def build_record(values: Values, spec: RecordSpec, names: list[str], key: Key) -
     from reservoir_cli.spec.ensembles import build_archive
 
     return replace(
-        record, ensemble=build_archive(values, spec.ensemble, record, spec.unit, names, key)
+        record,
+        ensemble=build_archive(values, spec.ensemble, record, spec.unit, spec.negative, names, key),
     )
 
 

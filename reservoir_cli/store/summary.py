@@ -45,6 +45,12 @@ class Summary:
         return self.variant or self.method
 
     @property
+    def knew_inflows(self) -> bool:
+        """Whether it was told any inflow before it came, so that no operator could follow it."""
+        is_told = self.method == "mpc" and self.details.get("forecast") in ("perfect", "synthetic")
+        return self.clairvoyant or is_told
+
+    @property
     def objectives(self) -> dict[str, dict[str, Any]]:
         """Those that the problem states."""
         return {

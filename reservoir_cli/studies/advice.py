@@ -235,6 +235,7 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
         entry |= {
             "release": flows.release[0, 0, i],
             "spill": flows.spill[0, 0, i],
+            "outflow": flows.release[0, 0, i] + flows.spill[0, 0, i],
             "end_storage": flows.storage[0, 0, i],
         }
         entry = {

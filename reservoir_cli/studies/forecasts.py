@@ -15,7 +15,7 @@ from reservoir_cli.inflows.fitting import at_mean_length
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.spec.checking import Report
 from reservoir_cli.spec.document import Document, fold
-from reservoir_cli.spec.ensembles import archive_of, read_archive
+from reservoir_cli.spec.ensembles import archive_of, as_the_record, read_archive, stated_in
 from reservoir_cli.spec.files import Files
 from reservoir_cli.spec.schema.inflows import EnsembleSpec
 from reservoir_cli.spec.values import Values
@@ -59,7 +59,8 @@ def _specs(
             raise InputError(f"--forecast lacks {name}; add --forecast {name}=FILE")
         keys: dict[str, Any] = {fold(key): value for key, value in (own.get(i) or {}).items()}
         keys["file"] = str(file)
-        specs[i] = name, report.check(EnsembleSpec, keys, (*_KEY, name))
+        spec = report.check(EnsembleSpec, keys, (*_KEY, name))
+        specs[i] = name, as_the_record(spec, str(document.at(("inflows", "negative"))).casefold())
     return specs
 
 
@@ -99,11 +100,13 @@ def read_forecast(
     )
     # The archive's unit holds, unless today's file or the user states another.
     unit = result.definition.document.at(("inflows", "unit"))
-    units = {i: spec.unit or unit for i, (_, spec) in specs.items()}
+    stated = stated_in(result.definition.tables.get("inflows.ensemble"))
+    units = {i: spec.unit or stated.get(i, (None,))[0] or unit for i, (_, spec) in specs.items()}
+    labels = {i: site for i, (_, site) in stated.items()}
     given = {"unit": question.unit}
     specs = {i: (name, spec.model_copy(update=given)) for i, (name, spec) in specs.items()}
     edges = None if time.cyclic else first + np.array([0, 7], "timedelta64[D]")
-    arrays = read_archive(values, specs, problem.size, edges, units, _KEY, day)
+    arrays = read_archive(values, specs, problem.size, edges, units, _KEY, day, labels)
     report.finish()
     assert arrays is not None
     notices += report.notices

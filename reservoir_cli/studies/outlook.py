@@ -55,8 +55,7 @@ def _simulate(
             break
         season, state, pattern = int(line.season[k + 1]), now.state, None
         if isinstance(chain, Markov) and state is not None:
-            came = chain.nearest_pattern(now.season, members[:, k])
-            state = chain.transition[now.season, state, came].argmax(axis=1)
+            state = chain.likeliest_state(now.season, state, members[:, k])
             pattern = chain.nearest_pattern(season, members[:, k + 1])
         now = Observation(
             now.period + 1,

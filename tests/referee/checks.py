@@ -27,7 +27,7 @@ from tests.referee.rules import check_rules
 from tests.small import METHODS, OPTIONS
 
 # These learn by chance or settle by rounds, so that a last bit can lead them elsewhere.
-UNSTEADY = ("nrl", "risk-qp", "water-values")
+UNSTEADY = ("nrl", "risk-qp", "water-values", "mpc")
 _OPTIONS = OPTIONS | {
     "sddp": {"classes": 2, "points": 1, "max_iterations": 12, "max_cuts": 20},
     "foresight": {"max_rounds": 4, "max_nodes": 50},

@@ -52,6 +52,8 @@ def check_rules(seed, findings):
     random, spec = np.random.default_rng(seed), draw(seed)
     if "goal" in spec:
         return
+    for demand in spec.get("demands", {}).values():
+        demand.pop("smallest_cut", None)  # a search tunes without it
     spec["time"]["discount"] = 1 if spec["time"]["horizon"] == "cyclic" else 0.9
     built = problem(spec | {"objectives": _objectives(random, problem(spec))})
     for name, given in (("rule", {"rules": _rules(random, built)}), ("rbf", {}), ("pso", {})):

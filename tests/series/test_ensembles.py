@@ -79,6 +79,38 @@ LAYOUTS = {
         "issued,valid,obs,m1,m2,m3,mean",
         ([ISSUED[i], valid(i, k), 99, *FLOW[i, :, k], 7] for i in range(2) for k in range(4)),
     ),
+    **{
+        f"a column {name} beside": table(
+            f"issued,valid,{name},control,m1,m2",
+            ([ISSUED[i], valid(i, k), 99, *FLOW[i, :, k]] for i in range(2) for k in range(4)),
+        )
+        for name in ("A", "a level", "id", "p90", "Observed flow (m3/s)", "lat")
+    },
+    "a column for each date": table(
+        "issued,member," + ",".join(str(valid(0, k)) for k in range(5)),
+        (
+            [ISSUED[i], m, *[""] * i, *FLOW[i, m], *[""] * (1 - i)]
+            for i in range(2)
+            for m in range(3)
+        ),
+    ),
+    "leads with a unit": table(
+        "issued,member," + ",".join(f"Day {k} (m3/s)" for k in range(1, 5)),
+        ([ISSUED[i], m, *FLOW[i, m] / 0.0864] for i in range(2) for m in range(3)),
+    ),
+    "the flow first": table(
+        "flow,member,valid,issued",
+        ([FLOW[i, m, k], m, valid(i, k), ISSUED[i]] for i, m, k in CELLS),
+    ),
+    "the date of issue once": table(
+        "issued,valid,m1,m2,m3",
+        (["" if k else ISSUED[i], valid(i, k), *FLOW[i, :, k]] for i in range(2) for k in range(4)),
+    ),
+    "a spreadsheet's numbers for dates": table(
+        "issued,valid,m1,m2,m3",
+        ([43843 + i, 43844 + i + k, *FLOW[i, :, k]] for i in range(2) for k in range(4)),
+    ),
+    "a padded title": "Flows in m3/s,,,,\n" + wide(flow=FLOW / 0.0864),
     "german": table(
         "issued;valid;m1;m2;m3",
         (
@@ -120,6 +152,32 @@ def test_hourly_members_in_a_file_for_each_issue(tmp_path):
     assert (found.issued == ISSUED).all() and found.flow[..., 0] == approx(FLOW)
     with pytest.raises(FaultError, match="set column to one of folc"):
         archive(tmp_path, file="*_hefs.csv.gz", unit="m3/s")
+
+
+def test_rows_may_grow_longer_and_keep_their_time_zone(tmp_path):
+    hours = [0, 6, 12, 18, 24, 48, 72, 96, 120]
+    times = [f"{np.datetime64('2020-01-14T00') + h}:00-08:00" for h in hours]
+    rows = (
+        ["2020-01-13", t, q] for t, q in zip(times, [100, 300, 0, 0, 1, 2, 3, 4, 5], strict=True)
+    )
+    found = archive(tmp_path, table("issued,valid,m1", rows), unit="m3/s")
+    assert found.flow[0, 0, :, 0] / 0.0864 == approx([100, 1, 2, 3, 4, 5])
+
+
+def test_a_gap_loses_neither_the_flood_nor_the_later_days(tmp_path):
+    rows = [[1, 3, 90], [2, 4, ""], ["", "", ""], [4, 6, 8], [1, 1, 1]]
+    text = table("valid,m1,m2,m3", ([valid(0, k), *row] for k, row in enumerate(rows)))
+    (tmp_path / "f.csv").write_text("# Issued on 13 January 2020\n" + text)
+    found = defined(tmp_path)
+    own = found.problem.inflows.ensemble
+    assert own.issued.tolist() == ISSUED[:1].tolist()
+    assert own.flow[0, ..., 0].tolist() == [[1, 2, 3, 4, 1], [3, 4, 5, 6, 1], [90, 3, 4, 8, 1]]
+    assert any("2020-01-13 has gaps" in notice for notice in found.notices)
+
+
+def test_today_is_taken_from_yesterday_s_issue(tmp_path):
+    members = archive(tmp_path, wide()).members(1, ISSUED[1], 13, np.full((365, 2), 8.0))
+    assert members[:, 0, 0] == approx(FLOW[0, :, 0])
 
 
 def test_days_are_summed_to_weeks(tmp_path):
@@ -170,6 +228,14 @@ def test_netcdf(tmp_path, names):
     ("text", "keys", "message"),
     [
         (wide(), {"sites": "ab"}, "has no forecast for 'a'"),
+        (wide("issued,valid,a pond_1,a pond_2,a pond_3"), {"sites": "ab"}, "no forecast for 'a'"),
+        (wide("issued,valid,b_1,b_2,b_3"), {"column": "x"}, "no forecast for 'x'"),
+        (wide("issued,valid,p10,p50,p90"), {}, "has no members, but only p10"),
+        (
+            "site,issued,valid,m1\nORDC1,2020-01-13,2020-01-14,1\n",
+            {"column": "FOLC1"},
+            "no site 'FOLC1'",
+        ),
         (wide("valid,issued,m1,m2,m3"), {}, "all for earlier dates"),
         (wide(), {"issued": "made"}, "no column 'made'"),
         (wide().replace("2020-01-17", "soon", 1), {}, "'soon' is not a date"),

@@ -38,7 +38,7 @@ from reservoir_cli.inflows.skill import Verification
 from reservoir_cli.methods.mpc.branches import widths
 from reservoir_cli.methods.mpc.by_program import passes
 from reservoir_cli.methods.mpc.options import MpcOptions
-from reservoir_cli.methods.mpc.policy import MpcPolicy, archive_of, settled
+from reservoir_cli.methods.mpc.policy import MpcPolicy, PerfectMpcPolicy, archive_of, settled
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import SEASONAL_MEANS, FeatureTable, noting
 from reservoir_cli.model.problem import Problem
@@ -195,8 +195,7 @@ class ModelPredictive(Method[MpcOptions]):
         if options.compare:
             details["value_without_forecasts"] = evaluate(problem, base, scenario_set).value
         if options.compare and own.forecast != "perfect":
-            told = own.model_copy(update={"forecast": "perfect", "skill": None})
-            best = MpcPolicy(problem, told, base, stored, context.seed)
+            best = PerfectMpcPolicy(policy)
             details["value_with_perfect_forecasts"] = evaluate(problem, best, scenario_set).value
         diagnostics = {} if own.forecast == "perfect" else _verified(problem, policy, context.seed)
         return Solution(policy, details, diagnostics)

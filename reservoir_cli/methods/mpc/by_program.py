@@ -16,10 +16,9 @@ from reservoir_cli.engines.lp.solvers import solve_linear
 from reservoir_cli.engines.lp.stage import Stage
 from reservoir_cli.engines.lp.support import CONVEX, KINKED
 from reservoir_cli.engines.lp.tree import Targets, Trajectory, Tree, follow, holding
-from reservoir_cli.errors import ResoError
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.methods.mpc.branches import Branches
-from reservoir_cli.methods.mpc.ending import at_the_end, prices_at
+from reservoir_cli.methods.mpc.ending import at_the_end, prices_at, states_along
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.stakes import violation_cost
@@ -86,9 +85,14 @@ class ByProgram:
         )
         ending = np.zeros((len(row), len(states)))
         if self._is_last(seasons):
-            ending[tree.leaves, 0 if seen.state is None else seen.state[0]] = 1.0
+            state = states_along(self.problem, seen, tree.paths(), seasons)
+            ending[tree.leaves, 0 if state is None else state] = 1.0
         ending *= time.discount * weight[:, None]
         return Tree(tree.parent, tree.lead, row, tree.inflow, weight, ending, tree.chance)
+
+    def decides_alone(self, seasons: Ints) -> bool:
+        """With nothing to look ahead at. A horizon's last period needs no base policy."""
+        return self._is_last(seasons) and self.problem.inflow_known
 
     def _is_last(self, seasons: Ints) -> bool:
         return not self.problem.time.cyclic and seasons[-1] == self.problem.time.periods - 1
@@ -119,7 +123,10 @@ class ByProgram:
         prices = -(found[1][rows] / whole.row_unit[rows]).sum(axis=1) * whole.money
         return x * whole.unit, prices
 
-    def _plan(self, seen: Observation, branches: Branches, seasons: Ints) -> tuple[Targets, Floats]:
+    def _plan(
+        self, seen: Observation, branches: Branches, seasons: Ints
+    ) -> tuple[Targets, Floats] | None:
+        """None if no program can be solved, as when losses must empty a reservoir."""
         memory, tree = seen.remembered(self.problem)[0], self._tree(seen, branches, seasons)
         problem = self.planned.starting_from(seen.storage[0], memory)
         planes = [] if self._is_last(seasons) else self._planes(seen, branches, seasons)
@@ -132,9 +139,7 @@ class ByProgram:
             stage = Stage(problem, tree, path, radius, self.cost)
             if (found := self._solve(stage, branches, planes)) is not None:
                 targets, prices = self._targets(stage, found[0]), found[1]
-        if prices is None:
-            raise ResoError("no decision could be found from these storages and forecasts")
-        return targets, prices
+        return None if prices is None else (targets, prices)
 
     def _targets(self, stage: Stage, solution: Floats) -> Targets:
         """By releases, which hold under each member's own inflow."""
@@ -153,18 +158,25 @@ class ByProgram:
         return Decision(targets.release[nodes], None, supply, moved)
 
     def decide(self, seen: Observation, tree: Branches, seasons: Ints) -> Decision:
-        return self._decision(self._plan(seen, tree, seasons)[0], np.zeros(1, int))
+        if (plan := self._plan(seen, tree, seasons)) is None:
+            return self.base.decide(replace(seen, ensemble=None))
+        return self._decision(plan[0], np.zeros(1, int))
 
-    def water_values(self, seen: Observation, tree: Branches, seasons: Ints, end: Floats) -> Floats:
+    def water_values(
+        self, seen: Observation, tree: Branches, seasons: Ints, end: Floats
+    ) -> Floats | None:
         stores = [reservoir.stores for reservoir in self.problem.reservoirs]
-        return np.where(stores, self._plan(seen, tree, seasons)[1], np.nan)[None]
+        if len(seasons) < 2 or (plan := self._plan(seen, tree, seasons)) is None:
+            return self.base.water_values(replace(seen, storage=end, ensemble=None))
+        return np.where(stores, plan[1], np.nan)[None]
 
     def later(
         self, seen: Observation, tree: Branches, seasons: Ints
     ) -> Callable[[int, Observation], Decision]:
         """The decisions at a later lead, with a situation for each member."""
-        targets = self._plan(seen, tree, seasons)[0]
-        return lambda lead, then: self._decision(targets, tree.node_of[:, lead])
+        if (plan := self._plan(seen, tree, seasons)) is None:
+            return lambda lead, then: self.base.decide(then)
+        return lambda lead, then: self._decision(plan[0], tree.node_of[:, lead])
 
 
 def _extended(

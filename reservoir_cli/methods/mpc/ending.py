@@ -9,9 +9,21 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.dp.grid import Grid
 from reservoir_cli.evaluation.policy import Observation, Policy
+from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model.problem import Problem
 
 _REMEMBERED = 60  # periods, or a year if that is longer; no policy looks further back
+
+
+def states_along(problem: Problem, seen: Observation, paths: Floats, seasons: Ints) -> Ints | None:
+    """(paths,): the likeliest Markov state once the `seasons` have passed."""
+    if seen.state is None:
+        return None
+    state = np.repeat(seen.state, len(paths))
+    if isinstance(chain := problem.inflows, Markov):
+        for k, season in enumerate(seasons.tolist()):
+            state = chain.likeliest_state(season, state, paths[:, k])
+    return state
 
 
 def at_the_end(problem: Problem, seen: Observation, paths: Floats, seasons: Ints) -> Observation:
@@ -29,7 +41,7 @@ def at_the_end(problem: Problem, seen: Observation, paths: Floats, seasons: Ints
         paths[:, -1] if problem.inflow_known else None,
         np.concatenate([each(seen.past_inflow[:, recent]), paths[:, :-1]], axis=1),
         np.append(seen.past_season[recent], seasons[:-1]),
-        None if seen.state is None else each(seen.state),
+        states_along(problem, seen, paths, seasons[:-1]),
         memory=each(seen.remembered(problem)),
     )
 

@@ -91,6 +91,10 @@ class OnGrid:
         self.tables = MoveTables(problem, self.stage.search)
         self.has_root = problem.inflow_known
 
+    def decides_alone(self, seasons: Ints) -> bool:
+        """With nothing to look ahead at. The base policy does that as well as a grid could."""
+        return False
+
     def _reach(self, seen: Observation, tree: Branches) -> Ints:
         """(nodes,): the states that one reservoir could have filled up to, with a margin."""
         problem, grid = self.problem, self.grid

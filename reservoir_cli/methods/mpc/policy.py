@@ -41,7 +41,9 @@ def settled(problem: Problem, options: MpcOptions) -> MpcOptions:
     engine = "dp" if len(problem.storing) == 1 and is_plain and not held_back(problem) else "lp"
     found = {
         "forecast": usual if options.skill is None else "synthetic",
-        "lead": archive.flow.shape[2] if archive else _LEADS.get(problem.time.step or "", 3),
+        "lead": max(archive.reach + (not problem.inflow_known), 1)
+        if archive
+        else _LEADS.get(problem.time.step or "", 3),
         "max_age": usual_age(problem.time),
         "structure": "fan" if options.cvar_weight else "tree",
         "branches": 60 if (options.engine or engine) == "dp" else 12,
@@ -119,7 +121,7 @@ class MpcPolicy(Policy):
         if members is None:
             return None
         seasons = seasons_ahead(self.problem.time, seen.season, min(members.shape[1], self.periods))
-        if len(seasons) <= self.engine.has_root:
+        if len(seasons) <= self.engine.has_root and not self.engine.decides_alone(seasons):
             return None
         members = members[:, : len(seasons)].copy()
         if seen.inflow is not None:
@@ -175,6 +177,26 @@ class MpcPolicy(Policy):
         every = scenario_set.count * len(scenario_set.timeline)
         return [
             f"{count:,} of {every:,} decisions had no forecast, and were left to the base policy"
+        ]
+
+
+class PerfectMpcPolicy(MpcPolicy):
+    """Another one, had its forecasts been right: on the same days, and as far ahead."""
+
+    def __init__(self, real: MpcPolicy) -> None:
+        told = real.options.model_copy(update={"forecast": "perfect", "skill": None})
+        super().__init__(real.problem, told, real.base, real.stored, real.seed)
+        self.real = real
+
+    def forecaster(self, problem: Problem, scenarios: Scenarios) -> Forecaster | None:
+        true = perfect(scenarios, self.periods)
+        if self.real.forecast not in ("ensemble", "mean"):
+            return true
+        if (real := self.real.forecaster(problem, scenarios)) is None:
+            return None
+        return lambda t: [
+            None if own is None or came is None else came[:, : own.shape[1]]
+            for own, came in zip(real(t), true(t), strict=True)
         ]
 
 

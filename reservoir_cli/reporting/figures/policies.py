@@ -32,6 +32,8 @@ def policy_maps(name: str, result: Result) -> Iterator[Chart]:
     given = "Under a typical inflow" + (
         ", with all reservoirs equally full." if len(problem.storing) > 1 else "."
     )
+    if policy.forecast is not None and policy.forecast != "history":
+        given += " With no forecast at hand, so these are the base policy's."
     if len(problem.memory):
         given += " Water in transit, last releases and licences are as at the problem's start."
     outflow = np.array([found.act()[0] for found in probes])

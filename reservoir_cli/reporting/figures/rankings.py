@@ -32,7 +32,7 @@ def values(named: Sequence[tuple[str, Result]]) -> Chart | None:
     panel = figure.add_subplot()
     for row, (_, result) in enumerate(named):
         colour, error = COLOURS[row] if row < len(COLOURS) else INK, result.summary.std_error
-        face = "white" if result.summary.clairvoyant else colour
+        face = "white" if result.summary.knew_inflows else colour
         panel.errorbar(
             result.value,
             row,
@@ -56,7 +56,7 @@ def values(named: Sequence[tuple[str, Result]]) -> Chart | None:
     canvas.number_axis(panel.xaxis, 6)
     notes = {
         f"{'Right' if named[0][1].summary.maximise else 'Left'} is better.": True,
-        "A hollow mark knew the inflows in advance.": any(r.summary.clairvoyant for _, r in named),
+        "A hollow mark knew the inflows in advance.": any(r.summary.knew_inflows for _, r in named),
         "Bars are 95% intervals of each value; the table's paired ones are tighter.": any(
             r.summary.std_error for _, r in named
         ),

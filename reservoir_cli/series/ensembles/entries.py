@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Dates, Floats, Ints
 from reservoir_cli.model.calendar import to_date
+from reservoir_cli.series.dates import parse_stamp, possible_orders, read_stamps
 from reservoir_cli.series.vocabulary import unaccented
 
 _ROLES = {
@@ -25,11 +27,16 @@ _ROLES = {
     "unit": r"units?",
     # As members, these would count twice or give the future away.
     "summary": r"(ens|ensemble)?(mean|median|average|avg|min|max|std|sd|spread)"
-    r"|\w*(obs|observed|observation|actual|truth|measured)\w{0,6}",
+    r"|\w*(observed|observation|actual|truth|measured|gauged|threshold)\w*|\w*obs\w{0,6}",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
 _IN_NAME = re.compile(
     r"(?<!\d)((?:19|20|21)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)(?:[T_-]?[0-2]\d){0,3}"
+)
+_ISSUED = re.compile(
+    r"(?<![a-z])(?:issued?|issuance|init|initiali[sz]ed|initiali[sz]ation|reference.time"
+    r"|forecast.date|date.of.issue)(?:[\W_]+(?:date|time|on|at))*[\W_]+(.{6,40})",
+    re.I,
 )
 LEAD_SECONDS = {"hour": 3600, "day": 86_400, "week": 604_800}
 
@@ -37,6 +44,18 @@ LEAD_SECONDS = {"hour": 3600, "day": 86_400, "week": 604_800}
 def role_of(name: str) -> str | None:
     word = re.sub(r"[^a-z0-9]|utc$", "", unaccented(name.casefold()).replace("(utc)", ""))
     return next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(word)), None)
+
+
+def stated_issue(texts: Iterable[str]) -> np.datetime64 | None:
+    """From a title such as `Issued: 2020-01-13 06:00`, if its date can be read in one way alone."""
+    for found in filter(None, map(_ISSUED.search, texts)):
+        words = found[1].replace("_", " ").strip(" ,;").split()
+        stamp = next(filter(None, (parse_stamp(" ".join(words[:n])) for n in (4, 3, 2, 1))), None)
+        if stamp is not None:
+            readings = (read_stamps([stamp], order) for order in possible_orders([stamp]))
+            if len(times := {own.times[0] for own in readings if own.valid[0]}) == 1:
+                return np.datetime64(times.pop(), "s")
+    return None
 
 
 def lead_unit(text: str) -> str | None:
@@ -73,6 +92,7 @@ class Layout:
     member: str | None = None
     is_shared: bool = False  # the file must hold other sites too
     is_strict: bool = True  # a stated name that the file lacks is a fault
+    others: tuple[str, ...] = ()  # the names that the other sites go by
 
 
 @dataclass(frozen=True)
@@ -87,3 +107,4 @@ class Entries:
     values: Floats
     unit: str | None = None  # that the file states
     notices: list[str] = field(default_factory=list)
+    site: str | None = None  # that the file is labelled with

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from reservoir_cli.arrays import Dates, Floats
 from reservoir_cli.errors import FaultError
+from reservoir_cli.series.columns import plain
 from reservoir_cli.series.ensembles.entries import Entries, Layout, after, date_in_name
 from reservoir_cli.series.ensembles.tables import read_table
 from reservoir_cli.series.formats import content_of, is_netcdf, opened
@@ -29,6 +30,7 @@ class Issue:
     starts: Dates  # (leads,) of consecutive periods
     members: list[str]
     flow: Floats  # (members, leads)
+    has_gaps: bool = False
 
 
 @without_collecting()
@@ -40,18 +42,22 @@ def read_entries(file: Path, layout: Layout, options: FileOptions) -> Entries:
         return read_netcdf(data, label, layout, named)
     if not isinstance(sheets := opened(data, label, options), list):
         raise refuse(label, None, f"is {sheets.kind}; forecasts are read from tables and NetCDF")
+    names = {plain(layout.site), plain(layout.column or layout.site)}
+    if own := [sheet for sheet in sheets if plain(sheet.name) in names]:
+        column = None if plain(own[0].name) == plain(layout.column or "") else layout.column
+        sheets, layout = own[:1], replace(layout, column=column, is_shared=False)
     found, errors = [], list[FaultError]()
     for sheet in sheets:
+        if plain(sheet.name) in map(plain, layout.others) and not (own or options.sheet):
+            errors.append(refuse(file, None, f"has no sheet '{layout.site}'"))
+            continue
         try:
             found.append((sheet.name, read_table(sheet, layout, options, named)))
         except FaultError as error:
             errors.append(error)
     if len(found) > 1:
-        own = [pair for pair in found if pair[0].casefold() == layout.site.casefold()]
-        if not own:
-            names = ", ".join(name for name, _ in found)
-            raise refuse(file, None, f"several sheets would do; set sheet to one of {names}")
-        found = own
+        listed = ", ".join(name for name, _ in found)
+        raise refuse(file, None, f"several sheets would do; set sheet to one of {listed}")
     if not found:
         raise errors[0] if errors else refuse(file, None, "is empty")
     return found[0][1]
@@ -88,6 +94,8 @@ def _step_of(label: str, spacings: list[Floats], stated: str | None, usual: str)
     if stated is not None or not len(days):
         return stated or usual
     spacing = float(np.median(days))
+    if spacing <= _SPACINGS["day"] and days.min() <= _SPACINGS["hours"]:
+        return "hours"  # rows may grow longer with the lead
     step = next((name for name, most in _SPACINGS.items() if spacing <= most), None)
     if step is None or (step != "hours" and spacing < 0.88 * _SPACINGS[step]):
         reason = (
@@ -101,6 +109,8 @@ def _spans(times: Dates, step: str, closing: bool) -> tuple[Dates, Dates]:
     """Where each row's period starts and ends."""
     if step == "hours":
         gaps = np.diff(times) if len(times) > 1 else np.array([3600], "timedelta64[s]")
+        beside = np.pad(gaps, 1, "edge")
+        gaps = np.minimum(gaps, np.maximum(beside[:-2], beside[2:]))  # a longer one is a hole
         if closing:
             return times - np.append(gaps[:1], gaps), times
         return times, times + np.append(gaps, gaps[-1:])
@@ -128,6 +138,23 @@ def _summed(volume: Floats, starts: Dates, ends: Dates, edges: Dates) -> Floats:
     return np.where(covered >= _COVERED, total / np.maximum(covered, _COVERED), np.nan)
 
 
+def _mended(flow: Floats) -> tuple[slice, Floats, bool]:
+    """The leads that are kept, their flows without gaps, and whether there were any.
+
+    A lead is kept if half the members have it, or if both its neighbours are kept. Any other gap
+    takes the mean of the members, since to drop a member could be to drop the one flood.
+    """
+    is_known = ~np.isnan(flow)
+    is_told = 2 * is_known.sum(axis=0) >= len(flow)
+    told = np.flatnonzero(is_told)
+    for k in np.flatnonzero(is_told[:-2] & ~is_told[1:-1] & is_told[2:]) + 1:
+        flow[:, k] = np.where(is_known[:, k], flow[:, k], 0.5 * (flow[:, k - 1] + flow[:, k + 1]))
+        is_told[k] = not np.isnan(flow[:, k]).all()
+    leads = slice(told[0], told[0] + int(np.append(is_told[told[0] :], False).argmin()))
+    kept = np.where(np.isnan(flow[:, leads]), np.nanmean(flow[:, leads], axis=0), flow[:, leads])
+    return leads, kept, not is_known[:, told[0] : told[-1] + 1].all()
+
+
 def issues_of(
     entries: Entries,
     conversion: Conversion,
@@ -136,10 +163,7 @@ def issues_of(
     edges: Dates,
     closing: bool = False,
 ) -> Iterator[Issue]:
-    """In periods of the `step`, between the `edges`. A `closing` time ends its row's period.
-
-    An issue is kept as far as half of its members go without a gap, with the members that do.
-    """
+    """In periods of the `step`, between the `edges`. A `closing` time ends its row's period."""
     label, every = entries.label, list(_by_issue(entries))
     spacings = [lengths_in_days(times) for _, times, _, _ in every]
     own_step = _step_of(label, spacings, options.step, step)
@@ -148,6 +172,10 @@ def issues_of(
         raise refuse(label, None, f"{reason}; set spread: true to divide them evenly")
     for issued, times, members, table in every:
         starts, ends = _spans(times, own_step, closing)
+        if (starts[1:] == starts[:-1]).any():
+            raise refuse(
+                label, None, f"has several rows for one {own_step}; leave out the key step"
+            )
         if ends[-1] <= issued.astype("datetime64[D]"):
             reason = f"the issue of {issued.astype('datetime64[D]')} is all for earlier dates"
             raise refuse(label, None, f"{reason}; name the columns issued and valid")
@@ -155,9 +183,9 @@ def issues_of(
         first = np.searchsorted(edges, max(starts[0], issued).astype("datetime64[D]"), "right") - 1
         own = edges[max(first, 0) : np.searchsorted(edges, ends[-1]) + 1]
         flow = _summed(table * conversion.over(days, own_step), starts, ends, own)
-        is_told = 2 * np.count_nonzero(~np.isnan(flow), axis=0) >= len(flow)
-        if is_told.any():
-            begin = int(is_told.argmax())
-            leads = slice(begin, begin + int(np.append(is_told[begin:], False).argmin()))
-            if len(whole := np.flatnonzero(~np.isnan(flow[:, leads]).any(axis=1))):
-                yield Issue(issued, own[leads], [members[m] for m in whole], flow[whole, leads])
+        counts = np.count_nonzero(~np.isnan(flow), axis=1)
+        whole = np.flatnonzero(2 * counts >= max(counts.max(), 1))
+        if len(whole) and (2 * (~np.isnan(flow[whole])).sum(axis=0) >= len(whole)).any():
+            leads, flow, has_gaps = _mended(flow[whole])
+            has_gaps |= len(whole) < len(members)
+            yield Issue(issued, own[leads], [members[m] for m in whole], flow, has_gaps)

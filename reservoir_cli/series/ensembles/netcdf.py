@@ -10,7 +10,14 @@ from reservoir_cli.arrays import Dates
 from reservoir_cli.errors import suggest
 from reservoir_cli.extras import require
 from reservoir_cli.series.columns import plain
-from reservoir_cli.series.ensembles.entries import Entries, Layout, after, lead_unit, role_of
+from reservoir_cli.series.ensembles.entries import (
+    Entries,
+    Layout,
+    after,
+    lead_unit,
+    role_of,
+    stated_issue,
+)
 from reservoir_cli.series.formats import netcdf as cf
 from reservoir_cli.series.text import Content, refuse
 
@@ -113,6 +120,8 @@ def read_netcdf(data: Content, label: str, layout: Layout, named: np.datetime64 
                 )
             return np.asarray(spread(own.name, cf.times_of(library, own, {}, label)[0]))
 
+        facts = (f"{name} {root.getncattr(name)}"[:200] for name in root.ncattrs()[:200])
+        named = stated_issue(facts) or named
         issued = None if named is None else np.full(values.size, named)
         issued = times("issued") if "issued" in axes else issued
         if "valid" in axes:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 
 import numpy as np
 
@@ -13,7 +12,16 @@ from reservoir_cli.series import columns as choosing
 from reservoir_cli.series import numbers
 from reservoir_cli.series.columns import plain
 from reservoir_cli.series.dates import DAY_FIRST, parse_stamp, possible_orders, read_stamps
-from reservoir_cli.series.ensembles.entries import Entries, Layout, after, lead_unit, role_of
+from reservoir_cli.series.ensembles import members as headed
+from reservoir_cli.series.ensembles.entries import (
+    Entries,
+    Layout,
+    after,
+    lead_unit,
+    role_of,
+    stated_issue,
+)
+from reservoir_cli.series.numeric_dates import serials
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.sheet import Row, Sheet, cells_of
 from reservoir_cli.series.spellings import mentions, respelt, tidy
@@ -25,14 +33,16 @@ from reservoir_cli.series.vocabulary import date_part
 _LEAD = re.compile(
     r"(?:lead|day|d|t|h|hour|week|month)?[ _+]*(\d{1,4}) ?(?:d|h|days?|hours?)?", re.I
 )
+_SERIAL = re.compile(r"[2-7]\d{4}(?:\.\d+)?")  # a spreadsheet's number for a date
 
 
 def _is_data(row: Row) -> bool:
     """A heading may number its members or its leads, but it has no date or has words first."""
-    if row.is_comment or len(row.cells) < 2 or any(map(role_of, row.cells[:3])):
+    if row.is_comment or sum(map(bool, row.cells)) < 2 or any(map(role_of, row.cells[:3])):
         return False
     is_keyed = any(map(parse_stamp, row.cells[:6])) or numbers.is_number(row.cells[0])
-    return is_keyed and any(map(numbers.is_number, row.cells[1:]))
+    rest = row.cells if any(map(parse_stamp, row.cells[1:6])) else row.cells[1:]
+    return is_keyed and any(map(numbers.is_number, rest))
 
 
 def _table(sheet: Sheet, options: FileOptions) -> Table:
@@ -51,23 +61,21 @@ def _table(sheet: Sheet, options: FileOptions) -> Table:
     return table
 
 
-def _stem(heading: str) -> str:
-    """Without the number of the member."""
-    return re.sub(r"[\W_]*(?:m|member|ens|e)?[\W_]*\d+$", "", plain(heading))
-
-
 class _Reader:
     def __init__(self, table: Table, layout: Layout, options: FileOptions) -> None:
         self.table, self.layout, self.options = table, layout, options
         self.label, self.notices = table.sheet.label, list(table.sheet.notices)
         rows = [row for row in table.heading_rows[:4] if 2 * len(row.cells) > table.width]
+        rows = [row for row in rows if 2 * sum(map(bool, row.cells)) > table.width] or rows[:1]
         if not rows:
             raise refuse(self.label, None, "has no headings above its rows; add them")
+        self.heads = rows
         # Of several rows of headings, the one that names the first column has the names.
         self.head = max(rows, key=lambda row: (any(map(role_of, row.cells)), bool(row.cell(0))))
         self.names = [self.head.cell(c) for c in range(max(table.width, len(self.head.cells)))]
         self.roles = self._roles()
         self.is_picked = False  # whether something has chosen the site
+        self.site: str | None = None  # that the table is labelled with
 
     def _roles(self) -> dict[str, int]:
         roles: dict[str, int] = {}
@@ -87,7 +95,7 @@ class _Reader:
             for c, cell in enumerate(first.cells[:8])
             if c not in roles.values() and parse_stamp(cell)
         ]
-        is_by_lead = "lead" in roles or bool(self.lead_columns(roles))
+        is_by_lead = "lead" in roles or bool(self.lead_columns(roles) or self.date_columns(roles))
         wanted = ["issued"] if is_by_lead and "valid" not in roles else ["valid", "issued"]
         lacking = [role for role in wanted if role not in roles]
         if len(dated) > 1 and len(lacking) > 1:  # there are fewer issues than dates
@@ -98,7 +106,7 @@ class _Reader:
         """By column, its lead, where rows are members."""
         if "member" not in roles or "valid" in roles or "lead" in roles:
             return {}
-        found = {c: _LEAD.fullmatch(name) for c, name in enumerate(self.names)}
+        found = {c: _LEAD.fullmatch(headed.bare(name)) for c, name in enumerate(self.names)}
         leads = {c: int(match[1]) for c, match in found.items() if match}
         return leads if len(leads) > 1 else {}
 
@@ -110,9 +118,12 @@ class _Reader:
         known = list(dict.fromkeys(labels))
         own = [label for label in known if plain(label).lstrip("0") == plain(wanted).lstrip("0")]
         is_chosen = any(plain(name) == plain(self.names[c]) for name in self.options.where)
+        is_asked = self.layout.is_shared or plain(known[0]) in map(plain, self.layout.others)
+        is_asked |= bool(self.layout.column) and plain(wanted) not in map(plain, self.names)
+        self.site = None if own else known[0]
         if own:
             self.table = choosing.select_rows(self.table, {self.names[c]: own[0]})
-        elif len(known) > 1 or (self.layout.is_shared and not is_chosen):
+        elif len(known) > 1 or (is_asked and not is_chosen):
             reason = (
                 f"has no site '{wanted}'; set column to its name. It has {', '.join(known[:20])}"
             )
@@ -132,32 +143,56 @@ class _Reader:
         ]
         last_key = max(self.roles.values(), default=0)
         left = [c for c in left if self.names[c] or (c > last_key and any(cells_of(sample, c)))]
-        named = {c: self.names[c] for c in left if len(self.names[c]) > 1}
-        aside = [c for c, name in named.items() if role_of(name) or date_part(name)]
-        wanted = plain(layout.column or layout.site)
-        own = [c for c in left if wanted in (plain(self.names[c]), _stem(self.names[c]))] or [
+        aside = {
             c
             for c in left
-            if c not in aside
-            for row in self.table.heading_rows[:4]
-            if re.match(rf"{re.escape(wanted)}(?![^\W_])|{re.escape(wanted)}\.", plain(row.cell(c)))
-        ]
-        if own:
-            return list(dict.fromkeys(own))
-        left = [c for c in left if c not in aside]
-        stems = Counter(_stem(self.names[c]) for c in left)
-        is_long = "member" in self.roles and not self.lead_columns(self.roles)
-        has_several = len(left) > 1 if is_long else sum(count > 1 for count in stems.values()) > 1
+            if len(name := self.names[c]) > 1 and (role_of(headed.bare(name)) or date_part(name))
+        }
+        aside |= headed.quantiles({c: self.names[c] for c in left})
+        names = {c: self.names[c] for c in left if c not in aside}
+        is_long = "member" in self.roles
+        groups = {} if is_long else headed.families(names)
+        if own := self._of_site(
+            layout.column or layout.site, left if layout.column else list(names)
+        ):
+            # Beside members m1, m2, ..., one column that is named like the site is what came.
+            is_beside = any(
+                own[0] not in g and headed.is_plain(names[g[0]]) for g in groups.values()
+            )
+            if layout.column or len(own) > 1 or not is_beside:
+                return own
+        elif len(groups) == 1 and not headed.is_plain(stem := next(iter(groups))):
+            self.site = self.site or stem
         is_asked = layout.is_shared or (layout.column and layout.is_strict)
-        if has_several or not left or (is_asked and not (self.is_picked or self.options.where)):
-            names = [self.names[c] for c in left] if is_long else list(filter(None, stems))
+        is_asked = is_asked and not (self.is_picked or self.options.where)
+        if not groups and not names and aside:
+            reason = f"has no members, but only {', '.join(self.names[c] for c in left[:20])}"
+            raise refuse(self.label, None, reason)
+        has_others = any(self._of_site(other, list(names)) for other in layout.others)
+        if len(names if is_long else groups) > 1 or not names or is_asked or has_others:
+            known = list(filter(None, groups or names.values()))
             reason = f"has no forecast for '{layout.column or layout.site}'"
-            remedy = f"; set column to one of {', '.join(names[:20])}" * bool(names)
+            remedy = f"; set column to one of {', '.join(known[:20])}" * bool(known)
             raise refuse(self.label, None, reason + remedy)
-        if aside:
-            names = [self.names[c] for c in aside]
-            self.notices.append(f"{self.label}: not taken as members: {', '.join(names[:20])}")
-        return left
+        kept = {*next(iter(groups.values()), names), *headed.controls(names)}
+        if dropped := [self.names[c] for c in left if c not in kept]:
+            self.notices.append(f"{self.label}: not taken as members: {', '.join(dropped[:20])}")
+        return sorted(kept)
+
+    def _of_site(self, site: str, columns: list[int]) -> list[int]:
+        return [
+            c for c in columns if any(headed.is_of_site(row.cell(c), site) for row in self.heads)
+        ]
+
+    def date_columns(self, roles: dict[str, int]) -> list[int]:
+        """Where rows are members, and columns are headed by the dates that they are for."""
+        if "member" not in roles or "valid" in roles or "lead" in roles:
+            return []
+        return [
+            c
+            for c, name in enumerate(self.names)
+            if not numbers.is_number(name) and parse_stamp(name)
+        ]
 
     def numbers_in(self, columns: list[int]) -> Floats:
         """(rows, columns)"""
@@ -167,13 +202,31 @@ class _Reader:
         read = [choosing.read_column(table, c, decimal, options, self.notices) for c in columns]
         return np.column_stack(read)
 
-    def dates(self) -> dict[str, Dates]:
-        """By role. Of two orders of day and month, the true one keeps the forecasts short."""
-        rows, roles = self.table.rows, [role for role in ("issued", "valid") if role in self.roles]
-        if not roles:
+    def _date_cells(self, role: str) -> list[str]:
+        """A date of issue may be written once for all its rows, as in merged cells."""
+        cells = cells_of(self.table.rows, self.roles[role])
+        for k in range(1, len(cells)) if role == "issued" else ():
+            cells[k] = cells[k] or cells[k - 1]
+        return cells
+
+    def dates(self, dated: list[int]) -> dict[str, Dates]:
+        """By role, with the headings of the `dated` columns as valid. Of two orders of day and
+        month, the true one keeps the forecasts short."""
+        rows = self.table.rows
+        parts = {role: self._date_cells(role) for role in ("issued", "valid") if role in self.roles}
+        parts |= {"valid": [self.names[c] for c in dated]} if dated else {}
+        if not parts:
             return {}
-        cells = [cell for role in roles for cell in cells_of(rows, self.roles[role])]
-        stamps = parse_column(cells)
+        cells, split = (
+            [cell for part in parts.values() for cell in part],
+            len(parts.get("issued", ())),
+        )
+        is_serial = all(
+            _SERIAL.fullmatch(part[0]) and _SERIAL.fullmatch(part[-1]) for part in parts.values()
+        )
+        stamps = serials(cells, self.table.sheet.epoch) if is_serial else parse_column(cells)
+        # Times count as written, whatever zone the date of issue is in.
+        stamps.numbers[:split, 4] = stamps.numbers[min(split, len(cells) - 1), 4]
         orders = [self.options.dates] if self.options.dates else possible_orders(stamps)
         readings = [read_stamps(stamps, order) for order in orders if stamps.found.all()]
         if not (sound := [reading.times for reading in readings if reading.valid.all()]):
@@ -182,7 +235,8 @@ class _Reader:
             raise refuse(self.label, rows[k % len(rows)].line, f"'{cells[k]}' is not a date")
 
         def stride(times: Dates) -> float:
-            steps = np.abs(np.diff(times.reshape(len(roles), -1).T.ravel()).astype(float))
+            times = times if dated else times.reshape(len(parts), -1).T.ravel()
+            steps = np.abs(np.diff(times).astype(float))
             return float(steps.mean()) if len(steps) else 0.0
 
         best, *rivals = sorted(sound, key=stride)
@@ -190,23 +244,30 @@ class _Reader:
             keys = " or ".join(f"dates: {order}" for order in orders)
             reason = f"'{cells[0]}' can be read in more than one way; say {keys}"
             raise refuse(self.label, rows[0].line, reason, dates=DAY_FIRST)
-        return dict(zip(roles, best.reshape(len(roles), -1), strict=True))
+        return {role: best[:split] if role == "issued" else best[split:] for role in parts}
+
+    def titles(self) -> list[str]:
+        filled = ((row, list(filter(None, row.cells))) for row in self.table.headings[:100])
+        return [
+            " ".join(cells)
+            for row, cells in filled
+            if row.is_comment or (len(cells) < 3 and row is not self.head)
+        ]
 
     def stated_unit(self, columns: list[int]) -> str | None:
-        texts = [" ".join(row.cells) for row in self.table.headings if len(row.cells) < 3]
-        texts += [" ".join(row.cells) for row in self.table.headings[:50] if row.is_comment]
+        texts = self.titles()
         # A member may well be called m3.
         name = self.names[columns[0]]
-        texts += [name] if "member" in self.roles else re.findall(r"[(\[].*", name)
+        texts += [name] if "member" in self.roles else re.findall(r"[(\[].*|(?<=\d[_ ]).*", name)
         cells = [
             row.cell(columns[0])
-            for row in self.table.heading_rows[:4]
+            for row in self.heads
             if len({row.cell(c) for c in columns}) == 1 and (row is not self.head or columns[1:])
         ]
         if "unit" in self.roles:
             cells += dict.fromkeys(cells_of(self.table.rows, self.roles["unit"]))
         found = [respelt(cell) for cell in cells[:20]]
-        found += [m.unit for text in texts[:100] for m in mentions(tidy(text)) if not m.is_weak]
+        found += [m.unit for text in texts for m in mentions(tidy(text)) if not m.is_weak]
         if "unit" in self.roles and not any(found):
             found = [cells[-1]]
         if len(units := list(dict.fromkeys(filter(None, found)))) > 1:
@@ -230,16 +291,18 @@ def read_table(
     reader = _Reader(_table(sheet, options), layout, options)
     reader.choose_rows()
     roles, leads = reader.roles, reader.lead_columns(reader.roles)
-    columns = list(leads) or reader.value_columns()
-    if "member" in roles and not leads and len(columns) > 1:
+    dated = [] if leads else reader.date_columns(roles)
+    columns = list(leads) or dated or reader.value_columns()
+    if "member" in roles and not (leads or dated) and len(columns) > 1:
         names = ", ".join(reader.names[c] for c in columns[:20])
         raise refuse(
             sheet.label, None, f"has several columns of flows; set column to one of {names}"
         )
-    values, dates = reader.numbers_in(columns), reader.dates()
+    values, dates = reader.numbers_in(columns), reader.dates(dated)
+    named = stated_issue(reader.titles()) or named
     issued = dates.get("issued", None if named is None else np.full(len(values), named))
     if "valid" in dates:
-        valid = dates["valid"][:, None]
+        valid = dates["valid"][None] if dated else dates["valid"][:, None]
     elif issued is not None and (leads or "lead" in roles):
         lead = (
             np.array([list(leads.values())], float) if leads else reader.numbers_in([roles["lead"]])
@@ -247,7 +310,11 @@ def read_table(
         if not (np.abs(lead) < 1e5).all():
             raise refuse(sheet.label, None, "a lead is missing, or is above the limit of 100,000")
         heading = reader.names[columns[0] if leads else roles["lead"]]
-        valid = after(issued[:, None], lead, lead_unit(heading) or layout.step)
+        valid = after(
+            issued[:, None],
+            lead,
+            lead_unit(headed.bare(heading) if leads else heading) or layout.step,
+        )
     else:
         reason = "does not say which dates its forecasts are for"
         raise refuse(
@@ -260,4 +327,4 @@ def read_table(
 
     parts = None if issued is None else flat(issued[:, None]), flat(valid), flat(member)
     unit = reader.stated_unit(columns)
-    return Entries(sheet.label, *parts, members, values.ravel(), unit, reader.notices)
+    return Entries(sheet.label, *parts, members, values.ravel(), unit, reader.notices, reader.site)

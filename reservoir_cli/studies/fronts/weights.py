@@ -130,7 +130,7 @@ class _Sweep:
     def _trial(self, run: Run) -> _Trial:
         result, problem = Result(run.output), run.job.definition.problem
         self.notices.add(*(n for n in result.summary.notices if "a hard limit, first" not in n))
-        if result.summary.clairvoyant or result.summary.is_other_system:
+        if result.summary.knew_inflows or result.summary.is_other_system:
             self.training = ""
         found = evaluate(problem, result.policy(), self.scenario_set) if self.training else result
         sound = not found.metrics.get("violation")
