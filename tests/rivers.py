@@ -95,7 +95,8 @@ def checked(river, step, order=1):
 
 def print_generators():
     for river, step in FITS:
-        ratios = (f"{one.ratio:.2f}" for one in checked(river, step).comparisons[1:])
+        found = checked(river, step).comparisons[1:]
+        ratios = ("dry" if one.ratio is None else f"{one.ratio:.2f}" for one in found)
         print(f"| {river} | {step} |", " | ".join(ratios), "|", flush=True)
 
 

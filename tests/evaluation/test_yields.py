@@ -5,8 +5,10 @@ from reservoir_cli import read_result
 from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.errors import FaultError
 from reservoir_cli.evaluation.evaluate import evaluate
+from reservoir_cli.evaluation.method import Context
 from reservoir_cli.evaluation.yields import wilson, years_needed
 from reservoir_cli.model.yields import with_target
+from reservoir_cli.studies.intervals import Doubt
 from tests.helpers import Schedule, problem, reso, scenario_set
 
 # Two years of two periods. Supply is 3, 3, 1, 3, and the reservoir ends with 4.
@@ -93,3 +95,10 @@ def test_the_stored_trace_is_against_the_chosen_yield(here):
 def test_a_faulty_goal_is_explained(settings, words):
     with pytest.raises(FaultError, match=words):
         problem(TOWN, **settings)
+
+
+def test_the_interval_of_a_record_s_yield_is_centred_on_the_long_run():
+    # Other records give 8 to 12.5 about 10, and the long run gives 9. So 20 stands for 18.
+    yields = [8.0] * 5 + [10.0] * 70 + [12.5] * 5
+    doubt = Doubt(yields.__getitem__, 9.0, years=8)
+    assert doubt.interval(20, float, Context()) == pytest.approx((18 / 1.25**2, 18 * 1.25**2))

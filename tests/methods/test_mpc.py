@@ -16,8 +16,10 @@ from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.inflows.skill import Verification, crps
 from reservoir_cli.inflows.synthetic_ensembles import Climate
 from reservoir_cli.methods.mpc.branches import branch
-from tests.helpers import ROOT, imbalance, problem, scenario_set, shipped, solve, trace, value
+from reservoir_cli.methods.mpc.ending import at_the_end
+from tests.helpers import ROOT, imbalance, problem, reso, scenario_set, shipped, solve, trace, value
 from tests.referee.problems import draw
+from tests.small import OPTIONS
 
 SMALL = {"base": "full", "base_options": {"classes": 3}, "compare": False}
 # It is full. A flood of q tomorrow costs the square of what passes 10, and water is worth 1.
@@ -180,6 +182,38 @@ def test_days_without_a_forecast_fall_back_and_are_counted(here):
     older = reservoir_cli.solve(config, "mpc", options=SMALL | {"max_age": 2}, output="c.h5")
     assert older.details["without_forecast"] == 240 - 72
     assert reservoir_cli.simulate(older, output="d.h5").value == older.value
+    # Perfect forecasts are granted on those days alone.
+    few, every = (
+        reservoir_cli.solve(own, "mpc", output="e.h5").details["value_with_perfect_forecasts"]
+        for own in (config, ROOT / "problems" / "floods.yaml")
+    )
+    assert few < every - 10
+
+
+def test_a_made_up_forecast_is_no_policy_that_an_operator_could_follow(here):
+    config = ROOT / "problems" / "floods.yaml"
+    reservoir_cli.solve(config, "mpc", options=SMALL | {"skill": 1}, output="results/a.h5")
+    reservoir_cli.solve(config, "sop", output="results/b.h5")
+    assert "mpc knew the inflows in advance" in " ".join(reso("compare", "results").out.split())
+    assert reso("report", "results", "-o", "page.html").code == 0
+    assert "sop is the one policy here that an operator" in (here / "page.html").read_text()
+
+
+def test_the_markov_state_moves_along_each_member():
+    built = shipped("h03")
+    # The wettest of three patterns leads to the second state.
+    turns = np.broadcast_to(np.eye(2)[[0, 0, 1]], built.inflows.transition.shape)
+    built = replace(built, inflows=replace(built.inflows, transition=turns))
+    chain, past = built.inflows, (np.empty((1, 0, built.size)), np.empty(0, int))
+    seen = Observation(0, 0, np.zeros(1, int), built.initial[None], None, *past, np.zeros(1, int))
+    paths = np.repeat(chain.inflow[0][:, None], 2, axis=1)
+    assert at_the_end(built, seen, paths, np.arange(2)).state.tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize("seed", [108, 219])
+def test_the_base_decides_where_no_program_can_be_solved(seed):
+    built = problem(draw(seed))
+    assert imbalance(built, trace(built, solve(built, "mpc", **OPTIONS["mpc"])[0].policy)) < 1e-9
 
 
 def test_forecasts_change_with_the_inflows_under_a_stress_test():

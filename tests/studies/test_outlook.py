@@ -38,9 +38,32 @@ def test_the_advice_is_the_hindcast_s_decision(hindcast, here):
     found = reso(*asked, "--forecast", ARCHIVE).json
     assert found["reservoirs"]["lake"]["end_storage"] == approx(storage[20])
     assert found["outlook"]["reservoirs"]["lake"]["storage"]["50%"][0] == approx(storage[20])
-    # A file of that day alone need not say when it was issued.
-    assert reso(*asked, *todays(here)).json == found
     assert "is the base policy's" in reso(*asked).json["notices"][0]
+    undated = reso(*asked, *todays(here)).json
+    assert undated | {"notices": []} == found and "no date of issue" in undated["notices"][0]
+    assert "is stale" in reso(*asked, *todays(here, title="Issued: 2018-12-10\n")).err
+
+
+def test_today_s_file_is_held_to_the_archive_s_unit_and_site(here):
+    lines = ARCHIVE.read_text().splitlines()[1:]
+    rows = [line.split(",") for line in lines[1:]]
+    rows = [",".join(["X1", *row[:2], *(str(1000 * float(q)) for q in row[2:])]) for row in rows]
+    text = "\n".join([f"site,{lines[0]}", *rows])
+    for name, own in {
+        "all": "# L/s\n" + text,
+        "bare": text,
+        "other": text.replace("X1", "Y"),
+    }.items():
+        (here / f"{name}.csv").write_text(own)
+    keys = {"inflows.ensemble.lake.file": str(here / "all.csv")}
+    result = reservoir_cli.solve(
+        reservoir_cli.load(ROOT / "problems" / "floods.yaml", keys), "sop", output="a.h5"
+    )
+    stated, bare = (
+        ask(result, "--forecast", f"{name}.csv", "--json").json for name in ("all", "bare")
+    )
+    assert stated == bare
+    assert "is for Y, but lake is forecast as X1" in ask(result, "--forecast", "other.csv").err
 
 
 def test_an_outlook_worked_by_hand(here):
@@ -66,7 +89,7 @@ def test_an_outlook_worked_by_hand(here):
     chances = {limit["name"].partition(":")[0]: limit["by_period"] for limit in found["limits"]}
     assert chances["flood"] == chances["spill"] == [0, 0.25, 0]
     assert chances["shortage"] == chances["at its minimum"] == [0, 0, 0.25]
-    assert "only mpc decides on it" in answer["notices"][0]
+    assert "only mpc decides on it" in answer["notices"][-1]
     page = (here / "page.html").read_text()
     assert page.count("<img") == 2 and "<b>lake" not in page and "&lt;b&gt;lake" in page
 

@@ -109,3 +109,12 @@ def test_tables_and_the_map(here):
 def test_refusals(here, words, code, message):
     ran = reso(words[0], solved(here).path, *words[1:])
     assert ran.code == code and message in ran.err
+
+
+@pytest.mark.parametrize("method", ["foresight", "lp"])
+def test_a_plan_for_its_own_inflows_is_not_scaled(here, method):
+    inflows = {"model": "par", "sites": {"a": {"mean": 10, "cv": 0.3}}}
+    result = solved(here, RIVER | {"time": {"periods": 2}, "inflows": inflows}, method)
+    for words in (("simulate", result.path, "--scale", "mean=0.8"), ("stress", "results")):
+        refused = reso(*words)
+        assert refused.code != 0 and "no rule" in refused.err
