@@ -23,6 +23,7 @@ from reservoir_cli.spec.problem import Definition, define_replay
 from reservoir_cli.store.reader import Result
 from reservoir_cli.store.summary import Summary
 from reservoir_cli.store.writer import writing
+from reservoir_cli.version import __version__
 
 # A record's keys: for what its cells mean, for which are read and as what dates, and for what the
 # reader finds by itself unless a file is ambiguous.
@@ -218,6 +219,13 @@ def replay(
         changer = Changer(problem.time, replay_scenarios(base, problem, seed), problem.size)
         scenario_set = changer.changed(evaluated.change)
         found = evaluate_into(writer, problem, policy, scenario_set, listener, notices)
+        is_as_stored = inflows is None and scale is None and not settings and seed == summary.seed
+        is_older = summary.package_version != __version__ and summary.evaluation == "sample"
+        if is_as_stored and is_older and found.inflows != summary.inflows_hash:
+            notices.add(
+                f"reso {summary.package_version} may have drawn other inflows than this version; "
+                "compare the replay only with results of this version"
+            )
         changes: dict[str, Any] = {}
         diagnostics = result.labelled("diagnostics")
         is_same = evaluated.change.demand == result.evaluated.change.demand

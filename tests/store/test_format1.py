@@ -30,3 +30,10 @@ def test_a_kept_result_opens_and_replays(here, file):
     np.testing.assert_allclose(again.trace("inflow"), kept.trace("inflow"), rtol=1e-9)
     assert kept.summary.label in reso("show", str(file)).out
     assert reso("export", str(file), "-o", "tables").code == 0
+
+
+def test_a_result_on_an_earlier_generator_opens_and_says_that_it_replays_on_other_draws(here):
+    kept = Result(Path(__file__).parent / "other_draws" / "fitted.h5")
+    again = replay(kept, here / "again.h5")
+    assert kept.trace("inflow").shape == again.trace("inflow").shape == (2, 60, 1)
+    assert "reso 0.1.0 may have drawn other inflows" in " ".join(again.summary.notices)
