@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import replace
 from itertools import pairwise
@@ -9,11 +10,14 @@ from itertools import pairwise
 import numpy as np
 
 from reservoir_cli.series.dates import parse_stamp
+from reservoir_cli.series.numbers import is_number
 from reservoir_cli.series.sheet import Row, Sheet, cells_of
-from reservoir_cli.series.stated import Statements
+from reservoir_cli.series.spellings import mentions, tidy
+from reservoir_cli.series.stated import Statement, Statements
 from reservoir_cli.series.table import Table, mostly
 from reservoir_cli.series.text import refuse
-from reservoir_cli.series.vocabulary import date_part, words
+from reservoir_cli.series.units import UnitError, factor, is_depth, is_flow
+from reservoir_cli.series.vocabulary import TOTAL, date_part, words
 
 
 def block_starts(table: Table) -> list[int]:
@@ -71,15 +75,75 @@ def _later_headings(table: Table) -> list[tuple[Row, Row]]:
     return [(row, above[own]) for row in later if (own := words(row.cell(key))) in above]
 
 
+def _blocks_of_text(table: Table) -> list[list[Row]]:
+    """The runs of rows without data among a table's own."""
+    inner, blocks, is_open = {row.line for row in table.inner_text}, list[list[Row]](), False
+    for row in table.sheet.rows if inner else ():
+        if row.line in inner:
+            blocks += [] if is_open else [[]]
+            blocks[-1].append(row)
+        is_open = row.line in inner
+    return blocks
+
+
+def _has_units(rows: list[Row]) -> bool:
+    return any(any(mentions(tidy(" ".join(row.cells)))) for row in rows)
+
+
+def check_same_unit(table: Table, columns: list[int], statements: list[Statement]) -> None:
+    """Text partway down a table, as where two files were pasted together, may state a unit anew."""
+    units, seen = [stated.unit for stated in statements], set()
+    sheet = replace(table.sheet, notes=(), name="")
+    bare = replace(table, sheet=sheet, rows=table.rows[:50], footer=[])
+    for block in _blocks_of_text(table):
+        block = [row for row in block if not _is_summary(row)]
+        text = re.sub(r"\b(1[89]|20)\d\d\b", "", repr([row.cells for row in block]))
+        if not block or block[0].line > table.rows[-1].line or text in seen:
+            continue
+        seen.add(text)
+        if not _has_units(block):
+            continue
+        later = Statements(replace(bare, headings=block))
+        for k, column in enumerate(columns):
+            own = later.of(column, statements[k].quantity)
+            new, old = own.unit, units[k]
+            if not new or not (own.doubt or is_flow(new) or is_depth(new)):
+                continue
+            if old and new != old and not _is_same(new, old):
+                reason = (
+                    f"the unit changes here, from {old} to {new}; convert one part to the "
+                    "other's unit and delete this text, or keep only one part in the file"
+                )
+                raise refuse(table.sheet.label, block[0].line, reason, table.name(column))
+            units[k] = new
+
+
+def _is_summary(row: Row) -> bool:
+    """A year's total may well be in another unit than its days."""
+    has_figure = any(map(is_number, " ".join(row.cells).split()[1:]))
+    is_total = bool(TOTAL.search(words(" ".join(row.cells))))
+    return has_figure and (is_total if row.is_comment else any(map(is_number, row.cells[1:])))
+
+
+def _is_same(unit: str, other: str) -> bool:
+    try:
+        return math.isclose(factor(unit, other), 1)
+    except UnitError:
+        return False
+
+
 def under_own_headings(table: Table) -> Table:
     """Where `where` has picked the rows of a later station, the headings above those count."""
     before = [pair for pair in _later_headings(table) if pair[0].line < table.rows[0].line]
     if not before:
         return table
     later, first = before[-1]
+    above = [row for row in table.headings if row.line < first.line]
+    own = next(block for block in _blocks_of_text(table) if later in block)
+    own = [row for row in own if row.line < later.line]
     return replace(
         table,
-        headings=[*(row for row in table.headings if row.line < first.line), later],
+        headings=[*(own if _has_units(own) else above), later],
         inner_text=[row for row in table.inner_text if row.line > later.line],
     )
 

@@ -14,6 +14,7 @@ from reservoir_cli.series import numbers
 from reservoir_cli.series.cells import SPACES
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.sheet import cells_of
+from reservoir_cli.series.spellings import mentions, tidy
 from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
 
@@ -135,7 +136,17 @@ def decimal_mark(table: Table, columns: list[int], options: FileOptions) -> tupl
     line = next(row.line for row in table.rows if doubtful in row.cells)
     reason = f"""'{doubtful}' may be a decimal or a thousand; say decimal: "." or decimal: ",\""""
     other = "," if mark == "." else "."
-    raise refuse(table.sheet.label, line, reason, decimal=other if whole else mark)
+    is_grouped = whole or (mark == "," and _groups_with_commas(table))
+    raise refuse(table.sheet.label, line, reason, decimal=other if is_grouped else mark)
+
+
+def _groups_with_commas(table: Table) -> bool:
+    """Whether the file is likely from a country in which a comma is no decimal mark."""
+    headings = tidy(" ".join(cell for row in table.headings[-40:] for cell in row.cells))
+    if any(re.search("cfs|AF|ft3|MG|gal", found.unit) for found in mentions(headings)):
+        return True
+    has_dotted_dates = any(table.rows[0].cell(column).count(".") > 1 for column in table.keys)
+    return table.sheet.separator == "," and not has_dotted_dates
 
 
 def _sign_of_decimals(table: Table, mark: str) -> str | None:

@@ -11,7 +11,7 @@ import numpy as np
 from reservoir_cli.arrays import Dates, Floats, Ints
 from reservoir_cli.model.calendar import Time, consecutive_edges
 from reservoir_cli.series import plausibility
-from reservoir_cli.series.blocks import check_same_headings
+from reservoir_cli.series.blocks import check_same_headings, check_same_unit
 from reservoir_cli.series.columns import Choice, Preferred, plain
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.placing import consecutive_dekads, place
@@ -83,6 +83,8 @@ def series_of(source: Source, columns: list[int], time: Time) -> Series:
             check_same_headings(table, columns)
             notices += plausibility.check_one_series(table)
             notices += plausibility.disorder(source.label, found.dating.times)
+        if table is not None and not (doubt and doubt.remedy):
+            check_same_unit(table, columns, found.statements)
         if table is not None and step == "year" and options.step is None:
             notices += plausibility.unread_months(table)
         if doubt is None and options.step is None and (counts != 1).any():

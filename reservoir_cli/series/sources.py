@@ -45,7 +45,7 @@ class TableSource:
 
     @cached_property
     def statement(self) -> Statements:
-        return Statements(self.table)
+        return Statements(self.table, self.options.decimal)
 
     def columns(self) -> list[int]:
         return self.table.value_columns

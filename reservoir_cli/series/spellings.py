@@ -79,6 +79,7 @@ class Mention(NamedTuple):
     end: int
     is_weak: bool
     has_figure: bool  # whether its multiple is in digits, and so may be a quantity
+    is_cut: bool = False  # whether `unit` leaves out a divisor, as of "l/s/ha"
 
 
 def _either(table: dict[str, str]) -> str:
@@ -159,13 +160,15 @@ def mentions(tidied: str) -> Iterator[Mention]:
         is_weak = bool(_WEAK.fullmatch(match["amount"])) and not (per or match["word"])
         if match["bare"] and match["amount"].casefold() == "in":
             continue
-        yield Mention(
-            unit + "/km2" * bool(match["area"]), *match.span(), is_weak, bool(match["figure"])
-        )
+        is_cut = bool(match["unknown"] and (per or is_rate))
+        is_cut |= bool(is_rate and per and _name(_TIMES, per) != "s")
+        unit += "/km2" * bool(match["area"])
+        yield Mention(unit, *match.span(), is_weak, bool(match["figure"]), is_cut)
 
 
 def respelt(unit: str) -> str | None:
     """The unit that a whole text is, in the spelling that `units.py` reads."""
     text = tidy(unit).strip("()[] .")
     found = next(mentions(text), None)
-    return found.unit if found and (found.start, found.end) == (0, len(text)) else None
+    is_whole = found and (found.start, found.end) == (0, len(text)) and not found.is_cut
+    return found.unit if found and is_whole else None

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from reservoir_cli.series import numbers
+import numpy as np
+
+from reservoir_cli.series import numbers, qualifiers
 from reservoir_cli.series.catalogue import Entry
+from reservoir_cli.series.catchment import stated_area
 from reservoir_cli.series.sheet import Row, cells_of
 from reservoir_cli.series.spellings import Mention, mentions, respelt, tidy
 from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
-from reservoir_cli.series.units import is_depth, is_flow
+from reservoir_cli.series.units import is_amount, is_depth, is_flow
 from reservoir_cli.series.vocabulary import EXTREME, FLOWS, UNIT, last_quantity, quantity_of, words
 
 _USGS_CODES = {
@@ -27,12 +30,8 @@ _OTHER_UNIT = re.compile(
     r"(?:[(\[]|[ ,]|^)(c?m|(?i:ft|feet)|met(?:er|re)s|m ?asl|km2|ha|acres?|[kMGT]Wh?|°[CF]"
     r"|deg ?[CF]|%|mg/[lL]|m/s)(?:[)\]]|$)"
 )
-_AREA = re.compile(
-    r"(?:catchment|drainage|basin|watershed|einzugsgebiet|bassin|cuenca|drenagem|bacino|流域面积)"
-    r"[^\d]{0,40}?(?:[(\[]?(km2|mi2)[)\]]?\W{0,4})?(\d[\d.,]*)\W{0,3}"
-    r"(km\^?2|mi\^?2|sq\w*\.? ?[mk]\w+)?",
-    re.IGNORECASE,
-)
+UNIT_EXAMPLES = "m3/s, ML/day, 'million m3', '1000 AF', cumec-day or l/s/ha"
+_PER = {"hourly": "h", "weekly": "week", "monthly": "month", "mensual": "month"}
 _PURPOSE = re.compile(r" (?:\(|(?:for|fur|pour|para|per) )(?:the )?(\w+)")  # as "AF for storage"
 _SCALED = re.compile(
     r"\bin (?:thousands|millions|hundreds|tenths)\b(?! of)"
@@ -50,14 +49,17 @@ class Statement:
     rivals: tuple[str, ...] = ()  # in place of a unit, where the file states several or is unclear
     area: str | None = None  # of the catchment, with its unit
     is_extreme: bool = False  # a maximum or a minimum, and not a mean
+    doubt: str | None = None  # why the unit cannot be used; `unit` then quotes the file's words
+    bare: str | None = None  # what is understood of such a unit
 
     @property
     def flow_rank(self) -> int:
         """How surely this is the inflow; 0 if nothing says that it is a flow."""
-        is_water = self.unit is not None and (is_flow(self.unit) or is_depth(self.unit))
-        if self.quantity not in (*FLOWS, None) or (self.unit is not None and not is_water):
+        unit = self.bare or self.unit
+        is_water = unit is not None and (is_flow(unit) or is_depth(unit))
+        if self.quantity not in (*FLOWS, None) or (unit is not None and not is_water):
             return 0
-        is_true_flow = self.unit is not None and is_flow(self.unit)
+        is_true_flow = unit is not None and is_flow(unit)
         if self.quantity is None and not is_true_flow:
             return 0
         rank = {"inflow": 12, "outflow": 4}.get(self.quantity or "", 8)
@@ -77,18 +79,31 @@ def of_entry(entry: Entry, unit: str | None = None) -> Statement:
     )
 
 
+class _Partial(str):
+    """A unit that is only a part of what is written."""
+
+    written: str
+
+    @classmethod
+    def of(cls, found: Mention, text: str) -> _Partial:
+        unit = cls(found.unit.removeprefix("? "))
+        unit.written = text if len(text) < 60 else text[max(found.start - 25, 0) : found.end + 25]
+        return unit
+
+
 class Statements:
     """The nearer a statement stands to its column, the more it counts."""
 
-    def __init__(self, table: Table) -> None:
-        self.table, self.headings = table, table.heading_rows
+    def __init__(self, table: Table, decimal: str | None = None) -> None:
+        self.table, self.headings, self.decimal = table, table.heading_rows, decimal
         self.is_lone = len(table.value_columns) == 1
 
-    def of(self, column: int) -> Statement:
+    def of(self, column: int, quantity: str | None = None) -> Statement:
+        """`quantity` is what the column measures, if its headings do not tell."""
         name = self.table.name(column)
         own = [row for row in self.headings[:8] if row.cell(column)]
         texts = [row.cell(column) for row in own]
-        quantity = next(filter(None, map(quantity_of, [*texts[:1], name])), None)
+        quantity = next(filter(None, map(quantity_of, [*texts[:1], name])), quantity)
         extreme = bool(EXTREME.search(words(name)))
         found = self._in_headings(column, own, quantity)
         if code := next(filter(None, map(_CODE.search, texts)), None):
@@ -97,13 +112,37 @@ class Statements:
         if found is None and quantity != "label":
             found = self._in_a_column(column) or self._in_notes(name, quantity)
         units, source = found or ([], "")
+        plain = Statement(quantity, None, source, (), self._area, extreme)
+        if len(units) == 1 and isinstance(units[0], _Partial):
+            quoted = f"'{units[0].written}'"
+            doubt = f"its unit is unclear, as reso understands only {units[0]} in {quoted}"
+            return replace(plain, unit=quoted, doubt=doubt, bare=str(units[0]))
+        if len(units) == 1 and (period := self._other_period(texts, units[0], quantity)):
+            doubt = (
+                f"its unit is unclear, as '{period}' suggests a rate such as {units[0]}/"
+                f"{_PER.get(period.split()[-1], _PER.get(period.split()[0], 'day'))}, "
+                f"while {units[0]} alone is the total of each row"
+            )
+            return replace(plain, unit=f"'{period} {units[0]}'", doubt=doubt, bare=units[0])
         if len(units) == 1 and self._scaling and is_flow(units[0]) and " " not in units[0]:
             units = [*units, f"'{self._scaling}'"]
         if len(units) == 1 and not units[0].startswith("?"):
-            return Statement(quantity, units[0], source, (), self._area, extreme)
+            return replace(plain, unit=units[0])
         if len(units) == 1:  # "mil" is a thousand in some languages, and a million in others
             units = [units[0].replace("?", word) for word in ("1000", "million")]
-        return Statement(quantity, None, source, tuple(units), self._area, extreme)
+        return replace(plain, rivals=tuple(map(str, units)))
+
+    def _other_period(self, texts: list[str], unit: str, quantity: str | None) -> str | None:
+        if quantity not in (*FLOWS, None) or self._row_days is None or not is_amount(unit):
+            return None
+        notes = [text for _, text in self._notes] if self.is_lone else []
+        return qualifiers.other_period(" ".join(texts[:3][::-1]), notes, self._row_days)
+
+    @cached_property
+    def _row_days(self) -> float | None:
+        times = self.table.times
+        gaps = np.diff(np.unique(times[:2000])) if times is not None else np.empty(0)
+        return float(np.median(gaps.astype(np.int64))) / 86_400 if len(gaps) else None
 
     def _in_headings(
         self, column: int, rows: list[Row], quantity: str | None
@@ -123,12 +162,54 @@ class Statements:
                 if self._is_meant(found, text, row, quantity) and (
                     is_nearest or not re.search(r"\d ?$", text[: found.start])
                 ):
-                    return [found.unit], "its heading"
+                    return [self._with_neighbours(found, text, column, row)], "its heading"
             if (other := _OTHER_UNIT.search(text)) and (
                 other[0] != text or not is_nearest or len(self.headings) > 1
             ):
                 return [other[1]], "its heading"
         return None
+
+    def _with_neighbours(self, found: Mention, text: str, column: int, row: Row) -> str:
+        """A unit may run on into the heading rows above and below its own."""
+        key = min(self.table.keys, default=0)
+        rows = [
+            own
+            for own in self.headings[7::-1]
+            if own is row
+            or own is self.headings[0]
+            or (len(own.cells) > column and (len(own.cells) > 2 or not own.cells[0]))
+        ]
+        rows = [own for own in rows if own is row or re.search(r"\w", own.cell(column))]
+        at = next(k for k, own in enumerate(rows) if own is row)
+        parts, is_doubtful, shown = {at: text}, False, {at: text}
+        for k in (at - 1, at + 1, at + 2):
+            if not 0 <= k < len(rows):
+                continue
+            cell = tidy(rows[k].cell(column))
+            if re.fullmatch(r"\d+[a-z]", cell) and cell != "000s":  # the USGS's column widths
+                continue
+            # The top row names the column, and so may one that has a label of its own.
+            label = rows[k].cell(key) if key != column else ""
+            if qualifiers.may_change_a_unit(cell) and k > 0:
+                parts[k] = shown[k] = cell
+            elif qualifiers.may_change_a_unit(cell):
+                if " " not in found.unit:
+                    is_doubtful, shown[k] = True, cell
+            elif k > 0 and not label and k != at + 2 and not any(mentions(cell)):
+                is_shared = rows[k].cells.count(rows[k].cell(column)) > 1
+                is_open = len(re.findall(r"[(\[]", text)) != len(re.findall(r"[)\]]", text))
+                if is_open or is_shared or is_amount(found.unit):
+                    parts[k] = shown[k] = cell
+        whole = " ".join(parts[k] for k in sorted(parts))
+        start = len(parts[at - 1]) + 1 + found.start if at - 1 in parts else found.start
+        joined = next((own for own in mentions(whole) if own.start <= start < own.end), None)
+        if joined is not None and not is_doubtful:
+            rest = f"{text[: found.start]} {text[found.end :]}"
+            is_alone = len(parts) > 1 and qualifiers.is_harmless(rest)
+            is_alone |= at > 0 and not row.cell(key) and is_amount(found.unit)
+            if not qualifiers.is_partial(joined, whole, True, is_alone):
+                return joined.unit
+        return _Partial.of(found, " ".join(shown[k] for k in sorted(shown)))
 
     def _is_meant(self, found: Mention, text: str, row: Row, quantity: str | None) -> bool:
         """Initials such as ML may as well belong to the name of a site, and m3 may follow m2."""
@@ -137,6 +218,8 @@ class Statements:
         if not found.is_weak or _is_bracketed(found, text):
             return True
         written = text[found.start : found.end].casefold()
+        if quantity and written not in ("in", "l") and qualifiers.bracket_of(found, text):
+            return True
         if found.end < len(text) or written in ("in", "l", "lt", "gal", "cum"):
             return False
         alike = sum(tidy(cell).casefold().endswith(written) for cell in row.cells[:200])
@@ -173,6 +256,10 @@ class Statements:
                 f'where: {{"{name}": "{pick[name]}"}}'
             )
             raise refuse(self.table.sheet.label, None, reason, where=pick)
+        found = next(mentions(text := tidy(units[0])), None) if units else None
+        if found and not (found.is_weak or is_flow(units[0]) or is_depth(units[0])):
+            if not respelt(units[0]):
+                units = [_Partial.of(found, text)]
         return units, f"column '{name}'"
 
     @cached_property
@@ -216,7 +303,9 @@ class Statements:
                     continue
                 if is_depth(own.unit) and not (labelled or subject):
                     continue
-                found.append((line, text, own.unit, subject, labelled))
+                is_partial = qualifiers.is_partial(own, text, False)
+                unit = _Partial.of(own, text) if is_partial else own.unit
+                found.append((line, text, unit, subject, labelled))
         return found
 
     def _in_notes(self, name: str, quantity: str | None) -> tuple[list[str], str] | None:
@@ -243,15 +332,17 @@ class Statements:
 
     @cached_property
     def _area(self) -> str | None:
-        for _, text in self._notes:
-            match = _AREA.search(text)
-            if match and (unit := match[3] or match[1]):
-                written = match[2].rstrip(".,")
-                mark, doubtful, _ = numbers.decimal_evidence([written])
-                size = None if doubtful and "," in written else numbers.parse(written, mark or ".")
-                if size and size > 0:
-                    return f"{size:.10g} {'mi2' if re.search('mi', unit.casefold()) else 'km2'}"
-        return None
+        return stated_area((text for _, text in self._notes), self._decimal_mark)
+
+    def _decimal_mark(self, figure: str) -> str | None:
+        """That of a figure in the notes, such as 1.250, as the table's own numbers show it."""
+        table = self.table
+        cells = (row.cell(c) for row in table.rows[:5000] for c in table.value_columns[:20])
+        if mark := self.decimal or numbers.decimal_evidence(cells)[0]:
+            return mark
+        separator, has_comments = table.sheet.separator, any(r.is_comment for r in table.headings)
+        is_point = "." in figure and (separator != ";" or has_comments)
+        return "." if is_point or separator == "," else None
 
 
 def _is_bracketed(found: Mention, text: str) -> bool:

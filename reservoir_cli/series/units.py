@@ -202,6 +202,13 @@ def is_flow(unit: str) -> bool:
 
 
 @functools.cache
+def is_amount(unit: str) -> bool:
+    """Whether it is a volume or a depth of water, and no rate of one."""
+    target = "m3" if is_flow(unit) else "m" if is_depth(unit) else None
+    return target is not None and not per_period(unit, target).is_rate
+
+
+@functools.cache
 def is_depth(unit: str) -> bool:
     """Whether it is a depth of runoff, such as mm/day or l/s/km2. A level in m is none."""
     return _converts(unit, "m") and _parse(unit)[0][1] not in ("m", "cm", "ft", "km")

@@ -9,7 +9,7 @@ import numpy as np
 
 from reservoir_cli.series.reader import Series
 from reservoir_cli.series.resampling import lengths_in_days
-from reservoir_cli.series.stated import Statement
+from reservoir_cli.series.stated import UNIT_EXAMPLES, Statement
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.units import Conversion, UnitError, factor, is_depth, is_flow, per_period
 from reservoir_cli.spec.document import Key
@@ -24,7 +24,7 @@ def column_conversion(
     """From a column's numbers to the problem's unit."""
     stated, name = series.statements[column], series.names[column]
     unit = spec.unit or _stated_unit(values, spec, series, column, kind)
-    if spec.unit and stated.unit:
+    if spec.unit and stated.unit and not stated.doubt:
         ratio = _size(values, stated.unit, kind, series) / _size(values, spec.unit, kind, series)
         if is_depth(spec.unit) and is_depth(stated.unit):
             ratio = _size(values, stated.unit, DEPTH, series) / _size(values, unit, DEPTH, series)
@@ -79,6 +79,10 @@ def _stated_unit(
         notice(f"{reason}; it is read in {own} (see unit)")
     if stated.unit is None:
         return None
+    if stated.doubt and stated.bare:
+        if is_runoff(stated.bare, kind) or _size(values, stated.bare, kind, series) > 0:
+            remedy = f"set unit, as {UNIT_EXAMPLES}, or write it so in the file"
+            raise refuse(series.label, None, f"{stated.doubt}; {remedy}", name)
     size = _size(values, stated.unit, kind, series)
     is_depth_of_flow = is_runoff(stated.unit, kind)
     if math.isnan(size) and not is_depth_of_flow:

@@ -20,6 +20,7 @@ from reservoir_cli.series.reader import Series, series_of
 from reservoir_cli.series.resampling import whole_periods
 from reservoir_cli.series.sources import Source, TableSource, best_flows, open_source
 from reservoir_cli.series.spellings import mentions, tidy
+from reservoir_cli.series.stated import UNIT_EXAMPLES
 from reservoir_cli.series.survey import MONTHLY, SHOWN
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.units import UnitError, is_depth, is_flow, per_period
@@ -225,6 +226,9 @@ def _may_be_flows(source: Source, column: int) -> bool:
 def _stated_unit(intake: Intake, series: Series) -> str:
     stated, name = series.statements[0], series.names[0]
     name = f"column {name}" if name.isdecimal() else name
+    if stated.doubt:
+        reason = f"{stated.doubt}; add --unit, as {UNIT_EXAMPLES}"
+        raise refuse(series.label, None, reason, name, unit=None)
     if stated.unit is not None and (is_depth(stated.unit) or is_flow(stated.unit)):
         intake.notices.append(f"its unit is {stated.unit}, as {stated.source} states")
         return stated.unit
