@@ -36,6 +36,13 @@ def _section(data: Any, key: str) -> Any:
     return data.get(find_key(data, key)) if isinstance(data, dict) else None
 
 
+def _units_in(data: Any) -> frozenset[str]:
+    """The values of every `unit` key."""
+    parts = data.values() if isinstance(data, dict) else data if isinstance(data, list) else ()
+    unit = _section(data, "unit")
+    return frozenset([unit] if isinstance(unit, str) else []).union(*map(_units_in, parts))
+
+
 def _with(document: Document, settings: Mapping[str, Any]) -> Document:
     for key, value in settings.items():
         if fold(key.partition(".")[0]) not in ("inflows", "evaluation"):
@@ -71,7 +78,9 @@ def define_on_series(
         keys.setdefault("negative", fold(str(_section(own, "negative"))) == "keep" and "keep")
         given = {key: value for key, value in keys.items() if value or key == "missing"}
         data = {"inflows": {"model": "record", "file": str(file), **given}}
-        return define_replay(problem, _with(Document(data, "--inflows", Path()), settings))
+        document = _with(Document(data, "--inflows", Path()), settings)
+        lent = _units_in(own) - _units_in(_with(Document({}, "--set"), settings).data)
+        return define_replay(problem, document, lent_units=lent)
 
     def read_alike(**keys: Any) -> Definition:
         """With the keys that say how the own record is read, as far as they fit this file."""

@@ -25,6 +25,7 @@ class Readings:
     step: str | None = None
     closing: bool = False  # whether each time ends its period
     calendar: str | None = None
+    zone: str | None = None  # as `zones.py` names them, if the dates state one
 
 
 @dataclass(frozen=True)

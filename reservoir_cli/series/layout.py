@@ -30,9 +30,9 @@ from reservoir_cli.series.table import Table, mostly, whole_number
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.undated import counted, undated_table
 from reservoir_cli.series.vocabulary import ENDING, TOTAL, words
+from reservoir_cli.series.zones import zone_of
 
-_UTC = re.compile(r"(\dZ|UTC|GMT|\+00(:?00)?)$")
-_FINER = ("hour", "day", "dekad", "week", "month")
+_FINER = ("hour", "day", "dekad", "week", "month", "water month")
 _MOST_ASIDE = 30  # dated rows in one block of a preamble or a footer
 
 
@@ -242,6 +242,7 @@ def _with_times(table: Table, stamps: Stamps, scheme: Scheme, options: FileOptio
     table = replace(
         table, times=reading.times, step=step, closing=reading.closing, calendar=reading.calendar
     )
+    table = replace(table, zone=zone_of(written(0)))
     return table if step or reading.closing else _shifted(table, written(0))
 
 
@@ -259,7 +260,7 @@ def _unswapped(stamps: Stamps, times: Dates) -> Dates | None:
 
 
 def _shifted(table: Table, first: str) -> Table:
-    """Dates that lie outside the period that they stand for, as their heading or zone shows."""
+    """Dates that lie outside the period that they stand for, as their heading shows."""
     times, day = table.times, np.timedelta64(1, "D")
     assert times is not None
     days = times.astype("datetime64[D]")
@@ -267,10 +268,4 @@ def _shifted(table: Table, first: str) -> Table:
     if ENDING.search(words(heading)):
         is_last_day = ":" not in first and (times == days).all() and (from_date(days)[2] > 1).any()
         return replace(table, times=times + day * is_last_day, closing=True)
-    if _UTC.search(first) and len(times) > 1 and (from_date(days + day)[2] == 1).all():
-        seconds = (times - days).astype(np.int64)
-        if ((seconds > 12 * 3600) & (seconds % 900 == 0)).all():
-            notice = f"'{first}' is taken as a local midnight in UTC, which begins the next month"
-            table.notices.append(f"{table.sheet.label}: {notice}")
-            return replace(table, times=(days + day).astype("datetime64[s]"))
     return table

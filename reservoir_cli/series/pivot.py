@@ -21,6 +21,7 @@ from reservoir_cli.series.spreads import Spread, headed_spread, is_year, unheade
 from reservoir_cli.series.table import whole_number
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.vocabulary import WATER_YEAR, date_part, words
+from reservoir_cli.series.water_years import naming_notice, numbered_from, speaks_of_water_years
 
 _YEAR = re.compile(r"(?:WY ?)?(\d{1,6})(?:\.0|年)?(?:[-/](\d\d|\d{4}))?", re.IGNORECASE)
 _FULL_YEAR = re.compile(r"(?<![\d.,/-])(1[5-9]|2[0-3])\d\d(?![\d/-]|[.,]\d)")
@@ -101,7 +102,25 @@ def _spread_out(sheet: Sheet, top: int, spread: Spread, options: FileOptions) ->
         notice = f"is read as a {layout}; if its columns are separate series, say step: year"
         notice = notice if spread.part in ("month", "dekad") else f"is read as a {layout}"
         sheet = replace(sheet, notices=(*sheet.notices, f"{sheet.label}: {notice}"))
+    if spread.is_counted:
+        entries, first_month, options = _in_water_years(sheet, entries, named, options)
     return _long(sheet, entries, first_month, named, layout, options)
+
+
+def _in_water_years(
+    sheet: Sheet, entries: list[_Entry], heading: str, options: FileOptions
+) -> tuple[list[_Entry], int, FileOptions]:
+    """Months that are counted from 1 as calendar months, the first of these, and the options with
+    the naming of the years."""
+    text = " ".join(" ".join(row.cells) for row in sheet.notes)
+    years = [match for year in {e.year for e in entries} if (match := _YEAR.fullmatch(year))]
+    is_split = any(match[2] for match in years)
+    if not (is_split or date_part(heading) == "water year" or speaks_of_water_years(text)):
+        return entries, 1, options
+    options = replace(options, year_label="start") if is_split else options
+    first, for_start = numbered_from(sheet.label, text, min(int(y[1]) for y in years), options)
+    entries = [replace(entry, month=(entry.month + first - 2) % 12 + 1) for entry in entries]
+    return entries, first, replace(options, year_label="start" if for_start else "end")
 
 
 def _count_years(rows: list[Row], column: int) -> tuple[int, bool]:
@@ -319,7 +338,10 @@ def _years_across(sheet: Sheet, options: FileOptions) -> Sheet | None:
         ]
         layout = f"{ {12: 'month', 36: 'dekad'}.get(count, 'day') }-by-year table"
         sheet = replace(sheet, notes=tuple(r for r in sheet.rows[:300] if r.line <= row.line))
-        return _long(sheet, entries, months[0], "", layout, options)
+        first = months[0]
+        if first == 1 and whole_number(below[0].cell(0)):
+            entries, first, options = _in_water_years(sheet, entries, "", options)
+        return _long(sheet, entries, first, "", layout, options)
     return None
 
 
@@ -344,7 +366,9 @@ def _transposed(sheet: Sheet) -> Sheet | None:
 
 
 def _day_in_year(row: Row, keys: int, heading: str | None) -> tuple[int, int] | None:
-    month = month_named(row.cell(0)) or (heading == "month" and whole_number(row.cell(0)))
+    month = month_named(row.cell(0)) or (
+        heading in ("month", "water month") and whole_number(row.cell(0))
+    )
     if month and month <= 12:
         day = whole_number(row.cell(1)) if keys > 1 else 0
         return month, day if day and day <= 31 else 0
@@ -387,6 +411,9 @@ def _long(
         for y, m, d, h, line, value in kept
     ]
     notices = sheet.notices
+    if entries[0].year.isdecimal() and WATER_YEAR.search(words(heading)):
+        notice = naming_notice(heading, first_month, options)
+        notices += (f"{sheet.label}: {notice}",) * bool(notice)
     if len(kept) < len(dated):
         span, what = (
             f"{rows[0].cells[0]} to {rows[-1].cells[0]}",

@@ -13,6 +13,7 @@ from reservoir_cli.series.dates import DAYS_360, DAYS_365, stretched
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.plausibility import NOT_UNDERSTOOD, spacing_name, step_change
 from reservoir_cli.series.text import refuse
+from reservoir_cli.series.zones import local_starts, within_periods
 
 MAX_PERIODS = 40_000_000
 MODEL_DAY = "day of a 360-day year"
@@ -31,6 +32,7 @@ class Dating:
     step: str | None = None  # where the way that they are written tells it
     closing: bool = False
     calendar: str | None = None
+    zone: str | None = None  # as `zones.py` names them, if the dates state one
 
 
 @dataclass(frozen=True)
@@ -54,18 +56,18 @@ def place(dating: Dating, options: FileOptions, time: Time) -> Placed:
     gaps = np.diff(distinct)
     spacings, counts = np.unique(gaps[gaps > 0], return_counts=True)
     spacing = int(spacings[counts.argmax()]) if len(spacings) else 0
-    notices = []
-    if spacing >= 0.9 * _DAY and set(np.unique(distinct % _DAY).tolist()) == {79_200, 82_800}:
-        times = times + np.timedelta64(2, "h")
-        notices.append(f"{label}: 22:00 and 23:00 are taken as the next local midnight, in UTC")
     if dating.closing:
-        times = times - np.timedelta64(1, "s")
+        times, notices = within_periods(label, times, spacing, options.start)
+    elif dating.calendar == DAYS_360:
+        notices = []
+    else:
+        times, notices = local_starts(label, times, spacing, dating.zone, options.start)
     step = step or options.step or (_step_of(spacing) if spacing else time.step or "day")
     dating = replace(dating, times=times)
     if dating.calendar == DAYS_360 and step in ("hours", "day"):
         return _model_days(dating, max(1, round(_DAY / max(spacing, 1))) if step == "hours" else 1)
     if step in (None, "dekad") and (placed := _parts_of_months(dating, step, spacing)):
-        return placed
+        return replace(placed, notices=notices)
     if step is None and counts.max() >= 0.8 * counts.sum():
         step = next((name for name, days in _EVEN_DAYS.items() if days * _DAY == spacing), None)
         notices += [f"{label}: each row is taken to cover {spacing // _DAY} days"] * bool(step)
@@ -118,7 +120,9 @@ def _evenly(dating: Dating, step: str, spacing: int) -> Placed:
 
 
 def _out_of_step(dating: Dating, astray: Ints, offsets: Ints, spacing: int) -> FaultError:
-    remedy = "to average each day's rates, set step: day and repeats: mean"
+    remedy = (
+        "to sum each day's volumes or average its rates over time, set step: day and repeats: mean"
+    )
     keys = {"step": "day", "repeats": "mean"} if spacing < _DAY else {}
     if change := step_change(dating.times, dating.lines):
         reason = f"{NOT_UNDERSTOOD}: {change.text}; {remedy if keys else 'split the file there'}"

@@ -19,14 +19,19 @@ _HARMLESS = re.compile(
     r"|hourly|daily|weekly|monthly|annual|yearly|diari[oa]|mensu[ae]l|mensal|val|wert|valeur|valor"
 )
 _MULTIPLE = re.compile(
-    r"(?<![^\W\d])(?:mil[lijyh]?[ij]?[oó]+n\w*|mill?[ij]?ard\w*|milj|mil|mio|mln|mld|mn|mia|bn"
-    r"|billions?|thous\w*|hundreds?|tenths?|lakhs?|lacs?|crores?|tausend|tsd|tis|tys|tus(en|ind)"
-    r"|duizend|ezer|bin|ribu|juta|trieu|nghin|тыс\w*|млн|млрд|imp(erial)?)(?![^\W\d])"
+    r"(?<![^\W\d])(?:mil[lijyh]?[ij]?[oó]+n\w*|mill?[ij]?ard\w*|milj|mil|mio|mln|mld|mn|bn"
+    r"|billions?|thous\w*|hundreds?|tenths?|lakhs?|crores?|tausend|tsd|tis|tys|tus(en|ind)"
+    r"|duizend|ezer|ribu|juta|trieu|nghin|тыс\w*|млн|млрд)(?![^\W\d])"
     r"|[百千万萬亿億]$|[백천만억]$|ล้าน"
 )
-_POWER = re.compile(r"[x×*] ?\d|10 ?(?:\^|\*\*|e)|\b1e[+-]?\d|(?<![\w.,-])(?:1[,. ]?|')000s?(?!\d)")
+_POWER = re.compile(
+    r"(?<![a-z])[x×*] ?(?:10+\b|1[,.]0|0\.)|\b10 ?(?:\^|\*\*|e)-?\d|\b1e[+-]?\d"
+    r"|(?<![\w.,-])(?:1[,. ]?|')?000s?(?!\d)|\bin (?:thousands|millions|hundreds)\b"
+)
 _PER = re.compile(r"[\s)\],.(\[]*(?:/|(?:per|pr|par|por|pro|each|every|a)\b)")
-_SPAN = re.compile(r"[\s.·*-]*(?:days?|d|hours?|h|months?|sec\w*|sek\w*|[a-z]+\d? ?\^?-[12])\b")
+_SPAN = re.compile(
+    r"[\s.·*-]*(?:days?|d|hours?|h|months?|se[ck](?:[ou]nd\w*)?|(?:ha|km|mi|m)\d? ?\^?-[12])\b"
+)
 _PLAIN_VOLUMES = ("m3", "ft3", "gal", "L")  # so small that they mostly come with a multiple
 _TOTAL = re.compile(r"\b(totals?|sums?|summed|volumes?)\b")
 _MEAN = r"(?:means?|averages?|avg|medi[oa]|moyen(?:ne)?)"
@@ -52,9 +57,21 @@ def is_multiple(text: str) -> bool:
     return bool(_MULTIPLE.search(text := words(text).strip()) or _POWER.search(text))
 
 
-def may_change_a_unit(text: str) -> bool:
+def may_change(unit: str, text: str) -> bool:
     """Of a heading that may as well be a name."""
-    return is_multiple(text) or bool(re.match(r"[(\[]?(/|per )", words(text)))
+    return _scales(unit, text) or bool(re.match(r"[(\[]?(/|per )", words(text)))
+
+
+def _scales(unit: str, text: str) -> bool:
+    """A rate seldom has a multiple, and a site may be called Thousand Springs."""
+    is_short = len(text.split()) < 2
+    return (
+        bool(_POWER.search(words(text))) if _is_rate(unit) and not is_short else is_multiple(text)
+    )
+
+
+def _is_rate(unit: str) -> bool:
+    return "/" in unit or unit.endswith(("cfs", "MGD", "gpm"))
 
 
 def bracket_of(found: Mention, text: str) -> tuple[int, int] | None:
@@ -82,9 +99,9 @@ def is_partial(found: Mention, text: str, is_heading: bool, is_alone: bool = Fal
             before, after = text[: bracket[0]], text[bracket[1] :]
             around = f"{before} {after}" if is_heading else " ".join(before.split()[-1:])
             is_restated = "1e" in found.unit or " " in found.unit
-            is_scaled = is_multiple(around) and not is_restated
+            is_scaled = _scales(found.unit, around) and not is_restated
             return not is_harmless(inside) or is_scaled or _goes_on(found, after, False)
-    if is_heading and " " not in found.unit and is_multiple(f"{before} {after}"):
+    if is_heading and " " not in found.unit and _scales(found.unit, f"{before} {after}"):
         return True
     is_labelled = bool(UNIT.search(words(before[-40:])))
     return _is_led(found, before, is_heading) or _goes_on(found, after, is_heading or is_labelled)
@@ -100,20 +117,19 @@ def _is_led(found: Mention, before: str, is_heading: bool) -> bool:
     ahead = before[: last.start()]
     # A lone word is a site's name, unless it is as short as "k" and "Mn" are.
     is_no_name = re.search(r"(\bin|[:=,]) ?$", ahead) or (is_heading and last_quantity(ahead))
-    is_short = len(last[1].strip(".-")) <= 2
-    return found.unit.partition("/")[0] in _PLAIN_VOLUMES and bool(
-        is_short or (is_no_name and "/" not in found.unit)
-    )
+    is_short = re.fullmatch(r"[^\W\d]{1,2}[.-]?", last[1])
+    if _is_rate(found.unit):
+        return last[1].strip(".-") in ("k", "K", "M")
+    return found.unit in _PLAIN_VOLUMES and bool(is_short or is_no_name)
 
 
 def _goes_on(found: Mention, after: str, is_strict: bool) -> bool:
     """Whether the words after a unit may make it a rate, or divide it by an area."""
-    is_rate = "/" in found.unit or found.unit.endswith(("cfs", "MGD", "gpm"))
     if _SPAN.match(words(after)):
         return True
     if per := _PER.match(words(after)):
         is_other_unit = per[0].endswith("/") and any(mentions(after[per.end() :][:12]))
-        return not is_other_unit and not (per[0].endswith("a") and is_rate)
+        return not is_other_unit and not (per[0].endswith(("a", " /")) and _is_rate(found.unit))
     clause = re.split(r"[,;(\[]|\. | (?:at|for|from|of|and|-) ", after + " ")[0]
     return is_strict and found.unit in _PLAIN_VOLUMES and not is_harmless(clause)
 

@@ -36,6 +36,8 @@ class Series:
     step: str | None  # one of `resampling.STEPS`
     notices: list[str]
     doubt: Doubt | None = None  # what may explain its gaps, its repeats or its lack of dates
+    times: Dates | None = None  # (rows,) as the file has them
+    closing: bool = False  # whether each time ends its row
 
     def when(self, period: int) -> str:
         if self.edges is None:
@@ -104,6 +106,8 @@ def series_of(source: Source, columns: list[int], time: Time) -> Series:
         step,
         notices,
         doubt,
+        None if found.dating is None else found.dating.times[order],
+        found.dating is not None and found.dating.closing,
     )
 
 

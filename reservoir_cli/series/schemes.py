@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import permutations
 
@@ -20,6 +20,7 @@ from reservoir_cli.series.sheet import Row, Sheet, cells_of
 from reservoir_cli.series.stamps import each, parse_column
 from reservoir_cli.series.table import mostly, whole_number
 from reservoir_cli.series.vocabulary import ENDING, REVISED, ROMAN, WATER_YEAR, date_part, words
+from reservoir_cli.series.water_years import naming_notice, numbered_from
 
 _CLOCK = re.compile(r"(\d\d?:\d\d(:\d\d)?( ?[AP]M)?)( ?[-–] ?\d\d?:\d\d)?", re.IGNORECASE)
 _TWO_YEARS = re.compile(r"(\d{4}) ?[-/–] ?(\d\d|\d{4})")
@@ -50,6 +51,7 @@ class Scheme:
     stamps: Dater
     step: str | None = None
     notice: str | None = None
+    parts: dict[str, int] = field(default_factory=dict)  # where they are guessed
 
 
 def find_scheme(
@@ -65,11 +67,15 @@ def find_scheme(
     if written is not None and not _is_constant(sheet, written):
         return written
     scheme = _named_columns(sheet, sample, named, options, start, notice)
-    if scheme is not None and (_is_regular(sample, scheme.stamps) and "month" in named):
+    has_month = "month" in named or "water month" in named
+    if scheme is not None and has_month and _is_regular(sample, scheme.stamps):
         return scheme
     # One heading that is not known must not leave its part of the date out.
     guessed = _guessed_columns(sample)
     if scheme is None or (guessed is not None and set(guessed.keys) > set(scheme.keys)):
+        if guessed is not None and guessed.parts["year"] == named.get("water year"):
+            parts = {"water year" if p == "year" else p: c for p, c in guessed.parts.items()}
+            return _named_columns(sheet, sample, parts, options, start, notice)
         return guessed or written
     return scheme
 
@@ -279,8 +285,11 @@ def _spanning_years(sample: list[Row], width: int, start: int, notice: str | Non
     return None
 
 
-def _split(parts: dict[str, int], start: int = 1, named_for_start: bool = False) -> Dater:
-    """Dates from the columns in `parts`. The years begin in the month `start`."""
+def _split(
+    parts: dict[str, int], start: int = 1, named_for_start: bool = False, first: int = 1
+) -> Dater:
+    """Dates from the columns in `parts`. The years begin in the month `start`, and the month that
+    is numbered 1 is `first`."""
 
     def stamps(rows: list[Row]) -> Stamps:
         cells = {part: cells_of(rows, column) for part, column in parts.items()}
@@ -297,6 +306,7 @@ def _split(parts: dict[str, int], start: int = 1, named_for_start: bool = False)
             if "dekad" in found:
                 third = found["dekad"] - 3 * (month - 1) * (found["dekad"] > 3)
                 day = np.where((third >= 1) & (third <= 3), 10 * third - 9, 99)
+            month = np.where((month >= 1) & (month <= 12), (month + first - 2) % 12 + 1, month)
             return Stamps.dated(year + (month < start), month, day, seconds, dated, short)
         count = next((found[p] for p in ("week", "dekad", "day of year") if p in found), None)
         if count is None:
@@ -333,6 +343,13 @@ def _named_columns(
     keys, for_start = tuple(parts.values()), options.year_label == "start"
     if len(parts) == 1 and "year" in parts and _says_water_years(sheet, sample[0].line):
         parts = {"water year": parts["year"]}
+    is_counted = "water month" in parts and "month" not in parts
+    if (counted := parts.pop("water month", None)) is not None and is_counted:
+        parts["month"] = counted
+        if "water year" in parts:
+            parts.pop("year", None)
+        elif "year" in parts:
+            parts["water year"] = parts.pop("year")
     water_year = parts.pop("water year", None)
     if "year" in parts:
         start, notice, water_year = 1, None, None
@@ -341,12 +358,25 @@ def _named_columns(
     else:
         parts["year"] = water_year
     if "month" in parts:
+        first = 1
         if water_year is not None:
             start, notice = _first_month(sheet, parts, start, notice)
+            above = [row for row in sheet.rows[:200] if row.line < sample[0].line]
+            if start == 1 and mostly(sample, parts["month"], whole_number):
+                years = each(cells_of(sheet.rows, water_year), _year)
+                text = " ".join(" ".join(row.cells) for row in above)
+                year = int(years[years >= min(1000, years.max())].min())
+                start, for_start = numbered_from(
+                    sheet.label, text, year, options, _first_by_february(sheet, parts)
+                )
+                first, notice = start, None
+            else:
+                named_so = (c for c in cells_of(above, water_year) if date_part(c))
+                notice = notice or naming_notice(next(named_so, "water year"), start, options)
         finer = ("day", "hour", "minute") if "day" in parts else ("dekad",)
         parts = {part: parts[part] for part in ("year", "month", *finer) if part in parts}
         step = None if len(parts) > 2 else "month"
-        return Scheme(keys, _split(parts, start, for_start), step, notice)
+        return Scheme(keys, _split(parts, start, for_start, first), step, notice)
     if "day" in parts and "week" not in parts:
         parts.setdefault("day of year", parts.pop("day"))
     if "dekad" in parts and max(each(cells_of(sample, parts["dekad"]), _part)) > 36:
@@ -357,6 +387,15 @@ def _named_columns(
     if "dekad" in parts or "day of year" in parts:
         return scheme
     return replace(scheme, step="year" if water_year is None else "water year")
+
+
+def _first_by_february(sheet: Sheet, parts: dict[str, int]) -> int | None:
+    """The calendar month that is numbered 1, as the one month without a 30th shows."""
+    if "day" not in parts:
+        return None
+    month, day = (each(cells_of(sheet.rows, parts[part]), _part) for part in ("month", "day"))
+    short = set(range(1, 13)) - set(month[day == 30].tolist())
+    return (2 - short.pop()) % 12 + 1 if len(short) == 1 else None
 
 
 def _says_water_years(sheet: Sheet, line: int) -> bool:
@@ -377,7 +416,7 @@ def _first_month(
     else:
         first = int(month[0]) if len(set(month.tolist())) == 12 else default
     if first == 1:
-        return 1, "its water years begin with month 1, which is taken to be January"
+        return 1, "its water years are taken to begin in January, as its rows do"
     return first, None if len(turns) else notice
 
 
@@ -407,7 +446,7 @@ def _guessed_columns(sample: list[Row]) -> Scheme | None:
                 spacing = np.median(np.abs(np.diff(times))) / np.timedelta64(1, "D")
                 if abs(spacing / days - 1) < 0.1 if days else _goes_round_the_clock(times, spacing):
                     step = {("month",): "month", ("week",): "week", (): "year"}.get(names)
-                    return Scheme(tuple(parts.values()), _split(parts), step)
+                    return Scheme(tuple(parts.values()), _split(parts), step, parts=parts)
     return None
 
 

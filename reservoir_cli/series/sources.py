@@ -87,7 +87,13 @@ class TableSource:
         dating = None
         if table.times is not None:
             dating = Dating(
-                self.label, table.times, lines, table.step, table.closing, table.calendar
+                self.label,
+                table.times,
+                lines,
+                table.step,
+                table.closing,
+                table.calendar,
+                table.zone,
             )
         stated = [self.stated(column) for column in columns]
         return Columns(values, lines, dating, stated, table.notices + notices)
@@ -174,7 +180,9 @@ class ListedSource:
             span = " to ".join(map(str, times[known[[0, -1]]].astype("datetime64[D]")))
             notices.append(f"{self.label}: {self.name(columns[0])}: has values only from {span}")
         lines = np.zeros(len(times[kept]), np.int64)
-        dating = Dating(self.label, times[kept], lines, first.step, first.closing, first.calendar)
+        dating = Dating(
+            self.label, times[kept], lines, first.step, first.closing, first.calendar, first.zone
+        )
         stated = [
             of_entry(self.entries[k], own.unit) for k, own in zip(columns, found, strict=True)
         ]

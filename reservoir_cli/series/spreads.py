@@ -26,6 +26,7 @@ class Spread:
     columns: dict[int, tuple[int, int]]  # the month, and the day or hour; 0 where the row tells it
     is_sure: bool = True  # whether the headings say so in words
     is_headed: bool = True
+    is_counted: bool = False  # whether the columns are only counted from 1, and not named
 
 
 def is_year(months: list[int]) -> bool:
@@ -70,12 +71,15 @@ def headed_spread(row: Row, above: Row | None, wanted: set[str]) -> Spread | Non
         has_years = bool(keys & {"year", "water year"}) or not cells[0]
         has_years |= bool(re.search("year|yr|wy", cells[0].casefold()))
         spans_year = not keys & {"month", "date"}
-        are_months = part == "month" or (not word and (has_years or "day" in keys))
+        are_months = part in ("month", "water month") or (not word and (has_years or "day" in keys))
         if spans_year and are_months and is_year(counts):
-            return Spread("month", {c: (month, 0) for c, month in counted.items()})
+            months = {c: (month, 0) for c, month in counted.items()}
+            return Spread("month", months, is_counted=counts[0] == 1)
         are_dekads = has_years and (not word or part in ("dekad", "day"))
         if spans_year and are_dekads and counts == list(range(1, 37)):
-            return Spread("dekad", _months(list(counted), 1, True), part == "dekad")
+            return Spread(
+                "dekad", _months(list(counted), 1, True), part == "dekad", is_counted=True
+            )
         if counts == list(range(1, 32)):
             return Spread("day", {c: (0, day) for c, day in counted.items()}, part == "day")
         is_timed = part == "hour" or ":" in cells[min(counted)]
@@ -140,7 +144,8 @@ def unheaded_spread(sheet: Sheet, options: FileOptions) -> tuple[int, Spread] | 
             for count, part in ((12, "month"), (36, "dekad")):
                 columns = list(range(column + 1, column + 1 + count))
                 if after == count or (after == count + 1 and _ends_in_total(body, columns)):
-                    spread = Spread(part, _months(columns, first, count == 36), False, False)
+                    months = _months(columns, first, count == 36)
+                    spread = Spread(part, months, False, False, options.start is None)
                     return rows[0][0] - 1, spread
         elif after in (31, 32, 33):
             days = {width - 32 + day: (0, day) for day in range(1, 32)}

@@ -16,7 +16,15 @@ from reservoir_cli.series.spellings import Mention, mentions, respelt, tidy
 from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.units import is_amount, is_depth, is_flow
-from reservoir_cli.series.vocabulary import EXTREME, FLOWS, UNIT, last_quantity, quantity_of, words
+from reservoir_cli.series.vocabulary import (
+    EXTREME,
+    FLOWS,
+    UNIT,
+    date_part,
+    last_quantity,
+    quantity_of,
+    words,
+)
 
 _USGS_CODES = {
     "00060": ("cfs", "flow"), "00061": ("cfs", "flow"), "72137": ("cfs", "flow"),
@@ -150,7 +158,7 @@ class Statements:
         for row in rows:
             is_nearest, text = row is self.headings[0], tidy(row.cell(column))
             # Further up, a row may be a line of the preamble that happens to reach this column.
-            if not is_nearest and len(row.cells) < 3 and row.cells[0] and row.line:
+            if not is_nearest and _is_preamble(row):
                 continue
             if (
                 column
@@ -172,13 +180,7 @@ class Statements:
     def _with_neighbours(self, found: Mention, text: str, column: int, row: Row) -> str:
         """A unit may run on into the heading rows above and below its own."""
         key = min(self.table.keys, default=0)
-        rows = [
-            own
-            for own in self.headings[7::-1]
-            if own is row
-            or own is self.headings[0]
-            or (len(own.cells) > column and (len(own.cells) > 2 or not own.cells[0]))
-        ]
+        rows = [r for r in self.headings[7::-1] if r is self.headings[0] or not _is_preamble(r)]
         rows = [own for own in rows if own is row or re.search(r"\w", own.cell(column))]
         at = next(k for k, own in enumerate(rows) if own is row)
         parts, is_doubtful, shown = {at: text}, False, {at: text}
@@ -190,17 +192,20 @@ class Statements:
                 continue
             # The top row names the column, and so may one that has a label of its own.
             label = rows[k].cell(key) if key != column else ""
-            if qualifiers.may_change_a_unit(cell) and k > 0:
+            if qualifiers.may_change(found.unit, cell) and k > 0:
                 parts[k] = shown[k] = cell
-            elif qualifiers.may_change_a_unit(cell):
+            elif qualifiers.may_change(found.unit, cell):
                 if " " not in found.unit:
                     is_doubtful, shown[k] = True, cell
             elif k > 0 and not label and k != at + 2 and not any(mentions(cell)):
-                is_shared = rows[k].cells.count(rows[k].cell(column)) > 1
+                others = [rows[k].cell(c) for c in self.table.value_columns[:50]]
+                is_shared = others.count(rows[k].cell(column)) > 1
+                are_names = k < at and len(others) > 1 and all(others) and not is_shared
                 is_open = len(re.findall(r"[(\[]", text)) != len(re.findall(r"[)\]]", text))
-                if is_open or is_shared or is_amount(found.unit):
+                if is_open or (is_amount(found.unit) and not are_names):
                     parts[k] = shown[k] = cell
         whole = " ".join(parts[k] for k in sorted(parts))
+        whole = re.sub(r"[)\]] [(\[]?(?=per )", " ", whole)
         start = len(parts[at - 1]) + 1 + found.start if at - 1 in parts else found.start
         joined = next((own for own in mentions(whole) if own.start <= start < own.end), None)
         if joined is not None and not is_doubtful:
@@ -257,9 +262,8 @@ class Statements:
             )
             raise refuse(self.table.sheet.label, None, reason, where=pick)
         found = next(mentions(text := tidy(units[0])), None) if units else None
-        if found and not (found.is_weak or is_flow(units[0]) or is_depth(units[0])):
-            if not respelt(units[0]):
-                units = [_Partial.of(found, text)]
+        if found and not (found.is_weak or respelt(text) or is_flow(text) or is_depth(text)):
+            units = [_Partial.of(found, text)]
         return units, f"column '{name}'"
 
     @cached_property
@@ -343,6 +347,11 @@ class Statements:
         separator, has_comments = table.sheet.separator, any(r.is_comment for r in table.headings)
         is_point = "." in figure and (separator != ";" or has_comments)
         return "." if is_point or separator == "," else None
+
+
+def _is_preamble(row: Row) -> bool:
+    is_short = len(row.cells) < 3 and bool(row.cells[0] and row.line)
+    return is_short and not (len(row.cells) == 2 and date_part(row.cells[0]))
 
 
 def _is_bracketed(found: Mention, text: str) -> bool:

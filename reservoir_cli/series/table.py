@@ -29,6 +29,7 @@ class Table:
     closing: bool = False  # whether each time ends its period, as 24:00 does
     calendar: str | None = None  # a model's, if it is not the true one
     inner_text: list[Row] = field(default_factory=list)  # the rows without data among its own
+    zone: str | None = None  # as `zones.py` names them, if the dates state one
 
     @cached_property
     def widths(self) -> Counter[int]:

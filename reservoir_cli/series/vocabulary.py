@@ -14,10 +14,12 @@ _WATER_YEAR = (
 WATER_YEAR = re.compile(rf"\bwy\b|{_WATER_YEAR}", re.IGNORECASE)
 _DATE_PARTS = {
     "water year": rf"wy|wyear|hy|{_WATER_YEAR}",
+    "water month": r"wm|w.?month|(water|wy|water.?year|hydro(logic(al)?)?).?month"
+    r"|month.of.(the.)?(water.?year|wy)|(mois|mes|mese|miesiac).h?[iy]drolog\w+",
     "year": r"(calendar.?)?years?|yrs?|y|yy(yy)?|jahr|ano|anio|annee|an|anno|aaaa|jaar|ar|aar|rok"
     r"|vuosi|yil|yıl|tahun|год|年份?|년",
     "month": r"months?|mon?|mnth|mnt|mth|mn|mm|monat|mes|mois|mese|maand|maned|manad|mesic|miesiac"
-    r"|kuukausi|ay|bulan|месяц|月份?|월",
+    r"|kuukausi|ay|bulan|месяц|月份?|월|calendar.?month|miesiac.kalendarzowy",
     "week": r"week|wk|woche|kw|semana|semaine|settimana|uke|vecka",
     "dekad": r"de[ck]ade?|dekada|decada|decena|decendio|(ten|10).?da(y|ily)|декада|旬",
     "day of year": r"doy|yday|jday|julian.?day|day.?of.?(water.?)?year|dowy",

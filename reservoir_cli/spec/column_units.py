@@ -9,6 +9,7 @@ import numpy as np
 
 from reservoir_cli.series.reader import Series
 from reservoir_cli.series.resampling import lengths_in_days
+from reservoir_cli.series.spellings import mentions, tidy
 from reservoir_cli.series.stated import UNIT_EXAMPLES, Statement
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.units import Conversion, UnitError, factor, is_depth, is_flow, per_period
@@ -23,6 +24,8 @@ def column_conversion(
 ) -> Conversion:
     """From a column's numbers to the problem's unit."""
     stated, name = series.statements[column], series.names[column]
+    if spec.unit in values.lent_units and _has_own_unit(values, spec, series, column, kind):
+        spec = spec.model_copy(update={"unit": None})
     unit = spec.unit or _stated_unit(values, spec, series, column, kind)
     if spec.unit and stated.unit and not stated.doubt:
         ratio = _size(values, stated.unit, kind, series) / _size(values, spec.unit, kind, series)
@@ -41,6 +44,24 @@ def column_conversion(
         reason = f"has no effect on column '{name}', whose unit is no depth such as mm/day"
         values.report.notice((*key, "area"), reason)
     return values.conversion(unit, kind, (*key, "unit"))
+
+
+def _has_own_unit(
+    values: Values, spec: ColumnSpec, series: Series, column: int, kind: Kind
+) -> bool:
+    """Whether a file overrules the unit that was stated for another. Where both have the very same
+    heading, the problem has already said what that heading means."""
+    stated, name = series.statements[column], series.names[column]
+    if spec.column == name and any(mentions(tidy(name))):
+        return False
+    if stated.rivals or stated.doubt:
+        return spec.unit not in stated.rivals
+    if stated.unit is None or not (is_flow(stated.unit) or is_depth(stated.unit)):
+        return stated.unit is not None and is_flow(stated.unit.partition("/")[0])
+    ratio = _size(values, stated.unit, kind, series) / _size(values, spec.unit, kind, series)
+    scale = values.number(spec.scale, FACTOR, ("scale",)) if spec.scale != 1 else 1.0
+    is_by_hand = scale != 1 and abs(scale / ratio - 1) < 0.11
+    return stated.unit != spec.unit and not is_by_hand
 
 
 def _is_flow(kind: Kind) -> bool:
@@ -79,10 +100,10 @@ def _stated_unit(
         notice(f"{reason}; it is read in {own} (see unit)")
     if stated.unit is None:
         return None
-    if stated.doubt and stated.bare:
-        if is_runoff(stated.bare, kind) or _size(values, stated.bare, kind, series) > 0:
-            remedy = f"set unit, as {UNIT_EXAMPLES}, or write it so in the file"
-            raise refuse(series.label, None, f"{stated.doubt}; {remedy}", name)
+    bare = stated.bare
+    if bare and (is_runoff(bare, kind) or _size(values, bare, kind, series) > 0):
+        remedy = f"set unit, as {UNIT_EXAMPLES}, or write it so in the file"
+        raise refuse(series.label, None, f"{stated.doubt}; {remedy}", name)
     size = _size(values, stated.unit, kind, series)
     is_depth_of_flow = is_runoff(stated.unit, kind)
     if math.isnan(size) and not is_depth_of_flow:

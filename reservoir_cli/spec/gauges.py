@@ -14,6 +14,7 @@ from reservoir_cli.inflows.record import Span
 from reservoir_cli.model.calendar import COMMON_YEAR, Time, step_edges, to_date
 from reservoir_cli.series.cleaning import clean, clipping
 from reservoir_cli.series.columns import Choice, Preferred
+from reservoir_cli.series.gathering import gathered
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.plausibility import NOT_UNDERSTOOD, PERHAPS, running_total
 from reservoir_cli.series.reader import Series, read_series, with_dates
@@ -138,6 +139,8 @@ def _read_group(values: Values, group: list[_Gauge], ranges: dict[str, Any]) -> 
     conversions = [
         column_conversion(values, gauge.spec, series, k, FLOW, key) for k, gauge in enumerate(group)
     ]
+    if not is_forecast:
+        series = gathered(series, options, [own.is_rate for own in conversions])
     report.notices += series.notices
     if is_forecast:  # most periods have none
         amounts, _ = clean(series, replace(options, negative="keep", gaps="keep"))
@@ -245,8 +248,10 @@ def _joined(parts: list[Series]) -> Series:
         [part.period + offset for part, offset in zip(parts, offsets, strict=True)]
     )
     order = np.argsort(period, kind="stable")
+    times = [part.times for part in parts if part.times is not None]
     return replace(
         first,
+        times=np.concatenate(times)[order] if times else None,
         label=" + ".join(part.label for part in parts),
         values=np.concatenate([part.values for part in parts])[order],
         lines=np.concatenate([part.lines for part in parts])[order],

@@ -196,12 +196,17 @@ def _system(
 
 
 def define_replay(
-    base: Problem, document: Document, tables: dict[str, Arrays] | None = None
+    base: Problem,
+    document: Document,
+    tables: dict[str, Arrays] | None = None,
+    lent_units: frozenset[str] = frozenset(),
 ) -> Definition:
-    """The same system under the `inflows`, `evaluation` and `scale` that another document has."""
+    """The same system under the `inflows`, `evaluation` and `scale` that another document has.
+    `lent_units` come from the system's own record, and yield to those that a new file states."""
     report = Report(document)
     files, problem = Files(report, tables), base
     values = Values(report, base.time, base.units, files)
+    values.lent_units = lent_units
     if "evaluation" in document.data:
         spec = report.check(schema.EvaluationSpec, document.data["evaluation"], ("evaluation",))
         problem = replace(problem, sampling=Sampling(**spec.model_dump()))

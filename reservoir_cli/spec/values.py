@@ -30,6 +30,7 @@ class Values(Quantities):
         super().__init__(report, time, units)
         self.files = files
         self.dating: Dating | None = None  # on a dated record
+        self.lent_units: frozenset[str] = frozenset()  # stated for another file than this one
         self._cells = 0
 
     def _faulty(self, key: Key, reason: str) -> Floats:

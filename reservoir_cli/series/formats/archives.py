@@ -19,6 +19,7 @@ MAX_NESTING = 3
 DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, ValueError)
 _STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 _CLUTTER = re.compile(r"(^|/)(\.|__MACOSX/|thumbs\.db)", re.IGNORECASE)
+_YEAR = re.compile(r"(?<!\d)(1[89]|20)\d\d(?!\d)")
 _PAPERWORK = re.compile(
     r"read.?me|licen[cs]e|disclaimer|liesmich|lisez|leeme|leiame|metadata|\.(pdf|md|html?|docx?"
     r"|png|jpe?g)$",
@@ -82,6 +83,12 @@ def _choose(archive: zipfile.ZipFile, label: str, member: str | None) -> str:
         found = [name for name in names if not _PAPERWORK.search(name)] or names
     if not found:
         raise refuse(label, None, "is an empty archive")
+    if len(found) > 1 and len({_YEAR.sub("", name) for name in found}) == 1:
+        reason = (
+            f"holds a file for each year ({min(found)} to {max(found)}); unpack it and list them "
+            "under file in a problem, which joins them, or set member to read only one"
+        )
+        raise refuse(label, None, reason)
     if len(found) > 1:
         largest = max(found, key=lambda name: archive.getinfo(name).file_size)
         reason = f"holds several files; set member to one, and {suggest('', found)}"

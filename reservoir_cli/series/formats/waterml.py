@@ -16,6 +16,7 @@ from reservoir_cli.series.catalogue import Catalogue, Entry, Readings
 from reservoir_cli.series.dates import YEAR_FIRST, read_stamps
 from reservoir_cli.series.stamps import parse_column
 from reservoir_cli.series.text import refuse
+from reservoir_cli.series.zones import zone_of
 
 MAX_DEPTH = 100
 
@@ -49,7 +50,8 @@ def listed(label: str, kind: str, series: list[Written]) -> Catalogue:
         values, _ = numbers.parse_all(own.values, ".")  # a word, such as Ice, stands for no value
         mark = numbers.parse(own.missing, ".")
         values[values == (np.nan if mark is None else mark)] = np.nan
-        return Readings(reading.times, values, closing=own.closing or reading.closing)
+        closing = own.closing or reading.closing
+        return Readings(reading.times, values, closing=closing, zone=zone_of(own.times[0]))
 
     return Catalogue(label, kind, entries, lambda chosen: [read(series[k]) for k in chosen])
 
