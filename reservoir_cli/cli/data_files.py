@@ -92,7 +92,7 @@ def _write_flows(intake: Intake, output: Path | None) -> None:
         raise InputError("\n".join([*map(str, intake.questions), remedy]))
     span, unit = intake.record.whole, intake.sections["units"]["volume"]
     assert span.edges is not None
-    for notice in intake.notices:
+    for notice in intake.notices + intake.reading_notices:
         note(notice)
     with text_output(output) as stream:
         write_csv([{"date": span.edges[:-1], f"inflow ({unit})": span.inflow[:, 0]}], stream)

@@ -49,6 +49,7 @@ class Intake:
     capacity: str | None = None
     questions: list[Fault] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    reading_notices: list[str] = field(default_factory=list)  # that its problem would give
     is_stuck: bool = False  # on a fault that no key settles
     sections: dict[str, Any] = field(default_factory=dict)  # units, time and inflows
     record: Record | None = None
@@ -177,7 +178,8 @@ def _try(intake: Intake) -> None:
     units = {"volume": _volume_unit(unit, intake.capacity)}
     intake.sections = {"units": units, "time": time, "inflows": inflows}
     trial = intake.sections | {"reservoirs": {"reservoir": {"capacity": 0}}}
-    record = define(Document(trial, "reso init", Path())).problem.inflows
+    definition = define(Document(trial, "reso init", Path()))
+    record, intake.reading_notices = definition.problem.inflows, list(definition.notices)
     assert isinstance(record, Record)
     intake.record = record
 

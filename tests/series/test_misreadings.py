@@ -204,6 +204,7 @@ def test_days_that_may_begin_at_a_local_midnight(tmp_path):
     rows = [f"{day - datetime.timedelta(1)}T14:00Z,{day.month}" for day in DAYS]
     text = "\n".join(["time,flow (m3/s)", *rows])
     assert "start: 2001-01-01 moves all rows" in notices(tmp_path, text)
+    assert "midnight" in reso("inflows", tmp_path / "flows.csv", "--csv").err
     assert read(tmp_path, text, start="2001-01-01") == QUARTER
 
 
