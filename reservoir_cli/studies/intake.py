@@ -20,6 +20,7 @@ from reservoir_cli.series.reader import Series, series_of
 from reservoir_cli.series.resampling import whole_periods
 from reservoir_cli.series.sources import Source, TableSource, best_flows, open_source
 from reservoir_cli.series.spellings import mentions, tidy
+from reservoir_cli.series.stated import UNIT_EXAMPLES
 from reservoir_cli.series.survey import MONTHLY, SHOWN
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.units import UnitError, is_depth, is_flow, per_period
@@ -48,6 +49,7 @@ class Intake:
     capacity: str | None = None
     questions: list[Fault] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    reading_notices: list[str] = field(default_factory=list)  # that its problem would give
     is_stuck: bool = False  # on a fault that no key settles
     sections: dict[str, Any] = field(default_factory=dict)  # units, time and inflows
     record: Record | None = None
@@ -176,7 +178,8 @@ def _try(intake: Intake) -> None:
     units = {"volume": _volume_unit(unit, intake.capacity)}
     intake.sections = {"units": units, "time": time, "inflows": inflows}
     trial = intake.sections | {"reservoirs": {"reservoir": {"capacity": 0}}}
-    record = define(Document(trial, "reso init", Path())).problem.inflows
+    definition = define(Document(trial, "reso init", Path()))
+    record, intake.reading_notices = definition.problem.inflows, list(definition.notices)
     assert isinstance(record, Record)
     intake.record = record
 
@@ -225,6 +228,9 @@ def _may_be_flows(source: Source, column: int) -> bool:
 def _stated_unit(intake: Intake, series: Series) -> str:
     stated, name = series.statements[0], series.names[0]
     name = f"column {name}" if name.isdecimal() else name
+    if stated.doubt:
+        reason = f"{stated.doubt}; add --unit, as {UNIT_EXAMPLES}"
+        raise refuse(series.label, None, reason, name, unit=None)
     if stated.unit is not None and (is_depth(stated.unit) or is_flow(stated.unit)):
         intake.notices.append(f"its unit is {stated.unit}, as {stated.source} states")
         return stated.unit
