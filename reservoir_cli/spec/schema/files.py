@@ -35,7 +35,8 @@ class FileSpec(Section):
     year_label: Literal["start", "end"] | None = None
     """Whether a water year is named for the calendar year of its start or of its end."""
     start: str | None = None
-    """The first date of a file that has none, or whose years have two digits."""
+    """The day on which the first row begins: for a file without dates, with years of two digits,
+    with months counted from a water year's start, or with times that are local midnights."""
     step: Literal["day", "week", "dekad", "month", "year"] | None = None
     """The length of a row. Default: what the dates show, or else the problem's step."""
     where: dict[str, str] = Field(default_factory=dict)
