@@ -27,6 +27,7 @@ MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
 )  # fmt: skip
+DAY_SECONDS = 86_400
 COMMON_YEAR = 2001  # it and the next have no leap day
 _LEAP_DAY = np.datetime64("2004-02-29")
 _LENGTHS = {"week": (7.0, 8.0, 9.0), "year": (365.0, 366.0)}

@@ -141,9 +141,10 @@ def _check_repeats(found: _Findings, options: FileOptions, rows: Ints, twice: Bo
     starts = np.cumsum(rows) - rows
     spread = np.abs(series.values - series.values[starts[series.period]])[twice[series.period]]
     differ = bool((spread > 0).any())
-    share = twice.sum() / np.count_nonzero(rows[found.used]) if twice.sum() > 3 else 0.0
     is_crowded = 2 * rows[rows > 2].sum() > rows.sum() > 6  # a file pasted twice is not
-    share = twice.sum() / np.count_nonzero(rows[found.used]) if is_crowded else share
+    share = (
+        twice.sum() / np.count_nonzero(rows[found.used]) if is_crowded or twice.sum() > 3 else 0.0
+    )
     is_odd = options.step is None and (is_crowded or (differ and (share > _MUCH or bool(doubt))))
     extent = f"{share:.0%} of its dates are" if share else f"{series.when(int(twice.argmax()))} is"
     cause = f"{extent} given more than once" + ", with different values" * differ

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reservoir_cli.arrays import Bools, Dates, Ints
-from reservoir_cli.model.calendar import from_date, to_date
+from reservoir_cli.model.calendar import DAY_SECONDS, from_date, to_date
 from reservoir_cli.series.vocabulary import unaccented
 
 _MONTH_NAMES = (
@@ -74,7 +74,6 @@ _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day-first", "month-first", "year-first"
 DAYS_360, DAYS_365 = "360-day", "365-day"
-_DAY = 86_400
 
 
 class Stamp(NamedTuple):
@@ -272,7 +271,7 @@ def read_stamps(stamps: Sequence[Stamp] | Stamps, order: str, near: int | None =
     dates, valid = make_dates(year, month, np.maximum(day, 1))
     valid &= (day > 0) | (day == 0).all()
     clock = numbers[:, 3]
-    closing = bool((clock == _DAY).sum() > (clock == 0).sum())
+    closing = bool((clock == DAY_SECONDS).sum() > (clock == 0).sum())
     if numbers[:, 4].any() and len(np.unique(clock)) > 2:
         clock = clock - (numbers[:, 4] - numbers[0, 4])  # summer time must not look like a gap
     times, calendar = dates.astype("datetime64[s]") + clock.astype("timedelta64[s]"), None
@@ -291,7 +290,9 @@ def stretched(year: Ints, month: Ints, day: Ints, seconds: Ints, days: Ints | in
     """Times in a model's months of so many `days`, each laid over the true month."""
     start = to_date(year, month).astype("datetime64[s]")
     length = (to_date(year, month + 1) - to_date(year, month)).astype(np.int64)
-    return start + (-(-((day - 1) * _DAY + seconds) * length // days)).astype("timedelta64[s]")
+    return start + (-(-((day - 1) * DAY_SECONDS + seconds) * length // days)).astype(
+        "timedelta64[s]"
+    )
 
 
 def make_dates(year: Ints, month: Ints, day: Ints) -> tuple[Dates, Bools]:

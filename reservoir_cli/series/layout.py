@@ -11,6 +11,8 @@ import numpy as np
 from reservoir_cli.arrays import Dates, Ints
 from reservoir_cli.model.calendar import from_date, to_date
 from reservoir_cli.series import numbers
+from reservoir_cli.series.date_parts import is_part, named_parts
+from reservoir_cli.series.daters import Scheme, evenness
 from reservoir_cli.series.dates import (
     DAY_FIRST,
     MONTH_FIRST,
@@ -24,7 +26,7 @@ from reservoir_cli.series.dates import (
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.pivot import unpivot
 from reservoir_cli.series.plausibility import is_in_order
-from reservoir_cli.series.schemes import Scheme, evenness, find_scheme, is_part, named_parts
+from reservoir_cli.series.schemes import find_scheme
 from reservoir_cli.series.sheet import Row, Sheet
 from reservoir_cli.series.table import Table, mostly, whole_number
 from reservoir_cli.series.text import refuse

@@ -7,12 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.model.calendar import from_date, to_date
+from reservoir_cli.model.calendar import DAY_SECONDS, from_date, to_date
 from reservoir_cli.series import numbers
 from reservoir_cli.series.dates import Stamps
 from reservoir_cli.series.stamps import each
 
-_DAY = 86_400
 _FIRST_YEAR, _LAST_YEAR = 1500, 2400
 
 
@@ -34,7 +33,7 @@ def serials(cells: list[str], epoch: str) -> Stamps:
     values = _figures(cells)
     known = values[~np.isnan(values)]
     middle = np.median(np.abs(known)) if len(known) else 0
-    origin, unit, low, high = epoch, _DAY * 1.0, 60.0, 80_000.0
+    origin, unit, low, high = epoch, DAY_SECONDS * 1.0, 60.0, 80_000.0
     if middle > 1e7:
         origin, unit = "1970-01-01", 1e-3 if np.abs(known).max() > 2e10 else 1.0
         low, high = -6e9 / unit, 6e9 / unit

@@ -8,7 +8,14 @@ import numpy as np
 
 from reservoir_cli.arrays import Dates, Ints
 from reservoir_cli.errors import FaultError
-from reservoir_cli.model.calendar import Time, from_date, is_leap_day, step_edges, to_date
+from reservoir_cli.model.calendar import (
+    DAY_SECONDS,
+    Time,
+    from_date,
+    is_leap_day,
+    step_edges,
+    to_date,
+)
 from reservoir_cli.series.dates import DAYS_360, DAYS_365, stretched
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.plausibility import NOT_UNDERSTOOD, spacing_name, step_change
@@ -17,7 +24,6 @@ from reservoir_cli.series.zones import local_starts, within_periods
 
 MAX_PERIODS = 40_000_000
 MODEL_DAY = "day of a 360-day year"
-_DAY = 86_400
 _EVEN_DAYS = {"day": 1, "pentad": 5, "week": 7, "dekad": 10, "fortnight": 14}
 _PARTS_OF_MONTH = {"pentad": (6, 5), "dekad": (3, 10), "half month": (2, 15)}  # count, and days
 
@@ -65,14 +71,20 @@ def place(dating: Dating, options: FileOptions, time: Time) -> Placed:
     step = step or options.step or (_step_of(spacing) if spacing else time.step or "day")
     dating = replace(dating, times=times)
     if dating.calendar == DAYS_360 and step in ("hours", "day"):
-        return _model_days(dating, max(1, round(_DAY / max(spacing, 1))) if step == "hours" else 1)
+        return _model_days(
+            dating, max(1, round(DAY_SECONDS / max(spacing, 1))) if step == "hours" else 1
+        )
     if step in (None, "dekad") and (placed := _parts_of_months(dating, step, spacing)):
         return replace(placed, notices=notices)
     if step is None and counts.max() >= 0.8 * counts.sum():
-        step = next((name for name, days in _EVEN_DAYS.items() if days * _DAY == spacing), None)
-        notices += [f"{label}: each row is taken to cover {spacing // _DAY} days"] * bool(step)
+        step = next(
+            (name for name, days in _EVEN_DAYS.items() if days * DAY_SECONDS == spacing), None
+        )
+        notices += [f"{label}: each row is taken to cover {spacing // DAY_SECONDS} days"] * bool(
+            step
+        )
     if step is None:
-        reason = f"its rows are mostly {spacing / _DAY:g} days apart, which is no known step"
+        reason = f"its rows are mostly {spacing / DAY_SECONDS:g} days apart, which is no known step"
         remedy = "if rows are missing, state the file's step"
         raise refuse(label, None, f"{NOT_UNDERSTOOD}: {reason}; {remedy}")
     placed = _evenly(dating, step, spacing)
@@ -82,7 +94,7 @@ def place(dating: Dating, options: FileOptions, time: Time) -> Placed:
 
 
 def _step_of(seconds: int) -> str | None:
-    days = seconds / _DAY
+    days = seconds / DAY_SECONDS
     if days < 0.9:
         return "hours"
     spans = {"day": (0.9, 1.1), "week": (6.9, 7.1), "month": (27, 32), "year": (359, 367)}
@@ -123,7 +135,7 @@ def _out_of_step(dating: Dating, astray: Ints, offsets: Ints, spacing: int) -> F
     remedy = (
         "to sum each day's volumes or average its rates over time, set step: day and repeats: mean"
     )
-    keys = {"step": "day", "repeats": "mean"} if spacing < _DAY else {}
+    keys = {"step": "day", "repeats": "mean"} if spacing < DAY_SECONDS else {}
     if change := step_change(dating.times, dating.lines):
         reason = f"{NOT_UNDERSTOOD}: {change.text}; {remedy if keys else 'split the file there'}"
         return refuse(dating.label, change.line, reason, **keys)
@@ -145,7 +157,7 @@ def _parts_of_months(dating: Dating, step: str | None, spacing: int) -> Placed |
     days = dating.times.astype("datetime64[D]")
     year, month, day = from_date(days)
     for name, (count, size) in _PARTS_OF_MONTH.items():
-        if step not in (None, name) or (step is None and abs(spacing / _DAY - size) > 1.5):
+        if step not in (None, name) or (step is None and abs(spacing / DAY_SECONDS - size) > 1.5):
             continue
         part = np.minimum((day - 1) // size, count - 1)
         within, is_last = day - size * part, from_date(days + np.timedelta64(1, "D"))[2] == 1
@@ -165,13 +177,13 @@ def _model_days(dating: Dating, per_day: int) -> Placed:
     """Each month's 30 days are laid over the true month, so no water moves between months."""
     year, month, _ = from_date(dating.times.astype("datetime64[D]"))
     start, count = to_date(year, month), 30 * per_day
-    length = (to_date(year, month + 1) - start).astype(np.int64) * _DAY
+    length = (to_date(year, month + 1) - start).astype(np.int64) * DAY_SECONDS
     index = (12 * year + month - 1) * count + (dating.times - start).astype(
         np.int64
     ) * count // length
     period = _near_together(dating, index - index.min())
     months, parts = np.divmod(index.min() + np.arange(period.max() + 2), count)
-    edges = stretched(0 * months, months + 1, 1 + 0 * parts, parts * (_DAY // per_day), 30)
+    edges = stretched(0 * months, months + 1, 1 + 0 * parts, parts * (DAY_SECONDS // per_day), 30)
     notice = (
         f"{dating.label}: its years have 360 days; each month's 30 are spread over the true month"
     )

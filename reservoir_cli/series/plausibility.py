@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.arrays import Dates, Floats, Ints
+from reservoir_cli.model.calendar import DAY_SECONDS
 from reservoir_cli.series import numbers
 from reservoir_cli.series.dates import month_named
 from reservoir_cli.series.sheet import cells_of
@@ -19,7 +20,6 @@ from reservoir_cli.series.vocabulary import STATION, VARIABLE, quantity_of, word
 
 NOT_UNDERSTOOD = "its layout is not understood"
 PERHAPS = "its layout may not be understood"
-_DAY = 86_400
 _RUN = 6  # rows at one spacing that make a step, and no run of gaps
 
 
@@ -37,9 +37,9 @@ class Doubt:
 
 def spacing_name(seconds: int) -> str:
     for name, low, high in (("day", 0.9, 1.1), ("month", 27, 32), ("year", 359, 367)):
-        if low <= seconds / _DAY <= high:
+        if low <= seconds / DAY_SECONDS <= high:
             return f"a {name}"
-    size, name = (_DAY, "day") if seconds > _DAY else (3600, "hour")
+    size, name = (DAY_SECONDS, "day") if seconds > DAY_SECONDS else (3600, "hour")
     size, name = (size, name) if seconds >= 3600 else (60, "minute")
     return "an hour" if seconds == 3600 else f"{seconds / size:g} {name}s"
 
@@ -49,8 +49,8 @@ def step_change(times: Dates, lines: Ints) -> Doubt | None:
     distinct, rows = np.unique(times.astype(np.int64), return_index=True)
     gaps = np.diff(distinct)
     for low, high in ((0.9, 1.1), (8, 11), (27, 32), (359, 367)):  # steps of uneven length
-        within = (gaps >= low * _DAY) & (gaps <= high * _DAY)
-        gaps = np.where(within, round((low + high) / 2 + 0.1) * _DAY, gaps)
+        within = (gaps >= low * DAY_SECONDS) & (gaps <= high * DAY_SECONDS)
+        gaps = np.where(within, round((low + high) / 2 + 0.1) * DAY_SECONDS, gaps)
     starts = np.flatnonzero(np.diff(gaps, prepend=-1))
     starts = starts[np.diff(starts, append=len(gaps)) >= _RUN]
     changes = np.flatnonzero(np.diff(gaps[starts]))
@@ -60,7 +60,9 @@ def step_change(times: Dates, lines: Ints) -> Doubt | None:
     steps = [spacing_name(int(gaps[k])) for k in (before, after)]
     when = np.datetime64(int(distinct[after]), "s").astype("datetime64[D]")
     text = f"its rows are {steps[0]} apart, and from {when} {steps[1]}"
-    return Doubt(text, int(lines[rows[after]]), is_grave=max(gaps[[before, after]]) > 26 * _DAY)
+    return Doubt(
+        text, int(lines[rows[after]]), is_grave=max(gaps[[before, after]]) > 26 * DAY_SECONDS
+    )
 
 
 def stacked_series(table: Table, period: Ints, chosen: list[int]) -> Doubt | None:

@@ -24,6 +24,11 @@ def stated_first_month(text: str) -> int | None:
 def speaks_of_water_years(text: str) -> bool:
     if (first := stated_first_month(text)) is not None:
         return first > 1
+    return names_water_years(text)
+
+
+def names_water_years(text: str) -> bool:
+    """Whether it calls its years water years, and nothing else."""
     return bool(WATER_YEAR.search(text)) and not re.search("calendar", text, re.IGNORECASE)
 
 

@@ -7,13 +7,13 @@ import re
 import numpy as np
 
 from reservoir_cli.arrays import Dates
-from reservoir_cli.model.calendar import from_date
+from reservoir_cli.model.calendar import DAY_SECONDS, from_date
 from reservoir_cli.series.text import refuse
 
 UTC, LOCAL = "UTC", "local"
 _UTC = re.compile(r"(\dZ|UTC|GMT|\+00(:?00)?)$")
 _OFFSET = re.compile(r":\d\d(\.\d+)? ?[+-]\d\d(:?\d\d)?$")
-_HOUR, _DAY = 3600, 86_400
+_HOUR = 3600
 
 Start = tuple[int, int, int] | None
 
@@ -31,16 +31,16 @@ def local_starts(
     clocks = np.unique((times - days).astype(np.int64))
     # Midnights lie from 10:00 on, on a quarter hour, and move only with summer time.
     are_midnights = clocks[0] >= 10 * _HOUR and np.ptp(clocks) <= _HOUR and not (clocks % 900).any()
-    if spacing < 0.9 * _DAY or zone == LOCAL or not are_midnights:
+    if spacing < 0.9 * DAY_SECONDS or zone == LOCAL or not are_midnights:
         return times, []
     following = days + np.timedelta64(1, "D")
     moved, first = following.astype("datetime64[s]"), following.min()
-    stamp, is_long = str(times.min())[:-3].replace("T", " "), spacing >= 27 * _DAY
+    stamp, is_long = str(times.min())[:-3].replace("T", " "), spacing >= 27 * DAY_SECONDS
     if is_long and (from_date(following)[2] > 1).any():
         return times, []
     kept = days.min()
     if is_long:
-        months = 12 if spacing > 300 * _DAY else 1
+        months = 12 if spacing > 300 * DAY_SECONDS else 1
         kept = (first.astype("datetime64[M]") - np.timedelta64(months, "M")).astype("datetime64[D]")
     if (stated := _date(start)) == first:
         return moved, []
@@ -66,9 +66,13 @@ def within_periods(label: str, times: Dates, spacing: int, start: Start) -> tupl
     is the month before."""
     days, second = times.astype("datetime64[D]"), np.timedelta64(1, "s")
     clocks = (times - days).astype(np.int64)
-    if spacing >= 27 * _DAY:
+    if spacing >= 27 * DAY_SECONDS:
         return times - (clocks * (from_date(days)[2] == 1) + 1).astype("timedelta64[s]"), []
-    if not 0.9 * _DAY <= spacing <= 1.1 * _DAY or clocks.min() == 0 or clocks.max() >= 12 * _HOUR:
+    if (
+        not 0.9 * DAY_SECONDS <= spacing <= 1.1 * DAY_SECONDS
+        or clocks.min() == 0
+        or clocks.max() >= 12 * _HOUR
+    ):
         return times - second, []
     first = days.min()
     before = first - np.timedelta64(1, "D")
