@@ -23,22 +23,6 @@ def usual_age(time: Time) -> int:
     return {"day": 0, "week": 6, "month": 30, "year": 365}[time.step or "day"]
 
 
-def seasons_ahead(time: Time, season: int, leads: int) -> Ints:
-    """Of so many periods from this one on, as far as a finite horizon goes."""
-    ahead = season + np.arange(leads)
-    return ahead % time.periods if time.cyclic else ahead[ahead < time.periods]
-
-
-def period_starts(time: Time, scenarios: Scenarios) -> Dates | None:
-    """(n, T), if the scenarios are parts of a dated record."""
-    if scenarios.start is not None:
-        days = time.row_days[scenarios.rows]
-        before = np.rint(np.cumsum(days, axis=1) - days).astype("timedelta64[D]")
-        return np.asarray(scenarios.start[:, None] + before)
-    edges = scenarios.timeline.edges
-    return None if edges is None else np.broadcast_to(edges[:-1], scenarios.rows.shape)
-
-
 @dataclass(frozen=True)
 class Archive:
     time: Time
@@ -75,7 +59,7 @@ class Archive:
         starts = self.starts[k, : self.sizes[1][k]]
         periods = (starts - day).astype(float) / _DAYS[self.time.step or "day"]
         first = int(np.rint(periods[0]))
-        seasons = seasons_ahead(self.time, season, first + len(starts))
+        seasons = self.time.seasons_ahead(season, first + len(starts))
         own = self.flow[k, : self.sizes[0][k]][:, np.maximum(np.arange(len(seasons)) - first, 0)]
         if first > 0 and k > 0 and len(at := np.flatnonzero(self.starts[k - 1] == day)):
             before = np.sort(self.flow[k - 1, : self.sizes[0][k - 1], at[0]], axis=0)
@@ -91,7 +75,7 @@ class Archive:
 
     def issues_for(self, scenarios: Scenarios, max_age: int) -> tuple[Ints, Dates]:
         """(n, T) twice: each decision's issue, and the day that its inflow is taken from."""
-        days = period_starts(self.time, scenarios)
+        days = scenarios.period_starts(self.time)
         assert days is not None
         if scenarios.source is not None:
             days = np.take_along_axis(days, scenarios.source, axis=1)

@@ -19,7 +19,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.errors import UnfitError
 from reservoir_cli.inflows.chains import reach_of
-from reservoir_cli.inflows.ensembles import Forecaster, seasons_ahead
+from reservoir_cli.inflows.ensembles import Forecaster
 from reservoir_cli.inflows.fitting import at_mean_length, season_pools
 from reservoir_cli.inflows.scores import place_among, rank_scores
 from reservoir_cli.inflows.streams import FORECAST
@@ -110,7 +110,7 @@ class Climate:
 
         def issue(t: int) -> list[Floats | None]:
             leads = self.leads if skill is None else min(self.leads, score.shape[1] - t)
-            seasons = seasons_ahead(self.time, int(scenarios.timeline.season[t]), leads)
+            seasons = self.time.seasons_ahead(int(scenarios.timeline.season[t]), leads)
             leads, found = len(seasons), list[Floats | None]()
             past, r, rest = (
                 self.news(int(seasons[0]), leads, self.reach * (skill is not None)),

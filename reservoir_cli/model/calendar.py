@@ -71,6 +71,12 @@ def step_edges(step: str, first: Dates | np.datetime64, count: int) -> Dates:
     return to_date(year, month + index * (12 if step == "year" else 1), day)
 
 
+def starts_of(first: Dates, days: Floats) -> Dates:
+    """(n, T): where consecutive periods of so many `days` (n or 1, T) start, from each `first`."""
+    before = np.rint(np.cumsum(days, axis=1) - days).astype("timedelta64[D]")
+    return np.asarray(first[:, None] + before)
+
+
 @dataclass(frozen=True)
 class Timeline:
     """The periods of a simulation."""
@@ -228,6 +234,37 @@ class Time:
     def season_before(self, season: int) -> int:
         """The first period of a finite horizon stands in for the one before it."""
         return (season - 1) % self.periods if self.cyclic else max(season - 1, 0)
+
+    def seasons_ahead(self, season: int, count: int) -> Ints:
+        """Of so many periods from this one on, as far as a finite horizon goes."""
+        ahead = season + np.arange(count)
+        return ahead % self.periods if self.cyclic else ahead[ahead < self.periods]
+
+    def timeline_ahead(self, season: int, row: int, start: np.datetime64, count: int) -> Timeline:
+        """Of so many periods from the one that has this season, row and first day."""
+        assert self.step is not None
+        edges, seasons = step_edges(self.step, start, count), self.seasons_ahead(season, count)
+        if self.cyclic:
+            every = self.edges(
+                int(self.water_year(np.array([start]))[0]), count // self.periods + 2
+            )
+            edges = every[every >= start][: count + 1] if start in every else edges
+            seasons = self.dated(edges).season
+        rows = self.own_rows(self.rows_of(seasons, edges), edges[:-1])
+        seasons[0], rows[0] = season, row
+        return Timeline(seasons, rows[None], np.full(len(rows), -1), edges)
+
+    def edges_around(self, times: Dates, own: Dates | None) -> Dates:
+        """Of periods that hold these times. Weeks go on from a record's `own`."""
+        year = replace(self, periods=self.per_year or 1, cyclic=True)
+        first, last = year.water_year(
+            np.array([times.min(), times.max()], "datetime64[D]")
+        ).tolist()
+        edges = year.edges(first - 1, last - first + 4)
+        if self.step != "week" or own is None or (np.diff(own).astype(int) != 7).any():
+            return edges
+        weeks = np.arange(*((edges[[0, -1]] - own[0]).astype(int) // 7))
+        return np.asarray(own[0] + (7 * weeks).astype("timedelta64[D]"))
 
     def row_before(self, row: int, start: np.datetime64 | None = None) -> int:
         """The row of the period before this one, at its true length if this one's first day is

@@ -9,7 +9,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Dates, Floats, Ints, fingerprint
-from reservoir_cli.model.calendar import Time, Timeline
+from reservoir_cli.model.calendar import Time, Timeline, starts_of
 
 BATCH_CELLS = 100_000  # periods times reservoirs in a batch, unless one scenario is longer
 _BY_SCENARIO = ("inflow", "weight", "state", "pattern", "final_state", "forecast", "start")
@@ -65,6 +65,13 @@ class Scenarios:
             line = replace(line, row=line.row[index])
         return replace(self, timeline=line, **parts)
 
+    def period_starts(self, time: Time) -> Dates | None:
+        """(n, T), if these are parts of a dated record."""
+        if self.start is not None:
+            return starts_of(self.start, time.row_days[self.rows])
+        edges = self.timeline.edges
+        return None if edges is None else np.broadcast_to(edges[:-1], self.rows.shape)
+
     def scaled(self, factor: Floats) -> Scenarios:
         """With each period's inflow and forecast times its `factor` (n, T). Losses stay."""
         inflow = np.where(self.inflow > 0, self.inflow * factor[..., None], self.inflow)
@@ -80,7 +87,7 @@ class Scenarios:
             if (value := getattr(self, name)) is not None
         }
         parts["inflow"] = self.inflow[own] * (stretch / stretch[own])[..., None]
-        return replace(self, timeline=self.timeline, source=source, **parts)
+        return replace(self, source=source, **parts)
 
     @staticmethod
     def joined(batches: Sequence[Scenarios]) -> Scenarios:

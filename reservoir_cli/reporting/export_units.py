@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from reservoir_cli.arrays import Dates, Floats
 from reservoir_cli.errors import InputError
 from reservoir_cli.inflows.record import Record
-from reservoir_cli.model.calendar import step_edges
+from reservoir_cli.model.calendar import starts_of, step_edges
 from reservoir_cli.reporting.columns import Columns
 from reservoir_cli.reporting.summaries import with_unit
 from reservoir_cli.series.units import UnitError, factor, is_flow, per_period
@@ -73,8 +73,7 @@ class ExportUnits:
         if "start" not in self.result.trace_names():
             return None
         start = self.result.trace("start", scenarios).astype("datetime64[D]")
-        days = self.days_of(scenarios).astype(np.int64)
-        return np.asarray(start[:, None] + (np.cumsum(days, axis=1) - days))
+        return starts_of(start, self.days_of(scenarios))
 
     def days_of(self, scenarios: slice | NDArray[Any]) -> Floats:
         return self.days[scenarios] if len(self.days) > 1 else self.days

@@ -49,17 +49,6 @@ def _paths(values: Values, spec: EnsembleSpec, key: Key) -> list[Path]:
     return found if report.is_sound(*key) else []
 
 
-def _edges(time: Time, own: Dates | None, times: Dates) -> Dates:
-    """Of periods that hold these times. Weeks go on from a record's `own`."""
-    year = replace(time, periods=time.per_year or 1, cyclic=True)
-    first, last = year.water_year(np.array([times.min(), times.max()], "datetime64[D]")).tolist()
-    edges = year.edges(first - 1, last - first + 4)
-    if time.step != "week" or own is None or (np.diff(own).astype(int) != 7).any():
-        return edges
-    weeks = np.arange(*((edges[[0, -1]] - own[0]).astype(int) // 7))
-    return np.asarray(own[0] + (7 * weeks).astype("timedelta64[D]"))
-
-
 def _conversion(
     values: Values, spec: EnsembleSpec, entries: Entries, usual: str | None, key: Key
 ) -> Conversion:
@@ -134,7 +123,7 @@ def read_archive(
             if not report.is_sound(*place) or not len(entries.valid):
                 continue
             report.notices += entries.notices[: 3 * (len(issues) == 0)]
-            bounds, closing = _edges(time, edges, entries.valid), spec.stamps == "end"
+            bounds, closing = time.edges_around(entries.valid, edges), spec.stamps == "end"
             for issue in issues_of(entries, conversion, options, time.step, bounds, closing):
                 if issue.flow.min() < 0 and spec.negative == "refuse":
                     reason = "has a flow below zero; set negative to clip, or to keep for losses"

@@ -10,7 +10,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import InputError
-from reservoir_cli.inflows.ensembles import Archive, seasons_ahead, usual_age
+from reservoir_cli.inflows.ensembles import Archive, usual_age
 from reservoir_cli.inflows.fitting import at_mean_length
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.spec.checking import Report
@@ -141,7 +141,7 @@ def check_size(
     length = min(len(middle), past.shape[1])
     runs = np.lib.stride_tricks.sliding_window_view(past, length, axis=1)
     most, least = runs.min(axis=-1).max(axis=(0, 1)), runs.max(axis=-1).min(axis=(0, 1))
-    usual = problem.inflows.normal[seasons_ahead(time, season, len(middle))].mean(axis=0)
+    usual = problem.inflows.normal[time.seasons_ahead(season, len(middle))].mean(axis=0)
     unit = f" {problem.units.volume}".rstrip() + f" a {time.step}"
     for i in np.flatnonzero(problem.inflows.sites & (usual > 0)):
         low, high, name = middle[:, i].min(), middle[:, i].max(), problem.names[i]

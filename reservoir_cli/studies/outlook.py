@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from reservoir_cli.arrays import Bools, Dates, Floats, Ints
+from reservoir_cli.arrays import Bools, Floats, Ints
 from reservoir_cli.evaluation.metrics import SHORT, VIOLATED
 from reservoir_cli.evaluation.objectives import period_figures
 from reservoir_cli.evaluation.policy import Observation, Policy
 from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.evaluation.trace import Flows, Trace
-from reservoir_cli.inflows.ensembles import seasons_ahead
 from reservoir_cli.inflows.markov import Markov
-from reservoir_cli.model.calendar import Time, Timeline, step_edges
+from reservoir_cli.model.calendar import Timeline
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import Problem, Quantity
 from reservoir_cli.model.scenarios import Scenarios
@@ -26,21 +25,6 @@ QUANTILES = {"min": 0, "5%": 0.05, "25%": 0.25, "50%": 0.5, "75%": 0.75, "95%": 
 # A limit's name; the kind of quantity and the place that it is on, if a figure can show it; its
 # value by period; and where it is passed (members, periods).
 Limit = tuple[str, tuple[str, str] | None, Floats | None, Bools]
-
-
-def _calendar(
-    time: Time, seen: Observation, start: np.datetime64, leads: int
-) -> tuple[Dates, Ints, Ints]:
-    """The periods' bounds, seasons and rows."""
-    assert time.step is not None
-    edges, seasons = step_edges(time.step, start, leads), seasons_ahead(time, seen.season, leads)
-    if time.cyclic:
-        every = time.edges(int(time.water_year(np.array([start]))[0]), leads // time.periods + 2)
-        edges = every[every >= start][: leads + 1] if start in every else edges
-        seasons = time.dated(edges).season
-    rows = time.own_rows(time.rows_of(seasons, edges), edges[:-1])
-    seasons[0], rows[0] = seen.season, seen.row[0]
-    return edges, seasons, rows
 
 
 def _simulate(
@@ -129,8 +113,8 @@ def outlook(
     problem: Problem, policy: Policy, seen: Observation, members: Floats, start: np.datetime64
 ) -> dict[str, Any]:
     """`members` (members, leads, reservoirs) begin with the period that starts on `start`."""
-    edges, seasons, rows = _calendar(problem.time, seen, start, members.shape[1])
-    line = Timeline(seasons, rows[None], np.full(len(rows), -1), edges)
+    line = problem.time.timeline_ahead(seen.season, int(seen.row[0]), start, members.shape[1])
+    assert line.edges is not None
     trace = _simulate(problem, policy, seen, members, line)
     flows = trace.flows
 
@@ -144,7 +128,7 @@ def outlook(
     shortage = np.maximum(trace.demand(problem) - flows.supply, 0.0)
     return {
         "members": len(members),
-        "dates": edges[:-1].astype(str),
+        "dates": line.edges[:-1].astype(str),
         "reservoirs": {
             problem.names[i]: {
                 name: spread(part[..., i])

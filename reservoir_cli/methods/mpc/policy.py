@@ -15,7 +15,7 @@ from reservoir_cli.engines.dp.moves import held_back
 from reservoir_cli.engines.dp.planner import finest_levels
 from reservoir_cli.engines.lp.cuts.passes import Risk
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
-from reservoir_cli.inflows.ensembles import Archive, Forecaster, seasons_ahead, usual_age
+from reservoir_cli.inflows.ensembles import Archive, Forecaster, usual_age
 from reservoir_cli.inflows.synthetic_ensembles import Climate, perfect
 from reservoir_cli.methods.mpc.branches import Branches, branch
 from reservoir_cli.methods.mpc.by_program import ByProgram
@@ -120,7 +120,7 @@ class MpcPolicy(Policy):
             members = self._past_years(seen)
         if members is None:
             return None
-        seasons = seasons_ahead(self.problem.time, seen.season, min(members.shape[1], self.periods))
+        seasons = self.problem.time.seasons_ahead(seen.season, min(members.shape[1], self.periods))
         if len(seasons) <= self.engine.has_root and not self.engine.decides_alone(seasons):
             return None
         members = members[:, : len(seasons)].copy()
