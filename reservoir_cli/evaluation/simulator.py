@@ -77,15 +77,18 @@ class Simulator:
         t: int,
         initial: tuple[Floats, Floats] | None = None,
     ) -> None:
-        decision, earned = policy.decide(seen), trace.total.copy()
+        decision = policy.decide(seen)
+        if (cuts := self._cuts_for(policy)) is None:
+            self._follow(policy, decision, trace, t, None, initial)
+            return
+        earned = trace.total.copy()
 
         def run(targets: Decision) -> None:
             trace.total[:] = earned
             self._follow(policy, targets, trace, t, None, initial)
 
         run(decision)
-        if cuts := self._cuts_for(policy):
-            cuts.amend(decision, trace, t, run)
+        cuts.amend(decision, trace, t, run)
 
     def _observe(self, trace: Trace, rows: Ints, t: int) -> Observation:
         """Copies and slices that end at the present, so that nothing later can be seen."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,7 @@ class Changer:
         # A part year goes with the whole one beside it, and a short horizon is one year.
         self.year = np.maximum(np.maximum.accumulate(year), 0)
         self.whole = year >= 0 if self.years else np.ones(len(year), bool)
+        self._power = cache(self._find_power)  # a grid asks for the same few again and again
 
     def _totals(self, scenarios: Scenarios) -> Floats:
         """(n, years)"""
@@ -81,7 +82,7 @@ class Changer:
             )
         return None
 
-    def _power(self, factor: float) -> tuple[float, float, float] | None:
+    def _find_power(self, factor: float) -> tuple[float, float, float] | None:
         """Years become gain * largest * (total / largest) ** power, which keeps their mean and
         takes none below zero. Returns those three."""
         totals, weight = self._all_totals
@@ -123,7 +124,7 @@ class Changer:
         spread = self._power(change.variability) if change.variability != 1 else None
 
         def batch(first: int, last: int) -> Scenarios:
-            scenarios = self.original.batch(first, last)
+            scenarios = unchanged = self.original.batch(first, last)
             factor = np.full(scenarios.inflow.shape[:2], change.mean)
             if spread is not None:
                 shares = self._totals(scenarios) / spread[2]
@@ -133,7 +134,7 @@ class Changer:
             scenarios = scenarios.scaled(factor)
             if not change.drought:
                 return scenarios
-            source = self._longer(self.original.batch(first, last), change.drought)
+            source = self._longer(unchanged, change.drought)
             return scenarios.rearranged(source, self.time.row_stretch[scenarios.rows])
 
         return replace(self.original, batch=batch)

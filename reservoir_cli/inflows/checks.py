@@ -134,9 +134,9 @@ def check_fit(model: Par) -> Check:
         flow = _years(time, drawn.batch(first * each, (first + count) * each), model, count)
         statistics.append(_statistics(time, flow))
         curves.append(_curves(time, flow))
-    comparisons = []
+    comparisons, recorded = [], _statistics(time, own)
     for k in range(own.shape[1]):
-        for (name, kind), observed in _statistics(time, own).items():
+        for (name, kind), observed in recorded.items():
             if k < sites or kind != "correlation":
                 sample = np.concatenate([part[name, kind][:, k] for part in statistics])
                 found = [observed[0, k], *np.quantile(sample, [0.5, *RANGE])]
