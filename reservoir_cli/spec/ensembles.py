@@ -7,6 +7,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from reservoir_cli.spec.files import Arrays, folder_of, locate
 from reservoir_cli.spec.quantities import FACTOR, NET_FLOW
 from reservoir_cli.spec.schema.inflows import EnsembleSpec
 from reservoir_cli.spec.values import Values
+
+if TYPE_CHECKING:
+    from reservoir_cli.series.ensembles.issues import Issue
 
 MAX_FILES, MAX_FLOWS = 50_000, 50_000_000
 _UNUSED = {"area", "year_label", "start", "gaps", "repeats"}
@@ -70,6 +74,38 @@ def _conversion(
     return values.conversion(spec.unit or (own and stated) or usual, NET_FLOW, (*key, "unit"))
 
 
+def _with_issue(
+    values: Values, entries: Entries, path: Path, today: np.datetime64 | None
+) -> Entries:
+    """Only today's file may leave its date of issue out."""
+    if entries.issued is not None:
+        return entries
+    if today is None or not len(entries.valid):
+        reason = "does not say when it was issued; add a column issued, or name it by date"
+        raise refuse(path, None, reason)
+    # It is no later than its first date, or than today if that is the next period's.
+    first, slack = entries.valid.min(), np.timedelta64(usual_age(values.time) + 2, "D")
+    issued = min(first, today) if first < today + slack else first
+    values.report.notices.append(
+        f"{path} gives no date of issue, so that is taken as {str(issued)[:10]}"
+    )
+    return replace(entries, issued=np.full(len(entries.valid), issued, "M8[s]"))
+
+
+def _remark_on_gaps(
+    values: Values, issues: Mapping[np.datetime64, Issue], today: np.datetime64 | None, key: Key
+) -> None:
+    """Of all issues, or of the one that serves `today`."""
+    days = sorted(issues)
+    days = days if today is None else [day for day in days if day <= today][-1:]
+    if broken := [day for day in days if issues[day].has_gaps]:
+        several = f"{len(broken):,} issues from {broken[0]} on have"
+        which = f"the issue of {broken[0]} has" if len(broken) == 1 else several
+        values.report.notice(
+            key, f"{which} gaps; short ones are filled, and a long one ends the forecast"
+        )
+
+
 def read_archive(
     values: Values,
     specs: Mapping[int, tuple[str, EnsembleSpec]],
@@ -102,17 +138,7 @@ def read_archive(
         scale = values.number(spec.scale, FACTOR, (*place, "scale"))
         for path in paths[i]:
             entries = read_entries(path, replace(layout, is_strict=not is_today), options)
-            if entries.issued is None and today is not None and len(entries.valid):
-                # It is no later than its first date, or than today if that is the next period's.
-                first, slack = entries.valid.min(), np.timedelta64(usual_age(time) + 2, "D")
-                issued = min(first, today) if first < today + slack else first
-                entries = replace(entries, issued=np.full(len(entries.valid), issued, "M8[s]"))
-                report.notices.append(
-                    f"{path} gives no date of issue, so that is taken as {str(issued)[:10]}"
-                )
-            if entries.issued is None:
-                reason = "does not say when it was issued; add a column issued, or name it by date"
-                raise refuse(path, None, reason)
+            entries = _with_issue(values, entries, path, today)
             usual = (usual_labels or {}).get(i)
             if usual and entries.site and plain(entries.site) != plain(usual):
                 raise refuse(
@@ -139,17 +165,7 @@ def read_archive(
                     raise refuse(path, None, f"the forecasts pass the limit of {MAX_FLOWS:,} flows")
         if not issues and report.is_sound(*place):
             report.add(place, f"has no forecast that covers a whole {time.step}")
-        days = sorted(issues)
-        days = [day for day in days if day <= today][-1:] if today is not None else days
-        if broken := [day for day in days if issues[day].has_gaps]:
-            which = (
-                f"the issue of {broken[0]} has"
-                if len(broken) == 1
-                else f"{len(broken):,} issues from {broken[0]} on have"
-            )
-            report.notice(
-                place, f"{which} gaps; short ones are filled, and a long one ends the forecast"
-            )
+        _remark_on_gaps(values, issues, today, place)
         by_site.append(issues)
     if not report.is_sound(*key):
         return None
@@ -159,11 +175,13 @@ def read_archive(
 
 def stated_in(arrays: Arrays | None) -> dict[int, tuple[str | None, str | None]]:
     """By reservoir, the unit and the name of the site that the archive's files gave."""
-    found = json.loads(arrays["stated"].tobytes()) if arrays and "stated" in arrays else {}
+    found = json.loads(arrays["stated"].tobytes()) if arrays else {}
     return {int(i): (unit, site) for i, (unit, site) in found.items()}
 
 
-def _joined(values: Values, by_site: list[dict], sites: np.ndarray, key: Key) -> Arrays | None:
+def _joined(
+    values: Values, by_site: list[dict[np.datetime64, Issue]], sites: np.ndarray, key: Key
+) -> Arrays | None:
     """The issues, periods and members that all sites have. Members go by name, or else in order."""
     report, found, is_cut = values.report, {}, False
     for day in sorted(set.intersection(*map(set, by_site))):
