@@ -88,13 +88,18 @@ def chain_note(problem: Problem, options: ChainOptions) -> tuple[str, ...]:
 def make_chain(problem: Problem, options: ChainOptions, context: Context) -> Markov:
     if isinstance(problem.inflows, Markov):
         return problem.inflows
+    return chain_from(problem, options, training_for(problem, context))
+
+
+def training_for(problem: Problem, context: Context) -> Scenarios:
+    """What a model is fitted to."""
     years = record_years(problem)
     if years is not None and years < _FEW_YEARS and not problem.inflows.is_certain:
         context.notice(
             f"{years} years of record are few to learn from, so the fitted probabilities are "
             "rough, and may lack the river's worst droughts and floods"
         )
-    return chain_from(problem, options, problem.inflows.training(context.seed, TRAINING_YEARS))
+    return problem.inflows.training(context.seed, TRAINING_YEARS)
 
 
 def chain_from(problem: Problem, options: ChainOptions, training: Scenarios) -> Markov:

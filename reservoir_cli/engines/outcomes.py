@@ -15,14 +15,15 @@ from reservoir_cli.model.stakes import planning_discounts
 
 @dataclass(frozen=True)
 class Outcomes:
-    """An outcome is a pattern with the probabilities of the next state. States that share both, as
-    all do in a fitted model, share the work. Outcomes are sorted by pattern."""
+    """An outcome is a pattern with its row and the probabilities of the next state. States that
+    share these, as all do in a fitted model, share the work. Outcomes are sorted by pattern."""
 
     inflow: Floats  # (patterns, reservoirs)
     probability: Floats  # (states, patterns)
     index: Ints  # (states, patterns) the outcome of each pair
     pattern: Ints  # (outcomes,)
     following: Floats  # (outcomes, next states), discounted
+    row: Ints  # (outcomes,) of the problem's tables
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -53,12 +54,13 @@ def outcomes_of(problem: Problem, chain: Markov) -> list[Outcomes]:
         if t == 0 or (transition.strides[0] and (transition[t] != transition[t - 1]).any()):
             # A fitted model's transitions are one table, seen from every season and state.
             own = transition[t] if transition.strides[1] else transition[t, :1]
-            label = np.broadcast_to(np.arange(patterns)[:, None], (len(own), patterns, 1))
-            pairs = np.concatenate([label, own], axis=2).reshape(-1, states + 1)
+            state, pattern = np.indices(own.shape[:2])
+            pairs = np.dstack([pattern, own, chain.row_of(0, state, pattern)])
+            pairs = pairs.reshape(-1, states + 2)
             distinct, index = np.unique(pairs, axis=0, return_inverse=True)
             index, following = np.resize(index, (states, patterns)), {}
         if discounts[t] not in following:
-            following[discounts[t]] = discounts[t] * distinct[:, 1:]
+            following[discounts[t]] = discounts[t] * distinct[:, 1:-1]
         found.append(
             Outcomes(
                 np.ascontiguousarray(chain.inflow[t]),
@@ -66,6 +68,7 @@ def outcomes_of(problem: Problem, chain: Markov) -> list[Outcomes]:
                 index,
                 distinct[:, 0].astype(np.int64),
                 following[discounts[t]],
+                t + distinct[:, -1].astype(np.int64),
             )
         )
     return found

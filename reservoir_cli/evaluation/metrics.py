@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.evaluation import dispatch
 from reservoir_cli.evaluation.distribution import Distribution
 from reservoir_cli.evaluation.objectives import Objectives
 from reservoir_cli.evaluation.terms import describe, unweighted
@@ -69,6 +70,7 @@ class Metrics:
         # A horizon shorter than a year counts as one.
         self.year = timeline.year if self.whole_years else np.zeros(self.length, np.int64)
         self.sums: dict[str, Any] = defaultdict(float)
+        self.power: dict[str, Any] = defaultdict(float)
         self.totals, self.annual, self.energy = Distribution(), Distribution(), Distribution()
         self.stated, self.count = Objectives(problem, timeline), 0
 
@@ -97,6 +99,9 @@ class Metrics:
             self.annual.add(np.add.reduceat(by_period, starts, axis=1), weight)
         if flows.system_energy.size:
             self.energy.add(trace.net_energy(problem)[..., None], weight)
+        if trace.dispatch is not None:
+            for name, total in dispatch.totals(trace.dispatch, weight).items():
+                self.power[name] += total
         if problem.demands:
             demand = np.ascontiguousarray(trace.demand(problem))
             sums["failures"] += count_failures(flows.supply, demand, self.year, weight.copy())
@@ -138,7 +143,7 @@ class Metrics:
         found["terms"] = {
             t.name: float(v) for t, v in zip(problem.terms, sums["terms"], strict=True)
         }
-        if any(reservoir.terminal_value for reservoir in problem.reservoirs):
+        if problem.end_values:
             found["terms"]["terminal value"] = sums["terminal"]
         stated, terms = (
             self.stated.summary(),
@@ -154,6 +159,8 @@ class Metrics:
             for i in problem.listed or range(problem.size)
         }
         self._add_works(found)
+        if problem.power is not None:
+            found["power"] = dispatch.summary(problem.power, self.power, self.length)
         return found
 
     def _add_works(self, found: dict[str, Any]) -> None:

@@ -54,7 +54,7 @@ class Simulator:
             value = problem.terminal_values(trace.flows.storage[:, -1], probabilities.shape[1])
             trace.terminal[:] = problem.time.discount**length * (probabilities * value).sum(axis=1)
             trace.total[:] += trace.terminal
-        return trace
+        return trace.dispatched(problem)
 
     def once(self, policy: Policy, seen: Observation, inflow: Floats) -> Flows:
         """One period from the situations seen, under these inflows (n, reservoirs)."""

@@ -42,7 +42,9 @@ def unweighted(problem: Problem, trace: Trace) -> Floats:
     rows, totals = trace.scenarios.timeline.row, np.zeros(len(problem.terms))
     for k, term in enumerate(problem.terms):
         amount, function = _quantity(problem, trace, term), term.function
-        if isinstance(function, Penalty):
+        if term.power is not None:  # its prices are facts, and no weights
+            amount = -trace.flows.reward[..., k]
+        elif isinstance(function, Penalty):
             target = function.target[rows]
             amount = amount - target if function.above else target - amount
             amount *= amount > 1e-12 * np.abs(target)  # rounding in the balance is no miss
@@ -61,12 +63,15 @@ def describe(problem: Problem, totals: Floats, end_storage: float) -> dict[str, 
     found = {
         term.name: {
             "total": float(total) + 0.0,
-            "unit": units.get(term.quantity, problem.units.volume),
-            "maximise": term.quantity in _GAINS and not isinstance(term.function, Penalty),
+            "unit": problem.units.money
+            if term.power
+            else units.get(term.quantity, problem.units.volume),
+            "maximise": term.quantity in _GAINS
+            and not (term.power or isinstance(term.function, Penalty)),
         }
         for term, total in zip(problem.terms, totals, strict=True)
     }
-    if any(reservoir.terminal_value for reservoir in problem.reservoirs):
+    if problem.end_values:
         found["end storage"] = {
             "total": end_storage,
             "unit": problem.units.volume,

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from reservoir_cli.arrays import Floats
+from reservoir_cli.evaluation.dispatch import Dispatch, dispatch
+from reservoir_cli.model.power import Kind
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios
 from reservoir_cli.model.stakes import has_hard_limits
@@ -70,10 +72,28 @@ class Trace:
     flows: Flows
     terminal: Floats  # (n,) the value of the water left, discounted to the start
     total: Floats  # (n,) the discounted reward, with the terminal value
+    dispatch: Dispatch | None = None  # where there is a load to meet
 
     def take(self, index: slice) -> Trace:
         flows = Flows(*(part[index] for part in self.flows))
-        return Trace(self.scenarios.take(index), flows, self.terminal[index], self.total[index])
+        met = self.dispatch and Dispatch(*(part[index] for part in self.dispatch))
+        return Trace(
+            self.scenarios.take(index), flows, self.terminal[index], self.total[index], met
+        )
+
+    def dispatched(self, problem: Problem) -> Trace:
+        if problem.power is None:
+            return self
+        rows, piped = self.scenarios.rows, self.flows.supply.copy()
+        for d, demand in enumerate(problem.demands):
+            most = np.inf if demand.turbine_capacity is None else demand.turbine_capacity[rows]
+            piped[..., d] = demand.productivity * np.minimum(piped[..., d], most)
+        energies = {
+            Kind.DAM: self.flows.energy,
+            Kind.PIPELINE: piped,
+            Kind.PUMP: self.pumping(problem),
+        }
+        return replace(self, dispatch=dispatch(problem.power, rows, energies))
 
     def demand(self, problem: Problem) -> Floats:
         """(n or 1, T, demands)"""

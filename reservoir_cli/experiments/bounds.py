@@ -15,8 +15,11 @@ import numpy as np
 from reservoir_cli.arrays import Floats
 from reservoir_cli.engines.inflow_state import ChainOptions
 from reservoir_cli.engines.lp.costs import foresight_cost, limits_of, tree_cost
+from reservoir_cli.engines.lp.cuts.guards import guard
+from reservoir_cli.engines.lp.cuts.model import InflowPlan
 from reservoir_cli.engines.lp.cuts.options import SDDPOptions
-from reservoir_cli.engines.lp.cuts.passes import Passes, Risk
+from reservoir_cli.engines.lp.cuts.passes import Passes
+from reservoir_cli.engines.lp.cuts.risk import Risk
 from reservoir_cli.engines.lp.cuts.training import train_finite
 from reservoir_cli.engines.lp.envelopes import concave_rewards
 from reservoir_cli.engines.lp.ranges import Ranges
@@ -95,13 +98,12 @@ def tree_bound(problem: Problem, chain: Markov) -> Bound | None:
 
 def sddp_bound(problem: Problem, chain: Markov, context: Context) -> tuple[Bound | None, bool]:
     """Also whether it had settled."""
-    passes = Passes(problem, chain, "bound", Risk())
-    training = train_finite(passes, limits_of(problem, SDDPOptions()), context)
-    value = passes.bound(float(training.estimates[-1]))
-    if training.violates or value is None:  # penalties would be in it, and are in no policy's value
+    passes = Passes(problem, InflowPlan.of_chain(chain), "bound", Risk())
+    limits = limits_of(problem, SDDPOptions())
+    training = train_finite(passes, limits, context, guard(passes, None, Context(context.seed)))
+    if training.bound is None:
         return None, False
-    bound = Bound(value, _source(problem, "SDDP"))
-    return bound, training.stopped != "limit"
+    return Bound(training.bound, _source(problem, "SDDP")), training.stopped != "limit"
 
 
 def foresight_bound(problem: Problem, scenario_set: ScenarioSet, context: Context) -> Bound | None:

@@ -135,6 +135,6 @@ class Changer:
             if not change.drought:
                 return scenarios
             source = self._longer(unchanged, change.drought)
-            return scenarios.rearranged(source, self.time.row_stretch[scenarios.rows])
+            return scenarios.rearranged(source, self.time)
 
         return replace(self.original, batch=batch)

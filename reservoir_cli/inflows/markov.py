@@ -7,7 +7,7 @@ next state depends on the state and the pattern.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from reservoir_cli.inflows.streams import EVALUATION, TRAINING, stream
 from reservoir_cli.model.calendar import Time, Timeline
 from reservoir_cli.model.scenarios import Sampling, Scenarios, ScenarioSet
 
+FIRST = "first period"  # the pattern of an inflow that is stated for the first period alone
 SAMPLED_HORIZONS = 3000
 SAMPLED_RUNS, SAMPLED_YEARS = 100, 50
 
@@ -45,6 +46,8 @@ class Markov:
     class_edges: Floats | None = None  # (seasons, states - 1)
     by_row: Floats | None = None  # `inflow` at each true length, where it is given as a rate
     scale: Scale | None = None  # of a model that is fitted to normal scores
+    # (states, patterns): where series vary with the outcome, how far each moves a usual row
+    row_shift: Ints | None = None
     model = "markov"
     is_certain = False
 
@@ -115,7 +118,26 @@ class Markov:
         """(..., reservoirs)"""
         if self.by_row is None:
             return self.inflow[self.time.row_season[row], pattern]
-        return self.by_row[row, pattern]
+        return self.by_row[self.time.usual_row[row], pattern]
+
+    def row_of(self, row: Ints | int, state: Ints | int, pattern: Ints | int) -> Ints:
+        """The row that a usual one becomes under these outcomes."""
+        shift = self.row_shift
+        return np.asarray(row + (0 * pattern if shift is None else shift[state, pattern]))
+
+    @cached_property
+    def chances(self) -> Floats:
+        """(seasons, states, patterns): the probability of each; on a cycle, in the long run."""
+        found, state = np.empty(self.probability.shape), self.initial_state
+        moves = np.einsum("tsp,tspn->tsn", self.probability, self.transition)
+        if self.time.cyclic:  # staying put half the time keeps a chain from going round for ever
+            cycle = 0.5 * (reduce(np.matmul, moves) + np.eye(len(state)))
+            state = state @ np.linalg.matrix_power(cycle, 4096)
+        for t in range(len(found)):
+            is_opening = t == 0 and not self.time.cyclic
+            found[t] = self.opening if is_opening else state[:, None] * self.probability[t]
+            state = np.einsum("sp,spn->n", found[t], self.transition[t])
+        return found
 
     @cached_property
     def opening(self) -> Floats:
@@ -201,7 +223,10 @@ class Markov:
 
     def _scenarios(self, line: Timeline, state: Ints, pattern: Ints, weight: Floats) -> Scenarios:
         final = self.transition[line.season[-1], state[:, -1], pattern[:, -1]]
-        return Scenarios(line, self.inflow_at(line.row, pattern), weight, state, pattern, final)
+        inflow = self.inflow_at(line.row, pattern)
+        if self.row_shift is not None:
+            line = replace(line, row=self.row_of(line.row, state, pattern))
+        return Scenarios(line, inflow, weight, state, pattern, final)
 
     def likeliest_state(self, season: int, state: Ints, inflow: Floats) -> Ints:
         """That follows each `state`, after any inflows (n, reservoirs)."""

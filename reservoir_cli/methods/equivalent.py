@@ -32,7 +32,14 @@ from reservoir_cli.model.works import GuideCurve
 from reservoir_cli.model.yields import FirmEnergy, ReliableYield
 
 NAME = "equivalent reservoir"
-_MERGED_AWAY = (uses.delays, uses.ramps, uses.lake_intakes, uses.plant_targets, *uses.TRANSFERS)
+_MERGED_AWAY = (
+    uses.delays,
+    uses.ramps,
+    uses.lake_intakes,
+    uses.plant_targets,
+    uses.power_network,
+    *uses.TRANSFERS,
+)
 _CHANGED = (
     *_MERGED_AWAY,
     uses.guide_curves,
@@ -158,7 +165,8 @@ def merged(problem: Problem) -> Problem:
         problem,
         reservoirs=(*gauges, _merged_reservoir(problem)),
         demands=demands,
-        terms=tuple(term for term in problem.terms if term.quantity in kept),
+        terms=tuple(replace(term, power=None) for term in problem.terms if term.quantity in kept),
+        stored_energy=None,
         listed=tuple(range(problem.size)),
         transfers=(),
         objectives=tuple(o for o in problem.objectives if o.of in OF_DEMANDS),
@@ -214,6 +222,8 @@ class Equivalent(Method[SearchOptions]):
         local = [t for t in problem.terms if t.quantity not in merges]
         if local and problem.goal is None:
             return Fit(f"the term '{local[0].name}' depends on which reservoir the water is in")
+        if problem.stored_energy and problem.goal is None:
+            return Fit("the value of stored energy depends on which reservoir the water is in")
         for i, node in enumerate(problem.reservoirs if _values_energy(problem) else ()):
             if node.turbine and (not node.stores or problem.reaches[problem.storing, i].sum() > 1):
                 return Fit(
@@ -221,7 +231,7 @@ class Equivalent(Method[SearchOptions]):
                     "water has no one productivity"
                 )
             if node.turbine and (node.turbine.power or node.turbine.tailwater):
-                return Fit(f"the productivity at '{node.name}' depends on that plant's own flow")
+                return Fit(f"the productivity at '{node.name}' follows its own flow or period")
         reason = why_no_bound(problem)
         standing = "its yield bounds that of any rule which meets the demands whenever it can"
         gone = ", ".join(feature.title for feature in problem.features if feature in _MERGED_AWAY)

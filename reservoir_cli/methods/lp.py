@@ -115,13 +115,12 @@ class TreePolicy(Policy):
             initial_state=state,
             initial_pattern=pattern,
         )
-        tree = Tree.of_layers(rest, rest.tree())
+        tree = Tree.of_layers(rest, rest.tree(), t)
         if inflow is not None:
             tree.inflow[0] = inflow
         problem = problem.starting_from(storage, memory)
-        tree = replace(tree, row=tree.row + t)
         return tree, optimise(
-            problem, pack(problem), tree, lambda node: f"period {tree.row[node] + 1}"
+            problem, pack(problem), tree, lambda node: f"period {t + tree.period[node] + 1}"
         )
 
     def _decision(self, node: Ints) -> Decision:

@@ -4,7 +4,8 @@ A *season* is a period's place in the repeating year, or in a finite horizon. Se
 can differ in length (February, the last week), and a rate gives another volume in each. So every
 table of the problem has *rows*: first one for each season at its mean length, which is what
 methods plan on, then one for each other length that a dated period can have. Where a series is
-given by date, each of its periods has one more row.
+given by date, each of its periods has one more row. Where one varies with the Markov outcome, all
+rows come again for each *case* of it, and the first case holds the means.
 
 Dates are NumPy's `datetime64[D]`, whose range is far wider than any record.
 """
@@ -105,6 +106,7 @@ class Time:
     # For each period that has a row of its own: its first day, counted from 1970, and its usual
     # row.
     dates: tuple[tuple[int, int], ...] = ()
+    cases: int = 1
 
     @property
     def per_year(self) -> int | None:
@@ -164,14 +166,23 @@ class Time:
 
     @cached_property
     def usual_row(self) -> Ints:
-        """For each row, that of the same season and length in any year."""
-        return np.append(np.arange(len(self._rows[0])), self._dates[1])
+        """For each row, that of the same season and length in any year and the mean case."""
+        return np.append(np.tile(np.arange(self.usual_rows), self.cases), self._dates[1])
+
+    @property
+    def usual_rows(self) -> int:
+        """In each case."""
+        return len(self._rows[0])
+
+    @property
+    def first_dated_row(self) -> int:
+        return self.usual_rows * self.cases
 
     def own_rows(self, rows: Ints, starts: Dates) -> Ints:
         """For periods of a record: the row of each one's own date, where it has one."""
         if not self.dates:
             return rows
-        usual = len(self._rows[0])
+        usual = self.first_dated_row
         own, wanted = (
             self._dates[0] * usual + self._dates[1],
             starts.astype(np.int64) * usual + rows,
@@ -183,7 +194,7 @@ class Time:
     def dated_row(self, day: np.datetime64, season: int) -> int | None:
         """The own row of the period that holds a day. Of overlapping horizons, that which has it
         nearest to `season`; a record's own weeks may be one off."""
-        rows = np.arange(len(self._rows[0]), self.rows)
+        rows = np.arange(self.first_dated_row, self.rows)
         since = (day - self.own_dates).astype(np.int64)
         rows = rows[(since >= 0) & (since < self.row_days[rows])]
         apart = np.abs(self.row_season[rows] - season) * (not self.cyclic)
@@ -196,7 +207,7 @@ class Time:
         found = (
             season % self.periods if self.cyclic else np.where(season < self.periods, season, -1)
         )
-        dated = np.arange(len(self._rows[0]), self.rows - 1)
+        dated = np.arange(self.first_dated_row, self.rows - 1)
         found[dated] = np.where(found[dated] < 0, -1, dated + 1)
         return found
 
@@ -343,7 +354,7 @@ class Time:
         return name if self.step == "month" else f"{day[0]} {name}"
 
     def row_name(self, row: int) -> str:
-        if (own := row - len(self._rows[0])) >= 0:
+        if (own := row - self.first_dated_row) >= 0:
             return f"the {self.step} of {self.own_dates[own]}"
         return self.season_name(int(self.row_season[row]))
 

@@ -84,4 +84,5 @@ BY_STORAGE_ALONE = (
     | noting("leaves each transfer to the default rule: {}", *uses.TRANSFERS)
     | {uses.dated_series: "plans on each season's mean, though {}"}
 )
+OUTCOME_MEANS = {uses.by_outcome: "plans on the mean over the outcomes, though {}"}
 SEASONAL_MEANS = {uses.dated_series: BY_STORAGE_ALONE[uses.dated_series]}

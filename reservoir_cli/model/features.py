@@ -311,6 +311,30 @@ def plant_targets(problem: Problem) -> Places:
     return _terms(problem, lambda term: term.quantity == Quantity.PLANT, "is for one plant")
 
 
+@feature("a load to meet")
+def power(problem: Problem) -> Places:
+    return ["the plants meet a load"] * bool(problem.power)
+
+
+@feature("buses, load blocks or pumps in the dispatch")
+def power_network(problem: Problem) -> Places:
+    if (own := problem.power) is None or own.is_merit_order:
+        return []
+    if len(own.balances) > 1:
+        return [f"the load has several {'buses' if len(own.buses) > 1 else 'blocks'}"]
+    return ["the dispatch tells the plants and the pumps apart"]
+
+
+@feature("an end value of stored energy")
+def stored_energy(problem: Problem) -> Places:
+    return ["the energy left in store has a value"] * bool(problem.stored_energy)
+
+
+@feature("prices, loads or demands that vary with the Markov outcome")
+def by_outcome(problem: Problem) -> Places:
+    return ["a series varies with the pattern or the state"] * (problem.time.cases > 1)
+
+
 # What problems could hold before methods declared their features. Never add to it: a plugin without
 # a table takes these as they are, and approximates any other.
 ORIGINAL = (
@@ -322,7 +346,8 @@ ORIGINAL = (
 # What every built-in method takes, unless its table says otherwise.
 COMMON = (
     *ORIGINAL, start_outside_limits, outlet_curves, bent_outlets, guide_curves, limited_drawdown,
-    lake_intakes, sills, supply_losses, dated_series, negative_inflows, plant_targets,
+    lake_intakes, sills, supply_losses, dated_series, negative_inflows, plant_targets, power,
+    power_network, stored_energy, by_outcome,
 )  # fmt: skip
 MEMORY = (delays, ramps, licences)  # these add to the state
 TRANSFERS = (transfers, hands_off)

@@ -10,6 +10,7 @@ from reservoir_cli.model.packing_works import pack_works
 from reservoir_cli.model.problem import LEAVES, Demand, Penalty, Problem, Quantity
 from reservoir_cli.model.records import (
     DEMAND,
+    DISPATCH,
     KNOT,
     LIMITS,
     LINK,
@@ -94,6 +95,7 @@ def pack(problem: Problem) -> Physics:
         tariffs,
         knots.table(),
         *pack_works(problem, nodes),
+        problem.power.grid if problem.power and not problem.power.is_merit_order else None,
     )
 
 
@@ -202,6 +204,8 @@ def _pack_terms(problem: Problem, knots: _Knots) -> tuple[Records, Records]:
             side = 1.0 if function.above else -1.0
             terms[k] = (function.exponent, side, term.quantity, term.index, NONE)
             tariffs["target"][:, k], tariffs["weight"][:, k] = function.target, function.weight
+        elif term.power and not term.power.is_merit_order:
+            terms[k] = (1.0, 0.0, DISPATCH, 0, NONE)
         else:
             terms[k] = (1.0, 0.0, term.quantity, term.index, knots.add(function))
     return terms, tariffs

@@ -17,6 +17,7 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.model.calendar import Time
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.objectives import Objective
+from reservoir_cli.model.power import Power
 from reservoir_cli.model.scenarios import InflowModel, Sampling
 from reservoir_cli.model.works import GuideCurve, Licence, Ramp, Transfer
 
@@ -43,6 +44,10 @@ class Units:
         """Of water."""
         return f"{self.money or '1'}/{self.volume}" if self.volume else self.money
 
+    @property
+    def energy_price(self) -> str:
+        return f"{self.money or '1'}/{self.energy}" if self.energy else self.money
+
 
 @dataclass(frozen=True)
 class Turbine:
@@ -60,6 +65,27 @@ class Turbine:
         """The most energy that a unit of flow can give."""
         steepest = 1.0 if self.power is None else self.power.slope.max()
         return float(self.productivity.y.max() * steepest)
+
+    def mean_rate(self, low: float, high: float) -> Floats:
+        """(rows,): the energy of a unit of flow at full load, over this range of storage."""
+        rate, rows = (
+            self.productivity(np.linspace(low, high, 101)).mean(),
+            np.arange(len(self.capacity)),
+        )
+        if self.power is None:
+            return np.full(len(rows), rate)
+        flow = np.where((self.capacity > 0) & (self.capacity < np.inf), self.capacity, 1.0)
+        return np.asarray(rate * self.power(flow, rows) / flow)
+
+    def most_energy(self, capacity: float) -> Floats:
+        """(rows,): at the best head of a reservoir of this capacity."""
+        rate = self.productivity(np.clip(np.append(self.productivity.x, 0), 0, capacity)).max()
+        useful = self.capacity
+        if self.power is not None:
+            full = self.power(np.where(useful < np.inf, useful, 0.0), np.arange(len(useful)))
+            useful = np.maximum(np.where(useful < np.inf, full, np.inf), self.power.y.max(axis=1))
+        most = np.where(rate > 0, useful, 0.0) * rate
+        return most if self.max_energy is None else np.minimum(most, self.max_energy)
 
     def rate(self, start: Floats, end: Floats, outflow: Floats, row: Ints | int) -> Floats:
         """Productivity less the tailwater, in periods with these storages and outflows."""
@@ -195,6 +221,16 @@ class Term:
     index: int
     function: Curve | Penalty
     objective: str | None = None  # the weighted one that it stands for
+    # Where it is the cost of dispatch. Its curve is then that of one bus and one block.
+    power: Power | None = None
+
+
+@dataclass(frozen=True)
+class StoredEnergy:
+    """What all the water left at the end of a finite horizon is worth together."""
+
+    rates: Floats  # (reservoirs,) the energy that a unit in each would give on its way down
+    value: Curve  # by their sum; a row for each hydrological state
 
 
 @dataclass(frozen=True)
@@ -229,6 +265,7 @@ class Problem:
     transfers: tuple[Transfer, ...] = ()
     remembered: Floats | None = None  # in place of the memory that the file starts with
     objectives: tuple[Objective, ...] = ()
+    stored_energy: StoredEnergy | None = None
 
     @property
     def size(self) -> int:
@@ -246,6 +283,14 @@ class Problem:
     def spans(self) -> Floats:
         """(2, reservoirs): the two ends of each one's `span`."""
         return np.array([reservoir.span for reservoir in self.reservoirs]).T
+
+    @cached_property
+    def power(self) -> Power | None:
+        return next((term.power for term in self.terms if term.power), None)
+
+    def without_end_values(self) -> Problem:
+        reservoirs = tuple(replace(r, terminal_value=None) for r in self.reservoirs)
+        return replace(self, reservoirs=reservoirs, stored_energy=None)
 
     @cached_property
     def storing(self) -> Ints:
@@ -336,25 +381,38 @@ class Problem:
         """Features are known by their identity, so another process finds them anew."""
         return {name: value for name, value in vars(self).items() if name != "features"}
 
+    @cached_property
+    def end_values(self) -> list[tuple[Floats, Curve]]:
+        """Each is a curve of the storages' sum under some weights (reservoirs,)."""
+        found = [
+            ((np.arange(self.size) == i).astype(float), reservoir.terminal_value)
+            for i, reservoir in enumerate(self.reservoirs)
+            if reservoir.terminal_value is not None
+        ]
+        return found + [(own.rates, own.value) for own in [self.stored_energy] if own]
+
     def terminal_values(self, storage: Floats, states: int = 1) -> Floats:
         """(..., states): the value of the water left, from storages (..., reservoirs)."""
         total = np.zeros((*storage.shape[:-1], states))
-        for i, reservoir in enumerate(self.reservoirs):
-            if reservoir.terminal_value is not None:
-                for state in range(states):
-                    total[..., state] += reservoir.terminal_value(storage[..., i], state)
+        for weights, curve in self.end_values:
+            held = _weighted(storage, weights)
+            for state in range(states):
+                total[..., state] += curve(held, state)
         return total
 
     def terminal_prices(self, storage: Floats, probabilities: Floats) -> Floats:
         """(n, reservoirs): the value of one more unit left, under the probabilities (n, states)."""
         prices = np.zeros(storage.shape)
-        for i, reservoir in enumerate(self.reservoirs):
-            if (curve := reservoir.terminal_value) is not None:
-                at = np.broadcast_to(storage[:, [i]], probabilities.shape)
-                prices[:, i] = (
-                    probabilities * curve.gradient(at, np.arange(probabilities.shape[1]))
-                ).sum(axis=1)
+        for weights, curve in self.end_values:
+            at = np.broadcast_to(_weighted(storage, weights)[:, None], probabilities.shape)
+            slope = curve.gradient(at, np.arange(probabilities.shape[1]))
+            prices += (probabilities * slope).sum(axis=1, keepdims=True) * weights
         return prices
+
+
+def _weighted(storage: Floats, weights: Floats) -> Floats:
+    own = np.flatnonzero(weights)
+    return np.asarray((storage[..., own] * weights[own]).sum(axis=-1))
 
 
 def links_of(demands: tuple[Demand, ...]) -> list[tuple[int, int]]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, Records
+from reservoir_cli.simplex.tableau import Planes, Shape, Tableau, new_tableau
 
 
 def record(floats: str = "", ints: str = "", flags: str = "") -> np.dtype:
@@ -39,8 +40,10 @@ RULE = record("guide drawdown up down length")
 CANAL = record("arrives energy", "source to time", "saves")
 ALLOWANCE = record("capacity minimum hands_off share")
 REACH = record("delay takes_main takes_side", "node to first last")
+DISPATCH = -1  # the quantity of the term whose value takes a program
 TERM = record("exponent side", "quantity index curve")
 TARIFF = record("target weight")
+PLANT = record(ints="kind index group")
 
 FLOWS = record(
     "end arrival release spill turbine energy evaporation leakage passed diverted violation "
@@ -68,6 +71,18 @@ USER = record(
 )
 
 
+class Grid(NamedTuple):
+    """A power system's dispatch, in units of `unit` and `money`. Its shape has a variant by row."""
+
+    shape: Shape
+    planes: Planes  # none
+    load: Floats  # (rows, balances)
+    fixed: Floats  # (rows,) the cost of what must run
+    plants: Records  # PLANT
+    unit: float
+    money: float
+
+
 class Physics(NamedTuple):
     nodes: Records  # NODE (reservoirs,)
     limits: Records  # LIMITS (rows, reservoirs)
@@ -89,6 +104,8 @@ class Physics(NamedTuple):
     incoming: Ints  # and those to each
     reaches: Records  # REACH
     slots: int  # of the memory
+    # Only where dispatch takes a program. No other problem's kernels then compile the simplex.
+    grid: Grid | None
 
 
 class Work(NamedTuple):
@@ -100,6 +117,7 @@ class Work(NamedTuple):
     inverse: Records  # KNOT (reservoirs, knots): scratch for the losses of vectors
     moves: Records  # MOVE (transfers,)
     memory: Floats  # (slots,) as the period starts
+    tableau: Tableau | None  # for the grid
 
 
 def new_work(physics: Physics) -> Work:
@@ -112,6 +130,7 @@ def new_work(physics: Physics) -> Work:
         _NO_KNOTS,
         np.zeros(len(physics.transfers) + 4, MOVE)[:-4],
         np.zeros(physics.slots + 8)[:-8],
+        None if physics.grid is None else new_tableau(physics.grid.shape, physics.grid.planes),
     )
     work.draws["limit"] = work.draws["licence"] = np.inf
     work.moves["target"] = work.moves["ordered"] = np.nan

@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from reservoir_cli.jit.compiler import inlined
 from reservoir_cli.jit.simd import Number, some, where
 from reservoir_cli.model.curve_kernels import curve_at
+from reservoir_cli.model.dispatch import least_cost
 from reservoir_cli.model.physics import supplied
+from reservoir_cli.model.power import Kind
 from reservoir_cli.model.problem import Quantity
-from reservoir_cli.model.records import NONE, Physics, Work
+from reservoir_cli.model.records import DISPATCH, NONE, Grid, Physics, Work
 
 # Plain integers, which numba folds into the code.
 ENERGY, RELEASE, OUTFLOW, SPILL, STORAGE, LEVEL, SUPPLY, DRAW, PLANT, TRANSFER = map(int, Quantity)
+DAM, PUMP = int(Kind.DAM), int(Kind.PUMP)
+
+
+@inlined
+def _pipeline_energy(physics: Physics, work: Work, row: int, d: int) -> Number:
+    flow = min(supplied(physics, work, d), physics.needs[row, d].turbine)
+    return physics.demands[d].productivity * flow
 
 
 @inlined
@@ -20,8 +31,7 @@ def system_energy(physics: Physics, work: Work, row: int) -> Number:
         total += work.flows[i].energy
     for d in range(len(physics.demands)):
         if physics.demands[d].productivity > 0.0:
-            flow = min(supplied(physics, work, d), physics.needs[row, d].turbine)
-            total += physics.demands[d].productivity * flow
+            total += _pipeline_energy(physics, work, row, d)
     return total
 
 
@@ -35,9 +45,31 @@ def net_energy(physics: Physics, work: Work, row: int) -> Number:
 
 
 @inlined
+def _dispatch_cost(
+    physics: Physics, work: Work, row: int, grid: Grid | None, tableau: Any
+) -> float:
+    if grid is None:  # numba decides this as it compiles
+        return 0.0
+    energy = tableau.marginal  # free until the program has been solved
+    for p in range(len(grid.plants)):
+        energy[grid.plants[p].group] = 0.0
+    for p in range(len(grid.plants)):
+        kind, i, group = grid.plants[p].kind, grid.plants[p].index, grid.plants[p].group
+        if kind == DAM:
+            energy[group] += work.flows[i].energy
+        elif kind == PUMP:
+            energy[group] += physics.transfers[i].energy * work.moves[i].taken
+        else:
+            energy[group] += _pipeline_energy(physics, work, row, i)
+    return least_cost(grid, tableau, row, energy)
+
+
+@inlined
 def term_reward(physics: Physics, work: Work, row: int, k: int) -> Number:
     term = physics.terms[k]
     i = term.index
+    if term.quantity == DISPATCH:
+        return -_dispatch_cost(physics, work, row, physics.grid, work.tableau)
     if term.quantity == SUPPLY:
         amount = supplied(physics, work, i)
     elif term.quantity == ENERGY:

@@ -78,15 +78,18 @@ class Scenarios:
         forecast = None if self.forecast is None else self.forecast * factor
         return replace(self, inflow=inflow, forecast=forecast, factor=factor)
 
-    def rearranged(self, source: Ints, stretch: Floats) -> Scenarios:
+    def rearranged(self, source: Ints, time: Time) -> Scenarios:
         """With each period's inflow taken from its `source` (n, T), at the same rate of flow."""
-        own = np.arange(len(self))[:, None], source
+        own, stretch = (np.arange(len(self))[:, None], source), time.row_stretch[self.rows]
         parts: dict[str, Any] = {
             name: value[own]
             for name in ("state", "pattern", "forecast", "factor")
             if (value := getattr(self, name)) is not None
         }
         parts["inflow"] = self.inflow[own] * (stretch / stretch[own])[..., None]
+        if time.cases > 1:  # what varies with the outcome goes with it
+            usual = time.usual_row[self.rows]
+            parts["timeline"] = replace(self.timeline, row=usual + (self.rows - usual)[own])
         return replace(self, source=source, **parts)
 
     @staticmethod
@@ -104,7 +107,7 @@ class Scenarios:
                     same if (part := getattr(b, name)) is None else part for b in batches
                 ]
                 parts[name] = np.concatenate([np.broadcast_to(p, first.rows.shape) for p in own])
-        if len(line.row) > 1:
+        if len(line.row) > 1 or any((batch.rows != line.row).any() for batch in batches):
             line = replace(line, row=np.concatenate([batch.rows for batch in batches]))
         return replace(first, timeline=line, **parts)
 

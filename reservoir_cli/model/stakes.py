@@ -36,7 +36,7 @@ def _water_values(problem: Problem) -> list[float]:
             reach = max(penalty.target.max(), 1e-9 * scale)
         steepest = penalty.exponent * penalty.weight.max() * reach ** (penalty.exponent - 1)
         found.append(per_volume * steepest)
-    ends = [np.abs(r.terminal_value.slope).max() for r in problem.reservoirs if r.terminal_value]
+    ends = [np.abs(curve.slope).max() * weights.max() for weights, curve in problem.end_values]
     return [float(value) for value in (*found, max(ends, default=0.0)) if value] or [1.0 / scale]
 
 

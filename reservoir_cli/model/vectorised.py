@@ -21,7 +21,10 @@ from reservoir_cli.model.rewards import reward
 
 BLOCK = 16  # several registers wide, so that their arithmetic overlaps
 VECTORISED = FeatureTable(
-    uses.COMMON, refused=noting("", uses.competing_demands, uses.erratic_losses, uses.lake_intakes)
+    uses.COMMON,
+    refused=noting(
+        "", uses.competing_demands, uses.erratic_losses, uses.lake_intakes, uses.power_network
+    ),
 )
 
 
@@ -66,7 +69,7 @@ def step_block(
     physics: Physics, batch: Batch, b: int, row: int, start: Floats
 ) -> tuple[Number, Number]:
     """Walk block `b` through one period, and return its reward and its violation."""
-    plain = batch.users, batch.inverse, batch.moves, batch.memory
+    plain = batch.users, batch.inverse, batch.moves, batch.memory, None
     work = refer(Work(vectors(batch.flows), vectors(batch.draws), *plain))
     given = vectors(batch.inflow[b]), vectors(batch.release[b]), vectors(batch.storage[b])
     step(physics, work, row, start, given[0], given[1], given[2])

@@ -109,6 +109,11 @@ def is_energy_target(term: Term) -> bool:
     return term.quantity == Quantity.ENERGY and term.name == "energy target"
 
 
+def aims_at_energy(problem: Problem) -> bool:
+    """Whether a rule runs the plants for a target or for a load."""
+    return problem.power is not None or any(map(is_energy_target, problem.terms))
+
+
 def with_target(problem: Problem, target: float) -> Problem:
     """The problem whose demands, or whose energy target, come to `target` a year."""
     goal, time = problem.goal, problem.time

@@ -48,7 +48,12 @@ class _Flows:
 
 
 def read_gauges(
-    values: Values, spec: RecordSpec, names: list[str], ranges: dict[str, Any], key: Key
+    values: Values,
+    spec: RecordSpec,
+    names: list[str],
+    ranges: dict[str, Any],
+    key: Key,
+    keeps_gaps: bool,
 ) -> Arrays | None:
     gauges = _list_gauges(values, spec, names, key)
     if not gauges or not values.report.is_sound(*key):
@@ -57,7 +62,7 @@ def read_gauges(
     for gauge in gauges:
         settings = gauge.spec.model_dump(exclude={"column", "scale"})
         groups.setdefault(repr((settings, gauge.site == _FORECAST)), []).append(gauge)
-    read = [(group, _read_group(values, group, ranges)) for group in groups.values()]
+    read = [(group, _read_group(values, group, ranges, keeps_gaps)) for group in groups.values()]
     flows = [(group, found) for group, found in read if found is not None]
     if len(flows) < len(read):
         return None
@@ -126,10 +131,14 @@ def _columns_by_name(
     return columns
 
 
-def _read_group(values: Values, group: list[_Gauge], ranges: dict[str, Any]) -> _Flows | None:
+def _read_group(
+    values: Values, group: list[_Gauge], ranges: dict[str, Any], keeps_gaps: bool
+) -> _Flows | None:
     time, report = values.time, values.report
     spec, key, is_forecast = group[0].spec, group[0].key, group[0].site == _FORECAST
     options = values.files.options(spec, key, time.month, time.day)
+    if keeps_gaps and options.gaps == "refuse":
+        options = replace(options, gaps="keep")
     paths = values.files.paths(spec, key)
     if not paths:
         return None

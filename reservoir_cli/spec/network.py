@@ -12,7 +12,7 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import LEAVES, Reservoir
 from reservoir_cli.series.units import factor
-from reservoir_cli.spec.document import Key
+from reservoir_cli.spec.document import Key, fold
 from reservoir_cli.spec.outlets import build_delay, build_guide_curve, build_outlet
 from reservoir_cli.spec.quantities import AREA, DEPTH, FLOW, LEVEL, PRICE, VOLUME, Kind
 from reservoir_cli.spec.routes import Routes
@@ -89,7 +89,7 @@ def _build(
         _evaporation(values, spec, area, (*key, "evaporation")),
         _leakage(values, spec.leakage, storage, (*key, "leakage")),
         spillway,
-        _terminal_value(values, spec.terminal_value, storage, states, (*key, "terminal_value")),
+        end_value(values, spec.terminal_value, storage, states, (*key, "terminal_value")),
         outlet.min_curve,
         outlet.max_curve,
         outlet.ramp,
@@ -229,7 +229,7 @@ def _leakage(values: Values, raw: Any, storage: Kind, key: Key) -> Curve | None:
     return Curve.through([0.0, capacity], flow * [0.0 if is_share else 1.0, 1.0])
 
 
-def _terminal_value(
+def end_value(
     values: Values, raw: Any, storage: Kind, states: tuple[str, ...], key: Key
 ) -> Curve | None:
     if raw is None:
@@ -241,6 +241,8 @@ def _terminal_value(
     def price(raw: Any, key: Key) -> Floats:
         if not isinstance(raw, dict):
             return np.array([values.number(raw, PRICE, key)])
+        if [fold(name) for name in raw] == ["by_state"]:
+            return price(*next((own, (*key, name)) for name, own in raw.items()))
         prices = np.full(max(len(states), 1), math.nan)
         if not states:
             if report.is_sound("inflows", "model") and report.is_sound("inflows", "states"):

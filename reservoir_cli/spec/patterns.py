@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.inflows.markov import FIRST, Markov
 from reservoir_cli.series.dates import month_named
+from reservoir_cli.spec.cases import BY
 from reservoir_cli.spec.checking import describe
 from reservoir_cli.spec.document import Key, fold
 from reservoir_cli.spec.quantities import FACTOR, FLOW, SHARE
 from reservoir_cli.spec.schema.inflows import MarkovSpec, PatternSpec
 from reservoir_cli.spec.values import Values
+from reservoir_cli.spec.years import read_years
 
 TOLERANCE = 1e-6
 _KEY: Key = ("inflows",)
@@ -25,16 +28,72 @@ def is_series(raw: Any, names: tuple[str, ...] | list[str]) -> bool:
         return True
     if any(name in names for name in raw):
         return False
-    return any(fold(name) in ("values", "dates", "file") or month_named(name) for name in raw)
+    return any(fold(name) in ("values", "dates", "file", *BY) or month_named(name) for name in raw)
 
 
-def build_markov(values: Values, spec: MarkovSpec, names: list[str]) -> Markov:
+def build_markov(values: Values, spec: MarkovSpec, names: list[str]) -> Markov | None:
+    chain = (_of_patterns if spec.years is None else _of_years)(values, spec, names)
+    if chain is None:
+        return None
+    report, key = values.report, (*_KEY, "initial")
+    if spec.initial.pattern is not None:
+        if spec.initial.inflow:
+            report.add((*key, "inflow"), "stands in place of a pattern; keep one")
+        first = report.find(spec.initial.pattern, chain.patterns, (*key, "pattern"), "pattern")
+        return replace(chain, initial_pattern=first)
+    return _with_first(values, chain, spec, names) if spec.initial.inflow else chain
+
+
+def _with_first(values: Values, chain: Markov, spec: MarkovSpec, names: list[str]) -> Markov:
+    """With one more pattern, which only the first period has. It leads on as its nearest does."""
+    assert chain.by_row is not None
+    key, time = (*_KEY, "initial", "inflow"), values.time
+    first = _pattern_inflow(values, PatternSpec(inflow=spec.initial.inflow), None, names, key[:-1])
+    stated = {name.casefold() for name in spec.initial.inflow}
+    unstated = chain.sites & [name.casefold() not in stated for name in names]
+    if unstated.any() and values.report.is_sound(*key):
+        values.report.add(key, f"has none for '{names[unstated.argmax()]}'; add it")
+    nearest = chain.nearest_pattern(0, np.nan_to_num(first[:1]))
+    # It cannot come in any other season, and must not widen the range of their inflows.
+    first = np.where(time.row_season[:, None] == 0, first, chain.by_row[:, nearest[0]])
+    by_row = np.concatenate([chain.by_row, first[:, None]], axis=1)
+    return replace(
+        chain,
+        patterns=(*chain.patterns, FIRST),
+        inflow=by_row[: time.periods],
+        probability=np.pad(chain.probability, ((0, 0), (0, 0), (0, 1))),
+        transition=np.concatenate([chain.transition, chain.transition[:, :, nearest]], axis=2),
+        initial_pattern=len(chain.patterns),
+        by_row=by_row,
+    )
+
+
+def _of_years(values: Values, spec: MarkovSpec, names: list[str]) -> Markov | None:
+    """Each period draws one of the years, evenly, and the same one for all reservoirs."""
+    assert spec.years is not None
+    for part in sorted({"patterns", "states", "shares"} & spec.model_fields_set):
+        values.report.add((*_KEY, part), "has no place beside years; keep one")
+    if spec.initial.state is not None:
+        values.report.add((*_KEY, "initial", "state"), "has no place beside years; remove it")
+    if not (years := read_years(values, spec.years, names)):
+        return None
+    values.reserve(len(years) * len(names), (*_KEY, "years"))
+    inflow, shape = np.stack(list(years.values()), axis=1), (values.time.periods, 1, len(years))
+    chances = np.full(shape, 1 / len(years)), np.ones((*shape, 1)), np.ones(1)
+    return Markov(
+        values.time, ("normal",), tuple(years), inflow[: shape[0]], *chances, by_row=inflow
+    )
+
+
+def _of_patterns(values: Values, spec: MarkovSpec, names: list[str]) -> Markov:
     report, seasons = values.report, values.time.periods
     states = tuple(spec.states) or ("normal",)
     if len(set(states)) < len(states):
         report.add((*_KEY, "states"), "names a state twice; keep one")
     if not spec.patterns:
-        report.add((*_KEY, "patterns"), "is required; add at least one pattern")
+        report.add(
+            (*_KEY, "patterns"), "is required; add at least one pattern, or a record under years"
+        )
     count = len(spec.patterns)
     values.reserve(count * (len(names) + len(states) ** 2), (*_KEY, "patterns"))
     shares = _shares(values, spec, names)
@@ -57,8 +116,6 @@ def build_markov(values: Values, spec: MarkovSpec, names: list[str]) -> Markov:
             whose = f"the patterns' probabilities{f' in state {state!r}' if spec.states else ''}"
             key = (*_KEY, "patterns", next(iter(spec.patterns)), "probability")
             probability[:, s] = _summed(values, probability[:, s], (*key, state), whose)
-    first = spec.initial.pattern
-    key = (*_KEY, "initial", "pattern")
     return Markov(
         values.time,
         states,
@@ -67,7 +124,6 @@ def build_markov(values: Values, spec: MarkovSpec, names: list[str]) -> Markov:
         probability,
         transition,
         _initial_state(values, spec.initial.state, states),
-        None if first is None else report.find(first, spec.patterns, key, "pattern"),
         by_row=inflow,
     )
 

@@ -14,6 +14,7 @@ import numpy as np
 from reservoir_cli.arrays import fingerprint
 from reservoir_cli.errors import suggest
 from reservoir_cli.inflows.changes import Change
+from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.calendar import MONTHS, PER_YEAR, Time, from_date
 from reservoir_cli.model.objectives import Objective
@@ -23,6 +24,7 @@ from reservoir_cli.model.works import Transfer
 from reservoir_cli.series.dates import parse_date
 from reservoir_cli.series.units import UnitError, check_kind
 from reservoir_cli.spec import schema
+from reservoir_cli.spec.cases import Cases
 from reservoir_cli.spec.changes import read_change, with_demand
 from reservoir_cli.spec.checking import Report, describe
 from reservoir_cli.spec.dated import Dating, undated_values
@@ -35,10 +37,12 @@ from reservoir_cli.spec.goals import build_goal
 from reservoir_cli.spec.network import build_reservoirs
 from reservoir_cli.spec.objectives import build_objectives
 from reservoir_cli.spec.patterns import build_markov
+from reservoir_cli.spec.power import dispatch_term
 from reservoir_cli.spec.records import build_record
 from reservoir_cli.spec.rewards import build_terms
 from reservoir_cli.spec.routes import Link, Routes, find_routes
 from reservoir_cli.spec.schema.inflows import MarkovSpec, ParSpec, RecordSpec
+from reservoir_cli.spec.stored_energy import build_stored_energy
 from reservoir_cli.spec.transfers import build_transfers, remark_on_loops, transfer_terms
 from reservoir_cli.spec.values import Values
 
@@ -135,7 +139,14 @@ def define(
             values = Values(report, inflows.time, values.units, files)
         states = getattr(inflows, "states", ())
         values.dating = dating = Dating(inflows) if isinstance(inflows, Record) else None
+        if isinstance(inflows, Markov) and report.is_sound("inflows"):
+            values.cases = Cases(inflows, spec.inflow_known)
         system = _system(values, spec, routes, links, states)
+        if values.cases is not None and values.cases.by and not report.faults:
+            cases = values.cases.with_rows(report)
+            inflows, values = cases.chain, Values(report, cases.chain.time, values.units, files)
+            values.cases = cases
+            system = _system(values, spec, routes, links, states)
         if dating is not None and dating.span is not None and not report.faults:
             # Only now is it known which dates need rows of their own.
             inflows = replace(dating.record, time=dating.dated(values.time))
@@ -143,6 +154,9 @@ def define(
             values.dating = dating
             system = _system(values, spec, routes, links, states)
         reservoirs, demands, transfers, terms, objectives = system
+        stored = build_stored_energy(
+            values, spec.rewards.stored_energy, reservoirs, transfers, states
+        )
         goal = build_goal(values, spec.goal, reservoirs, demands)
     if spec.evaluation.years is not None and not values.time.cyclic:
         report.add(("evaluation", "years"), "needs a cyclic horizon; use scenarios instead")
@@ -163,6 +177,7 @@ def define(
         tuple(names.index(name) for name in spec.reservoirs),
         transfers,
         objectives=objectives,
+        stored_energy=stored,
     )
     _check_length(report, problem)
     report.finish()
@@ -191,6 +206,7 @@ def _system(
     pumps = any(transfer.energy for transfer in transfers)
     terms = build_terms(values, spec.rewards, reservoirs, demands, pumps)
     terms += transfer_terms(values, spec.transfers, transfers, terms)
+    terms += dispatch_term(values, spec.power, (reservoirs, demands, transfers), terms)
     objectives, weighted = build_objectives(values, spec.objectives, reservoirs, demands)
     return reservoirs, demands, transfers, terms + weighted, objectives
 
@@ -214,12 +230,27 @@ def define_replay(
         with np.errstate(invalid="ignore", over="ignore"):
             inflows = _inflows(values, document.data["inflows"], base.names)
         problem = problem if inflows is None else replace(problem, inflows=inflows)
+        if base.time.cases > 1 and inflows is not None:
+            problem = replace(problem, inflows=_with_cases(report, base, inflows))
         if base.time.dates and inflows is not None:
             _remark_on_dates(report, base, problem.inflows)
     _check_length(report, problem)
     report.finish()
     change, notices = read_change(document.data.get("scale", {})), dict.fromkeys(report.notices)
     return Definition(with_demand(problem, change), document, files.tables, tuple(notices), change)
+
+
+def _with_cases(report: Report, base: Problem, inflows: InflowModel) -> InflowModel:
+    """Other inflows keep the series of each outcome only if they have the same outcomes."""
+    own = base.inflows
+    if isinstance(own, Markov) and isinstance(inflows, Markov) and own.row_shift is not None:
+        names = (own.states, inflows.states), (own.patterns, inflows.patterns)
+        if all(set(new) <= set(old) for old, new in names):
+            places = ([old.index(name) for name in new] for old, new in names)
+            return replace(inflows, row_shift=own.row_shift[np.ix_(*places)])
+    reason = "have other patterns or states, or none, so what varies with them takes its mean"
+    report.notice(("inflows",), reason)
+    return inflows
 
 
 def _start_of_record(values: Values, spec: schema.ProblemSpec, names: list[str]) -> str | None:
@@ -317,15 +348,17 @@ def _remark(report: Report, problem: Problem, spec: schema.ProblemSpec) -> None:
     """Notices of what is allowed but seldom meant."""
     stores = [reservoir for reservoir in problem.reservoirs if reservoir.stores]
     ends = (spec.reservoirs[r.name].final is not None or r.terminal_value for r in stores)
-    if stores and not problem.time.cyclic and not problem.goal and not any(ends):
+    if (
+        stores
+        and not problem.time.cyclic
+        and not (problem.goal or problem.stored_energy or any(ends))
+    ):
         report.notice(
             ("time",),
             "the horizon is finite and water left at its end has no value, so the policy will "
             "empty the reservoirs; add terminal_value or final, or set horizon: cyclic",
         )
-    if not (problem.terms or problem.goal or problem.objectives) and not any(
-        r.terminal_value for r in stores
-    ):
+    if not (problem.terms or problem.goal or problem.objectives or problem.end_values):
         report.notice((), "there are no demands and no rewards, so every policy is worth 0")
     remark_on_loops(report, problem)
     sampled = {"scenarios", "years"} & spec.evaluation.model_fields_set

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -35,6 +35,8 @@ class Kind:
     high: float = LARGEST
     whole: float | None = None  # what 100% stands for
     level: Curve | None = None  # lets a storage be written as a level
+    # (rows,): the share of a period that a rate lasts, if not all of it
+    part: Floats | None = field(default=None, compare=False)
 
 
 PRICE, SHARE = Kind(low=-LARGEST), Kind(high=1.0, whole=1.0)
@@ -66,7 +68,8 @@ class Quantities:
             if kind.measure == "plain":
                 raise UnitError(f"takes a bare number, without '{unit}'")
             if not target:
-                raise UnitError(f"'{unit}' needs a unit to convert to; add units: {{volume: hm3}}")
+                wanted = "energy: MWh" if kind.measure == "energy" else "volume: hm3"
+                raise UnitError(f"'{unit}' needs a unit to convert to; add units: {{{wanted}}}")
             found = (
                 per_period(unit, target) if kind.per_period else Conversion(factor(unit, target))
             )
@@ -141,7 +144,13 @@ class Quantities:
         value, conversion = self.read(raw, kind, key, unit)
         if not conversion.is_rate:
             return np.broadcast_to(value, self.time.rows)
-        return value * conversion.over(self.time.row_days, self.time.step)
+        return value * self.amounts(conversion, kind)
+
+    def amounts(self, rate: Conversion, kind: Kind) -> Floats:
+        """(rows,): what a rate of 1 comes to."""
+        return rate.over(self.time.row_days, self.time.step) * (
+            1 if kind.part is None else kind.part
+        )
 
     def over(self, raw: Any, kind: Kind, key: Key, days: float) -> float:
         """In one period of this length."""

@@ -23,7 +23,10 @@ from reservoir_cli.spec.values import Values
 Bounds = tuple[Any, Any]
 
 
-def build_record(values: Values, spec: RecordSpec, names: list[str], key: Key) -> Record | None:
+def build_record(
+    values: Values, spec: RecordSpec, names: list[str], key: Key, keeps_gaps: bool = False
+) -> Record | None:
+    """One that `keeps_gaps` has NaN for those that it is not told to fill."""
     report, time = values.report, values.time
     if not names or not report.is_sound("time") or not report.is_sound(*key):
         return None
@@ -37,7 +40,9 @@ def build_record(values: Values, spec: RecordSpec, names: list[str], key: Key) -
     else:
         from reservoir_cli.spec.gauges import read_gauges
 
-        arrays = values.files.get(key, lambda: read_gauges(values, spec, names, ranges, key))
+        arrays = values.files.get(
+            key, lambda: read_gauges(values, spec, names, ranges, key, keeps_gaps)
+        )
     if arrays is None or not report.is_sound(*key):
         return None
     edges = arrays["edges"].astype("datetime64[D]") if "edges" in arrays else None

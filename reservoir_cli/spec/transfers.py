@@ -94,7 +94,7 @@ def transfer_terms(
         if transfer.energy and price is not None:
             bought = Curve.tiers([0.0], -transfer.energy * price.slope[:, :1])
             terms.append(Term(f"pumping: {name}", Quantity.TRANSFER, k, bought))
-        elif transfer.energy and not prices:
+        elif transfer.energy and not prices and not values.report.document.at(("power",)):
             values.report.notice((*key, "energy"), "costs nothing, since rewards.energy is absent")
     return tuple(terms)
 

@@ -10,7 +10,8 @@ import numpy as np
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import Turbine
 from reservoir_cli.series.units import UnitError, factor
-from reservoir_cli.spec.document import Key
+from reservoir_cli.spec.document import Key, fold
+from reservoir_cli.spec.patterns import is_series
 from reservoir_cli.spec.quantities import ENERGY, FLOW, FLOW_LIMIT, LEVEL, PRODUCTIVITY, SHARE, Kind
 from reservoir_cli.spec.schema import TurbineSpec
 from reservoir_cli.spec.values import Values
@@ -48,9 +49,11 @@ def build_turbine(values: Values, spec: TurbineSpec, storage: Kind, key: Key) ->
         turbine = _by_flow(turbine, values.curve(table, "flow", "value", (*key, "power")))
     else:
         turbine = _from_productivity(values, spec, turbine, storage, key)
-    rate = turbine.productivity.y.min()
-    is_fixed = turbine.productivity.is_constant and not turbine.power and not turbine.tailwater
-    if turbine.max_energy is not None and is_fixed and rate > 0:  # the rating is then a flow
+    rate, power = turbine.productivity.y.min(), turbine.power
+    is_fixed = turbine.productivity.is_constant and not turbine.tailwater
+    if power is not None:
+        is_fixed, rate = power.knots == 1, power.slope[:, 0]
+    if turbine.max_energy is not None and is_fixed and np.all(rate > 0):  # the rating is a flow
         capacity = np.minimum(turbine.capacity, turbine.max_energy / rate)
         return replace(turbine, capacity=capacity, max_energy=None)
     return turbine
@@ -82,6 +85,13 @@ def _from_productivity(
     values: Values, spec: TurbineSpec, turbine: Turbine, storage: Kind, key: Key
 ) -> Turbine:
     place = (*key, "productivity")
+    raw = spec.productivity
+    if isinstance(raw, list) or (
+        isinstance(raw, dict) and "value" not in map(fold, raw) and is_series(raw, ())
+    ):
+        # A power curve has a row for each period, and this one is a straight line.
+        rates = values.series(raw, PRODUCTIVITY, place)[:, None]
+        return replace(turbine, productivity=Curve.constant(1.0), power=Curve.tiers([0.0], rates))
     if not isinstance(spec.productivity, dict):
         rate = values.number(spec.productivity, PRODUCTIVITY, place)
         return replace(turbine, productivity=Curve.constant(rate))

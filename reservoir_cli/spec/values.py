@@ -15,6 +15,7 @@ from reservoir_cli.model.calendar import MONTHS, Time, day_of_year, from_date, t
 from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import Units
 from reservoir_cli.series.dates import month_named, parse_date
+from reservoir_cli.spec.cases import BY, Cases, may_vary
 from reservoir_cli.spec.checking import Report, describe
 from reservoir_cli.spec.dated import Dating
 from reservoir_cli.spec.document import Key, fold
@@ -30,6 +31,7 @@ class Values(Quantities):
         super().__init__(report, time, units)
         self.files = files
         self.dating: Dating | None = None  # on a dated record
+        self.cases: Cases | None = None  # under Markov inflows
         self.lent_units: frozenset[str] = frozenset()  # stated for another file than this one
         self._cells = 0
 
@@ -82,7 +84,7 @@ class Values(Quantities):
             return self._filed(raw, kind, key)
         months = {name: value for name, value in raw.items() if month_named(name)}
         rest = {name: value for name, value in raw.items() if name not in months}
-        rest = self.keyed(rest, ("values", "dates", "unit", "file", *MONTHS), key)
+        rest = self.keyed(rest, ("values", "dates", "unit", "file", *BY, *MONTHS), key)
         unit = str(rest.pop("unit", None) or "") or unit
         if len(rest) + bool(months) != 1:
             if not self.report.is_sound(*key):
@@ -90,11 +92,29 @@ class Values(Quantities):
             return self._faulty(key, "give one of values, dates, a file, or a value for each month")
         if "values" in rest:
             return self.series(rest["values"], kind, (*key, "values"), unit)
+        if by := next((name for name in rest if name in BY), None):
+            return self._by_outcome(BY[by], rest[by], kind, (*key, by), unit)
         if self.time.step in (None, "year"):
             return self._faulty(key, "months and dates need a time.step of day, week or month")
         if months:
             return self._monthly(months, kind, key, unit)
         return self._dated(rest["dates"], kind, (*key, "dates"), unit)
+
+    def _by_outcome(self, by: str, raw: Any, kind: Kind, key: Key, unit: str | None) -> Floats:
+        if not may_vary(key):
+            return self._faulty(
+                key, "serves only prices, costs, loads and demands; give one series"
+            )
+        if self.cases is None:
+            is_known = self.report.is_sound("inflows")
+            return (
+                self._faulty(key, "needs markov inflows")
+                if is_known
+                else np.full(self.time.rows, math.nan)
+            )
+        return self.cases.series(
+            self.report, by, raw, key, lambda own, at: self.series(own, kind, at, unit)
+        )
 
     def _pick(
         self, entries: Sequence[tuple[Any, Key]], index: Ints, kind: Kind, unit: str | None
@@ -104,7 +124,7 @@ class Values(Quantities):
         result = np.array([value for value, _ in read])[index]
         for conversion in {conversion for _, conversion in read if conversion.is_rate}:
             rows = np.array([other == conversion for _, other in read])[index]
-            result[rows] *= conversion.over(self.time.row_days, self.time.step)[rows]
+            result[rows] *= self.amounts(conversion, kind)[rows]
         return result
 
     def _listed(self, raw: list[Any], kind: Kind, key: Key, unit: str | None) -> Floats:
@@ -155,7 +175,9 @@ class Values(Quantities):
 
         spec = self.report.check(SeriesSpec, raw, key)
         # A rate counts even if the numbers are stored.
-        self.conversion(spec.unit, DEPTH if is_runoff(spec.unit, kind) else kind, (*key, "unit"))
+        stated = self.conversion(
+            spec.unit, DEPTH if is_runoff(spec.unit, kind) else kind, (*key, "unit")
+        )
         arrays = self.files.get(key, lambda: read_profile(self, spec, kind, key))
         if arrays is None:
             return np.broadcast_to(math.nan, self.time.rows)
@@ -168,6 +190,8 @@ class Values(Quantities):
                 (*key, "by_date"),
                 "has no effect here; it serves the problem's own series, on a record",
             )
+        if kind.part is not None and (stated.is_rate or "is_rate" in arrays):
+            values = values * kind.part
         if (values < kind.low).any() or (values > kind.high).any():
             return self._faulty(key, f"the file has values outside {kind.low:g} to {kind.high:g}")
         return values

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from reservoir_cli.arrays import Labelled
 from reservoir_cli.atomic import replacing
 from reservoir_cli.errors import InputError, ResoError
+from reservoir_cli.evaluation.dispatch import Dispatch
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
@@ -26,6 +27,7 @@ from reservoir_cli.store.summary import FORMAT_NAME, FORMAT_VERSION, Summary
 _BATCHES_AHEAD = 1
 _LAST_AXIS = {"supply": "demand", "shortage": "demand", "draw": "link", "reward": "term"}
 _LAST_AXIS |= {"transfer": "route", "pumping": "route", "memory": "slot"}
+_LAST_AXIS |= dict.fromkeys(Dispatch._fields, "bus") | {"thermal": "unit", "line_flow": "line"}
 
 
 def coordinates(problem: Problem) -> dict[str, list[str]]:
@@ -37,7 +39,7 @@ def coordinates(problem: Problem) -> dict[str, list[str]]:
         "term": [term.name for term in problem.terms],
         "route": [transfer.name for transfer in problem.transfers],
         "slot": problem.memory.labels,
-    }
+    } | (problem.power.coordinates if problem.power else {})
 
 
 def _text(text: str) -> str:
@@ -151,6 +153,7 @@ class Writer:
             parts["pumping"] = trace.pumping(self.problem)
         if parts["system_energy"].size:
             parts["system_energy"] = parts["system_energy"][..., 0]
+        parts |= trace.dispatch._asdict() if trace.dispatch else {}
         parts |= {"total": trace.total, "terminal": trace.terminal, "weight": scenarios.weight}
         for name in ("state", "pattern"):
             if (index := getattr(scenarios, name)) is not None:
@@ -158,7 +161,10 @@ class Writer:
         if scenarios.start is not None:
             parts["start"] = scenarios.start.astype(np.int64)
         unit_of = dict.fromkeys(("reward", "total", "terminal"), units.money)
-        unit_of |= dict.fromkeys(("energy", "system_energy", "pumping"), units.energy)
+        unit_of |= dict.fromkeys(
+            ("energy", "system_energy", "pumping", *Dispatch._fields), units.energy
+        )
+        unit_of["price"] = units.energy_price
         unit_of |= dict.fromkeys(("weight", "state", "pattern"), "") | {
             "start": "days since 1970-01-01"
         }

@@ -149,7 +149,14 @@ def terminal_table(problem: Problem, grid: Grid, states: int) -> Floats:
             value = reservoir.terminal_value(grid.levels_of(i), np.arange(states)[:, None])
             shape = np.where(np.arange(table.ndim - 1) == grid.axis[i], value.shape[-1], 1)
             table += value.reshape(-1, *shape)
-    return table.reshape(states, -1)
+    table = table.reshape(states, -1)
+    if (stored := problem.stored_energy) is not None:
+        energy = np.zeros(grid.shape)
+        for i in problem.storing:
+            shape = np.where(np.arange(energy.ndim) == grid.axis[i], -1, 1)
+            energy += stored.rates[i] * grid.levels_of(i).reshape(shape)
+        table += [stored.value(energy.ravel(), state) for state in range(states)]
+    return table
 
 
 def grid_details(grid: Grid) -> dict[str, Any]:

@@ -43,12 +43,12 @@ def last_users(problem: Problem) -> Ints:
     """(reservoirs,): 1 where more water in store can do no harm, and none below can use it."""
     reservoirs = problem.reservoirs
     turbines = [r.turbine for r in reservoirs if r.turbine]
-    curves = [r.terminal_value for r in reservoirs] + [t.productivity for t in turbines]
+    curves = [curve for _, curve in problem.end_values] + [t.productivity for t in turbines]
     harms = any(r.is_lossy or not r.can_spill for r in reservoirs) or any(
         t.tailwater for t in turbines
     )
     harms |= bool(problem.transfers) or any(r.min_curve or r.max_curve for r in reservoirs)
-    harms |= any(curve.slope.min() < 0 for curve in curves if curve)
+    harms |= any(curve.slope.min() < 0 for curve in curves)
     for term in problem.terms:
         if isinstance(term.function, Curve):
             harms |= term.function.slope.min() < 0 or term.quantity == Quantity.RELEASE
@@ -86,7 +86,10 @@ def seconds_per_search(
         walked = 3 * patterns * (problem.size + 2)
     passes = max(2 * len(held_back(problem)), 1) + 3 * (uses.lake_intakes in problem.features)
     walked += 4 * len(problem.transfers) + sum(r.is_regulated for r in problem.reservoirs)
-    return actions * passes * (5e-8 + 2.5e-8 * walked * lossy)
+    dispatch = (
+        problem.power.seconds if problem.power and uses.power_network in problem.features else 0
+    )
+    return actions * passes * (5e-8 + 2.5e-8 * walked * lossy + dispatch)
 
 
 def known_outlook(ahead: Floats) -> Outlook:
@@ -238,6 +241,7 @@ class SearchStage:
             if self.blind
             else outcomes.inflow[outcomes.pattern, None]
         )
+        rows = outcomes.row[outcomes.index[:, 0]] if self.blind else outcomes.row
         outlook, shape = (
             outlook_of(outcomes, outcomes.ahead(values)),
             (len(listed), self.grid.size),
@@ -245,12 +249,7 @@ class SearchStage:
         best, releases = np.empty(shape), None if self.focus is None else np.empty(shape)
         for first in range(0, best.size, together := 1 + _CELLS // len(self.grid.axis)):
             state, case = np.divmod(np.arange(first, min(first + together, best.size)), len(listed))
-            situations = (
-                np.full(len(case), season),
-                storages_at(self.grid, state),
-                listed[case],
-                case,
-            )
+            situations = (rows[case], storages_at(self.grid, state), listed[case], case)
             best[case, state], release, *_ = self.search.best(
                 *situations, outlook, threaded=threaded
             )

@@ -291,7 +291,7 @@ class Planner:
         return probabilities[state, pattern], Observation(
             0,
             0,
-            np.zeros(count, np.int64),
+            chain.row_of(0, state, pattern),
             np.tile(self.problem.initial, (count, 1)),
             chain.inflow[0, pattern] if known else None,
             np.empty((count, 0, size)),

@@ -178,7 +178,8 @@ class Balance:
             before = self.brought[slot] * ~licence_of(problem, d).renews[row]
             drawn = self.supply[d] * (1 / (1 - problem.demands[d].loss))
             self.program.require(self.carried[slot] - before - drawn, 0.0, 0.0)
-        for demand, supply in zip(problem.demands, self.supply, strict=True):
+        self.pipelines = [Linear()] * len(problem.demands)  # the energy of each
+        for d, (demand, supply) in enumerate(zip(problem.demands, self.supply, strict=True)):
             if len(demand.sources) > 1:
                 self.program.require(supply, high=demand.amount[row])
             if demand.productivity:
@@ -186,7 +187,8 @@ class Balance:
                 if demand.turbine_capacity is not None:
                     flow = self.volumes(high=demand.turbine_capacity[row])
                     self.program.require(flow - supply, high=0.0)
-                self.energy += flow * demand.productivity
+                self.pipelines[d] = flow * demand.productivity
+                self.energy += self.pipelines[d]
                 self.energy_unit += self.unit * demand.productivity
 
     def _add_storage(self, i: int, reservoir: Reservoir) -> None:

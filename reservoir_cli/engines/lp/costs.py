@@ -10,10 +10,12 @@ from reservoir_cli.engines.lp.cuts.training import Limits
 from reservoir_cli.engines.lp.support import CONVEX, KINKED
 from reservoir_cli.evaluation.method import Estimate
 from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.inflows.par import Par
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.problem import Penalty, Problem
 
 _PATIENCE = 60.0  # seconds on one core that the default limits of SDDP may take
+_LAGGED_OUTCOMES = 16
 
 
 def program_size(problem: Problem) -> tuple[int, int]:
@@ -71,10 +73,28 @@ def foresight_cost(problem: Problem, max_rounds: int) -> Estimate:
     return Estimate(seconds, cells * (8000 + 64 * scenario_set.count), size)
 
 
+def is_lagged(problem: Problem, options: SDDPOptions) -> bool:
+    """Whether the last inflow is part of SDDP's state."""
+    if options.inflow_state is not None:
+        return options.inflow_state == "last"
+    is_classed = options.classes or options.drought_levels
+    model = problem.inflows
+    return (
+        isinstance(model, Par) and bool(model.statistics.autocorrelation.any()) and not is_classed
+    )
+
+
+def outcomes_to_solve(problem: Problem, options: SDDPOptions) -> int:
+    """In each period of a backward pass."""
+    if is_lagged(problem, options):
+        return options.points or _LAGGED_OUTCOMES
+    return chain_shape(problem, options)[2]
+
+
 def seconds_per_path(problem: Problem, options: SDDPOptions) -> float:
     """To go forward once, and to solve every outcome on the way back."""
     rows, columns = program_size(problem)
-    solves = problem.time.periods * (chain_shape(problem, options)[2] + 1)
+    solves = problem.time.periods * (outcomes_to_solve(problem, options) + 1)
     return solves * (3e-5 + 1e-7 * columns + 1e-6 * rows * len(problem.storing) ** 0.5)
 
 

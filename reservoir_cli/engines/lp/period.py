@@ -15,7 +15,8 @@ import numpy as np
 from reservoir_cli.arrays import Bools, Floats, Ints
 from reservoir_cli.engines.lp.envelopes import concave_rewards, convex_envelope
 from reservoir_cli.engines.lp.kinks import Deferred, Kinks
-from reservoir_cli.engines.lp.program import Linear, Scaled
+from reservoir_cli.engines.lp.pieces import in_blocks, merged
+from reservoir_cli.engines.lp.program import Linear
 from reservoir_cli.engines.lp.ranges import Ranges
 from reservoir_cli.engines.lp.relaxation import Relaxed
 from reservoir_cli.engines.lp.stage import Stage
@@ -27,18 +28,21 @@ from reservoir_cli.model.curves import Curve
 from reservoir_cli.model.problem import Problem, Reservoir, Turbine
 from reservoir_cli.model.stakes import (
     has_hard_limits,
+    keeping_weights,
     least_water_value,
     max_water_value,
+    moving_weights,
     typical_water_value,
     violation_cost,
 )
+from reservoir_cli.simplex.tableau import Shape, make_shape
 
 # bound: a relaxation. plan: the same, but close where that would be loose. decide: as plan, with
 # each head left to be filled in.
 Purpose = Literal["bound", "plan", "decide"]
 
-# Where a curved penalty is touched, in units of its target. Between two, a square is off by 0.5%.
-_MISSES = np.concatenate([[0.0], np.geomspace(2e-3, 1, 45), np.geomspace(1.25, 50, 14)])
+_KEEP = 1e-7  # the cost that breaks ties, by `keeping_weights`
+_FIXED, _AT_MOST_0 = ((np.array([[low, 0.0]]), np.zeros((1, 1))) for low in (0.0, -np.inf))
 
 
 @dataclass(kw_only=True)
@@ -126,26 +130,25 @@ class _Open(Relaxed):
         return lost - waived, self.overflow.get(i, Linear())
 
 
-def _pieces(exponent: float, chords: bool) -> tuple[Floats, Floats]:
-    """The edges and slopes of blocks that follow x ** exponent: by chords, or below by tangents."""
-    x, y = _MISSES, _MISSES**exponent
-    if chords:
-        return np.append(x[:-1], np.inf), np.diff(y) / np.diff(x)
-    slope = exponent * x ** (exponent - 1)
-    crossings = np.diff(slope * x - y) / np.diff(slope)
-    return np.concatenate([[0.0], crossings, [np.inf]]), slope
-
-
 @dataclass(frozen=True)
 class Period:
-    """Minimise cost.x. The period earns offset - money * that minimum."""
+    """It earns `offset` less `money` times its least cost. Volumes are in units of `volume`.
 
-    scaled: Scaled  # linear; its `money` is `money`, and volumes are in units of `volume`
+    Its last two columns are the value of the future, and the violation that lies ahead.
+    """
+
+    shape: Shape
+    cost: Floats  # by column, beside the shape's pieces
+    keeping: Floats  # more cost, which breaks the ties of a decision
+    row_bounds: Floats  # (2, rows)
+    money: float
+    offset: float
     volume: float
     given: Ints  # columns: the start storages and the memory, each node's inflow, and the readings
-    ends: list[Ints]  # for each storing reservoir and each slot, the columns that add up to it
+    ends: Ints  # those that add up to each storing reservoir's end storage, and then each slot
     slack: Ints  # columns of violated limits and borrowed water
-    heads: Ints  # (turbines, 3): reservoir, row and column of each productivity to fill in
+    heads: Ints  # (turbines, 4): reservoir, row, column and entry of each productivity to fill in
+    per_rate: Floats  # (turbines,) from a productivity to its entry
     readout: Any  # sparse: x to the outflows, end storages, draws, transfers and memory
     constant: Floats  # added to the readout
     ramps: dict[int, Ints]  # by slot: the rows that do not hold if the last release is not known
@@ -154,10 +157,10 @@ class Period:
 
     def free_of(self, slots: Iterable[int]) -> Period:
         """Without the ramps of these slots."""
-        low, high = self.scaled.row_low.copy(), self.scaled.row_high.copy()
+        bounds = self.row_bounds.copy()
         for slot in slots:
-            low[self.ramps[slot]], high[self.ramps[slot]] = -np.inf, np.inf
-        return replace(self, scaled=replace(self.scaled, row_low=low, row_high=high))
+            bounds[:, self.ramps[slot]] = [[-np.inf], [np.inf]]
+        return replace(self, row_bounds=bounds)
 
 
 def money_scale(problem: Problem) -> float:
@@ -184,6 +187,9 @@ class Periods:
         limits = sum(bool(r.must_release or r.required.any()) for r in problem.reservoirs)
         limits += len(problem.memory.ramps) + sum(bool(t.minimum.any()) for t in problem.transfers)
         self.loan_cost = (1.0 + limits) * self.violation_cost
+        stored, supplied = keeping_weights(problem)
+        drawn, idle = supplied[[d for _, d in problem.links]], np.zeros(len(problem.memory))
+        self._keeping = np.concatenate([0 * stored, stored, drawn, -moving_weights(problem), idle])
 
     def _any_period(self, row: int) -> Ranges:
         """For a decision, which needs of them only that a loss may be of any size."""
@@ -199,8 +205,6 @@ class Periods:
         edges: Mapping[int, Floats] = {},
     ) -> Period:
         """`ending` weights each state's terminal value. `edges` cut end storages into blocks."""
-        from scipy import sparse
-
         problem, zero = self.problem, np.zeros(1, np.int64)
         weights = np.zeros((1, 1)) if ending is None else ending[None]
         tree = Tree(
@@ -222,53 +226,63 @@ class Periods:
             purpose=self.purpose,
             loan_cost=self.loan_cost,
         )
-        whole, unit = stage.program.scaled(self.money), stage.unit
-        ends = [int(stage.end[i].columns[0]) for i in problem.storing]
-        blocks = {
-            k: (edges[i] / unit, np.zeros(len(edges[i]) - 1))
-            for i, k in zip(problem.storing.tolist(), ends, strict=True)
-            if i in edges
-        }
-        for k in np.flatnonzero(whole.weight).tolist():
-            cuts, slopes = _pieces(whole.exponent[k], self.purpose == "decide")
-            blocks[k] = (cuts, whole.weight[k] * slopes)
-        scaled, origin = in_blocks(whole, blocks)
-        place = np.searchsorted(origin, np.arange(len(whole.cost) + 1))
+        return self._lay_out(stage, edges)
 
-        def columns(parts: list[Linear]) -> Ints:
-            return place[[int(part.columns[0]) for part in parts]]
-
-        outflows = [
-            stage.release[i] + stage.spill[i] - stage.overflow.get(i, 0.0)
-            for i in range(problem.size)
-        ]
-        read = [*outflows, *stage.end, *stage.draws, *stage.transfers, *stage.carried]
-        readout = np.zeros((len(read), len(whole.cost)))
-        for line, part in zip(readout, read, strict=True):
-            for coefficient, column in part.terms:
-                line[column] += coefficient * whole.unit[column]
-        heads = np.array(stage.heads, np.int64).reshape(-1, 3)
-        heads[:, 2] = place[heads[:, 2]]
-        kinks = stage.kinks
+    def _lay_out(self, stage: _Open, edges: Mapping[int, Floats]) -> Period:
+        problem, unit, kinks = self.problem, stage.unit, stage.kinks
         branches, readings = (
             (kinks.branches, kinks.readings) if isinstance(kinks, Deferred) else ([], [])
         )
-        width = max([2, *map(len, branches)])
+
+        def columns(parts: list[Linear]) -> list[int]:
+            return [int(part.columns[0]) for part in parts]
+
         starts = [stage.start[i] for i in problem.storing] + stage.brought
-        ends += [int(slot.columns[0]) for slot in stage.carried]
+        given = columns(starts + stage.inflows + [value for value, _, _ in readings])
+        ends = columns([stage.end[i] for i in problem.storing] + stage.carried)
+        slack = columns(stage.slack + [violation.amount for violation in stage.violations])
+        heads = np.array(stage.heads, np.int64).reshape(-1, 3)
+        whole = stage.program.scaled(self.money)
+        (readout, constant), origin = _readout(stage, whole.unit), np.arange(len(whole.cost))
+        if edges:
+            blocks = {
+                k: (edges[i] / unit, np.zeros(len(edges[i]) - 1))
+                for i, k in zip(problem.storing.tolist(), ends, strict=False)
+            }
+            whole, origin = in_blocks(whole, blocks)
+            readout = readout[:, origin]
+        alone = np.flatnonzero(np.isin(origin, [*given, *ends, *slack, *heads[:, 2]]))
+        kept, costs = merged(whole, readout, set(alone.tolist()), self.purpose == "decide")
+        place = np.searchsorted(origin[kept], np.arange(origin[-1] + 2))
+        cost = np.append(np.zeros(len(kept)), [-1.0, -self.violation_cost * unit / self.money])
+        for k in place[given].tolist():  # its bounds will change, so its cost has no pieces
+            cost[k], costs[k] = costs[k][1][0, 0], _FIXED
+        matrix, readout = whole.matrix[:, kept].tocsr(), readout[:, kept].tocsr()
+        readout.resize(readout.shape[0], len(cost))
+        heads[:, 2] = place[heads[:, 2]]
+        entries = [
+            matrix.indptr[row] + matrix.indices[matrix.indptr[row] :].tolist().index(column)
+            for _, row, column in heads.tolist()
+        ]
+        width = max([2, *map(len, branches)])
+        filled = [(rows + rows[-1:] * width)[:width] for rows in branches]
         return Period(
-            scaled,
+            make_shape(matrix.indptr, matrix.indices, matrix.data, [*costs, _FIXED, _AT_MOST_0]),
+            cost,
+            -_KEEP / unit * (self._keeping @ readout),
+            np.array([whole.row_low, whole.row_high]),
+            whole.money,
+            whole.offset,
             unit,
-            columns(starts + stage.inflows + [value for value, _, _ in readings]),
-            [np.arange(place[k], place[k + 1]) for k in ends],
-            columns(stage.slack + [violation.amount for violation in stage.violations]),
-            heads,
-            sparse.csr_array(readout[:, origin]),
-            np.array([np.sum(part.constant) for part in read]),
+            place[given],
+            np.array([k for end in ends for k in range(place[end], place[end + 1])], np.int64),
+            place[slack],
+            np.column_stack([heads, np.array(entries, np.int64)]),
+            -whole.unit[kept[heads[:, 2]]] / whole.row_unit[heads[:, 1]],
+            readout,
+            constant,
             {slot: np.concatenate(rows) for slot, rows in stage.ramp_rows.items()},
-            np.array([(rows + rows[-1:] * width)[:width] for rows in branches], np.int64).reshape(
-                -1, width
-            ),
+            np.array(filled, np.int64).reshape(-1, width),
             [
                 ([s is start for s in stage.start].index(True), curve)
                 for _, curve, start in readings
@@ -276,20 +290,16 @@ class Periods:
         )
 
 
-def in_blocks(whole: Scaled, blocks: Mapping[int, tuple[Floats, Floats]]) -> tuple[Scaled, Ints]:
-    """Some columns cut at edges into blocks with more cost; and the column that each came from."""
-    counts = np.ones(len(whole.cost), np.int64)
-    for k, (_, slopes) in blocks.items():
-        counts[k] = len(slopes)
-    origin, first = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
-    low, high, cost = whole.low[origin], whole.high[origin], whole.cost[origin]
-    for k, (edges, slopes) in blocks.items():
-        own = slice(first[k], first[k] + counts[k])
-        tops = np.clip(np.append(edges[1:-1], np.inf), whole.low[k], whole.high[k])
-        low[own], high[own] = 0.0, np.diff(tops, prepend=0.0)
-        low[first[k]] = whole.low[k]
-        cost[own] += slopes
-    linear = replace(whole, weight=np.zeros(len(origin)), exponent=np.ones(len(origin)))
-    matrix, unit = whole.matrix[:, origin], whole.unit[origin]
-    linear = replace(linear, preference=whole.preference[origin])
-    return replace(linear, matrix=matrix, low=low, high=high, cost=cost, unit=unit), origin
+def _readout(stage: _Open, unit: Floats) -> tuple[Any, Floats]:
+    from scipy import sparse
+
+    outflows = [
+        stage.release[i] + stage.spill[i] - stage.overflow.get(i, 0.0)
+        for i in range(stage.problem.size)
+    ]
+    read = [*outflows, *stage.end, *stage.draws, *stage.transfers, *stage.carried]
+    readout = np.zeros((len(read), len(unit)))
+    for line, part in zip(readout, read, strict=True):
+        for coefficient, column in part.terms:
+            line[column] += coefficient * unit[column]
+    return sparse.csc_array(readout), np.array([np.sum(part.constant) for part in read])

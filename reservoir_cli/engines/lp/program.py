@@ -67,6 +67,15 @@ class Scaled:
     preference: Floats  # a second cost, which breaks ties
     whole: Ints  # the columns that take whole numbers
 
+    @classmethod
+    def linear(
+        cls, matrix: Any, row_low: Floats, row_high: Floats, low: Floats, high: Floats, cost: Floats
+    ) -> Scaled:
+        """A plain linear program, whose numbers need no scaling."""
+        zeros, ones, limits = 0 * cost, np.ones(len(cost)), (row_low, row_high, low, high)
+        units = ones, np.ones(len(row_low)), 1.0
+        return cls(matrix, *limits, cost, zeros, ones, *units, 0.0, zeros, np.empty(0, np.int64))
+
 
 class Program:
     """Maximises. Every block has `size` members, one for each node of a tree."""
@@ -105,6 +114,18 @@ class Program:
         if exponent == 1 and np.count_nonzero(weight):
             self.earn(block * -np.asarray(weight))
         return block
+
+    def pieces(self, unit: float, widths: Floats, costs: Floats) -> Linear:
+        """An amount that is the sum of pieces (nodes, pieces), each with its cost per unit."""
+        own = np.flatnonzero(widths.any(axis=0))
+        tables = np.zeros((len(own), 5, self.size))
+        tables[:, 1], tables[:, 2], tables[:, 4] = widths.T[own], unit, 1.0
+        columns = (len(self._columns) + np.arange(len(own)))[:, None] * self.size + np.arange(
+            self.size
+        )
+        self._columns += list(tables)
+        self._gains.append((columns.ravel(), -costs.T[own].ravel()))
+        return Linear(tuple((1.0, block) for block in columns))
 
     def require(
         self, expression: Linear, low: ArrayLike = -np.inf, high: ArrayLike = np.inf

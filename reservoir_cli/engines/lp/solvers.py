@@ -167,7 +167,7 @@ def solve_mixed(
         highs.setSolution(len(columns), columns, start)
     for name, value in (_PLAIN_BRANCHING | {"mip_max_nodes": max_nodes}).items():
         highs.setOptionValue(name, value)
-    highs.run()
+    _run(highs)
     sound = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit
     if highs.getModelStatus() not in sound or not highs.getSolution().value_valid:
         return None
@@ -194,11 +194,20 @@ def highs_model(scaled: Scaled) -> Any:
     return highs
 
 
+def _run(highs: Any) -> None:
+    """HiGHS keeps one pool of threads for a process, and refuses to run on another number."""
+    import highspy
+
+    if highs.run() == highspy.HighsStatus.kError and not int(highs.getModelStatus()):
+        highs.setOptionValue("threads", 0)
+        highs.run()
+
+
 def solve_linear(scaled: Scaled) -> tuple[Floats, Floats] | None:
     from highspy import HighsModelStatus as Status
 
     highs = highs_model(scaled)
-    highs.run()
+    _run(highs)
     # Water is finite, so no program of ours is unbounded.
     infeasible = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
     for attempt, (name, value) in enumerate(_FALLBACKS):
@@ -206,7 +215,7 @@ def solve_linear(scaled: Scaled) -> tuple[Floats, Floats] | None:
             break
         highs.clearSolver()
         highs.setOptionValue(name, value)
-        highs.run()
+        _run(highs)
     if (status := highs.getModelStatus()) in infeasible:
         return None
     if status != Status.kOptimal:
@@ -222,7 +231,7 @@ def solve_linear(scaled: Scaled) -> tuple[Floats, Floats] | None:
             highs.changeRowBounds(row, activity[row], activity[row])
         highs.changeColsCost(len(x), np.arange(len(x), dtype=np.int32), scaled.preference)
         highs.setOptionValue("simplex_strategy", 4)  # the primal one, since x is feasible
-        highs.run()
+        _run(highs)
         if highs.getModelStatus() == Status.kOptimal:
             x = np.array(highs.getSolution().col_value)
     return x, duals

@@ -11,6 +11,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats
 from reservoir_cli.engines.lp.balance import Balance
 from reservoir_cli.engines.lp.kinks import exactly
+from reservoir_cli.engines.lp.power import add_dispatch
 from reservoir_cli.engines.lp.program import Linear
 from reservoir_cli.engines.lp.support import KINKED
 from reservoir_cli.engines.lp.tree import Targets
@@ -58,6 +59,9 @@ class Stage(Balance):
         )
 
     def _add_term(self, term: Term) -> None:
+        if term.power is not None:
+            add_dispatch(self, term.power)
+            return
         tree, function = self.tree, term.function
         amount, at = self._amount(term)
         is_energy = term.quantity in (Quantity.ENERGY, Quantity.PLANT)
@@ -130,15 +134,14 @@ class Stage(Balance):
     def _add_terminal_values(self) -> None:
         ending = self.tree.ending
         is_last = ending.any(axis=1)
-        for i, reservoir in enumerate(self.problem.reservoirs):
-            if (curve := reservoir.terminal_value) is None or not is_last.any():
-                continue
-            by_state = curve.rows(np.arange(ending.shape[1]))
+        for weights, curve in self.problem.end_values if is_last.any() else ():
+            by_state, own = curve.rows(np.arange(ending.shape[1])), np.flatnonzero(weights).tolist()
             x = np.broadcast_to(curve.x[0], (len(ending), curve.knots))
             expected = Curve(x, ending @ by_state.y, ending @ by_state.slope)
-            at = None if curve.is_concave else self._along("end", i)
+            at = None if curve.is_concave else self._along("end", own[0])  # a lake's own, then
             # Only the last periods have any blocks to fill.
-            self.program.earn(self._piecewise(expected, self.end[i] * is_last, self.unit, at))
+            held = sum((self.end[i] * (weights[i] * is_last) for i in own), Linear())
+            self.program.earn(self._piecewise(expected, held, self.unit * weights.max(), at))
 
     def targets(self, solution: Floats) -> Targets:
         parts = (self.release, self.end, self.draws, self.transfers)

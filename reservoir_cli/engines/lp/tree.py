@@ -44,12 +44,12 @@ class Tree:
         return np.split(order, np.flatnonzero(np.diff(self.period[order])) + 1)
 
     @classmethod
-    def of_layers(cls, chain: Markov, layers: list[Layer]) -> Tree:
+    def of_layers(cls, chain: Markov, layers: list[Layer], first_row: int = 0) -> Tree:
         first = np.cumsum([0] + [len(layer.weight) for layer in layers])
         period = np.repeat(np.arange(len(layers)), np.diff(first))
-        parent, pattern, weight = (
+        parent, state, pattern, weight = (
             np.concatenate([getattr(layer, part) for layer in layers])
-            for part in ("parent", "pattern", "weight")
+            for part in ("parent", "state", "pattern", "weight")
         )
         discount, last = chain.time.discount, layers[-1]
         chance, weight = weight, weight * discount**period
@@ -58,7 +58,7 @@ class Tree:
         return cls(
             np.where(period > 0, parent + first[period - 1], -1),
             period,
-            period,
+            chain.row_of(first_row + period, state, pattern),
             chain.inflow[period, pattern],
             weight,
             ending * discount * weight[:, None],

@@ -34,9 +34,8 @@ def add_rewards(network: Network) -> None:
             price += discount * program.slope(shape, amount)
     for plant in plants:
         plant.add_head_effect(price)
-    for i, reservoir in enumerate(problem.reservoirs):
-        if reservoir.terminal_value is not None:
-            _add_terminal_value(network, i, reservoir.terminal_value)
+    for weights, curve in problem.end_values:
+        _add_terminal_value(network, weights, curve)
 
 
 def _amount(
@@ -72,10 +71,12 @@ def _amount(
     return node.end * slope + base, reservoir.level.y.min(), np.inf
 
 
-def _add_terminal_value(network: Network, i: int, curve: Curve) -> None:
-    program, reservoir = network.program, network.problem.reservoirs[i]
-    sample, end = program.sample, network.nodes[i].end[-1:]
-    part, states = f"the terminal value of '{reservoir.name}'", np.arange(len(curve.x))
+def _add_terminal_value(network: Network, weights: Floats, curve: Curve) -> None:
+    problem, program, own = network.problem, network.program, np.flatnonzero(weights).tolist()
+    first, *others = (network.nodes[i].end[-1:] * weights[i] for i in own)
+    sample, end, span = program.sample, sum(others, first), problem.spans @ weights
+    whose = "stored energy" if others else f"'{problem.names[own[0]]}'"
+    part, states = f"the terminal value of {whose}", np.arange(len(curve.x))
     probabilities = sample.scenarios.final_state
     if len(states) > 1:
         program.approximates(part)
@@ -83,11 +84,11 @@ def _add_terminal_value(network: Network, i: int, curve: Curve) -> None:
         probabilities = np.full((len(sample.weight), len(states)), 1 / len(states))
     usual = sample.mean(probabilities)
     mixed = Curve(curve.x[:1], (usual @ curve.y)[None], (usual @ curve.slope)[None])
-    shape = Shape.of_curve(mixed, states[:1], *reservoir.span)
+    shape = Shape.of_curve(mixed, states[:1], *span)
     value = program.through(shape, end, part)
     if len(states) > 1:  # the state moves the price, and goes with the storage
         storage = end.centre + end.noise
-        by_state = Shape.of_curve(curve, states, *reservoir.span)(storage)
+        by_state = Shape.of_curve(curve, states, *span)(storage)
         extra = (probabilities * by_state).sum(axis=1, keepdims=True) - shape(storage)
         value += Affine.given(sample.mean(extra), extra - sample.mean(extra))
     program.gains.append(value * network.problem.time.discount**network.periods)

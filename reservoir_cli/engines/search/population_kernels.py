@@ -236,7 +236,7 @@ def run_blocks(
 ) -> None:
     """The same for blocks of rules, where no demand has to call beyond its one reservoir."""
     own = vectors(block.flows), vectors(block.draws), vectors(block.users)
-    work = refer(Work(own[0], own[1], own[2], plain.inverse, plain.moves, plain.memory))
+    work = refer(Work(own[0], own[1], own[2], plain.inverse, plain.moves, plain.memory, None))
     physics, shared, given = refer(physics), refer(shared), refer(given)
     start, release, share = vectors(block.start), vectors(block.release), vectors(block.share)
     nodes, length, calls, room = (

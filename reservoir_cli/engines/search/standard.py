@@ -51,6 +51,8 @@ def calls_of(problem: Problem) -> Calls:
     for term in problem.terms:
         if is_energy_target(term) and isinstance(term.function, Penalty):
             target = np.array(term.function.target)
+    if problem.power is not None and problem.goal is None:
+        target = np.maximum(target, problem.power.net_load.sum(axis=1))
     paid = {term.index for term in problem.terms if term.quantity == Quantity.RELEASE}
     for i in problem.storing:
         node = i  # a reservoir without a plant runs the first one below it
@@ -65,7 +67,7 @@ def calls_of(problem: Problem) -> Calls:
         elif turbine := problem.reservoirs[node].turbine:
             running[:, i] = turbine.capacity
     plants, plant_target = _plant_targets(problem, feeders)
-    always = np.full(problem.size, is_for_power(problem) and not target.any())
+    always = np.full(problem.size, is_for_power(problem) and not (target.any() or problem.power))
     always[plants[:, 1]] = False
     return Calls(
         np.array(first),

@@ -53,8 +53,7 @@ class Hindsight:
         """With a `fixed` target, only the operation is sought."""
         goal, line, count = problem.goal, scenarios.timeline, len(scenarios)
         # Only the goal counts, so water left at the end has no other value.
-        nodes = tuple(replace(r, terminal_value=None) for r in problem.reservoirs)
-        self.problem, self.fixed = replace(problem, reservoirs=nodes), fixed
+        self.problem, self.fixed = problem.without_end_values(), fixed
         years, tree = years_in(problem.time, line), Tree.of_scenarios(problem, scenarios)
         weight = np.repeat(scenarios.weight / scenarios.weight.sum(), len(line)) / years
         self.tree, self.is_last = replace(tree, weight=weight), tree.period == len(line) - 1

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
-from reservoir_cli.engines.lp.cuts.passes import Risk
+from reservoir_cli.engines.lp.cuts.risk import Risk
 from reservoir_cli.engines.lp.envelopes import concave_rewards
-from reservoir_cli.engines.lp.period import in_blocks
+from reservoir_cli.engines.lp.pieces import in_blocks
 from reservoir_cli.engines.lp.program import Scaled
 from reservoir_cli.engines.lp.solvers import solve_linear
 from reservoir_cli.engines.lp.stage import Stage
@@ -54,7 +54,7 @@ class ByProgram:
         problem, storing = self.problem, self.problem.storing
         end = at_the_end(problem, seen, tree.paths(), seasons)
         if own := getattr(self.base, "end_cuts", None):
-            return [[(cuts.intercept, cuts.slope)] for cuts in own(end)]
+            return [[cuts] for cuts in own(end)]
         planes: Planes = [[] for _ in range(len(end))]
         width = len(storing) + len(problem.memory)
         for k, i in enumerate(storing.tolist()):
@@ -240,6 +240,6 @@ def _with_risk(linear: Scaled, owner: Ints, tree: Branches, gain: Floats, risk: 
     high = np.bincount(branch[1:], gain[1:]) / chance / size
     cost = linear.cost.copy()
     cost[later] *= 1 - risk.weight
-    added = risk.weight * size * np.append(chance / risk.share, 1.0)
+    added = risk.weight * size * np.append(chance / max(risk.share, 0.5 * chance.min()), 1.0)
     low = np.append(np.zeros(count), -np.inf)
     return _extended(replace(linear, cost=cost), low, added, entries, high)

@@ -9,8 +9,7 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints, fingerprint
 from reservoir_cli.engines.dp.grid import make_grid, nearest_state, slopes
 from reservoir_cli.engines.dp.moves import MoveSearch, SearchStage, held_back
-from reservoir_cli.engines.lp.cuts.passes import Risk
-from reservoir_cli.engines.lp.cuts.planes import averse
+from reservoir_cli.engines.lp.cuts.risk import Risk
 from reservoir_cli.engines.outcomes import Outcomes
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.methods.mpc.branches import Branches
@@ -124,10 +123,12 @@ class OnGrid:
         chance = tree.chance[first]
         if not self.has_root:
             here = values[first, nearest_state(self.grid, seen.storage)[0]]
-            return ahead, averse(chance[None], here, weight, worst)[0]
+            return ahead, self.risk.averse(chance[None], here[None])[0, 0]
         if weight:
             order = np.argsort(values[first], axis=0, kind="stable")
-            tail = np.diff(np.minimum(chance[order].cumsum(axis=0) / worst, 1), axis=0, prepend=0)
+            tail = np.diff(
+                np.minimum(chance[order].cumsum(axis=0) / max(worst, 1e-300), 1), axis=0, prepend=0
+            )
             cvar = (tail * np.take_along_axis(values[first], order, axis=0)).sum(axis=0)
             ahead[0] += weight * (discount * cvar - ahead[0])
         return ahead, np.ones(1)
@@ -137,7 +138,9 @@ class OnGrid:
     ) -> Decision:
         """`inflow` and `ahead` are by node. An unknown inflow has the `chance` (cases, nodes)."""
         nodes = np.arange(len(inflow))
-        outcomes = Outcomes(inflow, chance, np.tile(nodes, (len(chance), 1)), nodes, chance)
+        outcomes = Outcomes(
+            inflow, chance, np.tile(nodes, (len(chance), 1)), nodes, chance, 0 * nodes
+        )
         found = self.stage.decide(seen.row, seen.storage, seen.inflow, outcomes, ahead, case)
         return Decision(found.release, supply=found.limit if self.holds else None)
 

@@ -39,8 +39,8 @@ class MpcOptions(Options):
     """Storage levels of the grid. Default: 101 for one reservoir, 21 for two and 11 for more."""
     cvar_weight: float = Field(default=0.0, ge=0, le=1)
     """The weight of the worst branches against the mean of them all."""
-    cvar_share: float = Field(default=0.1, gt=0, le=1)
-    """The share of the members that count as the worst."""
+    cvar_share: float = Field(default=0.1, ge=0, le=1)
+    """The share of the members that count as the worst; 0 is the one worst branch."""
     base: str = "auto"
     """The method that values the water left where a forecast ends, and decides without one."""
     base_options: dict[str, Any] = Field(default_factory=dict)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from reservoir_cli.arrays import Floats, Ints, Labelled
 from reservoir_cli.engines.dp.moves import held_back
 from reservoir_cli.engines.dp.planner import finest_levels
-from reservoir_cli.engines.lp.cuts.passes import Risk
+from reservoir_cli.engines.lp.cuts.risk import Risk
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.inflows.ensembles import Archive, Forecaster, usual_age
 from reservoir_cli.inflows.synthetic_ensembles import Climate, perfect

@@ -22,7 +22,7 @@ from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solu
 from reservoir_cli.evaluation.risk import Promise
 from reservoir_cli.methods.risk_qp.notices import remark_on_ends, remark_on_limits, remark_on_sample
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import BY_STORAGE_ALONE, FeatureTable, noting
+from reservoir_cli.model.feature_table import BY_STORAGE_ALONE, OUTCOME_MEANS, FeatureTable, noting
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.risk import MeanVariance
 from reservoir_cli.model.stakes import has_hard_limits
@@ -52,6 +52,8 @@ class RiskQP(Method[RiskOptions]):
             *KINKED,
         )
         | BY_STORAGE_ALONE
+        | OUTCOME_MEANS
+        | {uses.power_network: "plans on one bus and one block, without pumps, though {}"}
         | noting("fixes each transfer in advance, on the mean flows: {}", *uses.TRANSFERS),
         refused={
             uses.cyclic: "its releases never answer to the storage, whose variance then grows "

@@ -45,7 +45,12 @@ from reservoir_cli.methods.ssdp.stage import (
 )
 from reservoir_cli.methods.ssdp.years import choose_sample, listed_scenarios, training_years
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import BY_STORAGE_ALONE, HOLDS_NO_DRAW, FeatureTable
+from reservoir_cli.model.feature_table import (
+    BY_STORAGE_ALONE,
+    HOLDS_NO_DRAW,
+    OUTCOME_MEANS,
+    FeatureTable,
+)
 from reservoir_cli.model.problem import Problem, Quantity
 from reservoir_cli.model.vectorised import VECTORISED
 
@@ -73,7 +78,8 @@ class SamplingDP(Method[SamplingOptions]):
     options = SamplingOptions
     has_storage_grid = True
     feature_table = FeatureTable(
-        uses.COMMON, approximated={uses.contested_draws: HOLDS_NO_DRAW} | BY_STORAGE_ALONE
+        uses.COMMON,
+        approximated={uses.contested_draws: HOLDS_NO_DRAW} | BY_STORAGE_ALONE | OUTCOME_MEANS,
     )
 
     def preference(self, problem: Problem) -> int:

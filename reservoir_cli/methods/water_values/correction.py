@@ -39,7 +39,8 @@ def _visit(
         t = period % time.periods
         pattern = _draw((chain.probability[t] if period else chain.opening)[state], random)
         following = chain.transition[t, state, pattern]
-        choice = policy.choose(t, t, storage, chain.inflow[t, pattern], time.discount * following)
+        row = chain.row_of(t, state, pattern)
+        choice = policy.choose(t, row, storage, chain.inflow[t, pattern], time.discount * following)
         storage, state = visits[t] = choice.end, _draw(following, random)
     return list(visits.values())
 
@@ -48,10 +49,10 @@ def _marginals(policy: WaterValuesPolicy, t: int, storage: Floats, state: Ints) 
     """(n, storing reservoirs): the expected value of one more unit at the start of season t."""
     outcomes = policy.parts.planner.seasons[t]
     sample, pattern = np.nonzero(outcomes.probability[state])
-    following = outcomes.following[outcomes.index[state[sample], pattern]]
-    choice = policy.choose(t, t, storage[sample], outcomes.inflow[pattern], following)
-    found = policy.step(t).marginals(storage[sample], choice)
-    found *= outcomes.probability[state[sample], pattern][:, None]
+    outcome = outcomes.index[state[sample], pattern]
+    row, following = outcomes.row[outcome], outcomes.following[outcome]
+    choice = policy.choose(t, row, storage[sample], outcomes.inflow[pattern], following)
+    found = choice.marginals * outcomes.probability[state[sample], pattern][:, None]
     return np.add.reduceat(found, np.searchsorted(sample, np.arange(len(state))))
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats, Labelled, packed
+from reservoir_cli.arrays import Floats, Ints, Labelled, packed
 from reservoir_cli.engines.dp.decomposition import Decomposition, Subproblem
-from reservoir_cli.engines.lp.lookahead import Choice, LookAhead, alike, decision_of
+from reservoir_cli.engines.lp.lookahead import Choice, LookAhead, choose_apart, decision_for
 from reservoir_cli.engines.lp.period import Periods
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.methods.water_values.kernels import Tables, read_prices
@@ -59,16 +59,27 @@ class WaterValuesPolicy(Policy):
 
     def step(self, row: int) -> LookAhead:
         if row not in self._steps:
-            if len(self._steps) > 4 * self.problem.time.periods + 100:  # rows by date come once
+            if (
+                len(self._steps) > 4 * self.problem.time.periods * self.problem.time.cases + 100
+            ):  # rows by date come once
                 self._steps = {}
             period = self.periods.make(row, edges=self.edges)
             self._steps[row] = LookAhead(self.problem, row, period)
         return self._steps[row]
 
     def choose(
-        self, season: int, row: int, storage: Floats, inflow: Floats, following: Floats
+        self, season: int, row: Ints, storage: Floats, inflow: Floats, following: Floats
     ) -> Choice:
         """`following` (n, states) are the probabilities of the next state, discounted."""
+
+        def in_one_row(own: Ints) -> Choice:
+            return self._choose(season, int(row[own[0]]), storage[own], inflow[own], following[own])
+
+        return choose_apart(row, in_one_row)
+
+    def _choose(
+        self, season: int, row: int, storage: Floats, inflow: Floats, following: Floats
+    ) -> Choice:
         step = self.step(row)
         choice = step.choose(storage, inflow, self.prices(season, following, storage))
         is_settled = len(self.edges) == 1 and not step.heads_move
@@ -84,13 +95,8 @@ class WaterValuesPolicy(Policy):
         assert seen.inflow is not None
         planner, t = self.parts.planner, seen.season
         case = planner.case(seen)
-        parts = []
-        for own, members, back in alike(seen, case, 0 * case):
-            following = planner.seasons[t].following[case[own]]
-            row = int(seen.row[own[0]])
-            choice = self.choose(t, row, seen.storage[own], seen.inflow[own], following)
-            parts.append((members, choice, back))
-        return decision_of(self.problem, len(seen), parts)
+        parts = seen.row, seen.storage, seen.inflow, planner.seasons[t].following[case]
+        return decision_for(seen, case, lambda own: self.choose(t, *(part[own] for part in parts)))
 
     def water_values(self, seen: Observation) -> Floats:
         return self.parts.water_values(seen)

@@ -19,6 +19,7 @@ from reservoir_cli.spec.schema.forms import (
     short_for,
 )
 from reservoir_cli.spec.schema.inflows import MarkovSpec, ParSpec, RecordSpec
+from reservoir_cli.spec.schema.power import PowerSpec
 
 FORMAT = 1
 MAX_RESERVOIRS, MAX_DEMANDS, MAX_PERIODS = 2000, 2000, 100_000
@@ -62,8 +63,8 @@ class TurbineSpec(Section):
 
     capacity: Series = None
     """The most that flows through it, or its rating if written as a power (`41 MW`)."""
-    productivity: Curve = None
-    """Energy per volume: a number, or a curve of `storage`, `level`, `head` or `flow`."""
+    productivity: SeriesOrCurve = None
+    """Energy per volume: a series, or a curve of `storage`, `level`, `head` or `flow`."""
     power: Curve = None
     """Energy per period, or power, as a curve of `flow`."""
     efficiency: Quantity = None
@@ -221,7 +222,8 @@ class TransferSpec(Section):
     loss: Quantity = 0
     """The share that is lost on the way."""
     energy: Quantity = 0
-    """Used per volume taken, and bought at the first price of `rewards.energy`."""
+    """Used per volume taken. It is bought at the first price of `rewards.energy`, or added to the
+    load under `power`."""
     hands_off: Series = 0
     """It takes only from the part of the flow into its source that is above this."""
     share: Series = None
@@ -262,6 +264,9 @@ class RewardsSpec(Section):
     """The price of the whole system's energy."""
     energy_target: TargetSpec | None = None
     """The cost of generating less than a target, after what pumps use."""
+    stored_energy: Tiers = None
+    """The price of all the energy in store at the end of a finite horizon: each storage times the
+    productivity of the plants from there down. A price may be given by state."""
     plant_target: dict[str, TargetSpec] = Field(default_factory=dict)
     """By reservoir, the cost of its plant generating less than a target."""
     release: dict[str, Tiers] = Field(default_factory=dict)
@@ -338,6 +343,8 @@ class ProblemSpec(Section):
     """Share scarce water to minimise the stated penalties, by falling weight, or least squares."""
     rewards: RewardsSpec = RewardsSpec()
     """What operation earns and costs."""
+    power: PowerSpec | None = None
+    """A load to be met at the least cost."""
     objectives: dict[str, ObjectiveSpec] = Field(default_factory=dict)
     """By name."""
     goal: Annotated[Any, form("goal", "string", "object")] = None

@@ -31,20 +31,8 @@ class InitialSpec(Section):
     """Its state, or the chance of each."""
     pattern: str | None = None
     """Its pattern. Without one, the first pattern is drawn like the others."""
-
-
-class MarkovSpec(Section):
-    """Inflow patterns whose probabilities depend on a hydrological state."""
-
-    model: Literal["markov"]
-    states: list[str] = Field(default_factory=list, max_length=100)
-    """Their names. Without any, periods are independent."""
-    initial: InitialSpec = InitialSpec()
-    """The first period."""
-    shares: dict[str, Quantity] = Field(default_factory=dict)
-    """By reservoir, its part of each pattern's total."""
-    patterns: dict[str, PatternSpec] = Field(default_factory=dict)
-    """By name."""
+    inflow: dict[str, Series] = Field(default_factory=dict)
+    """By reservoir, its inflow, in place of a pattern."""
 
 
 class EnsembleSpec(FileSpec):
@@ -90,6 +78,23 @@ class RecordSpec(FileSpec):
     """The part that methods learn from. Default: all that comes before `test`, or the whole."""
     test: Range = None
     """The part that policies are evaluated on. Default: all that follows `train`, or the whole."""
+
+
+class MarkovSpec(Section):
+    """Inflow patterns whose probabilities depend on a hydrological state."""
+
+    model: Literal["markov"]
+    states: list[str] = Field(default_factory=list, max_length=100)
+    """Their names. Without any, periods are independent."""
+    initial: InitialSpec = InitialSpec()
+    """The first period."""
+    shares: dict[str, Quantity] = Field(default_factory=dict)
+    """By reservoir, its part of each pattern's total."""
+    patterns: dict[str, PatternSpec] = Field(default_factory=dict)
+    """By name."""
+    years: RecordSpec | None = None
+    """In place of patterns, a record. Each period brings the inflows that it had in one of the
+    years, drawn evenly. Years with gaps are left out, unless `gaps` fills them."""
 
 
 class SpreadSpec(Section):

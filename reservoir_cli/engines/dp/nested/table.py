@@ -14,7 +14,12 @@ from reservoir_cli.engines.dp.moves import MoveSearch, last_users, menu_parts
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import BY_STORAGE_ALONE, HOLDS_NO_DRAW, FeatureTable
+from reservoir_cli.model.feature_table import (
+    BY_STORAGE_ALONE,
+    HOLDS_NO_DRAW,
+    OUTCOME_MEANS,
+    FeatureTable,
+)
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.stakes import least_water_value, violation_cost
@@ -81,7 +86,8 @@ NESTED = FeatureTable(
         uses.priced_draws: "shares each release by the shortage penalties, "
         "not by supply or conveyance prices",
     }
-    | BY_STORAGE_ALONE,
+    | BY_STORAGE_ALONE
+    | OUTCOME_MEANS,
 )
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 from pydantic import Field
 
 from reservoir_cli.engines.inflow_state import DroughtOptions
@@ -24,5 +26,8 @@ class SDDPOptions(DroughtOptions):
     once the estimate moves by less than this share."""
     cvar_weight: float = Field(default=0.0, ge=0, le=1)
     """The weight of the worst outcomes of each period against the mean of them all."""
-    cvar_share: float = Field(default=0.1, gt=0, le=1)
-    """The share of outcomes that count as the worst."""
+    cvar_share: float = Field(default=0.1, ge=0, le=1)
+    """The share of outcomes that count as the worst; 0 is the one worst outcome."""
+    inflow_state: Literal["last", "class"] | None = None
+    """What the cuts know of a generator or a record: each site's `last` inflow, or the `class` of
+    their total. Default: last for a generator with a lag, unless classes are asked for."""

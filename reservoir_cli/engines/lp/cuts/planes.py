@@ -6,10 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.arrays import Bools, Floats, Ints, packed
+from reservoir_cli.engines.lp.cuts.kernels import find_lowest, insert, select
+from reservoir_cli.engines.lp.period import Period
 from reservoir_cli.engines.outcomes import Outcomes, outcomes_of
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.simplex.tableau import Planes, padded
+
+# The two kinds of cut. A guard is at most 0, and below that by the violation that lies ahead.
+VALUE, GUARD = 0, 1
 
 
 @dataclass(frozen=True)
@@ -27,60 +33,68 @@ class Season:
 
 
 def seasons_of(problem: Problem, chain: Markov) -> list[Season]:
-    seasons = []
+    seasons, known = [], {}
     for outcomes in outcomes_of(problem, chain):
-        following, outlook = np.unique(outcomes.following, axis=0, return_inverse=True)
+        if (key := id(outcomes.following)) not in known:
+            known[key] = np.unique(outcomes.following, axis=0, return_inverse=True)
+        following, outlook = known[key]
         seasons.append(Season(outcomes, outlook.ravel(), following))
     return seasons
 
 
-@dataclass(frozen=True)
 class Cuts:
-    """The future is worth at most intercept + slope @ the end storages and the memory, for every
-    cut."""
+    """Those on the end of one period, by kind and outlook.
 
-    intercept: Floats  # (cuts,)
-    slope: Floats  # (cuts, storing reservoirs + slots)
+    A cut is its slopes and then its intercept. The slopes are on the *state*: the storages, the
+    memory, and the period's own inflow at the `lagged` nodes.
+    """
 
-    @classmethod
-    def none(cls, size: int) -> Cuts:
-        return cls(np.empty(0), np.empty((0, size)))
+    def __init__(self, outlooks: int, stocks: int, lagged: Ints) -> None:
+        self.stocks, self.lagged = stocks, lagged
+        self.table: Floats = np.zeros((2, outlooks, stocks + len(lagged) + 1, 0))
+        self.count = np.zeros((2, outlooks), np.int64)
 
-    def __len__(self) -> int:
-        return len(self.intercept)
+    def of(self, outlook: int, kind: int = VALUE) -> Floats:
+        """(cuts, state + 1)"""
+        return self.table[kind, outlook, :, : self.count[kind, outlook]].T
 
-    def __add__(self, other: Cuts) -> Cuts:
-        return Cuts(
-            np.append(self.intercept, other.intercept), np.vstack([self.slope, other.slope])
+    def add(self, cuts: Floats, chosen: Bools | None = None, kind: int = VALUE) -> None:
+        """The `chosen` (outlooks, n) of the cuts (outlooks, n, state + 1)."""
+        self._make_room(self.count[kind].max() + cuts.shape[1])
+        chosen = np.ones(cuts.shape[:2], bool) if chosen is None else chosen
+        insert(self.table[kind], self.count[kind], packed(cuts), packed(chosen))
+
+    def add_to(self, outlook: int, cuts: Floats, kind: int) -> None:
+        """Cuts (n, state + 1) for one outlook."""
+        first = self.count[kind, outlook]
+        self._make_room(first + len(cuts))
+        self.table[kind, outlook, :, first : first + len(cuts)] = cuts.T
+        self.count[kind, outlook] += len(cuts)
+
+    def _make_room(self, needed: int) -> None:
+        if needed > (room := self.table.shape[3]):
+            table = np.zeros((*self.table.shape[:3], padded(max(needed, room * 3 // 2))))
+            table[:, :, -1] = np.inf
+            table[..., :room], self.table = self.table, table
+
+    def clear(self, kind: int = VALUE) -> None:
+        self.table[kind, :, -1], self.count[kind] = np.inf, 0
+
+    def lowest(self, states: Floats, kind: int = VALUE) -> tuple[Ints, Floats]:
+        """(outlooks, n) twice: the lowest cut at each state, and its height."""
+        return find_lowest(self.table[kind], self.count[kind], packed(states))
+
+    def keep(self, visited: Floats, most: int) -> None:
+        """Only the cuts that are the lowest at some state visited; of too many, at the latest."""
+        select(self.table[VALUE], self.count[VALUE], self.lowest(visited)[0], most)
+
+    def planes(self, period: Period, guarded: bool = True) -> Planes:
+        """As the period's program takes them."""
+        kinds, last = 1 + guarded, len(period.cost) - 2
+        scale = np.ones((2, self.table.shape[2]))
+        scale[VALUE], scale[:, -1] = (
+            period.volume / period.money,
+            (1 / period.money, 1 / period.volume),
         )
-
-    def take(self, index: Ints) -> Cuts:
-        return Cuts(self.intercept[index], self.slope[index])
-
-    def heights(self, storage: Floats) -> Floats:
-        """(n, cuts)"""
-        return np.asarray(self.intercept + np.einsum("ni,ci->nc", storage, self.slope))
-
-    def value(self, storage: Floats) -> Floats:
-        """(n,)"""
-        return np.asarray(self.heights(storage).min(axis=1, initial=np.inf))
-
-    def select(self, visited: Floats, most: int) -> Ints:
-        """The cuts that are the lowest at some storage visited; of too many, at the latest."""
-        lowest = self.heights(visited[::-1]).argmin(axis=1)
-        chosen, first = np.unique(lowest, return_index=True)
-        return np.sort(chosen[np.argsort(first)[:most]])
-
-
-def averse(probabilities: Floats, values: Floats, weight: float, share: float) -> Floats:
-    """Probabilities (n, outcomes) under which the mean of the values (outcomes,) is their mean
-    mixed with their CVaR: the mean of the worst `share`."""
-    if not weight:
-        return probabilities
-    order = np.argsort(values, kind="stable")
-    total = probabilities.sum(axis=1, keepdims=True)
-    worst = np.empty(probabilities.shape)
-    worst[:, order] = np.diff(
-        np.minimum(probabilities[:, order].cumsum(axis=1) / share, total), prepend=0
-    )
-    return (1 - weight) * probabilities + weight * worst
+        columns = np.append(period.ends, period.given[self.stocks + self.lagged])
+        return Planes(self.table, self.count, scale, columns, np.arange(last, last + kinds))

@@ -30,7 +30,7 @@ from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
-from reservoir_cli.model.yields import FirmEnergy, Reliable, has_target, is_energy_target, years_in
+from reservoir_cli.model.yields import FirmEnergy, Reliable, aims_at_energy, has_target, years_in
 
 _Period = Annotated[int, Field(ge=1)]
 
@@ -88,7 +88,7 @@ def space_of(problem: Problem, options: PsoOptions) -> Space:
         options.form,
         season_of_period(periods, options.seasons),
         season_of_period(periods, options.hedging_seasons if adapts else 1),
-        hedges=adapts and (bool(problem.demands) or any(map(is_energy_target, problem.terms))),
+        hedges=adapts and (bool(problem.demands) or aims_at_energy(problem)),
         releases=adapts and releases_for_reward(problem),
         aims=has_target(problem),
     )
@@ -167,10 +167,8 @@ def tuning_cost(problem: Problem, options: PsoOptions) -> Estimate:
     effort, runs = effort_of(space, options, periods), 150.0 * space.aims
     generations = min(effort.generations, 3 * effort.patience + 4 * len(space))
     generations *= effort.starts * (len(space) > space.aims and options.parameters is None)
-    aims_at_energy = isinstance(problem.goal, FirmEnergy) or any(
-        map(is_energy_target, problem.terms)
-    )
-    step = SECONDS_PER_NODE * problem.size * (4 if aims_at_energy else 1)
+    has_aim = isinstance(problem.goal, FirmEnergy) or aims_at_energy(problem)
+    step = SECONDS_PER_NODE * problem.size * (4 if has_aim else 1)
     seconds = (runs + generations * effort.population) * periods * step + 2e-3 * generations
     size = f"{len(space)} parameters on {periods:,} periods"
     return Estimate(seconds, 8.0 * problem.size * (4 * periods + 300 * scenario_set.count), size)

@@ -1,0 +1,88 @@
+"""Dispatch as it is simulated: the program of `power.py`, solved by the compiled simplex."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from reservoir_cli.arrays import Floats, Ints, packed
+from reservoir_cli.jit.compiler import helper, kernel
+from reservoir_cli.jit.references import refer
+from reservoir_cli.model.power import Power
+from reservoir_cli.model.records import PLANT, Grid
+from reservoir_cli.simplex.solver import bound, confirm, load_program, optimise, resume, start
+from reservoir_cli.simplex.steps import seat
+from reservoir_cli.simplex.tableau import NO_PLANES, Tableau, make_shape, new_tableau
+
+_MORE_LOAD = 1e-7  # a price is that of a unit more, and not of the last unit
+
+
+def pack_grid(power: Power) -> Grid:
+    columns, rows, balances = power.columns, len(power.share), len(power.balances)
+    unit, money = 0.1 * power.typical_energy, power.highest_price or 1.0
+    # A last offer without limit keeps the program feasible whatever the rounding.
+    last = (2 + len(power.lines)) / max(math.prod(1 - line.loss for line in power.lines), 1e-3)
+    costs, matrix = [], np.zeros((balances + len(power.groups), len(columns)))
+    for j, (entries, widths, prices) in enumerate(columns):
+        matrix[list(entries), j] = list(entries.values())
+        knots, slopes = np.pad((widths / unit).cumsum(axis=1), ((0, 0), (1, 0))), prices / money
+        if j < balances:
+            knots = np.column_stack([knots, np.full(rows, np.inf)])
+            slopes = np.column_stack([slopes, np.full(rows, last)])
+        costs.append((knots, slopes))
+    row, column = np.nonzero(matrix)
+    starts = np.searchsorted(row, np.arange(len(matrix) + 1))
+    plants = [(p.kind, p.index, g) for g, group in enumerate(power.groups) for p in group]
+    return Grid(
+        make_shape(starts, column, matrix[row, column], costs),
+        NO_PLANES,
+        packed(np.maximum(power.net_load, 0.0) / unit),
+        packed(power.fixed_cost),
+        np.array(plants, PLANT),
+        unit,
+        unit * money,
+    )
+
+
+@helper
+def least_cost(grid: Grid, tableau: Tableau, row: int, energy: Floats) -> float:
+    """From each group's energy. It starts afresh, so that no other dispatch can change it."""
+    load_program(tableau, grid.shape, row)
+    columns, balances = tableau.size[1], grid.load.shape[1]
+    for r in range(len(grid.shape.starts) - 1):
+        amount = grid.load[row, r] if r < balances else max(energy[r - balances], 0.0) / grid.unit
+        bound(tableau, columns + r, amount, amount)
+    nothing = tableau.heights[:0]
+    start(tableau, grid.shape, nothing, grid.planes, 0)
+    if not optimise(tableau, grid.planes, 0):
+        return math.nan
+    return grid.fixed[row] + grid.money * confirm(tableau, grid.shape, row, nothing, grid.planes)
+
+
+@helper
+def _dispatch_each(
+    grid: Grid, tableau: Tableau, rows: Ints, energy: Floats, flows: Floats, prices: Floats
+) -> None:
+    grid, tableau = refer(grid), refer(tableau)
+    columns = tableau.size[1]
+    for n in range(len(rows)):
+        least_cost(grid, tableau, rows[n], energy[n])
+        for j in range(columns):
+            flows[n, j] = max(tableau.x[j], 0.0) * grid.unit
+        for r in range(prices.shape[1]):
+            load, place = grid.load[rows[n], r] + _MORE_LOAD, tableau.place[columns + r]
+            bound(tableau, columns + r, load, load)
+            if place >= 0:
+                seat(tableau, place, tableau.first[columns + r])
+        resume(tableau)
+        optimise(tableau, grid.planes, 0)
+        for r in range(prices.shape[1]):
+            dual = tableau.reduced[-1 - min(tableau.place[columns + r], -1)]
+            prices[n, r] = dual * (tableau.place[columns + r] < 0) * grid.money / grid.unit
+
+
+@kernel
+def dispatch_each(grid: Grid, rows: Ints, energy: Floats, flows: Floats, prices: Floats) -> None:
+    """From the groups' energies (n, groups): the columns' values, and each balance's price."""
+    _dispatch_each(grid, new_tableau(grid.shape, grid.planes), rows, energy, flows, prices)

@@ -1,0 +1,1 @@
+"""A dual simplex for small programs with piecewise-linear costs."""
