@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -46,6 +47,24 @@ def checked_bound(
     return None
 
 
+def endless_bound(
+    problem: Problem, bound: float, found: Evaluation, notice: Callable[[str], None]
+) -> float | None:
+    """A bound on a cycle without end, if the scenarios are long enough to be set against it."""
+    discount, noise = problem.time.discount, (found.std_error or 0.0) + tolerance(problem, found)
+    left_out = discount ** found.metrics["periods"]
+    if left_out * abs(bound) > noise:
+        years = math.ceil(math.log(noise / abs(bound)) / math.log(discount) / problem.time.periods)
+        notice(
+            f"no policy earns more than {bound:.7g} over an endless horizon, but these scenarios "
+            f"end with {100 * left_out:.2g}% of its weight still to come, so no gap is given; "
+            f"raise evaluation.years to {years + 1:,}"
+        )
+        return None
+    # It holds for periods of their mean length, and the calendar's differ a little.
+    return bound if found.value <= bound + 4 * noise else None
+
+
 def check_claims(
     problem: Problem,
     method: Method[Any],
@@ -57,6 +76,8 @@ def check_claims(
     bound, claim = solution.bound, solution.claim
     if not table_of(method).bounds(problem):
         return replace(solution, bound=None, claim=None)
+    if problem.time.cyclic and bound is not None and not solution.policy.clairvoyant:
+        return replace(solution, bound=endless_bound(problem, bound, found, notice), claim=None)
     is_whole = found.kind != "sample" or solution.policy.clairvoyant
     if claim is not None and not is_whole and not problem.time.cyclic:
         every = problem.inflows.evaluation(Sampling(exact_limit=_MOST_LISTED), 0)

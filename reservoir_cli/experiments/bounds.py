@@ -135,8 +135,10 @@ def _candidates(
     if isinstance(chain, Markov) and not problem.time.cyclic and not solution.policy.clairvoyant:
         if tree_cost(problem, ChainOptions()).seconds < _PATIENCE:
             return [tree_bound(problem, chain)]
-        if solution.bound is not None and solution.details.get("stopped_by") in ("gap", "stall"):
-            return []
+        if solution.bound is not None and "stopped_by" in solution.details:
+            is_settled = solution.details["stopped_by"] != "limit"
+            if is_settled or foresight > _PATIENCE:
+                return []
         bound, settled = sddp_bound(problem, chain, context)
         if bound is not None and (settled or foresight > _PATIENCE):
             return [bound]

@@ -166,6 +166,8 @@ class SDDP(Method[SDDPOptions]):
         elif problem.time.discount == 1:
             details["reward_per_cycle"] = estimate
         bound = None if options.cvar_weight else training.bound
+        if problem.time.cyclic and bound is not None:
+            details["endless_bound"] = bound
         reached = bound is not None and training.stopped == "gap"
         if is_measurable and training.stopped == "stall":
             context.notice(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from reservoir_cli.engines.inflow_state import ChainOptions, chain_shape
+from reservoir_cli.engines.lp.batches import seconds_per_solve
 from reservoir_cli.engines.lp.cuts.options import SDDPOptions
 from reservoir_cli.engines.lp.cuts.training import Limits
 from reservoir_cli.engines.lp.support import CONVEX, KINKED
@@ -12,29 +13,29 @@ from reservoir_cli.evaluation.method import Estimate
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.inflows.par import Par
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.problem import Penalty, Problem
+from reservoir_cli.model.problem import Problem
 
-_PATIENCE = 60.0  # seconds on one core that the default limits of SDDP may take
+_PATIENCE = 30.0  # seconds on one core that the default limits of SDDP may take
 _LAGGED_OUTCOMES = 16
 
 
 def program_size(problem: Problem) -> tuple[int, int]:
-    """About how many rows and columns one period has."""
-    curved = sum(
-        isinstance(term.function, Penalty) and term.function.exponent > 1 for term in problem.terms
-    )
+    """About how many rows and columns one period has in the compiled simplex."""
     turbines = [r.turbine for r in problem.reservoirs if r.turbine]
     heads = sum(not t.productivity.is_constant for t in turbines)
-    rows = problem.size + len(problem.terms) + len(problem.links) + heads
     works = len(problem.memory) + len(problem.transfers)
-    rows += works + 3 * sum(reservoir.is_regulated for reservoir in problem.reservoirs)
-    return rows, 2 * works + 3 * problem.size + len(turbines) + 2 * len(
-        problem.terms
-    ) + 60 * curved + heads
+    rows = problem.size + len(problem.terms) + len(problem.links) + heads + works
+    rows += 3 * sum(reservoir.is_regulated for reservoir in problem.reservoirs)
+    columns = 2 * works + 5 * problem.size + len(turbines) + 2 * len(problem.terms) + heads
+    if (power := problem.power) is not None:
+        return rows + len(power.balances) + len(power.groups), columns + len(power.columns)
+    return rows, columns
 
 
 def _width(problem: Problem) -> int:
-    return problem.size + len(problem.links) + len(problem.transfers) + len(problem.memory) // 2
+    works = len(problem.links) + len(problem.transfers) + len(problem.memory) // 2
+    pieces = sum(c.widths.shape[1] for c in problem.power.columns) if problem.power else 0
+    return problem.size + works + pieces // 16
 
 
 def decisions_to_evaluate(problem: Problem) -> tuple[float, float]:
@@ -93,17 +94,17 @@ def outcomes_to_solve(problem: Problem, options: SDDPOptions) -> int:
 
 def seconds_per_path(problem: Problem, options: SDDPOptions) -> float:
     """To go forward once, and to solve every outcome on the way back."""
-    rows, columns = program_size(problem)
-    solves = problem.time.periods * (outcomes_to_solve(problem, options) + 1)
-    return solves * (3e-5 + 1e-7 * columns + 1e-6 * rows * len(problem.storing) ** 0.5)
+    size, outcomes = program_size(problem), outcomes_to_solve(problem, options)
+    warm, cold = seconds_per_solve(*size, True), seconds_per_solve(*size, False)
+    return problem.time.periods * (outcomes * (warm + 4e-7) + 1.5 * cold)
 
 
 def limits_of(problem: Problem, options: SDDPOptions) -> Limits:
     paths = _PATIENCE / seconds_per_path(problem, options)
     if problem.time.cyclic:
         iterations = options.max_iterations or 20
-        cuts = options.max_cuts or int(np.clip(paths / 14, 15, 60))
+        cuts = options.max_cuts or int(np.clip(paths / 30, 24, 150))
     else:
-        iterations = options.max_iterations or int(np.clip(paths, 50, 1000))
-        cuts = options.max_cuts or 300
+        iterations = options.max_iterations or int(np.clip(paths, 50, 3000))
+        cuts = options.max_cuts or 1000
     return Limits(iterations, cuts, options.tolerance)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats
-from reservoir_cli.engines.lp.cuts.passes import Passes, Paths
+from reservoir_cli.arrays import Floats, packed
+from reservoir_cli.engines.lp.cuts.kernels import most_telling
+from reservoir_cli.engines.lp.cuts.passes import Passes
 from reservoir_cli.engines.lp.cuts.training import Limits, Training
 from reservoir_cli.engines.lp.program import Scaled
 from reservoir_cli.engines.lp.solvers import solve_linear
@@ -16,7 +17,7 @@ from reservoir_cli.model.problem import Problem
 
 _FIRST_TRIALS = 6
 _TRIAL_GROWTH = 1.25
-_SPREAD_EVERY = 3
+_SPREAD_EVERY, _NEW_EVERY = 4, 3  # of the trials
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range evenly, however many are taken
 
 
@@ -46,49 +47,55 @@ def _spread_trials(passes: Passes, count: int) -> Floats:
     pace = np.append(
         np.ones(len(problem.storing)), np.sqrt(2.5 + np.arange(len(problem.memory) + 1))
     )
-    shares = (0.5 + _GOLDEN * np.arange(count)[:, None, None] * pace) % 1
-    stocks = np.repeat(low + np.square(shares[..., :-1]) * (high - low), len(passes.seasons), 1)
-    return np.dstack([stocks, (0.1 + 2 * np.square(shares[..., -1:])) * np.roll(plan.usual, -1, 0)])
+    shares = np.square((0.5 + _GOLDEN * np.arange(count)[:, None, None] * pace) % 1)
+    stocks = np.repeat(low + shares[..., :-1] * (high - low), len(passes.seasons), 1)
+    return np.dstack([stocks, (0.1 + 2 * shares[..., -1:]) * np.roll(plan.usual, -1, 0)])
 
 
 def train_cyclic(passes: Passes, limits: Limits, context: Context, proves: bool) -> Training:
     """Relative value iteration on cuts. Each sweep adds a cycle to the horizon, so its cuts replace
-    the last sweep's. It stops when, with all its cuts, a sweep hardly changes a cycle's gain."""
+    the last sweep's. It stops when, with all its cuts, a sweep hardly changes a cycle's gain.
+
+    A policy strays to where its cuts are poor. So each sweep also tries the states of one more
+    simulated cycle, and hands on those at which a cut mattered most.
+    """
     random, sizes = context.random(), trials_by_sweep(limits)
-    trials = np.empty((limits.cuts, len(passes.seasons), len(passes.start)))
-    is_spread = np.arange(limits.cuts) % _SPREAD_EVERY == 0
-    trials[is_spread] = _spread_trials(passes, int(is_spread.sum()))
-    paths: Paths | None = None
-    stopped, filled, violates = "limit", 0, False
+    spread = _spread_trials(passes, -(-limits.cuts // _SPREAD_EVERY))
+    kept, paths, stopped = spread[:0], None, "limit"
     gains: list[float] = []
-    _sweep(passes, trials[is_spread][:_FIRST_TRIALS])
+    _sweep(passes, spread[:_FIRST_TRIALS], 0, 0)
     for sweep, size in enumerate(sizes):
         context.progress("sweeps", sum(sizes[:sweep]), sum(sizes))
-        if len(new := filled + np.flatnonzero(~is_spread[filled:size])):
-            after = paths and paths.take(np.arange(len(new)) % len(paths.state))
-            paths = passes.forward(random, np.zeros(len(new), bool), after)
-            trials[new], violates = paths.ends, bool(paths.violates.any())
-        rises, filled = _sweep(passes, trials[:size]), size
+        fixed, count = spread[: -(-size // _SPREAD_EVERY)], -(-size // _NEW_EVERY)
+        after = paths and paths.take(np.arange(count) % len(paths.state))
+        paths = passes.forward(random, np.zeros(count, bool), after)
+        trials = np.concatenate([fixed, kept, paths.ends])
+        room = min(max(size - len(fixed) - count, 0), len(trials) - len(fixed))
+        rises, kept = _sweep(passes, trials, len(fixed), room)
         gains.append(float(np.median(rises)))
         near = limits.tolerance * abs(gains[-1]) + passes.rounding
         if sweep > 1 and size == sizes[-1] and np.ptp(gains[-3:]) <= near:
             stopped = "stall"
             break
-    proves &= can_bound(passes.problem) and not violates
-    bound = _endless_bound(passes, trials[:filled], limits, random) if proves else None
+    assert paths is not None
+    proves &= can_bound(passes.problem) and not paths.violates.any()
+    bound = _endless_bound(passes, trials, limits) if proves else None
     return Training(np.array(gains), stopped, bound)
 
 
-def _sweep(passes: Passes, trials: Floats) -> Floats:
-    """Go back through one cycle, and return what it added to the values at its end."""
-    last = len(passes.seasons) - 1
-    for t in reversed(range(last)):
-        _replace(passes, t, trials[:, t], passes.cuts_at(t, trials[:, t])[0])
-    at, (found, after) = trials[:, last], passes.cuts_at(last, trials[:, last])
-    before = np.nan_to_num(passes.cuts[last].lowest(at)[1], posinf=0.0)
-    found[..., -1] -= after.mean()  # only differences matter, and the level would grow without end
-    _replace(passes, last, at, found)
-    return np.asarray(after - before)
+def _sweep(passes: Passes, trials: Floats, fixed: int, room: int) -> tuple[Floats, Floats]:
+    """Go back through one cycle. Returns what it added to the values at its end, and so many of the
+    trials, after the `fixed` ones, as there is `room` for."""
+    last, kept = len(passes.seasons) - 1, np.empty((room, *trials.shape[1:]))
+    for t in (*reversed(range(last)), last):
+        at = packed(trials[:, t])
+        found, after = passes.cuts_at(t, at)
+        kept[:, t] = at[most_telling(found, at, fixed, room)]
+        if t == last:  # only differences matter, and the level would grow without end
+            rises = after - np.nan_to_num(passes.cuts[t].lowest(at)[1], posinf=0.0)
+            found[..., -1] -= after.mean()
+        _replace(passes, t, at, found)
+    return rises, kept
 
 
 def _replace(passes: Passes, t: int, states: Floats, cuts: Floats) -> None:
@@ -101,35 +108,26 @@ def can_bound(problem: Problem) -> bool:
     return problem.time.discount < 1 and not problem.features.keys() & MAY_SINK
 
 
-def _endless_bound(
-    passes: Passes, trials: Floats, limits: Limits, random: np.random.Generator
-) -> float | None:
+def _endless_bound(passes: Passes, trials: Floats, limits: Limits) -> float | None:
     """The cuts' level is arbitrary. But if a sweep raises them nowhere by more than d, they lie
     above the true values once they are raised by d / (1 - a cycle's discount) (MacQueen 1966).
 
-    Cuts that are added to true ones are true, so passes from the start then tighten the bound.
+    That is tight only once the cuts have settled, so these sweeps keep to the same trials.
     """
-    problem, last = passes.problem, len(passes.seasons) - 1
-    discount = problem.time.discount
+    problem, last, discount = passes.problem, len(passes.seasons) - 1, passes.problem.time.discount
     most = problem.spans[1].sum() + np.maximum(passes.plan.extremes[1], 0.0).sum(axis=1).max()
     most = (most + np.nansum(problem.memory.initial)) * (1 + len(problem.memory))
-    spans = _spans(problem, np.full(problem.size, most))
-    for t in reversed(range(last)):
-        _replace(passes, t, trials[:, t], passes.cuts_at(t, trials[:, t])[0])
-    new, old = passes.cuts_at(last, trials[:, last])[0], passes.cuts[last]
-    rise = max(_greatest_rise(own, old.of(k), spans) for k, own in enumerate(new))
-    for t, cuts in enumerate(passes.cuts):
-        cuts.table[0, :, -1] += discount ** (last - t) * rise / (1 - discount ** (last + 1))
-    bounds, paths = [passes.start_value()], None
-    for sweep in range(limits.iterations):
-        # Paths go on for as long as the discount leaves them any weight, and then start again.
-        is_spent = discount ** ((last + 1) * (sweep % 5 + 1)) < 0 or sweep % 5 == 0
-        paths = passes.forward(
-            random, np.zeros(max(len(trials) // 4, 1), bool), None if is_spent else paths
-        )
-        for t in (last, *reversed(range(last))):
-            passes.improve(t, paths.ends[:, t])
-        bounds.append(passes.start_value())
+    spans, bounds = _spans(problem, np.full(problem.size, most)), [np.inf]
+    for _ in range(limits.iterations):
+        for t in reversed(range(last)):
+            _replace(passes, t, trials[:, t], passes.cuts_at(t, trials[:, t])[0])
+        (new, after), old = passes.cuts_at(last, trials[:, last]), passes.cuts[last]
+        rise = max(_greatest_rise(own, old.of(k), spans) for k, own in enumerate(new))
+        bounds.append(passes.start_value() + discount**last * rise / (1 - discount ** (last + 1)))
+        new[..., -1] -= after.mean()
+        _replace(passes, last, trials[:, last], new)
+        if min(bounds[:-3], default=np.inf) - min(bounds) <= limits.tolerance * abs(bounds[-1]):
+            break
     return passes.bound(min(bounds))
 
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats, Ints
-from reservoir_cli.jit.compiler import kernel, leaf
+from reservoir_cli.jit.compiler import inlined, kernel, leaf
 from reservoir_cli.simplex.solver import lowest_plane
 
 
@@ -55,3 +55,48 @@ def select(table: Floats, count: Ints, lowest: Ints, most: int) -> None:
         for c in range(kept, count[outlook]):
             table[outlook, table.shape[1] - 1, c] = math.inf
         count[outlook] = kept
+
+
+@kernel
+def most_telling(cuts: Floats, states: Floats, fixed: int, count: int) -> Ints:
+    """Of cuts (outlooks, n, state + 1) that were found at these states, `count` after the `fixed`
+    ones. Each in turn is that at whose state the cuts so far are too high by the most.
+
+    That is divided by the root of the water's value there, or droughts would get all the cuts.
+    """
+    outlooks, size = cuts.shape[:2]
+    own, lowest = np.empty((outlooks, size)), np.full((outlooks, size), math.inf)
+    chosen, excess = np.empty(count, np.int64), np.zeros(size)
+    scale = np.zeros(size)
+    for outlook in range(outlooks):
+        for n in range(size):
+            own[outlook, n] = _height(cuts[outlook, n], states[n])
+            for k in range(states.shape[1]):
+                scale[n] += abs(cuts[outlook, n, k])
+    steepest = 1e-300
+    for n in range(size):
+        steepest = max(steepest, scale[n])
+    for turn in range(fixed + count):
+        c = turn
+        if turn >= fixed:
+            for n in range(fixed, size):
+                c = n if excess[n] > excess[c] else c
+            chosen[turn - fixed] = c
+        excess[c] = -math.inf
+        for n in range(fixed, size):
+            if excess[n] > -math.inf:
+                excess[n] = 0.0
+                for outlook in range(outlooks):
+                    height = min(_height(cuts[outlook, c], states[n]), lowest[outlook, n])
+                    lowest[outlook, n] = height
+                    excess[n] += height - own[outlook, n]
+                excess[n] /= math.sqrt(scale[n] + 1e-3 * steepest)
+    return chosen
+
+
+@inlined
+def _height(cut: Floats, state: Floats) -> float:
+    height = cut[len(state)]
+    for k in range(len(state)):
+        height += cut[k] * state[k]
+    return height

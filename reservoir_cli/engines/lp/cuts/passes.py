@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reservoir_cli.arrays import Bools, Floats, Ints
+from reservoir_cli.arrays import Bools, Floats, Ints, packed
 from reservoir_cli.engines.lp.batches import Batch, solve_batch
 from reservoir_cli.engines.lp.cuts.model import InflowPlan
 from reservoir_cli.engines.lp.cuts.planes import Cuts, seasons_of
@@ -150,7 +150,7 @@ class Passes:
             np.einsum("nok,nki->oni", weights, rises),
             np.einsum("nok,nk->on", weights, values),
         )
-        return np.dstack([slope, height - np.einsum("oni,ni->on", slope, states)]), height
+        return packed(np.dstack([slope, height - np.einsum("oni,ni->on", slope, states)])), height
 
     def improve(self, t: int, states: Floats) -> Floats:
         """Add the cuts that tell something new at these end states, and return their heights."""
