@@ -16,6 +16,7 @@ import json
 import statistics
 import tempfile
 import time
+from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import combinations
 from pathlib import Path
@@ -66,7 +67,7 @@ def write_json(path: Path, **content: Any) -> None:
     path.write_text(json.dumps(content), encoding="utf-8")
 
 
-def write_parquet(path: Path, rows: list[tuple[float, ...]], **types: str) -> None:
+def write_parquet(path: Path, rows: Sequence[tuple[float, ...]], **types: str) -> None:
     path.parent.mkdir(exist_ok=True)
     named = [dict(zip(types, row, strict=True)) for row in rows]
     table = pa.Table.from_pylist(named, pa.schema(list(types.items())))

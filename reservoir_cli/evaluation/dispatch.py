@@ -23,16 +23,21 @@ class Dispatch(NamedTuple):
     line_flow: Floats  # as it is sent
     lost_load: Floats
     curtailed: Floats  # what the plants and the units that must run made beyond any use
-    price: Floats  # the cost of one more unit of load, with the plants' energies as they are
+    price: Floats
 
 
-def dispatch(power: Power, rows: Ints, energies: dict[Kind, Floats]) -> Dispatch:
-    """`energies` are (n, T, reservoirs, demands or transfers), and `rows` (n, T)."""
+def dispatch(power: Power, rows: Ints, energies: dict[Kind, Floats], stated: Floats) -> Dispatch:
+    """`energies` are (n, T, reservoirs, demands or transfers), and `rows` (n, T).
+
+    With the plants' energies fixed, a unit less of load may save far less than a unit more would
+    cost. The water's value settles the price between those two, so it is the one that the policy has
+    `stated`, if that lies between them. For NaN it is the higher.
+    """
     row, blocks, balances = packed(rows.ravel()), power.share.shape[1], len(power.balances)
     energy = np.zeros((len(row), len(power.groups)))
     for g, group in enumerate(power.groups):
         energy[:, g] = np.sum([energies[p.kind][..., p.index] for p in group], axis=0).ravel()
-    flows, price = np.empty((len(row), len(power.columns))), np.empty((len(row), balances))
+    flows, price = np.empty((len(row), len(power.columns))), np.empty((len(row), 2, balances))
     spread(
         lambda a, b: dispatch_each(power.grid, row[a:b], energy[a:b], flows[a:b], price[a:b]),
         len(row),
@@ -58,16 +63,15 @@ def dispatch(power: Power, rows: Ints, energies: dict[Kind, Floats]) -> Dispatch
         hydro[:, plant.bus] += -(own[:, :-1] + forfeit) if is_pump else own[:, :-1]
         (lost if is_pump else curtailed)[:, plant.bus] += forfeit
     lost[lost < _LOST * power.typical_energy] = 0.0
-    load = np.hstack([bus.load for bus in power.buses])[row]
-    parts = (
-        load,
-        hydro,
-        thermal,
-        lines,
-        lost,
-        curtailed,
-        np.minimum(price, power.price_caps[row]) + 0.0,
+    least, most = np.minimum(price, power.price_caps[row, None]).swapaxes(0, 1)
+    price = (
+        np.fmin(
+            np.maximum(stated.reshape(most.shape), np.minimum(least, most)), np.maximum(least, most)
+        )
+        + 0.0
     )
+    load = np.hstack([bus.load for bus in power.buses])[row]
+    parts = (load, hydro, thermal, lines, lost, curtailed, price)
     return Dispatch(*(part.reshape(*rows.shape, part.size // len(row)) for part in parts))
 
 
@@ -97,6 +101,8 @@ def summary(power: Power, sums: dict[str, Floats], periods: int) -> dict[str, An
     by = {
         name: own.reshape(-1, blocks).sum(axis=1) for name, own in sums.items() if name != "short"
     }
+    units, buses = by["thermal"], np.array([unit.bus for unit in power.thermal], np.int64)
+    by["thermal"] = np.bincount(buses, units, len(power.buses))
     kept = ("load", "hydro", "thermal", "lost_load", "curtailed")
     found: dict[str, Any] = {name: float(by[name].sum()) for name in kept}
     found["load_reliability"] = max(0.0, 1 - float(sums["short"][0]) / periods)
@@ -104,10 +110,9 @@ def summary(power: Power, sums: dict[str, Floats], periods: int) -> dict[str, An
     plain = by["price"] / (periods * blocks)
     price = np.divide(by["priced"], by["load"], out=plain, where=by["load"] > 0)
     found["buses"] = {
-        bus.name: {name: float(by[name][b]) for name in kept if name != "thermal"}
-        | {"mean_price": float(price[b])}
+        bus.name: {name: float(by[name][b]) for name in kept} | {"mean_price": float(price[b])}
         for b, bus in enumerate(power.buses)
     }
-    found["units"] = {u.name: float(v) for u, v in zip(power.thermal, by["thermal"], strict=True)}
+    found["units"] = {u.name: float(v) for u, v in zip(power.thermal, units, strict=True)}
     found["lines"] = {n.name: float(v) for n, v in zip(power.lines, by["line_flow"], strict=True)}
     return found

@@ -77,11 +77,15 @@ class Decision:
     storage: Floats | None = None
     supply: Floats | None = None  # (n, links): the most that each demand may draw from each source
     transfer: Floats | None = None  # (n, transfers) to be taken; None or NaN is the default rule
+    # (n, buses times blocks): each one's marginal price as the policy sees it, with the water's
+    # value. It changes no flow, and is reported as far as the dispatch bears it out.
+    price: Floats | None = None
 
     def in_full(self, problem: Problem, count: int) -> Decision:
         """With every part as a new array for so many scenarios."""
         widths = problem.size, problem.size, len(problem.links), len(problem.transfers)
-        parts = zip(vars(self).values(), (np.nan, np.nan, np.inf, np.nan), widths, strict=True)
+        absent = np.nan, np.nan, np.inf, np.nan, np.nan
+        parts = zip(vars(self).values(), absent, (*widths, problem.balances), strict=True)
         return Decision(
             *(
                 np.broadcast_to(absent if part is None else part, (count, width)).astype(float)

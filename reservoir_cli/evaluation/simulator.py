@@ -12,7 +12,7 @@ from reservoir_cli.errors import ResoError
 from reservoir_cli.evaluation.kernels import Run, follow
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.evaluation.small_cuts import SmallCuts
-from reservoir_cli.evaluation.trace import Flows, Trace, new_flows
+from reservoir_cli.evaluation.trace import Flows, Trace, dispatched, new_flows
 from reservoir_cli.jit.threads import spread
 from reservoir_cli.model.calendar import Timeline
 from reservoir_cli.model.packing import pack
@@ -42,29 +42,39 @@ class Simulator:
             self._follow(policy, plan, trace, 0, length)
             if (cuts := self._cuts_for(policy)) and cuts.would_amend(trace, plan):
                 plan, trace.total[:] = None, 0.0  # its later targets would not know of it
+        prices = np.full((count, length, problem.balances), np.nan)
+        if plan is not None and plan.price is not None:
+            prices[:] = plan.price
         if plan is None:
             rows, scratch = scenarios.rows, dict[Any, Any]()
             forecaster = policy.forecaster(problem, scenarios)
             for t in range(length):
                 seen = self._observe(trace, rows, t)
                 seen = seen if forecaster is None else replace(seen, ensemble=forecaster(t))
-                self._step(policy, seen.sharing(scratch), trace, t)
+                price = self._step(policy, seen.sharing(scratch), trace, t).price
+                if price is not None:
+                    prices[:, t] = price
         if not problem.time.cyclic:
             probabilities = scenarios.final_probabilities
             value = problem.terminal_values(trace.flows.storage[:, -1], probabilities.shape[1])
             trace.terminal[:] = problem.time.discount**length * (probabilities * value).sum(axis=1)
             trace.total[:] += trace.terminal
-        return trace.dispatched(problem)
+        if problem.power is None:
+            return trace
+        return replace(trace, dispatch=dispatched(problem, trace.flows, scenarios.rows, prices))
 
     def once(self, policy: Policy, seen: Observation, inflow: Floats) -> Flows:
         """One period from the situations seen, under these inflows (n, reservoirs)."""
+        return self.decided(policy, seen, inflow)[1]
+
+    def decided(self, policy: Policy, seen: Observation, inflow: Floats) -> tuple[Decision, Flows]:
+        """The same, with the decision that led to the flows."""
         count = len(seen)
         line = Timeline(np.array([seen.season]), seen.row[:, None], np.array([-1]))
         scenarios = _contiguous(Scenarios(line, inflow[:, None], np.full(count, 1 / count)))
         trace = Trace(scenarios, new_flows(self.problem, count, 1), *np.zeros((2, count)))
         start = np.array(seen.storage, float, order="C"), seen.remembered(self.problem)
-        self._step(policy, seen, trace, 0, start)
-        return trace.flows
+        return self._step(policy, seen, trace, 0, start), trace.flows
 
     def _cuts_for(self, policy: Policy) -> SmallCuts | None:
         return None if policy.clairvoyant or policy.is_literal else self._cuts
@@ -76,11 +86,11 @@ class Simulator:
         trace: Trace,
         t: int,
         initial: tuple[Floats, Floats] | None = None,
-    ) -> None:
+    ) -> Decision:
         decision = policy.decide(seen)
         if (cuts := self._cuts_for(policy)) is None:
             self._follow(policy, decision, trace, t, None, initial)
-            return
+            return decision
         earned = trace.total.copy()
 
         def run(targets: Decision) -> None:
@@ -89,6 +99,7 @@ class Simulator:
 
         run(decision)
         cuts.amend(decision, trace, t, run)
+        return decision
 
     def _observe(self, trace: Trace, rows: Ints, t: int) -> Observation:
         """Copies and slices that end at the present, so that nothing later can be seen."""

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats
+from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.evaluation.dispatch import Dispatch, dispatch
 from reservoir_cli.model.power import Kind
 from reservoir_cli.model.problem import Problem
@@ -66,6 +66,18 @@ def new_flows(problem: Problem, count: int, length: int) -> Flows:
     return Flows(**{name: np.empty((count, length, n)) for name, n in widths(problem).items()})
 
 
+def dispatched(problem: Problem, flows: Flows, rows: Ints, prices: Floats) -> Dispatch:
+    """How these flows meet the load, in these rows (n, T), and at the policy's `prices`."""
+    assert problem.power is not None
+    piped = flows.supply.copy()
+    for d, demand in enumerate(problem.demands):
+        most = np.inf if demand.turbine_capacity is None else demand.turbine_capacity[rows]
+        piped[..., d] = demand.productivity * np.minimum(piped[..., d], most)
+    pumped = flows.transfer * np.array([transfer.energy for transfer in problem.transfers])
+    energies = {Kind.DAM: flows.energy, Kind.PIPELINE: piped, Kind.PUMP: pumped}
+    return dispatch(problem.power, rows, energies, prices)
+
+
 @dataclass(frozen=True)
 class Trace:
     scenarios: Scenarios
@@ -80,20 +92,6 @@ class Trace:
         return Trace(
             self.scenarios.take(index), flows, self.terminal[index], self.total[index], met
         )
-
-    def dispatched(self, problem: Problem) -> Trace:
-        if problem.power is None:
-            return self
-        rows, piped = self.scenarios.rows, self.flows.supply.copy()
-        for d, demand in enumerate(problem.demands):
-            most = np.inf if demand.turbine_capacity is None else demand.turbine_capacity[rows]
-            piped[..., d] = demand.productivity * np.minimum(piped[..., d], most)
-        energies = {
-            Kind.DAM: self.flows.energy,
-            Kind.PIPELINE: piped,
-            Kind.PUMP: self.pumping(problem),
-        }
-        return replace(self, dispatch=dispatch(problem.power, rows, energies))
 
     def demand(self, problem: Problem) -> Floats:
         """(n or 1, T, demands)"""

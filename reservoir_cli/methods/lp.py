@@ -130,7 +130,11 @@ class TreePolicy(Policy):
             targets.supply[node] if uses.unmodelled_inflows not in self.problem.features else None
         )
         return Decision(
-            targets.release[node], targets.storage[node], supply, targets.transfer[node]
+            targets.release[node],
+            targets.storage[node],
+            supply,
+            targets.transfer[node],
+            targets.price[node],
         )
 
     def decide(self, seen: Observation) -> Decision:
@@ -196,7 +200,7 @@ class TreePolicy(Policy):
         units, targets = self.problem.units, self.targets
         return (
             chain_arrays(self.problem, self.chain)
-            | targets.labelled(units.volume, "node")
+            | targets.labelled(units, "node")
             | {"water_value": Labelled(self.values, ("node", "reservoir"), units.price)}
         )
 

@@ -7,6 +7,7 @@ Every cut lies above the true value, so the first period's optimum is a bound.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,6 +22,7 @@ from reservoir_cli.engines.inflow_state import (
     make_chain,
     training_for,
 )
+from reservoir_cli.engines.lp.batches import seconds_per_solve
 from reservoir_cli.engines.lp.costs import (
     decisions_to_evaluate,
     is_lagged,
@@ -107,28 +109,30 @@ class SDDP(Method[SDDPOptions]):
         )
 
     def estimate(self, problem: Problem, options: SDDPOptions) -> Estimate:
-        limits, time, stores = (
+        limits, time, (rows, columns) = (
             limits_of(problem, options),
             problem.time,
-            len(problem.storing) + len(problem.memory),
-        )
-        # Measured: a finite horizon settles after some fifteen paths for each reservoir.
-        paths = min(limits.iterations, 30 + 15 * stores + 4 * time.periods)
-        if time.cyclic:
-            paths = sum(trials_by_sweep(limits))
-        (rows, columns), (states, _, outcomes) = (
             program_size(problem),
-            chain_shape(problem, options),
         )
+        lagged, outcomes = is_lagged(problem, options), outcomes_to_solve(problem, options)
+        state = (
+            len(problem.storing) + len(problem.memory) + lagged * int(problem.inflows.sites.sum())
+        )
+        # Measured: a finite horizon settles later with each reservoir, period and outcome.
+        paths = min(limits.iterations, int(30 + state * time.periods * min(outcomes, 60) ** 0.9))
+        rounds = 8 * math.log2(1 + paths / 8) + paths / 32
+        if time.cyclic:
+            paths, rounds = sum(trials_by_sweep(limits)), limits.iterations
+        states = 1 if lagged else chain_shape(problem, options)[0]
         decisions, calls = decisions_to_evaluate(problem)
         cuts, outlooks = min(limits.cuts, paths), states if outcomes > 3 * states else outcomes
-        each = 2e-6 + 2e-8 * rows * columns + 1e-8 * cuts * stores
-        evaluating = decisions * each + 1e-4 * min(calls * outlooks, decisions)
-        building = (2 * time.periods + min(len(time.dates), calls)) * (3e-3 + 4e-4 * rows)
-        memory = time.periods * outlooks * (3e5 + 2e3 * rows + 100 * cuts * (stores + 4))
+        evaluating = decisions * (1e-6 + seconds_per_solve(rows, columns, False)) + 3e-4 * calls
+        programs = 2 * time.periods * max(time.cases - 1, 1) + min(len(time.dates), calls)
+        building = programs * (2e-3 + 1.5e-4 * rows) + 6e-4 * rounds * time.periods
+        memory = time.periods * (24 * outlooks * cuts * (state + 1) + 16 * paths * state)
         return Estimate(
             paths * seconds_per_path(problem, options) + evaluating + building,
-            memory + 8.0 * time.rows * rows * columns,
+            memory + programs * (1e4 + 500 * columns) + 32.0 * rows * columns,
             f"{paths * time.periods * (outcomes + 1):,} programs of about {rows:,} rows",
         )
 

@@ -33,7 +33,9 @@ class StandardOperation(Method[Options]):
 
     def fit(self, problem: Problem, options: Options) -> Fit:
         notes = []
-        if is_for_power(problem):
+        if problem.power is not None:
+            notes.append("meets all the load that it can with water, and saves none for a drought")
+        elif is_for_power(problem):
             notes.append(
                 "has no use to save water for, so it meets the energy "
                 "target or runs every plant flat out"

@@ -15,7 +15,7 @@ from reservoir_cli.simplex.solver import bound, confirm, load_program, optimise,
 from reservoir_cli.simplex.steps import seat
 from reservoir_cli.simplex.tableau import NO_PLANES, Tableau, make_shape, new_tableau
 
-_MORE_LOAD = 1e-7  # a price is that of a unit more, and not of the last unit
+_NUDGE = 1e-6  # of a load; well above the rounding of a policy that aims at a kink
 
 
 def pack_grid(power: Power) -> Grid:
@@ -61,6 +61,23 @@ def least_cost(grid: Grid, tableau: Tableau, row: int, energy: Floats) -> float:
 
 
 @helper
+def _price(grid: Grid, tableau: Tableau, row: int, r: int, prices: Floats) -> None:
+    """A balance's dual with a little less load, and with a little more."""
+    variable, load = tableau.size[1] + r, grid.load[row, r]
+    for side in range(3):  # the last only puts the load back
+        amount = max(load - _NUDGE, 0.0) if side == 0 else load + _NUDGE * (side == 1)
+        bound(tableau, variable, amount, amount)
+        if tableau.place[variable] >= 0:
+            seat(tableau, tableau.place[variable], tableau.first[variable])
+        if side < 2:
+            resume(tableau)
+            optimise(tableau, grid.planes, 0)
+            column = -1 - tableau.place[variable]
+            has_dual = column >= 0 and amount != load
+            prices[side, r] = tableau.reduced[column] * grid.money / grid.unit if has_dual else 0.0
+
+
+@helper
 def _dispatch_each(
     grid: Grid, tableau: Tableau, rows: Ints, energy: Floats, flows: Floats, prices: Floats
 ) -> None:
@@ -70,19 +87,12 @@ def _dispatch_each(
         least_cost(grid, tableau, rows[n], energy[n])
         for j in range(columns):
             flows[n, j] = max(tableau.x[j], 0.0) * grid.unit
-        for r in range(prices.shape[1]):
-            load, place = grid.load[rows[n], r] + _MORE_LOAD, tableau.place[columns + r]
-            bound(tableau, columns + r, load, load)
-            if place >= 0:
-                seat(tableau, place, tableau.first[columns + r])
-        resume(tableau)
-        optimise(tableau, grid.planes, 0)
-        for r in range(prices.shape[1]):
-            dual = tableau.reduced[-1 - min(tableau.place[columns + r], -1)]
-            prices[n, r] = dual * (tableau.place[columns + r] < 0) * grid.money / grid.unit
+        for r in range(prices.shape[2]):
+            _price(grid, tableau, rows[n], r, prices[n])
 
 
 @kernel
 def dispatch_each(grid: Grid, rows: Ints, energy: Floats, flows: Floats, prices: Floats) -> None:
-    """From the groups' energies (n, groups): the columns' values, and each balance's price."""
+    """From the groups' energies (n, groups): the columns' values, and the least and the most
+    (n, 2, balances) that each balance's price can be."""
     _dispatch_each(grid, new_tableau(grid.shape, grid.planes), rows, energy, flows, prices)

@@ -288,6 +288,11 @@ class Problem:
     def power(self) -> Power | None:
         return next((term.power for term in self.terms if term.power), None)
 
+    @property
+    def balances(self) -> int:
+        """How many prices of energy a period has: one for each bus in each block."""
+        return len(self.power.balances) if self.power else 0
+
     def without_end_values(self) -> Problem:
         reservoirs = tuple(replace(r, terminal_value=None) for r in self.reservoirs)
         return replace(self, reservoirs=reservoirs, stored_energy=None)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import InputError, UnfitError
 from reservoir_cli.evaluation.goals import as_operated
+from reservoir_cli.model.problem import Units
 from reservoir_cli.reporting.columns import ROWS_AT_ONCE, Columns
 from reservoir_cli.reporting.export_units import ExportUnits
 from reservoir_cli.reporting.policy_tables import probe
@@ -37,6 +38,9 @@ PARTS = {
     "link": ("draw",),
     "route": ("transfer", "pumping"),
     "slot": ("memory",),
+    "bus": ("load", "hydro", "lost_load", "curtailed", "price"),
+    "unit": ("thermal",),
+    "line": ("line_flow",),
     "term": ("reward",),
 }
 
@@ -52,8 +56,11 @@ def scenario_slices(result: Result, scenario: int | None) -> list[slice]:
 
 
 def unit_of(result: Result, part: str) -> str:
-    kind = {"energy": "energy", "pumping": "energy", "reward": "money"}.get(part, "volume")
-    return result.summary.units[kind]
+    units = result.summary.units
+    if part == "price":
+        return Units(**units).energy_price
+    is_energy = part in ("energy", "pumping", *PARTS["bus"], *PARTS["unit"], *PARTS["line"])
+    return units["energy" if is_energy else "money" if part == "reward" else "volume"]
 
 
 def trace_blocks(

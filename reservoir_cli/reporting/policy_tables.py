@@ -94,7 +94,7 @@ def _probe(
         seen = Observation(
             t + time.periods * time.cyclic,
             t,
-            np.full(len(place), t),
+            native.row_of(t, state, pattern) if native else np.full(len(place), t),
             grid[place],
             inflow if problem.inflow_known else None,
             history,

@@ -26,6 +26,7 @@ from reservoir_cli.spec.schema.inflows import (
     RecordSpec,
     SiteSpec,
 )
+from reservoir_cli.spec.schema.power import BusSpec, FleetSpec, LineSpec, PowerSpec, ThermalSpec
 
 
 def _form(field: Any) -> str:
@@ -93,6 +94,7 @@ def json_schema() -> dict[str, Any]:
     sections: list[type[Section]] = [
         schema.ProblemSpec,
         schema.ConfigSpec,
+        FleetSpec,
         *goals.values(),
         *options.values(),
     ]
@@ -113,6 +115,8 @@ def json_schema() -> dict[str, Any]:
     variant = {"type": "object", "required": ["method"], "properties": {"method": names}}
     listed = {"type": "object", "properties": by_name, "additionalProperties": variant}
     widen("ConfigSpec", "methods", listed, {"type": "array", "items": names}, names)
+    units = known["PowerSpec"]["properties"]["thermal"]
+    widen("PowerSpec", "thermal", units, link(FleetSpec))
     widen("ConfigSpec", "problem", {"type": "string"}, link(schema.ProblemSpec))
     widen(
         "ProblemSpec",
@@ -148,6 +152,11 @@ _PLACES: dict[str, type[Section]] = {
     "rewards": schema.RewardsSpec,
     "rewards.level.NAME and rewards.storage.NAME": schema.BandSpec,
     "A target": schema.TargetSpec,
+    "power": PowerSpec,
+    "power.buses.NAME": BusSpec,
+    "power.thermal.NAME": ThermalSpec,
+    "A table of thermal units": FleetSpec,
+    "power.lines.NAME": LineSpec,
     "objectives.NAME": schema.ObjectiveSpec,
     "inflows, with model: markov": MarkovSpec,
     "inflows.initial": InitialSpec,

@@ -9,6 +9,7 @@ from reservoir_cli.reporting import comparison
 from reservoir_cli.reporting.figures import operation, rankings, rules
 from reservoir_cli.reporting.figures.canvas import COLOURS, Chart, drawing
 from reservoir_cli.reporting.figures.diagnostics import workings
+from reservoir_cli.reporting.figures.dispatch import dispatch_charts
 from reservoir_cli.reporting.figures.forecasts import hindcast_charts
 from reservoir_cli.reporting.figures.fronts import parallel_axes, scatter
 from reservoir_cli.reporting.figures.network import network
@@ -48,6 +49,7 @@ def _charts(named: list[tuple[str, Result]]) -> Iterator[Chart | None]:
         yield operation.history(problem, samples)
         yield operation.bands(problem, samples, "outflow")
         yield operation.durations(problem, samples)
+        yield from dispatch_charts(problem, samples)
     mapped = 0
     for name, result in named[: len(COLOURS)]:
         maps = list(policy_maps(name, result)) if mapped < _MAPPED_POLICIES else []

@@ -15,6 +15,7 @@ from reservoir_cli.reporting.comparison import (
 )
 from reservoir_cli.reporting.escaping import visible
 from reservoir_cli.reporting.forecasts import earnings, forecast_tables
+from reservoir_cli.reporting.power import load_met, power_tables
 from reservoir_cli.reporting.tables import (
     Column,
     Table,
@@ -158,6 +159,7 @@ def headline(result: Result) -> Table:
             },
             "demand met in": reliability,
             "within 1% in": near and f"{near} of periods",
+            "load met in": load_met(metrics["power"], units) if "power" in metrics else None,
             "energy": amount("energy", "energy"),
             "pumping": amount("pumping", "energy"),
             "spill": amount("spill", "volume"),
@@ -245,6 +247,9 @@ def result_tables(result: Result) -> list[Table]:
     tables.append(Table("Reservoirs", columns, rows, [note]))
     if "transfers" in metrics:
         tables.append(_transfer_table("Transfers", metrics["transfers"], summary.units))
+    if "power" in metrics:
+        note = "Energies are expected totals over a scenario"
+        tables += power_tables(metrics["power"], summary.units, note)
     rows = [{"name": name, "value": value} for name, value in metrics["terms"].items()]
     if rows:
         tables.append(
@@ -276,6 +281,7 @@ def one_line(problem: Problem) -> str:
         ("run-of-river node", problem.size - stores),
         ("demand", len(problem.demands)),
         ("transfer", len(problem.transfers)),
+        ("thermal unit", len(problem.power.thermal) if problem.power else 0),
     )
     parts = [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts if count]
     periods = f"{time.periods} {time.step or 'period'}{'s' * (time.periods != 1)}"
@@ -355,6 +361,8 @@ def advice_tables(answer: dict[str, Any]) -> list[Table]:
         tables.append(Table("", [Column(key, key) for key in ("demand", "amount", "supply")], rows))
     if "transfers" in answer:
         tables.append(_transfer_table("", answer["transfers"], units))
+    if "power" in answer:
+        tables += power_tables(answer["power"], units, "Energies are those of this period")
     if "memory" in answer:
         tables.append(
             facts("After this period", {k: figure(v) for k, v in answer["memory"].items()})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,6 +27,7 @@ PARTS = {
     "max": ("max", "maximum", "pmax", "p max", "ub", "max output", "capacity", "p nom"),
     "cost": ("cost", "price", "obj", "marginal cost", "variable cost", "srmc"),
 }
+_TEXTS: Sequence[str] = ("name", "bus")
 _BRACKET = re.compile(r"[(\[](.*?)[)\]]")
 _ENERGY = re.compile(r"(?:^|[\s/])([kmgt]wh?)$")
 _TOTAL = re.compile(r"(sub|grand )?totals?|sum", re.IGNORECASE)
@@ -101,7 +102,7 @@ def read_fleet(file: Path, stated: Mapping[str, str | int], options: FileOptions
             raise refuse(file, None, f"has a fleet in each of {names}; choose one under sheet")
         sheets = fits or sheets
     table, columns = _table(sheets[0], stated)
-    label, measured = table.sheet.label, [p for p in ("min", "max", "cost") if p in columns]
+    label, measured = table.sheet.label, [p for p in columns if p not in _TEXTS]
     heading = table.headings[0] if table.headings else Row(0, [])
     units, rows = {part: _split(heading.cell(columns[part]))[1] for part in measured}, table.rows
     if rows and not any(numbers.is_number(rows[0].cell(columns[p])) for p in measured):
@@ -127,7 +128,5 @@ def read_fleet(file: Path, stated: Mapping[str, str | int], options: FileOptions
                 reason = f"'{cell}' is no number of at least 0" if cell else "has no value"
                 raise refuse(label, table.rows[k].line, reason, table.name(columns[part]))
             own[k] = 0.0
-    texts = {
-        p: [row.cell(columns[p]) for row in table.rows] for p in ("name", "bus") if p in columns
-    }
+    texts = {p: [row.cell(columns[p]) for row in table.rows] for p in _TEXTS if p in columns}
     return Fleet(label, [row.line for row in table.rows], texts, amounts, units, notices + noted)

@@ -102,7 +102,7 @@ def _add_cut(tableau: Tableau, planes: Planes, kind: int, own: int, c: int) -> b
 @helper
 def _violated_cut(tableau: Tableau, planes: Planes, kind: int, own: int) -> int:
     """The cut that is violated the most, or -1."""
-    count = planes.count[kind, own]
+    count = planes.counts[kind, own]
     if not count:
         return -1
     table, point, dimensions = planes.table, tableau.marginal, len(planes.columns)
@@ -134,9 +134,9 @@ def start(tableau: Tableau, shape: Shape, cost: Floats, planes: Planes, own: int
     for j in range(columns):
         tableau.resting[j], tableau.place[j], tableau.at[j] = j, -1 - j, 0.0
         tableau.reduced[j] = cost[j] if j < len(cost) else 0.0
-    future = planes.futures[0] if len(planes.futures) and planes.count[0, own] else -1
+    future = planes.futures[0] if len(planes.futures) and planes.counts[0, own] else -1
     if future >= 0:  # being free, it enters at once and never leaves
-        _add_cut(tableau, planes, 0, own, planes.count[0, own] - 1)
+        _add_cut(tableau, planes, 0, own, planes.counts[0, own] - 1)
         bound(tableau, future, -math.inf, math.inf)
         pivot(tableau, rows, future)
         seat(tableau, rows, tableau.first[future])

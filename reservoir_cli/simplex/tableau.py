@@ -46,7 +46,7 @@ class Planes(NamedTuple):
     """
 
     table: Floats  # (kinds, sets, columns + 1, room): the slopes, and last the intercept
-    count: Ints  # (kinds, sets). The rest of the room has an infinite intercept.
+    counts: Ints  # (kinds, sets). The rest of the room has an infinite intercept.
     scale: Floats  # (kinds, columns + 1): from the table's units to the program's
     columns: Ints
     futures: Ints

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats
+from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.spec.document import Key
 from reservoir_cli.spec.records import build_record
 from reservoir_cli.spec.schema.inflows import RecordSpec
@@ -20,7 +20,9 @@ def read_years(values: Values, spec: RecordSpec, names: list[str]) -> dict[str, 
     report, time = values.report, values.time
     for part in sorted({"train", "test", "forecast", "ensemble"} & spec.model_fields_set):
         report.add((*_KEY, part), "has no effect here; remove it, and choose the years by range")
-    year = replace(time, periods=time.per_year or time.periods, cyclic=True)
+    year = replace(
+        time, periods=time.per_year or time.periods, cyclic=True, lengths=(), dates=(), cases=1
+    )
     record = build_record(
         Values(report, year, values.units, values.files), spec, names, _KEY, keeps_gaps=True
     )
@@ -31,7 +33,7 @@ def read_years(values: Values, spec: RecordSpec, names: list[str]) -> dict[str, 
         report.add(_KEY, f"the record has no whole year of {year.periods} periods")
         return {}
     index, edges = whole.year_index(year.periods), whole.timeline.edges
-    labels = 1 + np.arange(len(index))
+    labels: Ints = 1 + np.arange(len(index))
     if edges is not None:  # as in `range`, a year is named for the calendar year of its end
         labels = year.water_year(edges[index[:, year.periods // 2]] + np.timedelta64(3, "D")) + (
             (year.month, year.day) != (1, 1)

@@ -12,10 +12,12 @@ import numpy as np
 
 from reservoir_cli.arrays import Dates, Floats, Ints
 from reservoir_cli.errors import InputError, UnfitError, suggest
+from reservoir_cli.evaluation import dispatch
 from reservoir_cli.evaluation.goals import as_operated
 from reservoir_cli.evaluation.metrics import VIOLATED
 from reservoir_cli.evaluation.policy import Observation
 from reservoir_cli.evaluation.simulator import Simulator
+from reservoir_cli.evaluation.trace import dispatched
 from reservoir_cli.inflows.changes import Change
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model.calendar import to_date
@@ -131,6 +133,11 @@ def _observe(
         notices.append("spill and end storage are those under the mean inflow")
     if chain is not None and pattern is None:
         pattern = chain.nearest_pattern(season, inflow[None])
+        if chain.row_shift is not None and np.ptp(chain.row_shift, axis=1).any():
+            nearest = chain.patterns[pattern[0]]
+            notices.append(
+                f"what varies by pattern is that of '{nearest}', the nearest; see --pattern"
+            )
     before = (season - 1) % time.periods
     last_row = time.row_before(row, None if date is None else np.datetime64(date))
     history: Floats = np.empty((1, 0, problem.size))
@@ -151,10 +158,13 @@ def _observe(
         )
         reader.report.finish()
     known = problem.inflow_known
+    rows: Ints = np.array([row])
+    if chain is not None and state is not None and pattern is not None:
+        rows = chain.row_of(row, state, pattern)
     seen = Observation(
         season,
         season,
-        np.array([row]),
+        rows,
         storage[None],
         inflow[None] if known else None,
         history,
@@ -212,8 +222,8 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
     seen, members = _with_members(
         problem, policy.forecast, seen, inflow, forecast, question, notices
     )
-    simulator = Simulator(problem)
-    flows = simulator.once(policy, seen, inflow[None])
+    simulator, row = Simulator(problem), int(seen.row[0])
+    decision, flows = simulator.decided(policy, seen, inflow[None])
     after = replace(seen, storage=flows.storage[:, 0], memory=flows.memory[:, 0])
     values = policy.prices_after(seen, after)
     year = problem.time.per_year or problem.time.periods
@@ -259,6 +269,10 @@ def advise(result: Result, question: Question) -> dict[str, Any]:
             t.name: {"taken": taken, "delivered": taken * (1 - t.loss), "energy": taken * t.energy}
             for t, taken in zip(problem.transfers, flows.transfer[0, 0].tolist(), strict=True)
         }
+    if problem.power is not None:
+        price = np.full(problem.balances, np.nan) if decision.price is None else decision.price
+        met = dispatched(problem, flows, seen.row[:, None], np.reshape(price, (1, 1, -1)))
+        works["power"] = dispatch.summary(problem.power, dispatch.totals(met, np.ones(1)), 1)
     if len(problem.memory):
         works["memory"] = carried_on(problem, flows.memory[0, 0], row)
     if forecast is not None and members is not None:

@@ -8,7 +8,8 @@ import pytest
 from pytest import approx
 
 import reservoir_cli
-from reservoir_cli.engines.lp import lookahead
+from reservoir_cli.engines.lp import batches
+from reservoir_cli.engines.lp.cuts.planes import GUARD, Cuts
 from reservoir_cli.engines.lp.lookahead import LookAhead
 from reservoir_cli.engines.lp.period import Periods
 from reservoir_cli.jit.threads import set_threads
@@ -29,22 +30,31 @@ def situations(built, random, count=12):
     )
 
 
+@pytest.mark.parametrize("runs", [None, np.array([0, 5, 12])])
 @pytest.mark.parametrize("seed", range(8))
-def test_the_compiled_simplex_equals_highs(seed, monkeypatch):
+def test_the_compiled_simplex_equals_highs(seed, runs, monkeypatch):
     built, random = problem(multipurpose(seed, 5, convex=seed % 2)), np.random.default_rng(seed)
-    step, compiled = LookAhead(built, 1, Periods(built, "decide").make(1)), lookahead.solve_each
-    slope = random.uniform(0, 6, (30, len(built.storing)))
-    cuts, checked = step.under_cuts(random.uniform(0, 400, 30), slope), []
+    period, stores = Periods(built, "plan").make(1), len(built.storing)
+    cuts = Cuts(1, stores, np.empty(0, int))
+    cuts.add(np.dstack([random.uniform(0, 6, (1, 30, stores)), random.uniform(0, 400, (1, 30))]))
+    cuts.add_to(0, np.append(np.ones(stores), -30)[None], GUARD)
+    storage, inflow = situations(built, random)
+    given, planes = np.hstack([storage[:, built.storing], inflow]), cuts.planes(period)
+    batch = batches.Batch.plain(period, given, np.zeros(12, int))
+    with monkeypatch.context() as patch:
+        patch.delattr(batches, "by_highs")
+        ours = batches.solve_batch(period, planes, batch, runs)
+    monkeypatch.setattr(batches, "solve_runs", fail)
+    plain = batches.solve_batch(period, planes, batch, runs)
+    assert ours.value == approx(plain.value, rel=1e-8)
+    # A dual need not be unique, but it must give a plane above the optimum everywhere else.
+    for found in (ours, plain):
+        above = found.value[:, None] + np.einsum("ni,nki->nk", found.rises, given - given[:, None])
+        assert (above >= plain.value - 1e-7 * np.abs(plain.value).max()).all()
 
-    def both(shape, cost, low, high, entries, x, duals, solved):
-        compiled(shape, cost, low, high, entries, x, duals, solved)
-        for n in range(len(x)):
-            slow, _ = lookahead.by_highs(step.period, shape, cost[0], low[n], high[n], entries[n])
-            checked.append(solved[n] and x[n] @ cost[0] == approx(slow @ cost[0], abs=1e-7))
 
-    monkeypatch.setattr(lookahead, "solve_each", both)
-    step.choose(*situations(built, random), cuts=cuts)
-    assert checked == [True] * 12
+def fail(shape, planes, inputs, out, first, last):
+    out.cost[:] = np.nan
 
 
 def test_highs_takes_over_a_program_that_fails(monkeypatch):
@@ -52,7 +62,7 @@ def test_highs_takes_over_a_program_that_fails(monkeypatch):
     step = LookAhead(built, 0, Periods(built, "decide").make(0))
     given = (*situations(built, random), random.uniform(0, 5, (12, built.size)))
     expected = step.choose(*given)
-    monkeypatch.setattr(lookahead, "solve_each", lambda *parts: parts[-1].fill(False))
+    monkeypatch.setattr(batches, "solve_runs", fail)
     assert step.choose(*given).end == approx(expected.end)
 
 
@@ -71,7 +81,7 @@ def test_marginals_equal_differences_of_the_optimum():
         return built.terms[0].function(energy) + (prices * choice.end).sum(axis=1)
 
     rises = [(optimum(storage + 1e-5 * unit) - optimum(storage)) / 1e-5 for unit in np.eye(4)]
-    found = step.marginals(storage, step.choose(storage, inflow, prices))
+    found = step.choose(storage, inflow, prices).marginals
     assert found == approx(np.transpose(rises), abs=1e-3)
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from reservoir_cli.engines.lp.cuts.planes import Cuts, averse
+from reservoir_cli.engines.lp.cuts.planes import Cuts
+from reservoir_cli.engines.lp.cuts.risk import Risk
 from tests.helpers import problem, shipped, solve, trace, value
 from tests.methods.test_water_values import OPTIMA
 from tests.networks import hydropower, multipurpose
@@ -56,8 +57,15 @@ def test_cvar_keeps_water_for_the_dry_case_and_claims_no_bound():
 
 def test_probabilities_for_cvar_give_the_mean_of_the_worst_share():
     probabilities, values = np.array([[0.5, 0.2, 0.3]]), np.array([9.0, 1.0, 4.0])
-    assert averse(probabilities, values, 1.0, 0.4) @ values == approx(2.5)
-    assert averse(0.9 * probabilities, values, 0.5, 0.4) @ values == approx(0.9 * (2.5 + 5.9) / 2)
+
+    def mixed(weight, share, discount=1.0):
+        return (Risk(weight, share).averse(discount * probabilities, values[None]) @ values).item()
+
+    assert mixed(1.0, 0.4) == approx(2.5)
+    assert mixed(0.5, 0.4, 0.9) == approx(0.9 * (2.5 + 5.9) / 2)
+    assert mixed(1.0, 0.0) == 1
+    probabilities[0] = 0.5, 0.0, 0.5  # the worst is one that can happen
+    assert mixed(1.0, 0.0) == 4
 
 
 def test_a_squared_shortage_is_hedged_under_a_valid_bound():
@@ -71,7 +79,10 @@ def test_a_cycle_carries_water_over_its_end(discount):
     solution, _ = solve(built, "sddp")
     assert trace(built, solution.policy).flows.storage[0, :, 0] == approx([0, 6] * 5)
     assert solution.details.get("reward_per_cycle") == (approx(22) if discount == 1 else None)
-    assert solution.bound is None
+    # 4 are sold at once for 1, and 6 in the next period for 3.
+    endless = (0.9 * 4 + 0.81 * 18) / (1 - 0.81)
+    assert solution.details.get("endless_bound") == (None if discount == 1 else approx(endless))
+    assert solution.bound is None  # five years are too few to be set against it
 
 
 @pytest.mark.parametrize("name", OPTIMA)
@@ -99,10 +110,12 @@ def test_the_bound_holds_however_few_cuts_are_made_or_kept(seed):
 
 
 def test_selection_keeps_the_cuts_that_are_lowest_somewhere():
-    cuts = Cuts(np.array([0.0, 9.0, 4.0]), np.array([[2.0], [1.0], [0.0]]))
-    visited = np.array([[1.0], [3.0]])
-    assert cuts.select(visited, 5).tolist() == [0, 2]
-    assert cuts.select(visited, 1).tolist() == [2]
+    cuts, visited = Cuts(1, 1, np.empty(0, int)), np.array([[1.0], [3.0]])
+    cuts.add(np.array([[[2.0, 0.0], [1.0, 9.0], [0.0, 4.0]]]))
+    cuts.keep(visited, 5)
+    assert cuts.of(0).tolist() == [[2, 0], [0, 4]]
+    cuts.keep(visited, 1)
+    assert cuts.of(0).tolist() == [[0, 4]]
 
 
 def test_a_limit_that_some_scenarios_break_leaves_a_policy_and_no_bound():

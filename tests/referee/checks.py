@@ -247,6 +247,8 @@ def _check_advice(seed, defined, runs, findings, folder):
     )
     if len(problem.memory) and t:
         question = replace(question, **_remembered(problem, result.trace("memory")[0, t - 1], t))
+    if states := getattr(problem.inflows, "states", ()):
+        question = replace(question, state=states[result.trace("state")[0, t] - 1])
     advice = advise(result, question)["reservoirs"]
     ends = [advice[name]["end_storage"] for name in problem.names]
     holds = np.allclose(ends, storage[t], rtol=0, atol=1e-6 * problem.volume_scale)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from reservoir_cli.model.packing import usable_release
+from reservoir_cli.model.power import Kind
 from reservoir_cli.model.problem import Penalty, Quantity
 
 
@@ -71,6 +72,39 @@ def _limit_release(lp, r, row, start, release, water, past):
             if last is not None and most < np.inf:
                 lp.at_most(times(release + times(last, -length), side), [(None, most)])
         past["release", r.name] = times(release, 1 / length)
+
+
+def _dispatch(lp, problem, row, amounts, weight):
+    power, given = problem.power, defaultdict(list)
+    for k, share in enumerate(power.share[row]):
+        sides = [[(None, -bus.load[row, k])] for bus in power.buses]
+        for b, bus in enumerate(power.buses):
+            must_run = share * sum(unit.least[row] for unit in power.thermal if unit.bus == b)
+            sides[b] += times(lp.variable(0, max(must_run - bus.load[row, k], 0)), -1)
+            for width, price in zip(bus.tiers[row, k], bus.prices[row], strict=True):
+                sides[b] += lp.variable(0, width, -weight * price)
+        for unit in power.thermal:
+            limits = share * unit.least[row], share * unit.most[row]
+            sides[unit.bus] += lp.variable(*limits, -weight * unit.cost[row])
+        for line in power.lines:
+            sent = lp.variable(0, share * line.capacity[row], -weight * line.cost[row])
+            sides[line.source] += times(sent, -1)
+            sides[line.to] += times(sent, 1 - line.loss)
+        for p, plant in enumerate(power.plants):
+            part = lp.variable(0, share * plant.most[row])
+            given[p] += part
+            sides[plant.bus] += times(part, -1 if plant.kind == Kind.PUMP else 1)
+        for side in sides:
+            lp.at_most(side, [])
+            lp.at_most([], side)
+    for p, plant in enumerate(power.plants):
+        energy = amounts[Quantity.PLANT, plant.index]
+        if plant.kind == Kind.PUMP:
+            used = problem.transfers[plant.index].energy
+            energy = times(amounts[Quantity.TRANSFER, plant.index], used)
+        given[p] += lp.variable(gain=-weight * plant.forfeit[row])
+        lp.at_most(given[p], energy)
+        lp.at_most(energy, given[p])
 
 
 def _period(lp, problem, t, row, start, inflow, weight, past):
@@ -151,6 +185,9 @@ def _period(lp, problem, t, row, start, inflow, weight, past):
     amounts[Quantity.ENERGY, 0] = energy
     for term in problem.terms:
         function, amount = term.function, amounts[term.quantity, term.index]
+        if term.power:
+            _dispatch(lp, problem, row, amounts, weight)
+            continue
         if not isinstance(function, Penalty):
             lp.under(function, row, amount, weight)
             continue
@@ -211,4 +248,7 @@ def optimum(problem, scenarios, foresight):
         for r, end in zip(problem.reservoirs, start, strict=True):
             if r.terminal_value:
                 lp.under(r.terminal_value, 0, end, scenarios.weight[n] * discount**length)
+        if stored := problem.stored_energy:
+            energy = [part for own in map(times, start, stored.rates) for part in own]
+            lp.under(stored.value, 0, energy, scenarios.weight[n] * discount**length)
     return lp.solve()

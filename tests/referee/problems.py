@@ -6,6 +6,7 @@ order in the file, and another unit of volume.
 
 import numpy as np
 
+from tests.referee.power import add_power
 from tests.referee.works import add_works
 
 UNIT = 1000.0  # of a disguised problem's volumes, to one of the plain problem's
@@ -205,6 +206,8 @@ def draw(seed, disguised=False, nudge=0):
         spec["evaluation"] = {"scenarios": 3, "years": 2}
     if made.chance(0.6):
         add_works(made, spec, reservoirs, demands)
+    if seed % 5 in (1, 4):
+        add_power(made, spec, reservoirs, demands)
     for demand in demands.values() if seed % 7 == 3 and not goal else ():
         demand["smallest_cut"] = 0.3
     return (

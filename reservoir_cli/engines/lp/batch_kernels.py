@@ -22,6 +22,7 @@ class Inputs(NamedTuple):
     entries: Floats
     columns: Ints
     heads: Ints
+    priced: Ints
     runs: Ints
 
 
@@ -29,7 +30,7 @@ class Outputs(NamedTuple):
     cost: Floats  # (n,) NaN where the simplex failed
     marginals: Floats  # (n, given)
     x: Floats  # (n, columns and rows), or (n, 0)
-    head_duals: Floats
+    duals: Floats  # (n, priced rows), or (n, 0)
 
 
 @helper
@@ -77,8 +78,8 @@ def _solve_runs(
                 out.marginals[n, g] = tableau.marginal[inputs.columns[g]]
             for v in range(out.x.shape[1]):
                 out.x[n, v] = tableau.x[v]
-            for h in range(len(inputs.heads)):
-                out.head_duals[n, h] = tableau.marginal[tableau.size[1] + inputs.heads[h, 1]]
+            for k in range(out.duals.shape[1]):
+                out.duals[n, k] = tableau.marginal[tableau.size[1] + inputs.priced[k]]
             n += 1
 
 

@@ -39,39 +39,42 @@ class Solved(NamedTuple):
     value: Floats  # (n,) what the period and its future earn
     rises: Floats  # (n, given) what one more unit of each would add
     x: Floats  # (n, columns and rows), scaled
-    head_duals: Floats  # (n, heads), scaled
+    duals: Floats  # (n, priced rows), scaled
 
 
 def seconds_per_solve(rows: int, columns: int, is_warm: bool) -> float:
     """Measured. A warm start takes a few steps, and a cold one about two for each row."""
-    steps = 2 + 0.2 * rows if is_warm else 4 + 2 * rows
-    return steps * (1.2e-7 + 1.5e-9 * (rows + columns) + 6e-11 * rows * columns)
+    steps = 2 + 0.5 * rows if is_warm else 4 + 2 * rows
+    return steps * (2e-7 + 1.5e-9 * (rows + columns) + 3e-11 * rows * columns)
 
 
 def solve_batch(period: Period, planes: Planes, batch: Batch, runs: Ints | None = None) -> Solved:
     """Within each of the `runs`, given by their edges, a situation starts from the basis of the one
-    before. These may differ only in what is given, and their `x` is not kept."""
+    before. These may differ only in what is given, and their `x` and `duals` are not kept."""
     count, rows, columns = len(batch.given), period.row_bounds.shape[1], len(period.cost)
     edges = np.arange(count + 1) if runs is None else runs
     given = packed(batch.given / period.volume)
-    inputs = Inputs._make([given, *map(packed, batch[1:]), period.given, period.heads, edges])
+    inputs = Inputs._make(
+        [given, *map(packed, batch[1:]), period.given, period.heads, period.priced, edges]
+    )
     out = Outputs(
         np.empty(count),
         np.empty(given.shape),
         np.empty((count, (columns + rows) * (runs is None))),
-        np.empty((count, len(period.heads))),
+        np.empty((count, len(period.priced) * (runs is None))),
     )
     seconds = count * seconds_per_solve(rows, columns, runs is not None)
     spread(
         lambda a, b: solve_runs(period.shape, planes, inputs, out, a, b), len(edges) - 1, seconds
     )
     for n in np.flatnonzero(np.isnan(out.cost)).tolist():
-        for part, found in zip(
-            out, by_highs(period, planes, batch.take(np.array([n]))), strict=True
-        ):
-            part[n] = found if np.size(part[n]) else 0.0
+        out.cost[n], out.marginals[n], x, duals = by_highs(
+            period, planes, batch.take(np.array([n]))
+        )
+        if runs is None:
+            out.x[n], out.duals[n] = x, duals
     rises = out.marginals * (-period.money / period.volume)
-    return Solved(period.offset - period.money * out.cost, rises, out.x, out.head_duals)
+    return Solved(period.offset - period.money * out.cost, rises, out.x, out.duals)
 
 
 def by_highs(period: Period, planes: Planes, one: Batch) -> tuple[float, Floats, Floats, Floats]:
@@ -91,7 +94,7 @@ def by_highs(period: Period, planes: Planes, one: Batch) -> tuple[float, Floats,
     place = np.flatnonzero(first)
     low[place[period.given]] = high[place[period.given]] = one.given[0] / period.volume
     for kind, future in enumerate(planes.futures.tolist()):
-        own = planes.table[kind, one.planes[0], :, : planes.count[kind, one.planes[0]]].T
+        own = planes.table[kind, one.planes[0], :, : planes.counts[kind, one.planes[0]]].T
         own, cuts = own * planes.scale[kind], np.zeros((len(own), len(cost)))
         cuts[:, planes.columns], cuts[:, future] = -own[:, :-1], 1.0
         # In a steep row, a dual that is wrong within its tolerance would hide a real gain.
@@ -107,9 +110,4 @@ def by_highs(period: Period, planes: Planes, one: Batch) -> tuple[float, Floats,
         raise ResoError("no decision could be found from these storages and inflows")
     x, duals = np.bincount(origin, found[0]).astype(float), found[1]
     marginals = (cost - matrix.T @ duals)[period.given]
-    return (
-        float(costs @ found[0]),
-        marginals,
-        np.append(x, blocks[0] @ x),
-        duals[period.heads[:, 1]],
-    )
+    return (float(costs @ found[0]), marginals, np.append(x, blocks[0] @ x), duals[period.priced])

@@ -25,6 +25,7 @@ class Choice:
     transfers: Floats
     memory: Floats
     marginals: Floats  # (n, storing reservoirs): what one more unit at the start would add
+    prices: Floats  # (n, balances) of energy
 
     def towards(self, other: Choice, share: float) -> Choice:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -44,7 +45,8 @@ def choose_apart(program: Ints, choose: Callable[[Ints], Choice]) -> Choice:
 def decision_for(seen: Observation, case: Ints, choose: Callable[[Ints], Choice]) -> Decision:
     """From the choices of the distinct scenarios alone. `case` is all else that they depend on."""
     assert seen.inflow is not None
-    own = back = np.arange(len(seen))
+    own: Ints = np.arange(len(seen))
+    back = own
     if seen.state is not None and len(seen) > 1:
         parts = [seen.row, case, seen.storage, seen.inflow]
         if seen.memory is not None and seen.memory.size:
@@ -52,7 +54,7 @@ def decision_for(seen: Observation, case: Ints, choose: Callable[[Ints], Choice]
         own, back = distinct(parts)
     choice = choose(own)
     draws, moved = (part[back] if part.size else None for part in (choice.draws, choice.transfers))
-    return Decision(choice.outflow[back], None, draws, moved)
+    return Decision(choice.outflow[back], None, draws, moved, choice.prices[back])
 
 
 class LookAhead:
@@ -133,7 +135,7 @@ class LookAhead:
         if len(period.branches) or np.isnan(memory).any():
             bounds = np.repeat(bounds, count, axis=0)
             for slot, rows in period.ramps.items():
-                is_free = np.ix_(np.isnan(memory[:, slot]), [0, 1], rows)
+                is_free = np.ix_(np.isnan(memory[:, slot]), np.arange(2), rows)
                 bounds[is_free] = [[-np.inf], [np.inf]]
         planes, own = cuts or (NO_PLANES, np.zeros(count, np.int64))
         entries = self._rates(storage, last) * period.per_rate
@@ -143,7 +145,15 @@ class LookAhead:
         edges = np.cumsum([problem.size, problem.size, len(problem.links), len(problem.transfers)])
         outflow, end, draws, moved, carried = np.split(read, edges, axis=1)
         marginals = self._marginals(storage, found)
-        choice = Choice(outflow, end - held, draws, moved, carried, marginals)
+        choice = Choice(
+            outflow,
+            end - held,
+            draws,
+            moved,
+            carried,
+            marginals,
+            found.duals[:, len(period.heads) :] * period.per_dual,
+        )
         return choice, x[:, period.slack].sum(axis=1)
 
     def _branch(self, planes: Planes, batch: Batch) -> Solved:
@@ -180,6 +190,6 @@ class LookAhead:
         for k, (i, _, column, _) in enumerate(period.heads):
             turbine = self.turbines[k]
             head = (1 - turbine.head_weight) * turbine.productivity.gradient(storage[:, i])
-            gain = found.head_duals[:, k] * found.x[:, column] * period.per_rate[k]
+            gain = found.duals[:, k] * found.x[:, column] * period.per_rate[k]
             rises[:, i] += gain * head * period.money
         return rises[:, storing]

@@ -103,6 +103,8 @@ def _carry_out(stage: Stage, physics: Physics, optimum: Optimum) -> Trajectory:
     out otherwise and this does better, by its releases."""
     problem, tree = stage.problem, stage.tree
     exact = stage.targets(optimum.values)
+    for k, rows in enumerate(stage.loads):
+        exact.price[:, k] = -optimum.prices[rows] / np.maximum(tree.weight, 1e-300)
     amounts = np.array([problem.demands[d].asked[tree.row] for _, d in problem.links]).T
     if problem.links:  # a solver's rounding is no shortage
         exact.supply[:] = np.where(exact.supply > amounts * (1 - 1e-7), amounts, exact.supply)

@@ -149,6 +149,8 @@ class Period:
     slack: Ints  # columns of violated limits and borrowed water
     heads: Ints  # (turbines, 4): reservoir, row, column and entry of each productivity to fill in
     per_rate: Floats  # (turbines,) from a productivity to its entry
+    priced: Ints  # the rows whose duals are read: those of the heads, and then of the loads
+    per_dual: Floats  # (loads,) from a dual to a price of energy
     readout: Any  # sparse: x to the outflows, end storages, draws, transfers and memory
     constant: Floats  # added to the readout
     ramps: dict[int, Ints]  # by slot: the rows that do not hold if the last release is not known
@@ -243,7 +245,8 @@ class Periods:
         slack = columns(stage.slack + [violation.amount for violation in stage.violations])
         heads = np.array(stage.heads, np.int64).reshape(-1, 3)
         whole = stage.program.scaled(self.money)
-        (readout, constant), origin = _readout(stage, whole.unit), np.arange(len(whole.cost))
+        readout, constant = _readout(stage, whole.unit)
+        origin: Ints = np.arange(len(whole.cost))
         if edges:
             blocks = {
                 k: (edges[i] / unit, np.zeros(len(edges[i]) - 1))
@@ -264,6 +267,7 @@ class Periods:
             matrix.indptr[row] + matrix.indices[matrix.indptr[row] :].tolist().index(column)
             for _, row, column in heads.tolist()
         ]
+        loads = np.array(stage.loads, np.int64).ravel()
         width = max([2, *map(len, branches)])
         filled = [(rows + rows[-1:] * width)[:width] for rows in branches]
         return Period(
@@ -279,6 +283,8 @@ class Periods:
             place[slack],
             np.column_stack([heads, np.array(entries, np.int64)]),
             -whole.unit[kept[heads[:, 2]]] / whole.row_unit[heads[:, 1]],
+            np.append(heads[:, 1], loads),
+            whole.money / whole.row_unit[loads],
             readout,
             constant,
             {slot: np.concatenate(rows) for slot, rows in stage.ramp_rows.items()},

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats
+from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.lp.balance import Balance
 from reservoir_cli.engines.lp.kinks import exactly
 from reservoir_cli.engines.lp.power import add_dispatch
@@ -25,6 +25,7 @@ from reservoir_cli.model.stakes import keeping_weights, moving_weights
 class Stage(Balance):
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.loads: list[Ints] = []  # the rows of each bus's balance in each block
         if self.with_rewards:
             for term in self.problem.terms:
                 self._add_term(term)
@@ -60,7 +61,7 @@ class Stage(Balance):
 
     def _add_term(self, term: Term) -> None:
         if term.power is not None:
-            add_dispatch(self, term.power)
+            self.loads = add_dispatch(self, term.power)
             return
         tree, function = self.tree, term.function
         amount, at = self._amount(term)
@@ -145,7 +146,8 @@ class Stage(Balance):
 
     def targets(self, solution: Floats) -> Targets:
         parts = (self.release, self.end, self.draws, self.transfers)
-        return Targets(*(self.values(part, solution) for part in parts))
+        unknown = np.full((len(self.tree), self.problem.balances), np.nan)
+        return Targets._make([*(self.values(part, solution) for part in parts), unknown])
 
     def values(self, parts: list[Linear], solution: Floats) -> Floats:
         """(nodes, parts)"""

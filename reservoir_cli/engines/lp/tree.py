@@ -16,7 +16,7 @@ from reservoir_cli.jit.compiler import leaf
 from reservoir_cli.jit.references import refer
 from reservoir_cli.model.memory_kernels import recall, remember
 from reservoir_cli.model.physics import step
-from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.problem import Problem, Units
 from reservoir_cli.model.records import FLOWS, Physics, Work, new_work
 from reservoir_cli.model.rewards import net_energy, reward
 from reservoir_cli.model.scenarios import Scenarios
@@ -97,28 +97,32 @@ def least_storage(problem: Problem, tree: Tree, loss: Floats | float = 0.0) -> F
     return least[:-1]
 
 
+_OPTIONAL = ("transfer", "price")
+
+
 class Targets(NamedTuple):
     release: Floats  # (nodes, reservoirs)
     storage: Floats  # NaN where the release is to be followed
     supply: Floats  # (nodes, links)
     transfer: Floats  # (nodes, transfers); NaN follows the default rule
+    price: Floats  # (nodes, balances) of energy, as the program saw them; else NaN
 
-    def labelled(self, unit: str, *dims: str) -> dict[str, Labelled]:
+    def labelled(self, units: Units, *dims: str) -> dict[str, Labelled]:
         """As a result stores them, with the dimensions that stand for the nodes."""
-        last = ("reservoir", "reservoir", "link", "route")
+        last = ("reservoir", "reservoir", "link", "route", "bus")
         parts = zip(self._fields, self, last, strict=True)
         return {
-            name: Labelled(values, (*dims, dim), unit)
+            name: Labelled(
+                values, (*dims, dim), units.energy_price if dim == "bus" else units.volume
+            )
             for name, values, dim in parts
-            if name != "transfer" or values.size
+            if name not in _OPTIONAL or values.size
         }
 
     @classmethod
     def stored(cls, arrays: Mapping[str, NDArray[Any]]) -> Targets:
         none = arrays["release"][..., :0]
-        return cls._make(
-            (arrays.get(name, none) if name == "transfer" else arrays[name]) for name in cls._fields
-        )
+        return cls._make(arrays.get(n, none) if n in _OPTIONAL else arrays[n] for n in cls._fields)
 
     @classmethod
     def of_plan(cls, problem: Problem, tree: Tree, plan: Decision) -> Targets:
@@ -199,4 +203,5 @@ def holding(problem: Problem, tree: Tree) -> Targets:
         np.full(shape, np.nan),
         np.full((len(tree), len(problem.links)), np.inf),
         np.full((len(tree), len(problem.transfers)), np.nan),
+        np.full((len(tree), problem.balances), np.nan),
     )

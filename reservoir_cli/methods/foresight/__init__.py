@@ -144,7 +144,7 @@ class ForesightPolicy(Policy):
         return Targets(*targets), prices
 
     def table(self) -> dict[str, NDArray[Any]]:
-        (release, *_, moved), prices = self._joined()
+        (release, *_, moved, _), prices = self._joined()
         columns = {}
         for i in self.problem.listed:
             columns[f"release: {self.problem.names[i]}"] = release[..., i]
@@ -155,7 +155,7 @@ class ForesightPolicy(Policy):
 
     def arrays(self) -> dict[str, Labelled]:
         (targets, prices), units, dims = self._joined(), self.problem.units, ("scenario", "period")
-        return targets.labelled(units.volume, *dims) | {
+        return targets.labelled(units, *dims) | {
             "water_value": Labelled(prices, (*dims, "reservoir"), units.price),
             "refills": Labelled(np.array(self.refills), ()),
         }

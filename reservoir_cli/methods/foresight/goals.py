@@ -94,7 +94,7 @@ class GoalSchedule(Reframing):
         return {
             "target": Labelled(np.array(self.target), (), target_unit(self.problem)),
             "key": Labelled(stored["key"], dims[:1]),
-        } | Targets.stored(stored).labelled(units.volume, *dims)
+        } | Targets.stored(stored).labelled(units, *dims)
 
 
 def _cells(problem: Problem) -> int:

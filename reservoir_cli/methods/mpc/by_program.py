@@ -154,7 +154,7 @@ class ByProgram:
 
     @staticmethod
     def _decision(targets: Targets, nodes: Ints) -> Decision:
-        supply, moved = (part[nodes] if part.size else None for part in targets[2:])
+        supply, moved = (part[nodes] if part.size else None for part in targets[2:4])
         return Decision(targets.release[nodes], None, supply, moved)
 
     def decide(self, seen: Observation, tree: Branches, seasons: Ints) -> Decision:

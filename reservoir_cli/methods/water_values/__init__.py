@@ -25,6 +25,7 @@ from reservoir_cli.engines.dp.decomposition import (
 )
 from reservoir_cli.engines.dp.planner import PlannerOptions, finest_levels
 from reservoir_cli.engines.inflow_state import chain_shape
+from reservoir_cli.engines.lp.batches import seconds_per_solve
 from reservoir_cli.engines.lp.costs import decisions_to_evaluate, program_size
 from reservoir_cli.engines.lp.support import NOT_LINEAR, UNKNOWN_INFLOW
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
@@ -49,7 +50,7 @@ class WaterValuesOptions(PlannerOptions):
 def _seconds_per_decision(problem: Problem, options: WaterValuesOptions) -> float:
     (rows, columns), stores = program_size(problem), len(problem.storing)
     columns += stores * ((options.levels or finest_levels(problem)) - 2)
-    return (options.passes if stores > 1 else 1) * (2e-6 + 9e-9 * rows * columns)
+    return (options.passes if stores > 1 else 1) * (2e-6 + seconds_per_solve(rows, columns, False))
 
 
 def _correction(problem: Problem, options: WaterValuesOptions) -> tuple[int, float]:

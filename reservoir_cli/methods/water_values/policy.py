@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +96,12 @@ class WaterValuesPolicy(Policy):
         assert seen.inflow is not None
         planner, t = self.parts.planner, seen.season
         case = planner.case(seen)
-        parts = seen.row, seen.storage, seen.inflow, planner.seasons[t].following[case]
+        parts: tuple[Any, ...] = (
+            seen.row,
+            seen.storage,
+            seen.inflow,
+            planner.seasons[t].following[case],
+        )
         return decision_for(seen, case, lambda own: self.choose(t, *(part[own] for part in parts)))
 
     def water_values(self, seen: Observation) -> Floats:

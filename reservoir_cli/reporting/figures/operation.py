@@ -33,6 +33,10 @@ class Sample:
         cells = (
             result.summary.scenarios * result.metrics["periods"] * len(result.metrics["reservoirs"])
         )
+        power = result.metrics.get("power", {})
+        cells += (
+            result.summary.scenarios * result.metrics["periods"] * len(power.get("units", ())) // 4
+        )
         stride = -(-cells // _MOST_CELLS)
         # Listed scenarios repeat their last branches, so the stride should share no factor with
         # them.

@@ -28,11 +28,15 @@ _ROUNDS = 4
 
 
 def driest_line(problem: Problem, scenarios: Scenarios) -> Markov:
-    """One scenario in which each site gets, from every period on, the least that any of these
-    brings. The worst that a fitted model allows would be a drought that no river has had."""
-    least = np.cumsum(scenarios.inflow[:, ::-1], axis=1).min(axis=0)[::-1]
-    inflow = -np.diff(least, axis=0, append=0.0)
-    inflow = np.where(problem.inflows.losing, inflow, np.maximum(inflow, 0.0))
+    """One scenario in which each site gets, from every period on, less than any of these brings.
+
+    The worst that a fitted model allows would be a drought that no river has had. But the next
+    year may be drier than these, so their driest is lowered by its distance from the driest 5%.
+    """
+    to_come = np.cumsum(scenarios.inflow[:, ::-1], axis=1)
+    least = (2 * to_come.min(axis=0) - np.quantile(to_come, 0.05, axis=0))[::-1]
+    falling = np.minimum.accumulate(np.maximum(least, 0.0))
+    inflow = -np.diff(np.where(problem.inflows.losing, least, falling), axis=0, append=0.0)
     periods = len(inflow)
     return Markov.of_classes(
         problem.time, np.empty((periods, 0)), inflow[:, None], np.ones((periods, 1, 1))
@@ -61,7 +65,9 @@ class Guards:
             ]
         )
         states = np.tile(self.passes.start, (len(is_empty), len(self.passes.seasons), 1))
-        states[..., : len(storing)] = np.where(is_empty, *problem.spans)[:, None, storing]
+        states[..., : len(storing)] = np.where(is_empty, problem.spans[0], problem.spans[1])[
+            :, None, storing
+        ]
         return states
 
     def prepare(self, random: np.random.Generator) -> bool:

@@ -64,7 +64,13 @@ class CutPolicy(Policy):
     def decide(self, seen: Observation) -> Decision:
         assert seen.inflow is not None
         outlook = self._outlook(seen)
-        parts = seen.row, outlook, seen.storage, seen.inflow, seen.remembered(self.problem)
+        parts: tuple[Any, ...] = (
+            seen.row,
+            outlook,
+            seen.storage,
+            seen.inflow,
+            seen.remembered(self.problem),
+        )
         return decision_for(
             seen, outlook, lambda own: self.choose(seen.season, *(p[own] for p in parts))
         )
