@@ -30,8 +30,8 @@ def dispatch(power: Power, rows: Ints, energies: dict[Kind, Floats], stated: Flo
     """`energies` are (n, T, reservoirs, demands or transfers), and `rows` (n, T).
 
     With the plants' energies fixed, a unit less of load may save far less than a unit more would
-    cost. The water's value settles the price between those two, so it is the one that the policy has
-    `stated`, if that lies between them. For NaN it is the higher.
+    cost. The water's value settles the price between those two, so it is the one that the policy
+    has `stated`, if that lies between them. For NaN it is the higher.
     """
     row, blocks, balances = packed(rows.ravel()), power.share.shape[1], len(power.balances)
     energy = np.zeros((len(row), len(power.groups)))

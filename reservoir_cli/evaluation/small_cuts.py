@@ -101,7 +101,7 @@ class SmallCuts:
     ) -> Decision:
         """With so much more `volume` for demand `d`. The others keep the draws that they have."""
         problem, flows, demand = self.problem, trace.flows, self.problem.demands[d]
-        release, storage, _, transfer, price = (part.copy() for part in vars(decision).values())
+        release, storage, _, transfer, _ = (part.copy() for part in vars(decision).values())
         draws = flows.draw[:, t] if flows.draw.shape[2] else flows.supply[:, t][:, self.served]
         supply = np.where(self.served == d, np.inf, draws)
         # A lake gives up storage for its intake, and not its release.

@@ -11,7 +11,8 @@ from reservoir_cli.model.dispatch import least_cost
 from reservoir_cli.model.physics import supplied
 from reservoir_cli.model.power import Kind
 from reservoir_cli.model.problem import Quantity
-from reservoir_cli.model.records import DISPATCH, NONE, Grid, Physics, Work
+from reservoir_cli.model.records import DISPATCH, NONE, Physics, Work
+from reservoir_cli.simplex.tableau import Tableau
 
 # Plain integers, which numba folds into the code.
 ENERGY, RELEASE, OUTFLOW, SPILL, STORAGE, LEVEL, SUPPLY, DRAW, PLANT, TRANSFER = map(int, Quantity)
@@ -46,9 +47,9 @@ def net_energy(physics: Physics, work: Work, row: int) -> Number:
 
 @inlined
 def _dispatch_cost(
-    physics: Physics, work: Work, row: int, grid: Grid | None, tableau: Any
+    physics: Physics, work: Work, row: int, grid: Any, tableau: Tableau | None
 ) -> float:
-    if grid is None:  # numba decides this as it compiles
+    if tableau is None:  # numba decides this as it compiles; vectors have none either
         return 0.0
     energy = tableau.marginal  # free until the program has been solved
     for p in range(len(grid.plants)):
