@@ -57,6 +57,7 @@ def test_the_tutorial(here):
         "README.md",
         "docs/batches.md",
         "docs/works.md",
+        "docs/power.md",
         "docs/studies.md",
         "docs/stress.md",
         "docs/forecasts.md",
@@ -75,6 +76,7 @@ def test_the_example_gauge(here):
 
 def test_the_example_problem_and_config(here):
     assert problem(blocks("docs/problems.md", "yaml")[0]).names == ["upper", "weir"]
+    assert problem(blocks("docs/power.md", "yaml")[0]).power.is_merit_order
     reso("init", "--example", "h03")
     (here / "configs" / "sweep.yaml").write_text(blocks("docs/batches.md", "yaml")[0])
     assert "9 runs" in reso("validate", "configs/sweep.yaml").out

@@ -12,7 +12,7 @@ import numpy as np
 
 from reservoir_cli.model.power import Thermal
 from reservoir_cli.series.text import refuse
-from reservoir_cli.series.units import UnitError, factor
+from reservoir_cli.series.units import factor
 from reservoir_cli.spec.checking import describe
 from reservoir_cli.spec.document import Key, find_key
 from reservoir_cli.spec.files import Arrays
@@ -125,12 +125,11 @@ def _read(values: Values, spec: FleetSpec, name: str, key: Key) -> Arrays | None
         _output_unit(values, spec, fleet.units.get(p) or fleet.units["max"], key)
         for p in ("min", "max")
     ]
-    if len(units := set(re.findall(r"/\s*(\S+)$", fleet.units["cost"]))) and values.units.energy:
-        try:
-            fleet.amounts["cost"] /= factor(unit := units.pop(), values.units.energy)
-        except UnitError:
-            reason = f"its costs are per {unit}; give them per {values.units.energy}"
-            raise refuse(fleet.label, None, reason) from None
+    if per := fleet.units["cost"].partition("/")[2].strip():
+        if not re.fullmatch(r"[kmgt]wh", per, re.IGNORECASE):
+            reason = f"its costs are per {per}, as a fuel's price is; give them per MWh generated"
+            raise refuse(fleet.label, None, reason)
+        fleet.amounts["cost"] /= factor(per, values.units.energy or per)
     if (
         money := fleet.units["cost"].partition("/")[0].strip()
     ) and money.casefold() != values.units.money.casefold():

@@ -1,12 +1,21 @@
 """`sddp`: cases worked by hand, agreement with `lp` and `full`, and what it may claim."""
 
+import subprocess
+import sys
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 
+from reservoir_cli.engines.lp.cuts.model import fit_autoregression
 from reservoir_cli.engines.lp.cuts.planes import Cuts
+from reservoir_cli.engines.lp.cuts.policy import CutPolicy
 from reservoir_cli.engines.lp.cuts.risk import Risk
-from tests.helpers import problem, shipped, solve, trace, value
+from reservoir_cli.evaluation.method import Context
+from reservoir_cli.evaluation.registry import find_method
+from reservoir_cli.reporting.policy_tables import probe
+from tests.helpers import ROOT, problem, shipped, solve, trace, value
 from tests.methods.test_water_values import OPTIMA
 from tests.networks import hydropower, multipurpose
 from tests.waitaki import on_record
@@ -166,3 +175,91 @@ def test_among_many_ties_the_policy_still_reaches_the_final_storages(name):
     solution, found = solve(built, "sddp")
     assert found.first_violation is None
     assert [found.value, solution.bound] == approx([value(built, "lp")] * 2, rel=1e-4)
+
+
+# Any penalty is worth risking on twelve dry months in a row, whose chance is one in 1e12.
+REFILL = """
+    time: {periods: 12}
+    reservoirs:
+      up: {capacity: 100, initial: 70, final: 60, to: down, turbine: {productivity: 1}}
+      down: {capacity: 60, initial: 40, final: 45, turbine: {capacity: 40, productivity: 0.6}}
+    rewards: {energy: [{up_to: 20, price: [9, 9, 8, 7, 5, 4, 4, 5, 6, 7, 8, 9]}, {price: 3}]}
+    inflows:
+      model: markov
+      patterns:
+        dry: {inflow: {up: 2, down: 1}, probability: 0.1}
+        wet: {inflow: {up: 25, down: 8}, probability: 0.9}
+"""
+SITE = {"cv": 0.7, "skew": 1.4, "lag1": 0.6}
+PAR = {"model": "par", "sites": {"up": SITE | {"mean": 15}, "down": SITE | {"mean": 5}}}
+
+
+def test_final_storages_are_kept_in_the_rarest_scenario():
+    built = problem(REFILL)
+    solution, found = solve(built, "sddp")
+    assert (found.kind, found.first_violation) == ("exact", None)
+    assert found.value == approx(solution.bound, rel=1e-3)
+    restored = CutPolicy.of_arrays(
+        built, {k: a.values for k, a in solution.policy.arrays().items()}
+    )
+    assert trace(built, restored).total == approx(found.total, rel=1e-12)
+
+
+@pytest.mark.parametrize("state", ["last", "class"])
+def test_final_storages_are_kept_on_inflows_that_it_has_not_seen(state):
+    built = problem(REFILL, inflows=PAR)
+    _, found = solve(built, "sddp", inflow_state=state, max_iterations=100)
+    assert found.first_violation is None
+
+
+def test_no_water_is_held_back_for_a_drought_that_cannot_be_seen_out():
+    notices = []
+    built, method = problem(REFILL, reservoirs__up__final=100), find_method("sddp")
+    solution = method.solve(built, method.options(), Context(notice=notices.append))
+    assert "only charged for, by its probability" in notices[0]
+    assert "guard_season" not in solution.policy.arrays()
+
+
+def test_the_autoregression_keeps_the_mean_and_the_lag_of_its_generator():
+    built = problem(REFILL, inflows=PAR)
+    plan, random = (
+        fit_autoregression(built, built.inflows.training(0, 4000), 16),
+        np.random.default_rng(0),
+    )
+    flows = [np.tile(plan.before, (20_000, 1))]
+    for t in range(12):
+        flows.append(
+            plan.inflow(t, random.choice(16, 20_000, p=plan.chain.probability[t, 0]), flows[-1])
+        )
+    assert np.min(flows) >= 0
+    assert np.mean(flows[1:], axis=(0, 1)) == approx([15, 5], rel=0.05)
+    assert np.corrcoef(flows[6][:, 0], flows[7][:, 0])[0, 1] == approx(0.6, abs=0.1)
+
+
+def test_water_is_worth_less_after_a_wet_month_at_its_own_site():
+    town = {name: {"from": name, "amount": amount} for name, amount in (("up", 13), ("down", 4))}
+    lakes = {"up": {"capacity": 60, "initial": 30}, "down": {"capacity": 20, "initial": 10}}
+    built = problem(
+        {"time": {"step": "month"}, "reservoirs": lakes, "demands": town, "inflows": PAR}
+    )
+    policy = solve(built, "sddp")[0].policy
+    seen = next(probe(built, policy, 2)).seen.take(np.zeros(2, int))
+    # Both have the same total, which is all that a class knows.
+    seen = replace(seen, storage=np.array([[10.0, 4]] * 2), inflow=np.array([[18.0, 1], [8, 11]]))
+    values = policy.water_values(seen)
+    assert values[0, 0] < values[1, 0] and values[0, 1] > values[1, 1]
+    stored = {name: array.values for name, array in policy.arrays().items()}
+    assert np.array_equal(CutPolicy.of_arrays(built, stored).water_values(seen), values)
+
+
+def test_it_runs_after_highs_has_been_given_other_threads():
+    code = (
+        "import highspy; from tests.helpers import problem, value; "
+        "from tests.methods.test_sddp import GAMBLE; "
+        "h = highspy.Highs(); h.setOptionValue('threads', 2); h.addVar(0, 1); h.run(); "
+        "from unittest import mock; from tests.methods.test_lookahead import batches, fail; "
+        "mock.patch.object(batches, 'solve_runs', fail).start(); "
+        "print(round(value(problem(GAMBLE), 'sddp')))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert done.stdout.split()[-1:] == ["30"], done.stderr
