@@ -94,7 +94,7 @@ def test_columns_and_rows_can_be_chosen(tmp_path):
         ("name,bus,max MW,cost\na,east,1,2\n", "unknown bus 'east'"),
         ("name,bus,max MW,cost\na,north,1,2\na,north,1,2\n", "two units named 'a'"),
         ("name,bus,max MW,cost ($/GJ)\na,north,1,2\n", "a fuel's price"),
-        ("name,bus,max MW,cost\n", "has no units"),
+        ("name,bus,max MW,cost\nTotal,,1,2\n", "has no units"),
     ],
 )
 def test_a_faulty_fleet_is_refused(tmp_path, text, said):
