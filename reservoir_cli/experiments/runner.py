@@ -22,8 +22,10 @@ from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.feasibility import require_feasible
 from reservoir_cli.experiments.grids import check_grid
+from reservoir_cli.experiments.rehearsal import rehearse
 from reservoir_cli.experiments.suitability import require_fit
 from reservoir_cli.inflows.checks import fit_warnings
+from reservoir_cli.jit.ahead import expecting
 from reservoir_cli.jit.clock import clock_without_compiling
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
@@ -107,7 +109,11 @@ def run(
     verdict = require_fit(problem, method, job.options, max_hours)
     notices.add(*(f"{method.name} {note}" for note in verdict.approximations))
     # The file is opened first, so that a bad path costs no solving.
-    with clock_without_compiling(listener.compiling) as clock, writing(output, problem) as writer:
+    with (
+        clock_without_compiling(listener.compiling) as clock,
+        expecting(lambda: rehearse(problem)),
+        writing(output, problem) as writer,
+    ):
         scenario_set = problem.inflows.evaluation(problem.sampling, job.seed)
         require_feasible(problem, scenario_set)
         notices.add(*fit_warnings(problem.inflows, problem.names))

@@ -6,20 +6,6 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
-
-from numba.core import event
-
-
-class _Listener(event.Listener):
-    def __init__(self, start: Callable[[], None], end: Callable[[], None] = lambda: None) -> None:
-        self.start, self.end = start, end
-
-    def on_start(self, _: Any) -> None:
-        self.start()
-
-    def on_end(self, _: Any) -> None:
-        self.end()
 
 
 class Clock:
@@ -31,24 +17,35 @@ class Clock:
         with self._lock:
             return (self._since if self._waiting else time.perf_counter()) - self._paused
 
-    def _pause(self) -> None:
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
         with self._lock:
             self._since = self._since if self._waiting else time.perf_counter()
             self._waiting += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._waiting -= 1
+                if not self._waiting:
+                    self._paused += time.perf_counter() - self._since
 
-    def _resume(self) -> None:
-        with self._lock:
-            self._waiting -= 1
-            if not self._waiting:
-                self._paused += time.perf_counter() - self._since
+
+_clock = Clock()
+_listeners: list[Callable[[], None]] = []
+paused = _clock.paused
+
+
+def announce_compiling() -> None:
+    for listener in list(_listeners):
+        listener()
 
 
 @contextlib.contextmanager
 def clock_without_compiling(on_compile: Callable[[], None]) -> Iterator[Clock]:
     """`on_compile` is called whenever a kernel is not in the cache."""
-    clock = Clock()
-    with (
-        event.install_listener("numba:compiler_lock", _Listener(clock._pause, clock._resume)),
-        event.install_listener("numba:compile", _Listener(on_compile)),
-    ):
-        yield clock
+    _listeners.append(on_compile)
+    try:
+        yield _clock
+    finally:
+        _listeners.remove(on_compile)

@@ -1,152 +1,128 @@
-"""Compiling kernels, and keeping them on disk between runs.
-
-Numba stamps a cached function with its own file only, so an edit to a callee elsewhere would leave
-stale machine code. Here each module's cache folder is named by a hash of its source and of every
-module whose kernels, types or constants it can reach. The folders are in the user's cache, so a
-read-only install works too.
-"""
+"""Kernels: functions that are compiled at their first call, or taken from the cache."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
-import gc
-import hashlib
-import os
-import re
-import tempfile
+import threading
 from collections.abc import Callable
-from pathlib import Path
+from enum import IntFlag
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core.compiler_lock import global_compiler_lock
-
-from reservoir_cli.atomic import try_lock
-from reservoir_cli.jit.linking import HelperCompiler
+from reservoir_cli.jit import ahead, clock
+from reservoir_cli.jit.cache import Entry
+from reservoir_cli.jit.loading import MachineCode, load
+from reservoir_cli.jit.signatures import Signature, described, signature_of, unset_flags
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_FOR_KERNELS = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
-_PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^from reservoir_cli\.([\w.]+) import \(?\s*([\w, ]*)", re.MULTILINE)
+_lock = threading.RLock()
+_may_leave_out = True
 
 
-@functools.cache
-def cache_root() -> Path | None:
-    """The first writable place for compiled code, or None to compile on every run."""
-    places = [os.environ.get("RESO_CACHE_DIR"), os.environ.get("NUMBA_CACHE_DIR")]
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    places.append(f"{base}/reso" if Path(base).is_absolute() else None)
-    for place in filter(None, places):
-        if _writable(Path(place)):
-            return Path(place)
-    # Cached code is executed, so a folder in a shared place must be this user's alone.
-    if hasattr(os, "getuid"):
-        private = Path(tempfile.gettempdir()) / f"reso-{os.getuid()}"
-        if _writable(private):
-            status = private.lstat()
-            if status.st_uid == os.getuid() and not status.st_mode & 0o022:
-                return private
-    return None
+class Kernel:
+    __qualname__: str
+
+    def __init__(self, function: Any, allocates: bool = False, is_inlined: bool = False) -> None:
+        functools.update_wrapper(self, function)
+        self.function, self.allocates, self.is_inlined = function, allocates, is_inlined
+        self.flag = 0
+        self._ready: dict[Signature, Callable[..., Any]] = {}
+        self._loaded: dict[str, tuple[int, Callable[..., Any]]] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        signature = signature_of(arguments)
+        if (ready := self._ready.get(signature)) is None:
+            if ahead.is_noted(self, signature):
+                return None
+            with clock.paused(), _lock:
+                ready = self._ready[signature] = self._prepare(signature)
+        return ready(*arguments)
+
+    def __repr__(self) -> str:
+        return f"<kernel {self.__module__}.{self.__qualname__}>"
+
+    def __reduce__(self) -> str:
+        return self.__qualname__
+
+    @property
+    def _numba_type_(self) -> Any:
+        from reservoir_cli.jit.backend.lowering import callee_type
+
+        return callee_type(self)
+
+    def _prepare(self, signature: Signature) -> Callable[..., Any]:
+        types, unused = described(signature), _unused(signature)
+        left_out, ready = self._loaded.get(types, (unused, None))
+        if ready is None or left_out & ~unused:
+            code = self.code_for(signature, unused & left_out)
+            assert code is not None
+            ready = load(self.__qualname__, code)
+            self._loaded[types] = code.left_out, ready
+        return ready
+
+    def code_for(
+        self, signature: Signature, unused: int | None = None, wait: bool = True
+    ) -> MachineCode | None:
+        """From the cache, or into it. Without `wait`, None if another process is compiling it."""
+        entry = Entry(self.function, described(signature))
+        unused = _unused(signature) if unused is None else unused
+        with contextlib.ExitStack() as stack:
+            code: MachineCode | None = entry.read()
+            if code is None or code.left_out & ~unused:
+                clock.announce_compiling()
+                if not stack.enter_context(entry.claimed(wait)):
+                    return None
+                code = entry.read()  # whoever held the lock may have written it
+            if code is None or code.left_out & ~unused:
+                ahead.start()
+                from reservoir_cli.jit.backend.linking import machine_code
+
+                # The new code serves all that the old did, so that two problems never take turns.
+                code = machine_code(self, signature, unused & code.left_out if code else unused)
+                entry.write(code)
+        return code
 
 
-def _writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
+def _unused(signature: Signature) -> int:
+    return unset_flags(signature) if _may_leave_out else 0
 
 
-@functools.cache
-def _imported(file: Path) -> list[Path]:
-    """The package's modules that a file imports at its top."""
-    found = []
-    for module, names in _IMPORT.findall(file.read_bytes()):
-        base = _PACKAGE.joinpath(*module.decode().split("."))
-        found += [base.with_suffix(".py")]
-        found += [base / f"{name.strip()}.py" for name in names.decode().split(",")]
-    return [path for path in found if path.is_file()]
-
-
-@functools.cache
-def _stamp(file: Path) -> str:
-    reached, waiting = {file}, [file]
-    while waiting:
-        new = set(_imported(waiting.pop())) - reached
-        reached |= new
-        waiting += new
-    digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(reached):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
-
-
-def _one_process_at_a_time(build: Callable[..., Any], lock: Path) -> Callable[..., Any]:
-    """Two workers that start on an empty cache would both compile, and could cross their
-    entries."""
-
-    def locked(*arguments: Any) -> Any:
-        with global_compiler_lock, contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError):
-                try_lock(stack.enter_context(lock.open("ab")), wait=True)
-            if gc.isenabled():  # collecting numba's many small objects takes a fifth of the time
-                gc.disable()
-                stack.callback(gc.enable)
-            return build(*arguments)
-
-    return locked
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    root = cache_root()
-    saved = numba.config.CACHE_DIR
-    if root is not None:
-        # Numba reads this setting once, while it decorates.
-        folder = root / _stamp(Path(function.__code__.co_filename))
-        numba.config.CACHE_DIR = str(folder)
-    try:
-        decorate = numba.njit(
-            cache=root is not None,
-            nogil=True,
-            error_model="numpy",
-            no_cfunc_wrapper=True,
-            **options,
-        )
-        compiled = decorate(function)
-    finally:
-        numba.config.CACHE_DIR = saved
-    if find := getattr(compiled, "get_call_template", None):
-        # Numba would compile a callee once more for each constant that is passed to it.
-        compiled.get_call_template = lambda given, named: find(
-            tuple(map(numba.types.unliteral, given)), named
-        )
-    if root is not None and hasattr(compiled, "compile"):
-        compiled.compile = _one_process_at_a_time(
-            compiled.compile, folder / f"{function.__name__}.lock"
-        )
-    return cast(Function, compiled)
+def leave_nothing_out() -> None:
+    """From now on, compile each kernel for all problems at once, whatever `only_with` allows."""
+    global _may_leave_out
+    _may_leave_out = False
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that may allocate arrays. It releases the GIL."""
-    return _compile(function)
+    return cast(Function, Kernel(function, allocates=True))
 
 
 def leaf(function: Function) -> Function:
     """A kernel that allocates nothing, and so need not count references to its arrays."""
-    return _compile(function, _nrt=False)
+    return cast(Function, Kernel(function))
 
 
 def helper(function: Function) -> Function:
-    """A leaf for kernels only. It compiles faster, having no entry from Python: never call it
-    there."""
-    # Unless it is told not to, numba merges it into its callers if the first of them is `inlined`.
-    return _compile(function, **_FOR_KERNELS, forceinline=False)
+    """A leaf that is meant to be called by other kernels."""
+    return leaf(function)
 
 
 def inlined(function: Function) -> Function:
     """A helper that is always merged into its callers: a short one, or one with many arguments."""
-    return _compile(function, **_FOR_KERNELS, forceinline=True)
+    return cast(Function, Kernel(function, is_inlined=True))
+
+
+def only_with(flag: IntFlag) -> Callable[[Function], Function]:
+    """Marks a helper that is never reached unless `flag` is set among the calling kernel's
+    arguments. Where it is not, neither the helper nor its callees are compiled.
+
+    The helper's annotation must say what it returns: None, a float, a `Number` or a tuple of them.
+    """
+
+    def mark(helper: Function) -> Function:
+        cast(Kernel, helper).flag = int(flag)
+        return helper
+
+    return mark

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.jit.compiler import helper
-from reservoir_cli.model.records import NONE, Physics, Work
+from reservoir_cli.jit.compiler import helper, only_with
+from reservoir_cli.model.records import NONE, Part, Physics, Work
 
 
+@only_with(Part.WORKS)
 @helper
 def recall(physics: Physics, work: Work, row: int, memory: Floats) -> None:
     """Call it before the period's first turn."""
@@ -25,6 +26,7 @@ def recall(physics: Physics, work: Work, row: int, memory: Floats) -> None:
             work.draws[k].licence = max(physics.demands[d].licence - work.memory[slot], 0.0)
 
 
+@only_with(Part.WORKS)
 @helper
 def remember(physics: Physics, work: Work, row: int, memory: Floats) -> None:
     """Write what the period just walked leaves to the next."""

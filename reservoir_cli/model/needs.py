@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.jit.compiler import helper, inlined, only_with
 from reservoir_cli.jit.simd import where
-from reservoir_cli.model.records import NONE, Physics, Work
+from reservoir_cli.model.records import NONE, Part, Physics, Work
 from reservoir_cli.model.supply import own_water
 
 
@@ -41,6 +41,7 @@ def _wanted(physics: Physics, work: Work, row: int, i: int, now: int) -> tuple[f
     return drawn, consumed
 
 
+@only_with(Part.SHARING)
 @helper
 def _called_by_basin(
     physics: Physics, work: Work, row: int, i: int, inflow: Floats, now: int

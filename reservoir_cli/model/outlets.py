@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 
-from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.jit.compiler import helper, inlined, only_with
 from reservoir_cli.jit.simd import Number
 from reservoir_cli.model.curve_kernels import curve_at
 from reservoir_cli.model.losses import drained
-from reservoir_cli.model.records import NONE, Physics, Work
+from reservoir_cli.model.records import NONE, Part, Physics, Work
 
 
+@only_with(Part.WORKS)
 @helper
 def regulate(physics: Physics, work: Work, row: int, i: int, start: float, water: Number) -> None:
     """Set the range of node `i`'s release. The outlet outranks the minimum release, that outranks
@@ -46,6 +47,7 @@ def release_range(physics: Physics, work: Work, row: int, i: int) -> tuple[Numbe
     return physics.limits[row, i].release_min, physics.limits[row, i].release_max
 
 
+@only_with(Part.WORKS)
 @helper
 def split_outflow(
     physics: Physics, work: Work, row: int, i: int, outflow: Number

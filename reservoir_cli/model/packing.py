@@ -19,6 +19,7 @@ from reservoir_cli.model.records import (
     PLACE,
     TARIFF,
     TERM,
+    Part,
     Physics,
 )
 from reservoir_cli.model.schedule import Schedule
@@ -94,7 +95,23 @@ def pack(problem: Problem) -> Physics:
         tariffs,
         knots.table(),
         *pack_works(problem, nodes),
+        _parts(problem, nodes),
     )
+
+
+def _parts(problem: Problem, nodes: Records) -> Part:
+    """Each holds wherever a test that guards one of its helpers can."""
+    has_rivals = (nodes["last_link"] - nodes["first_link"] > 1) | nodes["shares"] | nodes["waits"]
+    penalised = {term.quantity for term in problem.terms if isinstance(term.function, Penalty)}
+    must_release = any(reservoir.must_release for reservoir in problem.reservoirs)
+    has = {
+        Part.DEMANDS: problem.demands or problem.transfers or must_release,
+        Part.SHARING: has_rivals.any(),
+        Part.LOSSES: nodes["lossy"].any(),
+        Part.WORKS: (nodes["has_works"] | nodes["is_fed"]).any() or len(problem.memory),
+        Part.TARGETS: penalised & {Quantity.ENERGY, Quantity.PLANT},
+    }
+    return Part(sum(part for part, is_used in has.items() if is_used))
 
 
 def _pack_nodes(problem: Problem, knots: _Knots) -> tuple[Records, Records, Records]:

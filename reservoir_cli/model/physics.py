@@ -12,16 +12,17 @@ from __future__ import annotations
 import math
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.jit.compiler import helper, inlined, only_with
 from reservoir_cli.jit.simd import Number, every, some, where
 from reservoir_cli.model.curve_kernels import curve_at
 from reservoir_cli.model.losses import drained, drains, left_after_drains
 from reservoir_cli.model.outlets import regulate, release_range, split_outflow
-from reservoir_cli.model.records import NONE, Physics, Work
+from reservoir_cli.model.records import NONE, Part, Physics, Work
 from reservoir_cli.model.supply import arriving, serve
 from reservoir_cli.model.withdrawals import open_transfers, withdraw
 
 
+@only_with(Part.LOSSES)
 @helper
 def _lossy_end(
     physics: Physics,
@@ -163,12 +164,14 @@ def _pass_on(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> 
     flows.passed, flows.diverted = main, side
 
 
+@only_with(Part.SHARING)
 @helper
 def _serve_waiting(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> None:
     for w in range(physics.nodes[i].first_served, physics.nodes[i].last_served):
         _pass_on(physics, work, row, physics.waiting[w], inflow)
 
 
+@only_with(Part.LOSSES)
 @helper
 def _lose(
     physics: Physics, work: Work, row: int, i: int, start: float, leaving: Number

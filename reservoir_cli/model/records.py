@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import IntFlag, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,16 @@ USER = record(
 )
 
 
+class Part(IntFlag):
+    """The parts of the physics that are compiled only once a problem has them: see `only_with`."""
+
+    DEMANDS = auto()  # or anything else that calls for water
+    SHARING = auto()  # of a shortage among several demands
+    LOSSES = auto()
+    WORKS = auto()  # outlets' rules, lake intakes, transfers, delays and the memory
+    TARGETS = auto()  # for energy
+
+
 class Physics(NamedTuple):
     nodes: Records  # NODE (reservoirs,)
     limits: Records  # LIMITS (rows, reservoirs)
@@ -89,6 +100,7 @@ class Physics(NamedTuple):
     incoming: Ints  # and those to each
     reaches: Records  # REACH
     slots: int  # of the memory
+    parts: Part
 
 
 class Work(NamedTuple):

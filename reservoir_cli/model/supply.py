@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.jit.compiler import helper, inlined, only_with
 from reservoir_cli.jit.simd import Number, by_form, some
 from reservoir_cli.model.allocation import allocate
-from reservoir_cli.model.records import NONE, Physics, Work
+from reservoir_cli.model.records import NONE, Part, Physics, Work
 
 _ROUNDS = 40  # of offering a demand's next source what its earlier ones refuse
 
 
+@only_with(Part.WORKS)
 @helper
 def _brought(physics: Physics, work: Work, i: int, now: int) -> Number:
     total = work.flows[i].landing
@@ -126,6 +127,7 @@ def _ask_again(physics: Physics, work: Work, row: int, now: int, count: int) -> 
     return changed
 
 
+@only_with(Part.SHARING)
 @helper
 def _ration(physics: Physics, work: Work, row: int, i: int, inflow: Floats, wanted: float) -> None:
     """Share the basin's water among all who are still to be served, and keep node `i`'s shares."""
@@ -148,6 +150,7 @@ def _never(physics: Physics, work: Work, row: int, i: int, inflow: Floats, wante
 _share = by_form(_ration, _never)
 
 
+@only_with(Part.DEMANDS)
 @inlined
 def serve(physics: Physics, work: Work, row: int, i: int, inflow: Floats) -> Number:
     """Give the node's demands their part of its release, and return what they consume."""

@@ -8,12 +8,12 @@ from __future__ import annotations
 import math
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.jit.compiler import helper, inlined, only_with
 from reservoir_cli.jit.simd import Number, by_form
 from reservoir_cli.model.allocation import allocate
 from reservoir_cli.model.curve_kernels import curve_at
 from reservoir_cli.model.losses import drained
-from reservoir_cli.model.records import NONE, Physics, Work
+from reservoir_cli.model.records import NONE, Part, Physics, Work
 from reservoir_cli.model.supply import drawn_before, list_user
 from reservoir_cli.model.transfer_rule import by_default, find_wants
 
@@ -84,6 +84,7 @@ def _move(
     return moved
 
 
+@only_with(Part.WORKS)
 @helper
 def _open(physics: Physics, work: Work, row: int, start: Floats, inflow: Floats, _: float) -> None:
     for i in range(len(physics.nodes)):
@@ -99,6 +100,7 @@ def _open(physics: Physics, work: Work, row: int, start: Floats, inflow: Floats,
             work.flows[i].pumped = _move(physics, work, row, span, inflow, water, spare, 0.0)
 
 
+@only_with(Part.WORKS)
 @helper
 def _withdraw(
     physics: Physics, work: Work, row: int, i: int, start: float, inflow: Floats, water: float

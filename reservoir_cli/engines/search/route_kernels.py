@@ -21,12 +21,12 @@ from reservoir_cli.engines.search.standard_kernels import (
     shortage,
     wanted_by,
 )
-from reservoir_cli.jit.compiler import helper, inlined, leaf
+from reservoir_cli.jit.compiler import helper, inlined, leaf, only_with
 from reservoir_cli.jit.references import refer
 from reservoir_cli.model.memory_kernels import recall, remember
 from reservoir_cli.model.needs import controlled
 from reservoir_cli.model.outlets import release_range
-from reservoir_cli.model.records import NONE, Physics, Work
+from reservoir_cli.model.records import NONE, Part, Physics, Work
 
 
 class Plan(NamedTuple):
@@ -260,6 +260,14 @@ def look_ahead(
             plan.asked[0, nodes + k] = plan.flow[0, nodes + k]
 
 
+@only_with(Part.WORKS)
+@inlined
+def _look_along_routes(
+    physics: Physics, work: Work, calls: Calls, routes: Routes, plan: Plan
+) -> None:
+    look_ahead(physics, work, calls, routes, plan, False)
+
+
 class Situations(NamedTuple):
     rows: Ints  # (1 or n, T)
     storage: Floats  # (n, reservoirs) at the start
@@ -299,7 +307,7 @@ def run_standard(
                 plan.row[0] = row
                 for i in range(nodes):
                     plan.inflow[0, i] = seen[i]
-                look_ahead(physics, work, calls, routes, plan, False)
+                _look_along_routes(physics, work, calls, routes, plan)
                 for i in range(nodes):
                     release[i] = plan.release[0, i]
                 for k in range(len(work.moves)):

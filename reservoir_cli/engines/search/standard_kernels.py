@@ -8,10 +8,10 @@ import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats, Ints
 from reservoir_cli.engines.search.order_kernels import ordered_release
-from reservoir_cli.jit.compiler import helper, inlined
+from reservoir_cli.jit.compiler import helper, inlined, only_with
 from reservoir_cli.model.needs import called_for, controlled
 from reservoir_cli.model.physics import advance, begin, drawn
-from reservoir_cli.model.records import Physics, Work
+from reservoir_cli.model.records import Part, Physics, Work
 from reservoir_cli.model.rewards import net_energy
 
 
@@ -99,6 +99,7 @@ def _unfilled(physics: Physics, work: Work, row: int, i: int, last: int) -> floa
     return total
 
 
+@only_with(Part.DEMANDS)
 @helper
 def call_upstream(
     physics: Physics,
@@ -150,6 +151,7 @@ def call_upstream(
             extra = max(gained, 0.0)
 
 
+@only_with(Part.TARGETS)
 @helper
 def _run_plants(
     physics: Physics,
@@ -181,6 +183,7 @@ def _run_plants(
             low = share
 
 
+@only_with(Part.TARGETS)
 @helper
 def _run_plant(
     physics: Physics,
