@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
+import copy
+import gc
 import os
 import signal
 import sys
@@ -92,9 +95,23 @@ def _stop(number: int, frame: FrameType | None) -> None:
     raise _Stopped(number)
 
 
+def _app_for(arguments: list[str]) -> typer.Typer:
+    """With only the command that is asked for, since typer would build them all."""
+    own = copy.copy(app)
+    own.registered_commands = [
+        command
+        for command in app.registered_commands
+        if [command.name or getattr(command.callback, "__name__", "")] == arguments[:1]
+    ] or app.registered_commands
+    return own
+
+
 def main() -> None:
     arguments = [word for word in sys.argv[1:] if word != "--debug"]
     (DEBUG.set if len(arguments) < len(sys.argv) - 1 else DEBUG.clear)()
+    # Imports make many objects and no garbage; at Python's 700, collecting takes a tenth of a run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # nor is there a need to collect on the way out
     # Our own threads use the cores, and a BLAS pool would only slow the start.
     for name in ONE_THREAD:
         os.environ.setdefault(name, "1")
@@ -104,7 +121,7 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     try:
-        app(arguments, prog_name="reso")
+        _app_for(arguments)(arguments, prog_name="reso")
     except _Stopped as stopped:
         discard_drafts()
         say("interrupted")

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import functools
+import math
 import re
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
+from operator import truediv
 from typing import Any
 
 import numpy as np
@@ -30,7 +33,7 @@ _UNITS = (
     ("h", "day / 24", "hr hour"),
     ("week", "7 * day", "wk"),
     ("year", "365.25 * day", "yr y a annum"),
-    ("month", "year / 12", "mo mon"),
+    ("month", "1 / 12 * year", "mo mon"),
     ("m2", "m ** 2", "sqm"),
     ("ha", "1e4 * m2", "hectare"),
     ("km2", "1e6 * m2", "sqkm"),
@@ -69,6 +72,8 @@ _UNITS = (
     ("kW", "1e-3 * MW", ""),
     ("GW", "1e3 * MW", ""),
 )
+_DEFINITIONS = {name: definition for name, definition, _ in _UNITS}
+_FACTOR = re.compile(r"(/?) ?([\w.-]+)(?: \*\* (\d))?")
 _NAMES = {word.casefold(): name for name, _, more in _UNITS for word in (name, *more.split())}
 _MULTIPLES = {"thousand": 1e3, "1000": 1e3, "1,000": 1e3, "million": 1e6, "billion": 1e9}
 _MULTIPLES |= {f"1e{power}": 10.0**power for power in range(-9, 10)}
@@ -83,17 +88,6 @@ _BASES = {"volume": "m3", "level": "m", "area": "m2", "energy": "MWh"}
 
 class UnitError(ValueError):
     pass
-
-
-@functools.cache
-def _registry() -> Any:
-    import pint
-
-    # Pint's own table takes half a second to load, and reads "ml" and "Mm3" as physicists do.
-    registry: Any = pint.UnitRegistry(None)
-    for name, definition, _ in _UNITS:
-        registry.define(f"u_{name} = " + re.sub(r"(?<![\w\[])([A-Za-z]\w*)", r"u_\1", definition))
-    return registry
 
 
 def _spell(word: str) -> tuple[float, str]:
@@ -131,19 +125,41 @@ def _parse_plain(unit: str) -> tuple[tuple[float, str], ...]:
     return tuple(_spell(word) for word in text.split("/"))
 
 
-def _quantity(unit: str) -> Any:
+def _multiply(name: str, power: int, above: Counter[Any], below: Counter[Any]) -> None:
+    """Add a unit to a fraction, as the numbers and the base units that define it."""
+    side, definition = above if power > 0 else below, _DEFINITIONS[name]
+    if definition.startswith("["):
+        side[definition] += abs(power)
+        return
+    for operator, word, exponent in _FACTOR.findall(definition):
+        sign = -1 if operator == "/" else 1
+        if word in _DEFINITIONS:
+            _multiply(word, power * sign * int(exponent or 1), above, below)
+        else:
+            side[float(word) ** sign] += abs(power)
+
+
+def _terms(unit: str) -> tuple[float, Counter[str]]:
+    """Its multiple, and the power of each name."""
     (multiple, name), *below = _parse(unit)
-    quantity = _registry().Quantity(multiple, f"u_{name}")
-    for multiple, name in below:
-        quantity = quantity / _registry().Quantity(multiple, f"u_{name}")
-    return quantity
+    powers = Counter([name])
+    powers.subtract(name for _, name in below)
+    return functools.reduce(truediv, (times for times, _ in below), multiple), powers
 
 
+@functools.cache
 def _ratio(unit: str, target: str) -> float | None:
-    if _parse(unit) == _parse(target):
-        return 1.0
-    ratio = (_quantity(unit) / _quantity(target)).to_root_units()
-    return float(ratio.magnitude) if ratio.dimensionless else None
+    (multiple, powers), (divisor, wanted) = _terms(unit), _terms(target)
+    powers.subtract(wanted)
+    above, below = Counter[Any](), Counter[Any]()
+    for name, power in powers.items():
+        if power:
+            _multiply(name, power, above, below)
+    # What cancels is never multiplied, so that it leaves no rounding.
+    left = dict(above - below) | {part: -power for part, power in (below - above).items()}
+    if any(isinstance(part, str) for part in left):
+        return None
+    return float(multiple / divisor * math.prod(part**power for part, power in left.items()))
 
 
 def factor(unit: str, target: str) -> float:

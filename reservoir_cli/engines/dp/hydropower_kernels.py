@@ -162,7 +162,10 @@ def sweep(
     """
     outcomes, heads, tails = ahead.shape
     nodes, axes, lines = len(inflow), len(cut.head_levels), len(revenue.slope)
-    every = _Tail(np.arange(tails), np.zeros(tails * WIDTH))
+    every = _Tail(np.empty(tails, np.int64), np.empty(tails * WIDTH))
+    for a in range(tails):  # np.arange and np.zeros would each be compiled for this alone
+        every.actions[a] = a
+        store(every.energy, a * WIDTH, splat(0.0))
     side = _Tail(np.empty(tails, np.int64), np.empty(tails * WIDTH))
     tail = _Tail(np.empty(tails, np.int64), np.empty(tails * WIDTH))
     below, beside = (cut.head_nodes, cut.lower_nodes), (cut.lower_nodes, nodes)

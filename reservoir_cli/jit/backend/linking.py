@@ -44,8 +44,13 @@ def _optimised(kernel: Kernel, signature: Signature) -> tuple[Any, Any]:
         "numba_unpickle": UNPICKLE,
     }
     export_only(module, names)
-    result.library._optimize_final_module()
-    module = result.library._final_module
+    for attribute in ("noinline", "optnone"):  # it is long, and only unpacks the arguments
+        module.get_function(ENTRY).add_function_attribute(attribute)
+    if kernel.allocates:  # numba's two rounds remove most of the counting of references
+        result.library._optimize_final_module()
+    else:
+        passes, builder = result.library.codegen._module_pass_manager()
+        passes.run(module, builder)
     module.verify()
     if any(variable.name.startswith("numba.dynamic") for variable in module.global_variables):
         raise TypeError(f"{kernel.__qualname__} reads a large global array; pass it as an argument")
@@ -73,4 +78,7 @@ def _without_collecting() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            if not gc.get_freeze_count():  # count them as old, or they are all scanned at once
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()

@@ -39,6 +39,14 @@ class Library(JITCodeLibrary):
         super().__init__(cpu_target.target_context.codegen(), name)
         self.callees: dict[str, bytes] = {}
 
+    def _optimize_functions(self, module: Any) -> None:
+        """Only tidy them, since they are optimised once they are linked."""
+        module.data_layout = self._codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, self._codegen._pass_builder())
+
 
 @contextlib.contextmanager
 def leaving_out(flags: int) -> Iterator[None]:
