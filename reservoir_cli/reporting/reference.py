@@ -16,6 +16,7 @@ from reservoir_cli.evaluation.registry import find_method, method_names
 from reservoir_cli.reporting.tables import Column, Table
 from reservoir_cli.spec import schema
 from reservoir_cli.spec.checking import Section
+from reservoir_cli.spec.descriptions import descriptions
 from reservoir_cli.spec.goals import READERS
 from reservoir_cli.spec.schema.files import FileSpec, SeriesSpec
 from reservoir_cli.spec.schema.inflows import (
@@ -48,7 +49,7 @@ def _form(field: Any) -> str:
 
 
 def keys_table(title: str, section: type[Section], heading: str = "key") -> Table:
-    rows = []
+    rows, meanings = [], descriptions(section)
     for name, field in section.model_fields.items():
         default = None if field.is_required() else field.get_default(call_default_factory=True)
         shown = (
@@ -63,7 +64,7 @@ def keys_table(title: str, section: type[Section], heading: str = "key") -> Tabl
             if typing.get_origin(kind) is typing.Literal
             for c in typing.get_args(kind)
         ]
-        text = " ".join((field.description or "").split())
+        text = " ".join(meanings[field.alias or name].split())
         if choices:
             listed = (" " if "," in choices else ", ").join(map(str, choices))
             text = f"{text} One of: {listed}.".strip()

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from reservoir_cli.errors import Fault, FaultError, closest, suggest
+from reservoir_cli.spec.descriptions import add_descriptions
 from reservoir_cli.spec.document import Document, Key, fold
 
 _SALVAGE = "salvage"
@@ -49,7 +50,7 @@ class Section(BaseModel):
         frozen=True,
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
-        use_attribute_docstrings=True,
+        json_schema_extra=add_descriptions,
         defer_build=True,
     )
 
