@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import numba
 import numpy as np
 
 from benchmarks.harness import Row, build, fastest, in_child, solver, timed
@@ -14,6 +13,7 @@ from benchmarks.networks import chained_l17
 from benchmarks.plain import plain_values
 from reservoir_cli.engines.dp import hydropower_kernels
 from reservoir_cli.engines.dp.decomposition import partition
+from reservoir_cli.jit.backend.linking import assembly
 
 
 def _full() -> Row:
@@ -54,10 +54,8 @@ def _growth() -> Iterator[Row]:
 
 def _simd() -> Row:
     """Count instructions in the loop that does most of the work: the one over tail actions."""
-    cached: Any = hydropower_kernels.sweep
-    fresh = numba.njit(error_model="numpy")(cached.py_func)  # cached code cannot be inspected
-    fresh.compile(cached.signatures[0])
-    blocks = re.split(r"\n\.?LBB\w+:", fresh.inspect_asm(fresh.signatures[0]))
+    sweep: Any = hydropower_kernels.sweep
+    blocks = re.split(r"\n\.?LBB\w+:", assembly(sweep, sweep.signatures[0]))
     maximum = r"v?maxpd|fcmgt\.2d|fcmgt\s+v"
     loops = "".join(block for block in blocks if len(re.findall(maximum, block)) >= 2)
     wide = len(re.findall(r"(?:add|sub|mul|max|min)pd|f(?:add|sub|mul)(?:\.2d|\s+v)", loops))

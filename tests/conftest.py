@@ -3,7 +3,11 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from reservoir_cli.jit.compiler import leave_nothing_out
 from tests.helpers import SHARED
+
+# The tests' problems have every part of the physics between them, so compile it all at once.
+leave_nothing_out()
 
 settings.register_profile(
     "seeded",

@@ -4,47 +4,13 @@ from dataclasses import replace
 
 from reservoir_cli.evaluation.registry import method_names
 from reservoir_cli.experiments.config import load_config
+from reservoir_cli.studies.warming import SMALL_OPTIONS as OPTIONS
 from tests.helpers import ROOT
 
 PROBLEMS = sorted(file.stem for file in (ROOT / "problems").glob("*.yaml"))
 METHODS = [name for name in method_names() if name != "auto"]
 # These plan nothing until they are given releases or a rule.
 PLANNERS = [name for name in METHODS if name not in ("observed", "rule")]
-
-_CHAIN = {"classes": 2, "points": 1}
-_GRID = _CHAIN | {"levels": 3, "max_sweeps": 2}
-_RULE = {"years": 20, "generations": 2, "population": 6, "starts": 1}
-OPTIONS = {
-    "full": _GRID,
-    "aggregate": _GRID,
-    "water-values": _GRID | {"samples": 2, "passes": 1},
-    "lp": _CHAIN,
-    "sddp": _CHAIN | {"max_iterations": 2, "max_cuts": 3},
-    "ssdp": {
-        "levels": 3,
-        "releases": 3,
-        "classes": 2,
-        "scenarios": 4,
-        "years": 12,
-        "max_sweeps": 2,
-    },
-    "ndp": {"levels": 3},
-    "nsdp": _GRID | {"years": 12},
-    "nrl": _CHAIN | {"levels": 3, "years": 12, "episodes": 12},
-    "pso": _RULE | {"generated_years": 0},
-    "rbf": _RULE | {"generated_years": 0},
-    "equivalent": _RULE,
-    "risk-qp": {"points": 2, "scenarios": 200, "max_rounds": 2},
-    "mpc": {
-        "lead": 2,
-        "members": 3,
-        "levels": 3,
-        "base": "aggregate",
-        "base_options": _GRID,
-        "compare": False,
-    },
-    "foresight": {"max_rounds": 2, "max_nodes": 0},
-}
 
 
 def small_job(problem, method):

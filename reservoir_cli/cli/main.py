@@ -30,6 +30,7 @@ from reservoir_cli.cli import (
     solve,
     stress,
     validate,
+    warm,
     yields,
 )
 from reservoir_cli.cli.terminal import DEBUG, say
@@ -60,6 +61,7 @@ for command in (
     report.report,
     advise.advise,
     schema.schema,
+    warm.warm,
 ):
     app.command()(command)
 app.command("yield")(yields.yields)

@@ -29,6 +29,10 @@ def method_names() -> list[str]:
     return list(_entries())
 
 
+def built_in_names() -> list[str]:
+    return [name for name, entry in _entries().items() if entry.module.startswith("reservoir_cli.")]
+
+
 def find_method(name: str) -> Method[Any]:
     from reservoir_cli.evaluation.method import Method
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -111,7 +112,7 @@ def run(
     # The file is opened first, so that a bad path costs no solving.
     with (
         clock_without_compiling(listener.compiling) as clock,
-        expecting(lambda: rehearse(problem)),
+        expecting(partial(rehearse, problem)),
         writing(output, problem) as writer,
     ):
         scenario_set = problem.inflows.evaluation(problem.sampling, job.seed)

@@ -3,72 +3,53 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import pickle
 import subprocess
 import sys
-import threading
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from reservoir_cli.jit.threads import thread_count
 
-_expected: list[Callable[[], None]] = []
-_rehearsal = threading.local()
+is_rehearsing = False  # in the second process, which skips a kernel that another is compiling
+_expected: list[Callable[[], object]] = []
 
 
 @contextlib.contextmanager
-def expecting(rehearse: Callable[[], object]) -> Iterator[None]:
-    """If the block has to compile, the kernels that `rehearse` calls are compiled beside it.
-
-    In the rehearsal, a kernel that is not yet loaded does nothing and returns None.
-    """
-
-    def begin() -> None:
-        _rehearsal.calls = calls = list[Any]()
-        try:
-            rehearse()
-        finally:
-            del _rehearsal.calls
-        if calls:
-            with contextlib.suppress(OSError):  # the block then compiles them itself
-                stack.enter_context(_compiling(calls))
-
+def expecting(rehearsal: Callable[[], object]) -> Iterator[None]:
+    """If the block has to compile, a second process runs `rehearsal` and so fills the cache."""
     with contextlib.ExitStack() as stack:
         if thread_count() > 1:
-            _expected.append(begin)
+            _expected.append(lambda: stack.enter_context(_in_second_process(rehearsal)))
             stack.callback(_expected.clear)
         yield
-
-
-def is_noted(kernel: Any, signature: Any) -> bool:
-    """Whether this call is part of a rehearsal."""
-    if (calls := getattr(_rehearsal, "calls", None)) is not None:
-        calls.append((kernel, signature))
-    return calls is not None
 
 
 def start() -> None:
     """Called whenever a kernel is about to be compiled."""
     while _expected:
-        _expected.pop()()
+        with contextlib.suppress(OSError):  # this process then compiles them all
+            _expected.pop()()
 
 
 @contextlib.contextmanager
-def _compiling(calls: list[Any]) -> Iterator[None]:
-    """The process is silent: whatever it fails at, this one will meet and report."""
-    words = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+def _in_second_process(rehearsal: Callable[[], object]) -> Iterator[None]:
+    """It is silent, since whatever it fails at, this process will meet and report."""
+    words = [sys.executable, "-P", "-c", f"from {__name__} import rehearse; rehearse()"]
     nowhere = subprocess.DEVNULL
     process = subprocess.Popen(words, stdin=subprocess.PIPE, stdout=nowhere, stderr=nowhere)
     try:
         assert process.stdin is not None
         with process.stdin:
-            pickle.dump(calls, process.stdin)
+            pickle.dump(rehearsal, process.stdin)
         yield
     finally:
         process.kill()
         process.wait()
 
 
-def serve() -> None:
-    for kernel, signature in pickle.load(sys.stdin.buffer):
-        kernel.code_for(signature, wait=False)
+def rehearse() -> None:
+    global is_rehearsing
+    is_rehearsing = True
+    gc.disable()
+    pickle.loads(sys.stdin.buffer.read())()

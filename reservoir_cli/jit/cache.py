@@ -25,6 +25,7 @@ _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from reservoir_cli\.([\w.]+) import \(?\s*([\w, ]*)", re.MULTILINE)
 _DIGITS = 16
 _KEPT_SECONDS = 30 * 86400  # since a folder was last used
+_PATIENCE = 120  # seconds of waiting for a lock, whose holder may be suspended
 _OUR_FILES = {".code", ".lock", ".nbc", ".nbi"}  # the last two are those of version 0.2
 
 failures: list[str] = []  # why code could not be kept
@@ -96,18 +97,16 @@ class Entry:
             try:
                 if self._folder is not None:
                     _make(self._folder)
+                    # On Windows, filelock 3 takes a read-only folder for a lock that is held.
+                    (trial := self._folder / f"{os.urandom(8).hex()}.lock").touch()
+                    trial.unlink()
                     lock = filelock.FileLock(self._folder / f"{self.name}.lock")
-                    stack.enter_context(lock.acquire(_patience(wait), poll_interval=0.01))
+                    stack.enter_context(lock.acquire(_PATIENCE * wait, poll_interval=0.01))
             except filelock.Timeout:
                 is_ours = wait
             except (OSError, NotImplementedError):  # a disk that is read-only, or has no locks
                 pass
             yield is_ours
-
-
-def _patience(wait: bool) -> float:
-    """Limited, since the lock's holder may be suspended."""
-    return 120 if wait else 0
 
 
 def _tell(reason: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -17,23 +18,29 @@ class Clock:
         with self._lock:
             return (self._since if self._waiting else time.perf_counter()) - self._paused
 
-    @contextlib.contextmanager
-    def paused(self) -> Iterator[None]:
+    def pause(self) -> None:
         with self._lock:
             self._since = self._since if self._waiting else time.perf_counter()
             self._waiting += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._waiting -= 1
-                if not self._waiting:
-                    self._paused += time.perf_counter() - self._since
+
+    def resume(self) -> None:
+        with self._lock:
+            self._waiting -= 1
+            if not self._waiting:
+                self._paused += time.perf_counter() - self._since
 
 
 _clock = Clock()
 _listeners: list[Callable[[], None]] = []
-paused = _clock.paused
+
+
+@contextlib.contextmanager
+def paused() -> Iterator[None]:
+    _clock.pause()
+    try:
+        yield
+    finally:
+        _clock.resume()
 
 
 def announce_compiling() -> None:
@@ -44,8 +51,11 @@ def announce_compiling() -> None:
 @contextlib.contextmanager
 def clock_without_compiling(on_compile: Callable[[], None]) -> Iterator[Clock]:
     """`on_compile` is called whenever a kernel is not in the cache."""
-    _listeners.append(on_compile)
-    try:
+    with contextlib.ExitStack() as stack:
+        _listeners.append(on_compile)
+        stack.callback(_listeners.remove, on_compile)
+        if "numba" in sys.modules:  # a plugin may have kernels of its own
+            from reservoir_cli.jit.backend.events import around_compiling
+
+            stack.enter_context(around_compiling(_clock.pause, _clock.resume))
         yield _clock
-    finally:
-        _listeners.remove(on_compile)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
+import inspect
+import os
 import threading
 from collections.abc import Callable
 from enum import IntFlag
@@ -17,7 +18,7 @@ from reservoir_cli.jit.signatures import Signature, described, signature_of, uns
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _lock = threading.RLock()
-_may_leave_out = True
+_COMPILE_ALL = "RESO_COMPILE_ALL"
 
 
 class Kernel:
@@ -28,13 +29,15 @@ class Kernel:
         self.function, self.allocates, self.is_inlined = function, allocates, is_inlined
         self.flag = 0
         self._ready: dict[Signature, Callable[..., Any]] = {}
-        self._loaded: dict[str, tuple[int, Callable[..., Any]]] = {}
+        self._loaded: dict[str, tuple[MachineCode, Callable[..., Any]]] = {}
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if named or len(arguments) != self.function.__code__.co_argcount:
+            bound = inspect.signature(self.function).bind(*arguments, **named)
+            bound.apply_defaults()
+            arguments = bound.args
         signature = signature_of(arguments)
         if (ready := self._ready.get(signature)) is None:
-            if ahead.is_noted(self, signature):
-                return None
             with clock.paused(), _lock:
                 ready = self._ready[signature] = self._prepare(signature)
         return ready(*arguments)
@@ -43,7 +46,12 @@ class Kernel:
         return f"<kernel {self.__module__}.{self.__qualname__}>"
 
     def __reduce__(self) -> str:
-        return self.__qualname__
+        return self.__qualname__  # by name, as a function is pickled
+
+    @property
+    def signatures(self) -> list[Signature]:
+        """Of the calls from Python so far."""
+        return list(self._ready)
 
     @property
     def _numba_type_(self) -> Any:
@@ -52,46 +60,53 @@ class Kernel:
         return callee_type(self)
 
     def _prepare(self, signature: Signature) -> Callable[..., Any]:
-        types, unused = described(signature), _unused(signature)
-        left_out, ready = self._loaded.get(types, (unused, None))
-        if ready is None or left_out & ~unused:
-            code = self.code_for(signature, unused & left_out)
-            assert code is not None
-            ready = load(self.__qualname__, code)
-            self._loaded[types] = code.left_out, ready
-        return ready
+        types = described(signature)
+        unused = 0 if os.environ.get(_COMPILE_ALL) else unset_flags(signature)
+        if types not in self._loaded or not self._loaded[types][0].serves(unused):
+            # Even without a cache, a kernel's second version is its last.
+            if (code := self._code(signature, 0 if types in self._loaded else unused)) is None:
+                return lambda *arguments: None
+            self._loaded[types] = code, load(self.__qualname__, code)
+        return self._loaded[types][1]
 
-    def code_for(
-        self, signature: Signature, unused: int | None = None, wait: bool = True
-    ) -> MachineCode | None:
-        """From the cache, or into it. Without `wait`, None if another process is compiling it."""
+    def _code(self, signature: Signature, unused: int) -> MachineCode | None:
+        """From the cache, or into it. None if a rehearsal finds another process compiling it."""
         entry = Entry(self.function, described(signature))
-        unused = _unused(signature) if unused is None else unused
-        with contextlib.ExitStack() as stack:
-            code: MachineCode | None = entry.read()
-            if code is None or code.left_out & ~unused:
-                clock.announce_compiling()
-                if not stack.enter_context(entry.claimed(wait)):
-                    return None
-                code = entry.read()  # whoever held the lock may have written it
-            if code is None or code.left_out & ~unused:
+        code: MachineCode | None = entry.read()
+        if code is not None and code.serves(unused):
+            return code
+        clock.announce_compiling()
+        with entry.claimed(wait=not ahead.is_rehearsing) as is_ours:
+            if not is_ours:
+                return None
+            code = entry.read()  # whoever held the lock may have written it
+            if code is None or not code.serves(unused):
                 ahead.start()
                 from reservoir_cli.jit.backend.linking import machine_code
 
-                # The new code serves all that the old did, so that two problems never take turns.
-                code = machine_code(self, signature, unused & code.left_out if code else unused)
+                code = machine_code(self, signature, _to_leave_out(unused))
                 entry.write(code)
         return code
 
 
-def _unused(signature: Signature) -> int:
-    return unset_flags(signature) if _may_leave_out else 0
+def _to_leave_out(unused: int) -> int:
+    """What the cache's first problem does not use, until one comes that needs more; then nothing.
+
+    So no kernel is compiled more than twice, and all kernels share their helpers.
+    """
+    if not unused:
+        return 0
+    entry = Entry(_to_leave_out)
+    before: int | None = entry.read()
+    now = unused if before is None else 0 if before & ~unused else before
+    if now != before:
+        entry.write(now)
+    return now
 
 
 def leave_nothing_out() -> None:
-    """From now on, compile each kernel for all problems at once, whatever `only_with` allows."""
-    global _may_leave_out
-    _may_leave_out = False
+    """From now on, this process and its children compile each kernel for all problems at once."""
+    os.environ[_COMPILE_ALL] = "1"
 
 
 def kernel(function: Function) -> Function:

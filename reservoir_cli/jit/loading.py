@@ -25,8 +25,13 @@ class MachineCode(NamedTuple):
 
     object_file: bytes
     constants: list[Any]  # which the environment holds
+    needs: list[str]  # the symbols that it does not define
     c_functions: list[str]  # of the C library, for which numba has its own addresses
-    left_out: int  # the flags whose code it lacks
+    left_out: int  # the flags whose helpers it lacks
+
+    def serves(self, unused: int) -> bool:
+        """Whether it will do for a call that leaves these flags unset."""
+        return not self.left_out & ~unused
 
 
 def load(name: str, code: MachineCode) -> Callable[..., Any]:
@@ -37,6 +42,10 @@ def load(name: str, code: MachineCode) -> Callable[..., Any]:
         llvm.add_symbol(symbol, helpers.c_helpers[symbol])
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    if not all(map(llvm.address_of_symbol, code.needs)):
+        from reservoir_cli.jit.backend.linking import define_symbols
+
+        define_symbols(code.needs)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
     engine.finalize_object()
     environment = functions.Environment({})

@@ -135,7 +135,7 @@ def test_failures_crashes_and_time_limits_cost_one_run_each(project, env):
 
 def test_under_cron(project):
     # No HOME, PATH or locale, and another working directory. The kernels stay where they are.
-    from reservoir_cli.jit.compiler import cache_root
+    from reservoir_cli.jit.cache import cache_root
 
     name, bare = project / config(), {"RESO_CACHE_DIR": str(cache_root())}
     ran = spawn(

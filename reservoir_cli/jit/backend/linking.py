@@ -13,7 +13,9 @@ import numba
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.intrinsics import INTR_MATH
+from numba.core.registry import cpu_target
 
+from reservoir_cli.errors import ResoError
 from reservoir_cli.jit.backend.lowering import export_only, leaving_out, lower
 from reservoir_cli.jit.compiler import Kernel
 from reservoir_cli.jit.loading import ENTRY, ENVIRONMENT, UNPICKLE, MachineCode
@@ -24,7 +26,19 @@ def machine_code(kernel: Kernel, signature: Signature, left_out: int) -> Machine
     with global_compiler_lock, _without_collecting(), leaving_out(left_out):
         result, module = _optimised(kernel, signature)
         object_file = result.library.codegen._tm.emit_object(module)
-    return MachineCode(object_file, list(result.environment.consts), sorted(INTR_MATH), left_out)
+    symbols = (*module.functions, *module.global_variables)
+    needs = [s.name for s in symbols if s.is_declaration and not s.name.startswith("llvm.")]
+    constants = list(result.environment.consts)
+    return MachineCode(object_file, constants, needs, sorted(INTR_MATH), left_out)
+
+
+def define_symbols(names: list[str]) -> None:
+    """Those that only all of numba provides, such as Intel's vector functions."""
+    with global_compiler_lock:
+        cpu_target.target_context.refresh()
+    # LLVM would end the process.
+    if missing := [name for name in names if not llvm.address_of_symbol(name)]:
+        raise ResoError(f"a kernel calls {', '.join(missing)}, which this numba does not provide")
 
 
 def assembly(kernel: Kernel, signature: Signature) -> str:
