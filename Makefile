@@ -2,21 +2,27 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
+RUNS := .venv/.runs
 READY := .venv/.installed
 
 PAPERS := $(notdir $(wildcard configs/papers/*))
 
 .PHONY: install demo test test-long referee fuzz lint docs tables $(PAPERS) bench clean
 
-install: $(READY)
+# The demo and `install` need only reso. The other targets add the tools for developing it.
+install: $(RUNS)
 
-$(READY): pyproject.toml
+$(RUNS): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "reso needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable .
+	@touch $@
+
+$(READY): $(RUNS)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@
 
-demo: $(READY)
+demo: $(RUNS)
 	$(BIN)/reso solve configs/l17.yaml --method aggregate -o results/l17-aggregate.h5
 	$(BIN)/reso solve configs/l17.yaml --method lp -o results/l17-lp.h5
 	$(BIN)/reso compare results/l17-aggregate.h5 results/l17-lp.h5

@@ -1,4 +1,4 @@
-# For `reso warm`: a cycle with a demand, on generated inflows.
+# For `reso warm`: a cycle with a demand, on generated inflows whose droughts last.
 format: 1
 problem:
   name: generator
@@ -10,7 +10,7 @@ problem:
   inflows:
     model: par
     sites:
-      lake: {mean: 10, deviation: 4, lag1: 0.6}
+      lake: {mean: 10, deviation: 4, lag1: 0.6, higher_lags: [0.6, 0.6, 0.6]}
   evaluation: {scenarios: 2, years: 2}
 methods:
   full: {drought_levels: 2}

@@ -135,9 +135,7 @@ def test_nothing_compiles_after_warming(here):
 
     # A kernel that is missing here needs a problem or a variant in configs/warm that reaches it.
     sources = (file.read_text("utf-8") for file in (ROOT / "reservoir_cli").rglob("*.py"))
-    kernels = [
-        name for text in sources for name in re.findall(r"@(?:kernel|leaf)\ndef (\w+)", text)
-    ]
+    kernels = re.findall(r"@(?:kernel|leaf)\ndef (\w+)", "".join(sources))
     names = [name.rpartition("_")[0] for name in before]
     assert len(kernels) > 30
     assert not [name for name in kernels if names.count(name) < kernels.count(name)]

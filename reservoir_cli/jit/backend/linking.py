@@ -58,8 +58,6 @@ def _optimised(kernel: Kernel, signature: Signature) -> tuple[Any, Any]:
         "numba_unpickle": UNPICKLE,
     }
     export_only(module, names)
-    for attribute in ("noinline", "optnone"):  # it is long, and only unpacks the arguments
-        module.get_function(ENTRY).add_function_attribute(attribute)
     if kernel.allocates:  # numba's two rounds remove most of the counting of references
         result.library._optimize_final_module()
     else:

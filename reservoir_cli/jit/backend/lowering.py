@@ -39,6 +39,14 @@ class Library(JITCodeLibrary):
         super().__init__(cpu_target.target_context.codegen(), name)
         self.callees: dict[str, bytes] = {}
 
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            # The entry from Python is long, and only unpacks the arguments.
+            if function.name.startswith("_ZN7cpython"):
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         """Only tidy them, since they are optimised once they are linked."""
         module.data_layout = self._codegen._data_layout
