@@ -38,8 +38,8 @@ CASES = {
     "leak": (lake(leakage={"storage": [0, 20], "value": [0, 1]}), Part.LOSSES),
     "guide curve": (lake(guide_curve=12), Part.WORKS),
     "licence": ({"demands": {"town": TOWN | {"licence": 12}}}, Part.DEMANDS | Part.WORKS),
-    "energy target": ({"rewards": {"energy_target": 6}}, Part.TARGETS),
-    "plant target": ({"rewards": {"plant_target": {"lake": 6}}}, Part.TARGETS),
+    "energy target": ({"rewards": {"energy_target": {"target": 6}}}, Part.TARGETS),
+    "plant target": ({"rewards": {"plant_target": {"lake": {"target": 6}}}}, Part.TARGETS),
 }
 
 
