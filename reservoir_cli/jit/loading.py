@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 ENTRY, ENVIRONMENT, UNPICKLE = "reso_entry", "reso_environment", "reso_unpickle"
+_loads = functools.lru_cache(pickle.loads)
 
 
 class MachineCode(NamedTuple):
@@ -62,7 +63,7 @@ def load(name: str, code: MachineCode) -> Callable[..., Any]:
 @ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
 def _unpickle(address: int, size: int, _: int) -> Any:
     """For the class of an array that is returned, or of an error. Numba's own imports numba."""
-    return pickle.loads(ctypes.string_at(address, size))
+    return _loads(ctypes.string_at(address, size))
 
 
 @functools.cache

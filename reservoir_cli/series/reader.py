@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from reservoir_cli.arrays import Dates, Floats, Ints
+from reservoir_cli.collector import without_collecting
 from reservoir_cli.model.calendar import Time, consecutive_edges
 from reservoir_cli.series import plausibility
 from reservoir_cli.series.blocks import check_same_headings, check_same_unit
@@ -16,7 +17,6 @@ from reservoir_cli.series.columns import Choice, Preferred, plain
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.placing import consecutive_dekads, place
 from reservoir_cli.series.plausibility import Doubt
-from reservoir_cli.series.sheet import without_collecting
 from reservoir_cli.series.sources import Source, TableSource, open_source
 from reservoir_cli.series.stated import Statement
 from reservoir_cli.series.text import refuse

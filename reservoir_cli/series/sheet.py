@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import gc
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,15 +46,3 @@ def number_cell(value: float) -> str:
         return str(int(value))
     text = repr(value)
     return text + "0" if text[-4:-3] == "." else text  # 1.234 is no thousand
-
-
-@contextlib.contextmanager
-def without_collecting() -> Iterator[None]:
-    """Rows hold no cycles, and the garbage collector would spend a third of the time on them."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

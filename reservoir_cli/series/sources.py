@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
+from reservoir_cli.collector import without_collecting
 from reservoir_cli.errors import FaultError, suggest
 from reservoir_cli.series import columns as choosing
 from reservoir_cli.series import numbers
@@ -22,7 +23,7 @@ from reservoir_cli.series.formats import open_file
 from reservoir_cli.series.layout import find_table
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.placing import Dating
-from reservoir_cli.series.sheet import Sheet, without_collecting
+from reservoir_cli.series.sheet import Sheet
 from reservoir_cli.series.stated import Statement, Statements, of_entry
 from reservoir_cli.series.table import Table
 from reservoir_cli.series.text import refuse

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import gc
-from collections.abc import Iterator
 from enum import IntFlag
 from typing import Any
 
@@ -15,6 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.intrinsics import INTR_MATH
 from numba.core.registry import cpu_target
 
+from reservoir_cli.collector import without_collecting
 from reservoir_cli.errors import ResoError
 from reservoir_cli.jit.backend.lowering import export_only, leaving_out, lower
 from reservoir_cli.jit.compiler import Kernel
@@ -23,7 +21,7 @@ from reservoir_cli.jit.signatures import CONTIGUOUS, WRITABLE, Signature, is_tup
 
 
 def machine_code(kernel: Kernel, signature: Signature, left_out: int) -> MachineCode:
-    with global_compiler_lock, _without_collecting(), leaving_out(left_out):
+    with global_compiler_lock, without_collecting(), leaving_out(left_out):
         result, module = _optimised(kernel, signature)
         object_file = result.library.codegen._tm.emit_object(module)
     symbols = (*module.functions, *module.global_variables)
@@ -79,18 +77,3 @@ def _numba_type(signature: Signature) -> Any:
     if signature is None:
         return types.none
     return types.int64 if isinstance(signature, IntFlag) else numba.from_dtype(signature)
-
-
-@contextlib.contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Collecting numba's many small objects would take a fifth of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            if not gc.get_freeze_count():  # count them as old, or they are all scanned at once
-                gc.freeze()
-                gc.unfreeze()
-            gc.enable()

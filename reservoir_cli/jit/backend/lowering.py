@@ -18,6 +18,7 @@ import llvmlite.binding as llvm
 from numba import typeof, types
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
+from numba.core.errors import TypingError
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
@@ -121,6 +122,7 @@ def callee_type(kernel: Kernel) -> Any:
 @functools.cache
 def _callee_type(kernel: Kernel, left_out: int) -> Any:
     parameters = inspect.signature(kernel.function)
+    failures: dict[Any, Exception] = {}  # numba tries again, at each step of a chain of calls
 
     def call(context: Any, *given: Any, **named: Any) -> Any:
         bound = parameters.bind(*given, **named).arguments
@@ -131,7 +133,13 @@ def _callee_type(kernel: Kernel, left_out: int) -> Any:
         )
         if kernel.flag & left_out:
             return _never_called(kernel, arguments)
-        descriptor, modules = _lowered(kernel, arguments, left_out)
+        if arguments in failures:
+            raise failures[arguments]
+        try:
+            descriptor, modules = _lowered(kernel, arguments, left_out)
+        except TypingError as error:
+            failures[arguments] = error
+            raise
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             context.active_code_library.callees.update(modules)

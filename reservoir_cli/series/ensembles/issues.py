@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from reservoir_cli.arrays import Dates, Floats
+from reservoir_cli.collector import without_collecting
 from reservoir_cli.errors import FaultError
 from reservoir_cli.series.columns import plain
 from reservoir_cli.series.ensembles.entries import Entries, Layout, after, date_in_name
@@ -16,7 +17,7 @@ from reservoir_cli.series.ensembles.tables import read_table
 from reservoir_cli.series.formats import content_of, is_netcdf, opened
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.resampling import is_coarser, lengths_in_days
-from reservoir_cli.series.sheet import MAX_CELLS, without_collecting
+from reservoir_cli.series.sheet import MAX_CELLS
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.units import Conversion
 
