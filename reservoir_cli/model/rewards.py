@@ -48,7 +48,7 @@ def net_energy(physics: Physics, work: Work, row: int) -> Number:
 def _dispatch_cost(
     physics: Physics, work: Work, row: int, grid: Grid | None, tableau: Any
 ) -> float:
-    if grid is None:  # numba decides this as it compiles
+    if grid is None or tableau is None:  # numba decides this as it compiles; vectors have none
         return 0.0
     energy = tableau.marginal  # free until the program has been solved
     for p in range(len(grid.plants)):
