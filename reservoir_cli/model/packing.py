@@ -111,7 +111,7 @@ def _parts(problem: Problem, nodes: Records) -> Part:
         Part.SHARING: has_rivals.any(),
         Part.LOSSES: nodes["lossy"].any(),
         Part.WORKS: (nodes["has_works"] | nodes["is_fed"]).any() or len(problem.memory),
-        Part.TARGETS: penalised & {Quantity.ENERGY, Quantity.PLANT},
+        Part.TARGETS: problem.power or penalised & {Quantity.ENERGY, Quantity.PLANT},
     }
     return Part(sum(part for part, is_used in has.items() if is_used))
 

@@ -79,7 +79,7 @@ class Part(IntFlag):
     SHARING = auto()  # of a shortage among several demands
     LOSSES = auto()
     WORKS = auto()  # outlets' rules, lake intakes, transfers, delays and the memory
-    TARGETS = auto()  # for energy
+    TARGETS = auto()  # for energy, or a load
 
 
 class Grid(NamedTuple):

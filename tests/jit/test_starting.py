@@ -10,9 +10,12 @@ import pytest
 import yaml
 
 from reservoir_cli import read_result, solve
+from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.model.packing import pack
 from reservoir_cli.model.records import Part
-from tests.helpers import ROOT, problem, spawn
+from tests.helpers import ROOT, problem, shipped, spawn
+from tests.referee.problems import draw
+from tests.small import PROBLEMS
 
 H03 = ROOT / "configs" / "h03.yaml"
 PLAIN = {
@@ -72,6 +75,17 @@ def test_validating_and_a_second_solve_import_nothing_heavy(here):
 def test_the_parts_that_a_problem_has(case):
     changes, parts = CASES[case]
     assert pack(problem(PLAIN | changes)).parts == parts
+
+
+def test_the_parts_cover_all_that_the_standard_policy_asks_for():
+    """The other tests compile everything, and would not notice a part that is missing."""
+    drawn = (problem(draw(seed)) for seed in range(60))
+    for built in (*map(shipped, PROBLEMS), *drawn):
+        policy = StandardPolicy(built)
+        calls, parts = policy.calls, policy.physics.parts
+        assert Part.DEMANDS in parts or not len(calls.order)
+        assert Part.WORKS in parts or not len(policy.routes.steps)
+        assert Part.TARGETS in parts or not (calls.energy_target.any() or len(calls.plants))
 
 
 @pytest.mark.parametrize(
@@ -146,6 +160,7 @@ def test_nothing_compiles_after_warming(here):
         ("solve", ROOT / "configs" / "feather.yaml"),
         ("solve", ROOT / "configs" / "floods.yaml", "-m", "mpc"),
         ("solve", ROOT / "configs" / "folsom.yaml", "-m", "full", "-o", "full.h5"),
+        ("run", ROOT / "configs" / "two-buses.yaml", "--out", "buses"),
         ("simulate", "full.h5", "--seed", 2),
         ("front", ROOT / "configs" / "folsom.yaml", "--evaluations", 200, "--points", 2),
         ("inflows", ROOT / "configs" / "folsom.yaml", "--generate", 30, "--csv", "-o", "new.csv"),
