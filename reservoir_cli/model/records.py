@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import IntFlag, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +72,16 @@ USER = record(
 )
 
 
+class Part(IntFlag):
+    """The parts of the physics that are compiled only once a problem has them: see `only_with`."""
+
+    DEMANDS = auto()  # or anything else that calls for water
+    SHARING = auto()  # of a shortage among several demands
+    LOSSES = auto()
+    WORKS = auto()  # outlets' rules, lake intakes, transfers, delays and the memory
+    TARGETS = auto()  # for energy, or a load
+
+
 class Grid(NamedTuple):
     """A power system's dispatch, in units of `unit` and `money`. Its shape has a variant by row."""
 
@@ -104,6 +115,7 @@ class Physics(NamedTuple):
     incoming: Ints  # and those to each
     reaches: Records  # REACH
     slots: int  # of the memory
+    parts: Part
     # Only where dispatch takes a program. No other problem's kernels then compile the simplex.
     grid: Grid | None
 
