@@ -16,7 +16,7 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.engines.inflow_state import ChainOptions
 from reservoir_cli.engines.lp.costs import foresight_cost, limits_of, tree_cost
 from reservoir_cli.engines.lp.cuts.guards import guard
-from reservoir_cli.engines.lp.cuts.model import InflowPlan
+from reservoir_cli.engines.lp.cuts.inflow_plan import InflowPlan
 from reservoir_cli.engines.lp.cuts.options import SDDPOptions
 from reservoir_cli.engines.lp.cuts.passes import Passes
 from reservoir_cli.engines.lp.cuts.risk import Risk

@@ -33,7 +33,7 @@ from reservoir_cli.engines.lp.costs import (
 )
 from reservoir_cli.engines.lp.cuts.cycles import train_cyclic, trials_by_sweep
 from reservoir_cli.engines.lp.cuts.guards import guard
-from reservoir_cli.engines.lp.cuts.model import InflowPlan, fit_autoregression
+from reservoir_cli.engines.lp.cuts.inflow_plan import InflowPlan, fit_autoregression
 from reservoir_cli.engines.lp.cuts.options import SDDPOptions
 from reservoir_cli.engines.lp.cuts.passes import Passes
 from reservoir_cli.engines.lp.cuts.planes import VALUE

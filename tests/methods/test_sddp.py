@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from reservoir_cli.engines.lp.cuts.model import fit_autoregression
+from reservoir_cli.engines.lp.cuts.inflow_plan import fit_autoregression
 from reservoir_cli.engines.lp.cuts.planes import Cuts
 from reservoir_cli.engines.lp.cuts.policy import CutPolicy
 from reservoir_cli.engines.lp.cuts.risk import Risk

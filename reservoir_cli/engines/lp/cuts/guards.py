@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.engines.lp.cuts.model import InflowPlan
+from reservoir_cli.engines.lp.cuts.inflow_plan import InflowPlan
 from reservoir_cli.engines.lp.cuts.passes import Passes
 from reservoir_cli.engines.lp.cuts.planes import GUARD, VALUE
 from reservoir_cli.engines.lp.cuts.risk import Risk

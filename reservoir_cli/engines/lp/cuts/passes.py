@@ -12,7 +12,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats, Ints, packed
 from reservoir_cli.engines.lp.batches import Batch, solve_batch
-from reservoir_cli.engines.lp.cuts.model import InflowPlan
+from reservoir_cli.engines.lp.cuts.inflow_plan import InflowPlan
 from reservoir_cli.engines.lp.cuts.planes import Cuts, seasons_of
 from reservoir_cli.engines.lp.cuts.policy import CutPolicy
 from reservoir_cli.engines.lp.cuts.risk import Risk
