@@ -11,7 +11,7 @@ from reservoir_cli.jit.threads import spread
 from reservoir_cli.model.dispatch import dispatch_each
 from reservoir_cli.model.power import Kind, Power
 
-_LOST = 1e-9  # load counts as lost from this share of a typical energy
+_ROUNDING = 1e-9  # a smaller share of a typical energy is none
 
 
 class Dispatch(NamedTuple):
@@ -62,7 +62,8 @@ def dispatch(power: Power, rows: Ints, energies: dict[Kind, Floats], stated: Flo
         is_pump, forfeit = plant.kind == Kind.PUMP, own[:, -1:] * share
         hydro[:, plant.bus] += -(own[:, :-1] + forfeit) if is_pump else own[:, :-1]
         (lost if is_pump else curtailed)[:, plant.bus] += forfeit
-    lost[lost < _LOST * power.typical_energy] = 0.0
+    for part in (lost, thermal, lines, curtailed):
+        part[part < _ROUNDING * power.typical_energy] = 0.0
     least, most = np.minimum(price, power.price_caps[row, None]).swapaxes(0, 1)
     price = (
         np.fmin(

@@ -54,7 +54,9 @@ def widths(problem: Problem) -> dict[str, int]:
         "draw": len(problem.links)
         * (len(problem.links) > len(demands) or any(d.loss for d in demands)),
         "reward": len(problem.terms),
-        "system_energy": int(turbines or pumps or any(d.productivity for d in demands)),
+        "system_energy": int(
+            turbines or pumps or bool(problem.power) or any(d.productivity for d in demands)
+        ),
         "withdrawal": size * (bool(problem.transfers) or any(d.sills for d in demands)),
         "untaken": size * bool(problem.inflows.losing.any()),
         "transfer": len(problem.transfers),

@@ -33,7 +33,7 @@ class StandardOperation(Method[Options]):
 
     def fit(self, problem: Problem, options: Options) -> Fit:
         notes = []
-        if problem.power is not None:
+        if problem.power is not None and not has_target(problem):
             notes.append("meets all the load that it can with water, and saves none for a drought")
         elif is_for_power(problem):
             notes.append(

@@ -20,9 +20,10 @@ _NUDGE = 1e-6  # of a load; well above the rounding of a policy that aims at a k
 
 def pack_grid(power: Power) -> Grid:
     columns, rows, balances = power.columns, len(power.share), len(power.balances)
-    unit, money = 0.1 * power.typical_energy, power.highest_price or 1.0
+    unit, money = 0.1 * power.typical_energy, float(power.price_caps.max()) or 1.0
     # A last offer without limit keeps the program feasible whatever the rounding.
     last = (2 + len(power.lines)) / max(math.prod(1 - line.loss for line in power.lines), 1e-3)
+    last *= max(1.0, *(column.costs.max() / money for column in columns))
     costs, matrix = [], np.zeros((balances + len(power.groups), len(columns)))
     for j, (entries, widths, prices) in enumerate(columns):
         matrix[list(entries), j] = list(entries.values())
@@ -35,7 +36,7 @@ def pack_grid(power: Power) -> Grid:
     starts = np.searchsorted(row, np.arange(len(matrix) + 1))
     plants = [(p.kind, p.index, g) for g, group in enumerate(power.groups) for p in group]
     return Grid(
-        make_shape(starts, column, matrix[row, column], costs),
+        make_shape(starts, column, matrix[row, column], costs, far=1e30),
         NO_PLANES,
         packed(np.maximum(power.net_load, 0.0) / unit),
         packed(power.fixed_cost),

@@ -6,7 +6,7 @@ nothing of it. Arrays are by row, and amounts are energies in a period or in one
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -104,6 +104,11 @@ class Power:
             axis: [one.name + end for one in own for end in ends] for axis, own in parts.items()
         }
 
+    def with_load(self, factor: float) -> Power:
+        """Each tier of lost load keeps its share."""
+        buses = (replace(b, load=b.load * factor, tiers=b.tiers * factor) for b in self.buses)
+        return replace(self, buses=tuple(buses))
+
     def units_at(self, bus: int) -> list[Thermal]:
         return [unit for unit in self.thermal if unit.bus == bus]
 
@@ -140,13 +145,7 @@ class Power:
     @cached_property
     def typical_energy(self) -> float:
         """So that solvers and tolerances do not depend on the unit."""
-        sizes = [bus.load.sum(axis=1).max() for bus in self.buses]
-        sizes += [1e-3 * plant.most.max() for plant in self.plants if plant.most.max() < np.inf]
-        return float(max(sizes)) or 1.0
-
-    @cached_property
-    def highest_price(self) -> float:
-        return float(max(column.costs.max() for column in self.columns))
+        return float(max(bus.load.sum(axis=1).max() for bus in self.buses)) or 1.0
 
     @cached_property
     def price_caps(self) -> Floats:

@@ -379,7 +379,10 @@ class Problem:
     def volume_scale(self) -> float:
         """A typical volume, so that tolerances and solvers do not depend on the unit."""
         sizes = [r.capacity for r in self.reservoirs] + [d.amount.max() for d in self.demands]
-        sizes += [r.turbine.capacity.max() for r in self.reservoirs if r.turbine]
+        # A turbine that is meant to have no limit may be written as a very large one.
+        most = 1e3 * max(*sizes, np.abs(self.inflows.typical).sum()) or np.inf
+        plants = (r.turbine.capacity.max() for r in self.reservoirs if r.turbine)
+        sizes += [size for size in plants if size <= most]
         return float(max((size for size in sizes if 0 < size < np.inf), default=1.0))
 
     def __getstate__(self) -> dict[str, Any]:

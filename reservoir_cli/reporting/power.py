@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING, Any
 
 from reservoir_cli.reporting.tables import Column, Table, figure, share
+
+if TYPE_CHECKING:
+    from reservoir_cli.model.problem import Problem
 
 _ENERGIES = ("load", "hydro", "thermal", "lost_load", "curtailed")
 _MOST_UNITS = 30
@@ -39,3 +43,21 @@ def power_tables(power: dict[str, Any], units: dict[str, str], note: str) -> lis
                 Table("", [Column("name", noun), Column("value", what + energy)], rows, more)
             )
     return tables
+
+
+def fleet_table(problem: Problem) -> Table:
+    """The thermal units as they were read, with their means over the periods."""
+    assert problem.power is not None
+    power, periods, units = problem.power, problem.time.periods, problem.units
+    rows = [
+        {"name": unit.name, "bus": power.buses[unit.bus].name if len(power.buses) > 1 else None}
+        | {
+            part: float(mean) if (mean := getattr(unit, part)[:periods].mean()) < math.inf else None
+            for part in ("least", "most", "cost")
+        }
+        for unit in power.thermal
+    ]
+    headings = {"name": "unit", "bus": "bus", "least": "min", "most": "max", "cost": "cost"}
+    each = f"{units.energy or 'energy units'} a {problem.time.step or 'period'}"
+    note = f"These are means. Outputs are in {each}, and costs per {units.energy or 'unit'}."
+    return Table("Thermal units", [Column(*pair) for pair in headings.items()], rows, [note])

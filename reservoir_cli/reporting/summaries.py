@@ -15,7 +15,7 @@ from reservoir_cli.reporting.comparison import (
 )
 from reservoir_cli.reporting.escaping import visible
 from reservoir_cli.reporting.forecasts import earnings, forecast_tables
-from reservoir_cli.reporting.power import load_met, power_tables
+from reservoir_cli.reporting.power import fleet_table, load_met, power_tables
 from reservoir_cli.reporting.tables import (
     Column,
     Table,
@@ -96,6 +96,8 @@ def standing(result: Result) -> str | None:
             text += f", and {closed:.1f}% of the way there from sop"
     elif (distance := gap(summary.value, summary.bound, summary.maximise)) is not None:
         half = summary.details.get("gap_interval_percent")
+        if "gap_percent" not in summary.details and summary.evaluation == "sample":
+            half = 196 * (summary.std_error or 0.0) / (abs(summary.bound) or 1.0)
         text = f"{percent(distance)}{f' ± {rough(half)}% (95%)' if half else ''} from {text}"
     return text if claim is None else f"{claim}; {text}"
 
@@ -327,7 +329,8 @@ def problem_tables(problem: Problem) -> list[Table]:
         + (", and takes only what is in store as a period starts." if t.from_store else ".")
         for t in problem.transfers
     ]
-    return [Table(f"{problem.name}: {one_line(problem)}", columns, rows, notes)]
+    fleet = [fleet_table(problem)] if problem.power and problem.power.thermal else []
+    return [Table(f"{problem.name}: {one_line(problem)}", columns, rows, notes), *fleet]
 
 
 def advice_tables(answer: dict[str, Any]) -> list[Table]:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.errors import suggest
 from reservoir_cli.series import numbers
 from reservoir_cli.series.catalogue import Catalogue
-from reservoir_cli.series.columns import check_widths, decimal_mark, plain, read_column, select_rows
+from reservoir_cli.series.columns import check_widths, decimal_mark, plain, select_rows
 from reservoir_cli.series.formats import open_file
 from reservoir_cli.series.options import FileOptions
 from reservoir_cli.series.sheet import Row, Sheet
@@ -23,14 +24,24 @@ from reservoir_cli.series.text import refuse
 PARTS = {
     "name": ("name", "unit", "unit name", "plant", "station", "generator", "id"),
     "bus": ("bus", "node", "region", "zone", "subsystem"),
-    "min": ("min", "minimum", "pmin", "p min", "lb", "min output", "must run"),
+    "min": (
+        "min",
+        "minimum",
+        "pmin",
+        "p min",
+        "lb",
+        "min output",
+        "min capacity",
+        "min stable level",
+        "min stable generation",
+    ),
     "max": ("max", "maximum", "pmax", "p max", "ub", "max output", "capacity", "p nom"),
     "cost": ("cost", "price", "obj", "marginal cost", "variable cost", "srmc"),
 }
 _TEXTS: Sequence[str] = ("name", "bus")
 _BRACKET = re.compile(r"[(\[](.*?)[)\]]")
-_ENERGY = re.compile(r"(?:^|[\s/])([kmgt]wh?)$")
-_TOTAL = re.compile(r"(sub|grand )?totals?|sum", re.IGNORECASE)
+_POWER = re.compile(r"[kmgt]wh?", re.IGNORECASE)
+_TOTAL = re.compile(r"\b(sub-?)?totals?\b|\bsum\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -45,12 +56,12 @@ class Fleet:
 
 def _split(heading: str) -> tuple[str, str]:
     """Its words and its unit."""
-    if bracket := _BRACKET.search(heading):
-        return plain(_BRACKET.sub(" ", heading).replace("_", " ")).strip(" .,"), bracket[1].strip()
-    words = plain(heading.replace("_", " ")).replace(" per ", "/")
+    # A bracket with a year, as that of a cost's money, is no unit.
+    units = [own.strip() for own in _BRACKET.findall(heading) if not own.strip().isdecimal()]
+    words = plain(_BRACKET.sub(" ", heading).replace("_", " ")).replace(" per ", "/")
     if found := re.search(r"[\s,]+(\S*/)?[kmgt]wh?$|/[kmgt]wh$", words):
-        return words[: found.start()], found[0].strip(" ,")
-    return words.strip(" ."), ""
+        return words[: found.start()], " ".join([*units, found[0].strip(" ,")])
+    return words.strip(" .,"), " ".join(units)
 
 
 def _places(row: Row, stated: Mapping[str, str | int]) -> dict[str, list[int]]:
@@ -76,6 +87,8 @@ def _table(sheet: Sheet, stated: Mapping[str, str | int]) -> tuple[Table, dict[s
             break
     else:
         widest = max(rows[:50], key=lambda row: len(row.cells), default=Row(0, []))
+        if len(rows) < 2:
+            raise refuse(sheet.label, widest.line, "has no units under its headings")
         wanted = stated.get("cost", "cost")
         reason = f"has no column '{wanted}'; {suggest(str(wanted), widest.cells)}"
         raise refuse(sheet.label, widest.line, f"{reason}; name it under columns, as {{cost: ...}}")
@@ -85,8 +98,14 @@ def _table(sheet: Sheet, stated: Mapping[str, str | int]) -> tuple[Table, dict[s
             reason = f"has {count} for '{stated.get(part, part)}'; name one under columns"
             raise refuse(sheet.label, row.line, f"{reason}, as {{{part}: ...}}")
     columns = {part: places[0] for part, places in found.items() if places}
-    k, has_heading = rows.index(row), not numbers.is_number(row.cell(columns["cost"]))
+    k = rows.index(row)
+    has_heading = not any(numbers.is_number(row.cell(columns[part])) for part in ("max", "cost"))
     heading, data = ([row], rows[k + 1 :]) if has_heading else ([], rows[k:])
+    for own in sheet.rows:
+        is_like_a_unit = all(numbers.is_number(own.cell(columns[p])) for p in ("max", "cost"))
+        if own.is_comment and own.line > row.line and own.cell(0).isdecimal() and is_like_a_unit:
+            reason = "may be a comment, or a unit named as #1 is; remove it, or rename the unit"
+            raise refuse(sheet.label, own.line, reason)
     return Table(sheet, heading, data, frozenset()), columns
 
 
@@ -102,31 +121,74 @@ def read_fleet(file: Path, stated: Mapping[str, str | int], options: FileOptions
             raise refuse(file, None, f"has a fleet in each of {names}; choose one under sheet")
         sheets = fits or sheets
     table, columns = _table(sheets[0], stated)
-    label, measured = table.sheet.label, [p for p in columns if p not in _TEXTS]
-    heading = table.headings[0] if table.headings else Row(0, [])
-    units, rows = {part: _split(heading.cell(columns[part]))[1] for part in measured}, table.rows
-    if rows and not any(numbers.is_number(rows[0].cell(columns[p])) for p in measured):
-        below = {part: rows[0].cell(columns[part]).strip("()[] ") for part in measured}
-        if _ENERGY.search(below["max"].casefold()):  # a row of units
-            units, rows = below, rows[1:]
+    label, measured = table.sheet.label, [part for part in columns if part not in _TEXTS]
     notices = list(table.sheet.notices)
-    if rows and not any(rows[-1].cells[1:]):  # such as the table's source
-        notes = next((k for k in range(len(rows), 0, -1) if any(rows[k - 1].cells[1:])), 0)
-        notices.append(f"{label}: the text from line {rows[notes].line} on is taken for notes")
-        rows = rows[:notes]
-    rows = [r for r in rows if r.cells != heading.cells and not _TOTAL.fullmatch(r.cell(0))]
-    if not rows:
-        raise refuse(label, heading.line, "has no units under its headings")
-    table = select_rows(Table(table.sheet, table.headings, rows, table.keys), options.where)
+    table, units = _units(table, {part: columns[part] for part in measured})
+    table = select_rows(_without_notes(table, notices), options.where)
     check_widths(table)
     decimal, noted = decimal_mark(table, [columns[part] for part in measured], options)
-    amounts = {p: read_column(table, columns[p], decimal, options, noted) for p in measured}
-    for part, own in amounts.items():
-        for k in np.flatnonzero(~(own >= 0)).tolist():
-            cell = table.rows[k].cell(columns[part])
-            if cell or part != "min":
-                reason = f"'{cell}' is no number of at least 0" if cell else "has no value"
-                raise refuse(label, table.rows[k].line, reason, table.name(columns[part]))
-            own[k] = 0.0
+    table = _without_totals(table, columns["max"], decimal, notices)
+    if not table.rows:
+        raise refuse(label, None, "has no units under its headings")
+    amounts = {part: _amounts(table, part, columns[part], decimal) for part in measured}
     texts = {p: [row.cell(columns[p]) for row in table.rows] for p in _TEXTS if p in columns}
+    for column in range(table.width):
+        if all(_POWER.fullmatch(row.cell(column)) for row in table.rows):
+            reason = "gives a unit in each row; put all outputs in one, and state it in the heading"
+            raise refuse(label, table.rows[0].line, reason, table.name(column))
+    headings = table.headings[0].cells if table.headings else []
+    unused = [
+        heading
+        for k, heading in enumerate(headings)
+        if k not in columns.values()
+        and heading not in options.where
+        and re.search(r"[^\W\d]", heading)
+    ]
+    if unused:
+        notices.append(f"{label}: no use is made of {', '.join(unused[:12])}; see columns")
     return Fleet(label, [row.line for row in table.rows], texts, amounts, units, notices + noted)
+
+
+def _units(table: Table, columns: dict[str, int]) -> tuple[Table, dict[str, str]]:
+    """From the headings, or from a row of units below them."""
+    heading, first = (rows[0] if rows else Row(0, []) for rows in (table.headings, table.rows))
+    units = {part: _split(heading.cell(column))[1] for part, column in columns.items()}
+    below = {part: first.cell(column).strip("()[] ") for part, column in columns.items()}
+    if not _POWER.fullmatch(below["max"]):
+        return table, units
+    return replace(table, rows=table.rows[1:]), {p: below[p] or own for p, own in units.items()}
+
+
+def _without_notes(table: Table, notices: list[str]) -> Table:
+    """Such as its source, below it; and without headings that come again."""
+    rows = [row for row in table.rows if row.cells not in [own.cells for own in table.headings]]
+    end = next((k for k in range(len(rows), 0, -1) if any(rows[k - 1].cells[1:])), 0)
+    if end < len(rows):
+        notices.append(f"{table.sheet.label}: from line {rows[end].line} on it is taken for notes")
+    return replace(table, rows=rows[:end])
+
+
+def _without_totals(table: Table, column: int, decimal: str, notices: list[str]) -> Table:
+    """A total says so, and sums the capacities above it or those since the last total."""
+    rows, whole, part = [], 0.0, 0.0
+    for row in table.rows:
+        most = numbers.parse(row.cell(column), decimal) or 0.0
+        is_sum = any(math.isclose(most, own, rel_tol=5e-3) for own in (whole, part))
+        if is_sum and _TOTAL.search(" ".join(row.cells)):
+            notices.append(f"{table.sheet.label}: line {row.line} is a total, and is left out")
+            part = 0.0
+        else:
+            rows.append(row)
+            whole, part = whole + most, part + most
+    return replace(table, rows=rows)
+
+
+def _amounts(table: Table, part: str, column: int, decimal: str) -> Floats:
+    found = []
+    for row in table.rows:
+        cell = row.cell(column) or "0" * (part == "min")
+        if (value := numbers.parse(cell, decimal)) is None or value < 0:
+            reason = f"'{cell[:40]}' is no number of at least 0" if cell else "has no value"
+            raise refuse(table.sheet.label, row.line, reason, table.name(column))
+        found.append(value)
+    return np.array(found)

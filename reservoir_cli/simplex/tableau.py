@@ -99,15 +99,20 @@ NO_PLANES = Planes(
 
 
 def make_shape(
-    starts: Ints, columns: Ints, entries: Floats, costs: Sequence[tuple[Floats, Floats]]
+    starts: Ints,
+    columns: Ints,
+    entries: Floats,
+    costs: Sequence[tuple[Floats, Floats]],
+    far: float = FAR,
 ) -> Shape:
     """`costs` has each column's knots (variants, pieces + 1) and slopes (variants, pieces). A cost
-    is counted from 0, or from the first knot along the first slope."""
+    is counted from 0, or from the first knot along the first slope. Where no cost is below zero, no
+    column rests at a missing bound, and that may be as `far` as one likes."""
     first = 1 + np.cumsum([0] + [knots.shape[1] + 1 for knots, _ in costs])
     knots, slopes, heights = np.zeros((3, len(costs[0][0]), first[-1] - 1))
     for k, (own, rates) in zip(first.tolist(), costs, strict=False):
         knots[:, k : k + own.shape[1]], slopes[:, k : k + rates.shape[1]] = own, rates
-    knots = knots.clip(-FAR, FAR)
+    knots = knots.clip(-far, far)
     heights[:, 1:] = np.diff(knots) * slopes[:, :-1]
     heights[:, first[:-1]] = knots[:, first[:-1]] * slopes[:, first[:-1]]
     for k in np.flatnonzero(np.diff(first) > 3).tolist():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from reservoir_cli.errors import InputError, UnfitError, suggest
@@ -47,8 +48,10 @@ def read_change(raw: Mapping[str, Any], flag: str = "--scale") -> Change:
 
 
 def demand_refusal(problem: Problem) -> str | None:
-    if not problem.demands:
+    if not problem.demands and problem.power is None:
         return "the problem has no demand to change"
+    if problem.power and not all(bus.prices.size for bus in problem.power.buses):
+        return "a load can be changed only where power.lost_load prices what is not met"
     if isinstance(problem.goal, ReliableYield):
         return "under the goal yield the policy has chosen its own demand, which cannot be changed"
     return None
@@ -59,4 +62,12 @@ def with_demand(problem: Problem, change: Change) -> Problem:
         return problem
     if (reason := demand_refusal(problem)) is not None:
         raise UnfitError(reason)
-    return with_demands(problem, range(len(problem.demands)), change.demand)
+    problem = with_demands(problem, range(len(problem.demands)), change.demand)
+    if problem.power is None:
+        return problem
+    power = problem.power.with_load(change.demand)
+    terms = (
+        replace(t, function=power.merit_curve(), power=power) if t.power else t
+        for t in problem.terms
+    )
+    return replace(problem, terms=tuple(terms))

@@ -23,6 +23,7 @@ from reservoir_cli.spec.transfers import loss_share
 from reservoir_cli.spec.values import Values
 
 _KEY: Key = ("power",)
+_UNSUPPLIED = 1000.0  # times the highest price, for energy that a pump uses and no one can give
 Works = tuple[tuple[Reservoir, ...], tuple[Demand, ...], tuple[Transfer, ...]]
 
 
@@ -56,6 +57,7 @@ def dispatch_term(
     if report.faults:
         return ()
     power = replace(power, plants=tuple(_plant(power, works, others, *place) for place in places))
+    power = replace(power, lines=tuple(_without_burning(power, line) for line in lines))
     for b, own in enumerate(specs.values()):
         if own.lost_load is None and spec.lost_load is None:
             _check_firm(values, power, b)
@@ -205,7 +207,7 @@ def _plant(
             index,
             bus,
             transfer.capacity * transfer.energy,
-            power.price_caps[:, bus * power.share.shape[1]],
+            _UNSUPPLIED * power.price_caps.max(axis=1),
         )
     if kind == Kind.PIPELINE:
         demand = works[1][index]
@@ -225,6 +227,17 @@ def _plant(
         np.maximum(price, 0.0) + nothing, rate, out=nothing.copy(), where=(rate > 0) & ~has_bypass
     )
     return Plant(kind, index, bus, turbine.most_energy(reservoir.capacity), forfeit)
+
+
+def _without_burning(power: Power, line: Line) -> Line:
+    """Energy could go round a loop of lines until it is lost, to save the price of curtailing it.
+    So what a line on a loop loses pays a little more than that price."""
+    reached, forfeits = [line.to], [p.forfeit for p in power.plants if p.kind != Kind.PUMP]
+    for bus in reached if line.loss and np.any(forfeits) else ():  # grows as it goes
+        reached += {own.to for own in power.lines if own.source == bus}.difference(reached)
+    if line.source not in reached:
+        return line
+    return replace(line, cost=line.cost + 1.001 * line.loss * np.max(forfeits, axis=0))
 
 
 def _check_firm(values: Values, power: Power, b: int) -> None:

@@ -36,7 +36,9 @@ def build_stored_energy(
     rates = rates[:-1] * [reservoir.stores for reservoir in reservoirs]
     most = float(rates @ [reservoir.capacity for reservoir in reservoirs])
     if not most and not report.faults:
-        report.add(_KEY, "no stored water can reach a turbine; add one, or remove this")
+        report.add(
+            _KEY, "no stored water can reach a turbine that runs in the last period; remove this"
+        )
     curve = end_value(values, raw, Kind("energy", whole=most), states, _KEY)
     assert curve is not None
     if report.is_sound(*_KEY) and not curve.is_concave:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -11,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from reservoir_cli.model.power import Thermal
-from reservoir_cli.series.text import refuse
-from reservoir_cli.series.units import factor
+from reservoir_cli.series.units import UnitError
 from reservoir_cli.spec.checking import describe
 from reservoir_cli.spec.document import Key, find_key
 from reservoir_cli.spec.files import Arrays
+from reservoir_cli.spec.money import cost_factor
 from reservoir_cli.spec.quantities import ENERGY, Kind
 from reservoir_cli.spec.routes import natural
 from reservoir_cli.spec.schema.files import FileSpec
@@ -104,7 +103,7 @@ def _read(values: Values, spec: FleetSpec, name: str, key: Key) -> Arrays | None
     from reservoir_cli.spec.profiles import is_choice
 
     report = values.report
-    file = FileSpec(**spec.model_dump(exclude={"columns", "bus"}))
+    file = FileSpec(**spec.model_dump(exclude={"columns", "bus", "cost_unit"}))
     stated = values.keyed(spec.columns, list(PARTS), (*key, "columns"))
     for part, choice in stated.items():
         is_choice(values, choice, (*key, "columns", part))
@@ -125,15 +124,12 @@ def _read(values: Values, spec: FleetSpec, name: str, key: Key) -> Arrays | None
         _output_unit(values, spec, fleet.units.get(p) or fleet.units["max"], key)
         for p in ("min", "max")
     ]
-    if per := fleet.units["cost"].partition("/")[2].strip():
-        if not re.fullmatch(r"[kmgt]wh", per, re.IGNORECASE):
-            reason = f"its costs are per {per}, as a fuel's price is; give them per MWh generated"
-            raise refuse(fleet.label, None, reason)
-        fleet.amounts["cost"] /= factor(per, values.units.energy or per)
-    if (
-        money := fleet.units["cost"].partition("/")[0].strip()
-    ) and money.casefold() != values.units.money.casefold():
-        report.notice(key, f"its costs are in {money}, and are taken as the problem's money")
+    if unit := spec.cost_unit or fleet.units["cost"]:
+        try:
+            fleet.amounts["cost"] *= cost_factor(unit, values.units)
+        except UnitError as error:
+            example = f"{values.units.money}/{values.units.energy or 'MWh'}"
+            report.add(key, f"{error}; convert them, or state their unit, as cost_unit: {example}")
     arrays: Arrays = {
         part: np.array([text.encode() for text in own]) for part, own in texts.items()
     }
@@ -142,7 +138,7 @@ def _read(values: Values, spec: FleetSpec, name: str, key: Key) -> Arrays | None
 
 def _output_unit(values: Values, spec: FleetSpec, stated: str, key: Key) -> str:
     if spec.unit and stated and spec.unit.casefold() != stated.casefold():
-        values.report.notice((*key, "unit"), f"is used, though the table's heading says {stated}")
+        values.report.add((*key, "unit"), f"differs from the table's own, {stated}; remove it")
     unit = spec.unit or stated
     if not unit and values.units.energy and values.time.step:
         remedy = f"write MW, or {values.units.energy} for an energy in each {values.time.step}"

@@ -20,33 +20,36 @@ def read_years(values: Values, spec: RecordSpec, names: list[str]) -> dict[str, 
     report, time = values.report, values.time
     for part in sorted({"train", "test", "forecast", "ensemble"} & spec.model_fields_set):
         report.add((*_KEY, part), "has no effect here; remove it, and choose the years by range")
-    year = replace(
-        time, periods=time.per_year or time.periods, cyclic=True, lengths=(), dates=(), cases=1
-    )
+    # Years are found and named as a record's are: whole ones for a cycle, and else its windows.
+    periods = min(time.periods, time.per_year or time.periods)
+    year = replace(time, periods=periods, year=None, lengths=(), dates=(), cases=1)
     record = build_record(
         Values(report, year, values.units, values.files), spec, names, _KEY, keeps_gaps=True
     )
     if record is None:
         return {}
     whole = record.whole.scenarios(year)
-    if whole.timeline.year.max() < 0:
-        report.add(_KEY, f"the record has no whole year of {year.periods} periods")
-        return {}
-    index, edges = whole.year_index(year.periods), whole.timeline.edges
-    labels: Ints = 1 + np.arange(len(index))
-    if edges is not None:  # as in `range`, a year is named for the calendar year of its end
-        labels = year.water_year(edges[index[:, year.periods // 2]] + np.timedelta64(3, "D")) + (
-            (year.month, year.day) != (1, 1)
+    flows, days, starts = whole.inflow, year.row_days[whole.rows], whole.period_starts(year)
+    if time.cyclic:
+        if whole.timeline.year.max() < 0:
+            report.add(_KEY, f"the record has no whole year of {periods} periods")
+            return {}
+        index = whole.year_index(periods)
+        flows, days, starts = (
+            flows[0, index],
+            days[0, index],
+            None if starts is None else starts[0, index],
         )
-    season = (
-        year.season_of(time.row_start) if time.step == "day" else time.row_season % year.periods
-    )
-    inflow = whole.inflow[0, index[:, season]]
+    labels: Ints = 1 + np.arange(len(flows))
+    if starts is not None:  # a record's own weeks may begin a little before the year
+        labels = year.water_year(starts[:, 0] + np.timedelta64(3, "D"))
+        labels += time.cyclic and (year.month, year.day) != (1, 1)
+    season = time.row_season % periods
+    if time.step == "day" and periods == time.per_year:
+        season = year.season_of(time.row_start)
+    inflow, has_gap = flows[:, season], np.isnan(flows).any(axis=(1, 2))
     if time.step is not None and values.units.volume:  # a February keeps its rate of flow
-        inflow = (
-            inflow * (time.row_days / year.row_days[whole.rows[0, index[:, season]]])[..., None]
-        )
-    has_gap = np.isnan(whole.inflow[0, index]).any(axis=(1, 2))
+        inflow = inflow * (time.row_days / days[:, season])[..., None]
     if has_gap.all():
         report.add(_KEY, "every year has a gap; set gaps to interpolate, seasonal or zero")
     elif has_gap.any():

@@ -245,7 +245,8 @@ def test_water_is_worth_less_after_a_wet_month_at_its_own_site():
     policy = solve(built, "sddp")[0].policy
     seen = next(probe(built, policy, 2)).seen.take(np.zeros(2, int))
     # Both have the same total, which is all that a class knows.
-    seen = replace(seen, storage=np.array([[10.0, 4]] * 2), inflow=np.array([[18.0, 1], [8, 11]]))
+    seen = replace(seen, storage=np.array([[4.0, 10]] * 2), inflow=np.array([[11.0, 8], [1, 18]]))
+    assert built.names == ["down", "up"]
     values = policy.water_values(seen)
     assert values[0, 0] < values[1, 0] and values[0, 1] > values[1, 1]
     stored = {name: array.values for name, array in policy.arrays().items()}
@@ -263,3 +264,30 @@ def test_it_runs_after_highs_has_been_given_other_threads():
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert done.stdout.split()[-1:] == ["30"], done.stderr
+
+
+def test_guards_do_not_count_on_a_pump_that_a_final_storage_stops():
+    plant = {"capacity": 40, "productivity": 1}
+    built = problem(
+        GAMBLE,
+        reservoirs={
+            "up": {"capacity": 50, "initial": 20, "final": 20, "to": "lake", "turbine": plant},
+            "lake": {"capacity": 50, "initial": 10, "final": 10, "turbine": plant},
+        },
+        transfers={"pump": {"from": "lake", "to": "up", "capacity": 10}},
+        rewards={"energy": [10, 1]},
+        inflows__patterns__dry__inflow={"up": 2, "lake": 10},
+        inflows__patterns__wet__inflow={"up": 20, "lake": 20},
+    )
+    solution, found = solve(built, "sddp")
+    assert found.first_violation is None
+    assert found.value <= value(built, "lp") + 1e-6 <= solution.bound + 2e-6
+
+
+@pytest.mark.parametrize("engine", ["lp", "dp"])
+def test_mpc_keeps_the_guards_of_its_base(engine):
+    lake = {"up": {"capacity": 100, "initial": 70, "final": 60, "turbine": {"productivity": 1}}}
+    river = {"model": "par", "sites": {"up": SITE | {"mean": 15}}}
+    built = problem(REFILL, reservoirs=lake, inflows=river, evaluation={"scenarios": 12})
+    options = {"lead": 2, "members": 3, "compare": False, "base_options": {"max_iterations": 60}}
+    assert solve(built, "mpc", base="sddp", engine=engine, **options)[1].first_violation is None

@@ -6,6 +6,8 @@ from pytest import approx
 
 from reservoir_cli.evaluation.method import assess
 from reservoir_cli.evaluation.registry import find_method
+from reservoir_cli.inflows.changes import Change
+from reservoir_cli.spec.changes import with_demand
 from tests.helpers import Schedule, problem, solve, trace, value
 from tests.small import METHODS, OPTIONS
 
@@ -206,3 +208,49 @@ def test_productivity_may_change_by_period(method):
         """
     )
     assert value(built, method) == approx(4 + 18, rel=1e-4)
+
+
+def test_a_pump_cannot_buy_energy_that_no_one_has():
+    built = problem(
+        ONE_BUS,
+        reservoirs={"up": {"capacity": 100, "initial": 0}, "lake": {"capacity": 100}},
+        transfers={"pump": {"from": "lake", "to": "up", "capacity": 50, "energy": 10}},
+        demands={"town": {"from": "up", "amount": 50, "shortage": {"weight": 5000}}},
+    )
+    assert trace(built, solve(built, "lp")[0].policy).flows.transfer.item() == approx(300 / 10)
+
+
+def test_a_surplus_is_not_burnt_on_a_loop_of_lines():
+    lines = {
+        a: {"from": a, "to": b, "loss": "5%"} for a, b in (("north", "south"), ("south", "north"))
+    }
+    built = problem(
+        TWO_BUSES, power__lines=lines, power__buses__south__load=5, rewards={"spill": {"lake": 3}}
+    )
+    total, met = dispatched(built, [80, 0])
+    assert (met.line_flow[0], met.curtailed[0, 0]) == (approx([0, 0]), approx(70))
+    assert total == approx(-3 * 70 - 50 - (50 + 10 / 0.95 * (10 + 1.001 * 0.05 * 3)))
+
+
+@pytest.mark.parametrize("method", ["lp", "sddp"])
+@pytest.mark.parametrize("capacity", [1e10, 1e20])
+def test_a_vast_turbine_is_one_without_a_limit(method, capacity):
+    assert value(
+        problem(TWO_BUSES, reservoirs__lake__turbine__capacity=capacity), method
+    ) == approx(-1950)
+
+
+def test_a_load_needs_no_plant():
+    assert value(problem(ONE_BUS, reservoirs__lake__turbine=None), "lp") == approx(-3000 - 340 * 50)
+
+
+def test_the_standard_rule_meets_the_load_under_a_cost_goal():
+    town = {"town": {"from": "lake", "amount": 1}}
+    built = problem(ONE_BUS, demands=town, goal={"kind": "cost", "reliability": 1})
+    assert solve(built, "sop")[1].metrics["power"]["lost_load"] == 0
+
+
+def test_a_change_of_demand_changes_the_load():
+    assert value(with_demand(problem(ONE_BUS), Change(demand=1.25)), "lp") == approx(
+        -3000 - 100 * 50
+    )

@@ -6,6 +6,11 @@ from pytest import approx
 
 import reservoir_cli
 from reservoir_cli.errors import FaultError
+from reservoir_cli.model.problem import Units
+from reservoir_cli.series.fleets import read_fleet
+from reservoir_cli.series.options import FileOptions
+from reservoir_cli.series.units import UnitError
+from reservoir_cli.spec.money import cost_factor
 from tests.helpers import definition, problem
 from tests.model.test_power import ONE_BUS, STORED, TWO_BUSES
 
@@ -66,12 +71,42 @@ FLEET = [("coal", 1, approx(0.12), approx(0.732), 10e3), ("gás", 0, 0, approx(2
         "Our units\n\nUnit;Region;Pmin [MW];Pmax [MW];Price [€/MWh]\ncoal;South;5;30,5;10\n\n"
         "gás;North;0;1000;40,5\nTotal;;5;1030,5;\nSource: the operator\n",
         "max_mw\tcost_per_mwh\tmin_mw\tnode\tname\n30.5\t10\t5\tsouth\tcoal\n1000\t40.5\t0\tnorth\tgás",
+        "name,bus,min,max,cost (2020) ($ per MWh)\n,,MW,MW,\ncoal,south,5,30.5,10\n"
+        "gás,north,0,1000,40.5\n,Total thermal:,5,1030.5,25\n",
         "name,bus,min,max,cost\n,,MW,MW,$/MWh\ncoal,south,5,30.5,10\ngás,north,0,1000,40.5\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_fleet_is_read_as_people_write_it(tmp_path, text, encoding):
     assert fleet(tmp_path, text, encoding) == FLEET
+
+
+@pytest.mark.parametrize(
+    ("unit", "money", "factor"),
+    [
+        ("EUR/MWh", "kEUR", 1),
+        ("€ MWh-1", "EUR", 1e3),
+        ("$/kWh", "million USD", 1),
+        ("/MWh", "NOK", 1e3),
+    ],
+)
+def test_a_cost_is_converted_to_the_problems_units(unit, money, factor):
+    assert cost_factor(unit, Units(energy="GWh", money=money)) == approx(factor)
+
+
+@pytest.mark.parametrize(("unit", "money"), [("USD/MWh", "EUR"), ("/MWh", "kEUR"), ("EUR", "EUR")])
+def test_a_cost_that_cannot_be_converted_is_refused(unit, money):
+    with pytest.raises(UnitError):
+        cost_factor(unit, Units(energy="GWh", money=money))
+
+
+def test_no_unit_is_lost_for_its_name_and_no_column_in_silence(tmp_path):
+    text = "name,max MW,p_min_pu,cost\nTotal,9,0,1\nb,5,0.4,2\n# old,3,0,1\n"
+    assert [unit[0] for unit in fleet(tmp_path, text, bus="north")] == ["Total", "b"]
+    assert (
+        "no use is made of p_min_pu"
+        in read_fleet(tmp_path / "fleet.csv", {}, FileOptions()).notices[0]
+    )
 
 
 def test_columns_and_rows_can_be_chosen(tmp_path):
@@ -93,8 +128,11 @@ def test_columns_and_rows_can_be_chosen(tmp_path):
         ("name,bus,max MW,cost\na,north,-1,2\n", "is no number of at least 0"),
         ("name,bus,max MW,cost\na,east,1,2\n", "unknown bus 'east'"),
         ("name,bus,max MW,cost\na,north,1,2\na,north,1,2\n", "two units named 'a'"),
-        ("name,bus,max MW,cost ($/GJ)\na,north,1,2\n", "a fuel's price"),
-        ("name,bus,max MW,cost\nTotal,,1,2\n", "has no units"),
+        ("name,bus,max MW,cost ($/GJ)\na,north,1,2\n", "no price of energy generated"),
+        ("name,bus,max MW,cost (ct/kWh)\na,north,1,2\n", "state their unit"),
+        ("bus,max,unit,cost\nnorth,120,MW,4\nnorth,0.1,GW,9\n", "gives a unit in each row"),
+        ("name,bus,max MW,cost\na,north,1,2\n#2,north,1,2\n", "may be a comment"),
+        ("name,bus,max MW,cost\n", "has no units"),
     ],
 )
 def test_a_faulty_fleet_is_refused(tmp_path, text, said):
@@ -124,14 +162,22 @@ def record(here):
 def test_whole_years_become_patterns_and_one_with_a_gap_is_left_out(record):
     found = definition(YEARS, record)
     chain = found.problem.inflows
-    assert chain.patterns == ("2001", "2003", "2004")
+    assert chain.patterns == ("2000", "2002", "2003")
     assert chain.inflow[[0, 2, 12], 1, 0] == approx([2.11, 3.01, 2.11])
     assert chain.probability == approx(1 / 3)
-    assert any("left out: 2002" in notice for notice in found.notices)
+    assert any("left out: 2001" in notice for notice in found.notices)
     filled = problem(
         YEARS, record, inflows__years__gaps="interpolate", inflows__years__range=[2002, 2003]
     )
     assert filled.inflows.patterns == ("2002", "2003")
+
+
+def test_years_are_those_that_a_record_would_have(record):
+    spring = problem(YEARS, record, time={"step": "month", "periods": 3, "start": "april"}).inflows
+    assert spring.patterns == ("2000", "2001", "2002", "2003", "2004")
+    assert spring.inflow[0, :, 0] == approx(np.arange(5) + 0.04)
+    cycle = problem(YEARS, record, time={"step": "month", "start": "november"}).inflows
+    assert cycle.patterns == ("2001", "2003", "2004")  # named for their ends
 
 
 def test_a_february_of_real_volumes_keeps_its_rate(record):
@@ -142,7 +188,7 @@ def test_a_february_of_real_volumes_keeps_its_rate(record):
 def test_the_first_inflow_can_be_stated(record):
     built = problem(YEARS, record, time__periods=2, inflows__initial={"inflow": {"lake": 7}})
     inflow = built.inflows.evaluation(built.sampling, 0).all().inflow[..., 0]
-    assert inflow == approx(np.array([[7, 0.12], [7, 2.12], [7, 3.12]]))
+    assert inflow == approx(np.array([[7, year + 0.12] for year in range(5)]))
 
 
 def test_a_result_needs_neither_file(record):

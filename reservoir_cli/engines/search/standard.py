@@ -51,7 +51,7 @@ def calls_of(problem: Problem) -> Calls:
     for term in problem.terms:
         if is_energy_target(term) and isinstance(term.function, Penalty):
             target = np.array(term.function.target)
-    if problem.power is not None and problem.goal is None:
+    if problem.power is not None and not has_target(problem):
         target = np.maximum(target, problem.power.net_load.sum(axis=1))
     paid = {term.index for term in problem.terms if term.quantity == Quantity.RELEASE}
     for i in problem.storing:

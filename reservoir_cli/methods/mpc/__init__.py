@@ -40,7 +40,7 @@ from reservoir_cli.methods.mpc.by_program import passes
 from reservoir_cli.methods.mpc.options import MpcOptions
 from reservoir_cli.methods.mpc.policy import MpcPolicy, PerfectMpcPolicy, archive_of, settled
 from reservoir_cli.model import features as uses
-from reservoir_cli.model.feature_table import OUTCOME_MEANS, SEASONAL_MEANS, FeatureTable, noting
+from reservoir_cli.model.feature_table import SEASONAL_MEANS, FeatureTable, noting
 from reservoir_cli.model.problem import Problem
 
 # These give water values, and quickly. `auto` falls back on them in this order.
@@ -111,9 +111,8 @@ class ModelPredictive(Method[MpcOptions]):
     feature_table = FeatureTable(
         uses.EVERY,
         # It sees only some periods ahead, so it proves nothing of any problem.
-        approximated=noting("", uses.cyclic, uses.unmodelled_inflows)
-        | SEASONAL_MEANS
-        | OUTCOME_MEANS,
+        approximated=noting("", uses.cyclic, uses.unmodelled_inflows) | SEASONAL_MEANS,
+        refused={uses.by_outcome: "its forecasts hold inflows alone, and {}"},
     )
 
     def fit(self, problem: Problem, options: MpcOptions) -> Fit:

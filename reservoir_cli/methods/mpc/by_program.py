@@ -54,7 +54,7 @@ class ByProgram:
         problem, storing = self.problem, self.problem.storing
         end = at_the_end(problem, seen, tree.paths(), seasons)
         if own := getattr(self.base, "end_cuts", None):
-            return [[cuts] for cuts in own(end)]
+            return list(own(end))
         planes: Planes = [[] for _ in range(len(end))]
         width = len(storing) + len(problem.memory)
         for k, i in enumerate(storing.tolist()):

@@ -85,7 +85,8 @@ def _stacks(problem: Problem, power: Power, samples: Sequence[Sample]) -> Chart:
     marks = [(name, {"color": c, "linewidth": 7}) for name, c in zip(names, colours, strict=True)]
     canvas.legend(figure, [], *marks, ("load", {"color": INK, "linewidth": 1}))
     caption = (
-        "The mean over all buses and scenarios, with the thermal units in order of cost. What lies "
+        "The sum over the buses, as a mean over the scenarios, with the thermal units in order of "
+        "cost. What lies "
         "above the load is lost on the lines, or must run and has no use. Pumps count against "
         "hydropower."
     )

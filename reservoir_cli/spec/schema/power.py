@@ -50,6 +50,8 @@ class FleetSpec(Section):
     """Of all its units, where no column names one."""
     unit: str | None = None
     """Of `min` and `max`: a power, or an energy per period. Default: what their headings state."""
+    cost_unit: str | None = None
+    """Of `cost`, as EUR/MWh. Default: what its heading states, or else the problem's units."""
     where: dict[str, str] = Field(default_factory=dict)
     """Keep only the rows in which these columns have these values."""
     sheet: str | None = None

@@ -48,6 +48,9 @@ def _figures(problem: Problem) -> dict[str, tuple[tuple[str, ...], Kind]]:
     if any(r.turbine for r in problem.reservoirs) or any(d.productivity for d in problem.demands):
         found["energy"] = ("energy",), energy
         found["firm_energy"] = ("firm_energy",), replace(energy, per_period=True)
+    if problem.power is not None:
+        kinds = {"lost_load": energy, "load_reliability": SHARE, "mean_price": _ANY}
+        found |= {name: (("power", name), kind) for name, kind in kinds.items()}
     for name in _OF_DEMANDS * bool(problem.demands):
         kind = volume if name == "shortage" else SHARE
         found[name] = (name,), kind
@@ -72,8 +75,8 @@ def read_limits(problem: Problem, least: Mapping[str, Any], most: Mapping[str, A
     if not least and not most:
         if isinstance(problem.goal, Reliable):
             least = {"reliability": problem.goal.reliability}
-        elif problem.demands:
-            least = dict([USUAL])
+        elif problem.demands or problem.power:
+            least = {USUAL[0] if problem.demands else "load_reliability": USUAL[1]}
         else:
             raise InputError(f"state a limit, as --at-least value=100; {suggest('', figures)}")
     folded = {name.casefold().replace("-", "_").replace(" ", "_"): name for name in figures}

@@ -6,7 +6,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, packed
 from reservoir_cli.engines.lp.cuts.kernels import most_telling
-from reservoir_cli.engines.lp.cuts.passes import Passes
+from reservoir_cli.engines.lp.cuts.passes import Passes, Paths
 from reservoir_cli.engines.lp.cuts.training import Limits, Training
 from reservoir_cli.engines.lp.program import Scaled
 from reservoir_cli.engines.lp.solvers import solve_linear
@@ -67,7 +67,7 @@ def train_cyclic(passes: Passes, limits: Limits, context: Context, proves: bool)
     for sweep, size in enumerate(sizes):
         context.progress("sweeps", sum(sizes[:sweep]), sum(sizes))
         fixed, count = spread[: -(-size // _SPREAD_EVERY)], -(-size // _NEW_EVERY)
-        after = paths and paths.take(np.arange(count) % len(paths.state))
+        after = paths and _next_starts(passes, paths, count, random)
         paths = passes.forward(random, np.zeros(count, bool), after)
         trials = np.concatenate([fixed, kept, paths.ends])
         room = min(max(size - len(fixed) - count, 0), len(trials) - len(fixed))
@@ -81,6 +81,18 @@ def train_cyclic(passes: Passes, limits: Limits, context: Context, proves: bool)
     proves &= can_bound(passes.problem) and not paths.violates.any()
     bound = _endless_bound(passes, trials, limits) if proves else None
     return Training(np.array(gains), stopped, bound)
+
+
+def _next_starts(passes: Passes, paths: Paths, count: int, random: np.random.Generator) -> Paths:
+    """Half of the paths go on for good. The others move up a place each year, and the first start
+    again, so that the years after the problem's own start have their cuts too."""
+    place, fresh = np.arange(count), -(-count // 16)
+    after = paths.take((place - fresh * (2 * place < count)) % len(paths.state))
+    after.ends[:fresh, -1] = passes.start
+    after.state[:fresh] = random.choice(
+        len(passes.chain.states), fresh, p=passes.chain.initial_state
+    )
+    return after
 
 
 def _sweep(passes: Passes, trials: Floats, fixed: int, room: int) -> tuple[Floats, Floats]:

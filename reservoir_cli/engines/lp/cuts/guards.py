@@ -7,6 +7,7 @@ each state, and their cuts guard the states from which there is none.
 
 from __future__ import annotations
 
+import operator
 from dataclasses import replace
 
 import numpy as np
@@ -44,8 +45,8 @@ def driest_line(problem: Problem, scenarios: Scenarios) -> Markov:
 
 
 class Guards:
-    def __init__(self, guarded: Passes, chain: Markov) -> None:
-        problem, self.guarded = guarded.problem, guarded
+    def __init__(self, guarded: Passes, problem: Problem, chain: Markov) -> None:
+        self.guarded = guarded
         time = replace(problem.time, discount=1.0)
         bare = replace(problem.without_end_values(), time=time, terms=())
         plan = InflowPlan.of_chain(replace(chain, time=time))
@@ -89,19 +90,36 @@ class Guards:
                 cuts.add_to(outlook, np.insert(found, [stocks] * len(cuts.lagged), 0.0, 1), GUARD)
 
 
+def _with_sure_pumps(problem: Problem) -> Problem:
+    """A pump takes only what lies above its lake's minimum, and nothing if the lake is below that.
+    Where the minimum rises this is not convex, so guards do not count on the pump then."""
+    transfers = []
+    for transfer in problem.transfers:
+        lake = problem.reservoirs[transfer.source]
+        is_unsure = transfer.from_store & (lake.low > lake.span[0])
+        capacity = np.where(is_unsure, transfer.minimum, transfer.capacity)
+        transfers.append(replace(transfer, capacity=capacity) if is_unsure.any() else transfer)
+    is_same = all(map(operator.is_, transfers, problem.transfers))
+    return problem if is_same else replace(problem, transfers=tuple(transfers))
+
+
 def guard(passes: Passes, training: Scenarios | None, context: Context) -> Guards | None:
     """Where a finite horizon has a required storage. `training` is what a model was fitted to."""
     problem = passes.problem
     if problem.time.cyclic or uses.required_storage not in problem.features:
         return None
-    guards = Guards(passes, passes.chain if training is None else driest_line(problem, training))
-    if not guards.prepare(context.random(1)) and training is None:
-        # Guarding would hold all water back, for a drought that it could not see out anyway.
-        context.notice(
-            "the driest inflows that the model allows leave no way to keep every hard limit, so a "
-            "violation is only charged for, by its probability"
-        )
-        return None
-    passes.prices_guards = training is None
-    guards.refine(np.tile(passes.start, (1, len(passes.seasons), 1)))
-    return guards
+    chain = passes.chain if training is None else driest_line(problem, training)
+    sure = _with_sure_pumps(problem)
+    for own in [sure] + [problem] * (sure is not problem):
+        guards = Guards(passes, own, chain)
+        if guards.prepare(context.random(1)) or training is not None:
+            # Guards that ask for more than the problem does must stay out of the bound.
+            passes.prices_guards = training is None and own is problem
+            guards.refine(np.tile(passes.start, (1, len(passes.seasons), 1)))
+            return guards
+    # Guarding would hold all water back, for a drought that it could not see out anyway.
+    context.notice(
+        "the driest inflows that the model allows leave no way to keep every hard limit, so a "
+        "violation is only charged for, by its probability"
+    )
+    return None

@@ -14,6 +14,7 @@ from reservoir_cli.engines.inflow_state import chain_arrays, pattern_seen, resto
 from reservoir_cli.engines.lp.cuts.planes import GUARD, VALUE, Cuts, seasons_of
 from reservoir_cli.engines.lp.lookahead import Choice, LookAhead, choose_apart, decision_for
 from reservoir_cli.engines.lp.period import Periods
+from reservoir_cli.evaluation.metrics import VIOLATED
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model.problem import Problem
@@ -88,17 +89,24 @@ class CutPolicy(Policy):
             return found
         memory = np.nan_to_num(seen.remembered(problem))
         state = np.hstack([seen.storage[:, storing], memory, self._lagged_inflow(seen)])
-        lowest = self.cuts[t].lowest(state)[0][outlook, np.arange(len(seen))]
-        found[:, storing] = self.cuts[t].table[VALUE, outlook, : len(storing), lowest] + 0.0
+        found[:, storing], cuts, own = 0.0, self.cuts[t], np.arange(len(seen))
+        for kind, price in ((VALUE, 1.0), (GUARD, self.periods.violation_cost)):
+            lowest, height = cuts.lowest(state, kind)
+            counts = (kind == VALUE) | (height[outlook, own] < -VIOLATED * problem.volume_scale)
+            slopes = cuts.table[kind, outlook, : len(storing), lowest[outlook, own]]
+            found[:, storing] += price * counts[:, None] * slopes
         return found
 
-    def end_cuts(self, seen: Observation) -> list[tuple[Floats, Floats]]:
-        """For each scenario, the intercepts of its cuts and their slopes on the storages and the
-        memory at the period's end."""
+    def end_cuts(self, seen: Observation) -> list[list[tuple[Floats, Floats]]]:
+        """For each scenario, the terms of the value at the period's end. Each is the least of some
+        planes: their intercepts, and their slopes on the storages and the memory."""
         cuts, found = self.cuts[seen.season], []
         for outlook, inflow in zip(self._outlook(seen), self._lagged_inflow(seen), strict=True):
-            slope, rest = np.hsplit(cuts.of(outlook), [cuts.stocks])
-            found.append((rest @ np.append(inflow, 1.0), slope))
+            terms = [cuts.of(outlook)]
+            if len(guards := cuts.of(outlook, GUARD)):
+                terms.append(np.pad(guards, ((0, 1), (0, 0))) * self.periods.violation_cost)
+            parts = (np.hsplit(term, [cuts.stocks]) for term in terms)
+            found.append([(rest @ np.append(inflow, 1.0), slope) for slope, rest in parts])
         return found
 
     def arrays(self) -> dict[str, Labelled]:
