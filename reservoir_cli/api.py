@@ -11,6 +11,7 @@ from reservoir_cli.experiments.config import Config, file_stem, load_config
 from reservoir_cli.experiments.replay import replay
 from reservoir_cli.experiments.runner import run
 from reservoir_cli.store.reader import Result
+from reservoir_cli.store.traces import stated_traces
 
 FileName = str | os.PathLike[str]
 
@@ -30,9 +31,11 @@ def solve(
     seed: int | None = None,
     output: FileName | None = None,
     bound: bool = False,
+    traces: int | str | None = None,
 ) -> Result:
     """Find a policy, simulate it, and write the result: by default to results/PROBLEM-METHOD.h5."""
     config = config if isinstance(config, Config) else load_config(Path(config))
+    config = config.with_traces(stated_traces(traces, "traces"))
     job = config.job(method or config.default_method, options or {}, seed)
     default = Path("results", file_stem(job.definition.problem.name, job.name) + ".h5")
     return run(job, Path(output or default), bound=bound)
@@ -46,6 +49,7 @@ def simulate(
     seed: int | None = None,
     output: FileName | None = None,
     scale: Mapping[str, Any] | None = None,
+    traces: int | str | None = None,
 ) -> Result:
     """Replay a stored policy. `settings` holds dotted keys under `inflows` and `evaluation`, and
     `scale` is a change such as {"mean": 0.8, "drought": 2}."""
@@ -53,7 +57,8 @@ def simulate(
     file = None if inflows is None else Path(inflows)
     stem = file_stem(result.path.stem, f"on-{file.stem}" if file else "replay")
     path = Path(output or f"results/{stem}.h5")
-    return replay(result, path, file, settings or {}, seed, scale=scale)
+    kept = stated_traces(traces, "traces")
+    return replay(result, path, file, settings or {}, seed, scale=scale, traces=kept)
 
 
 def read_result(file: FileName) -> Result:

@@ -5,83 +5,97 @@ from __future__ import annotations
 import contextlib
 import errno
 import glob
+import itertools
 import os
 import secrets
-import sys
+import shutil
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
 
 from reservoir_cli.errors import InputError, ResoError
+from reservoir_cli.locks import Lock
 
-if sys.platform != "win32":
-    import fcntl
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_PAUSES = (0.05, 0.1, 0.25, 0.6, 1.0, 1.0)  # seconds; a virus scanner lets go within them
+
+_drafts: dict[Path, Lock] = {}
 
 
-_drafts: set[Path] = set()
+def _discard(draft: Path, lock: Lock) -> None:
+    with contextlib.suppress(OSError):
+        draft.unlink()
+    lock.release()
 
 
 def discard_drafts() -> None:
     """For a process that is about to end without unwinding."""
-    for draft in list(_drafts):
-        with contextlib.suppress(OSError):
-            draft.unlink()
+    for draft, lock in list(_drafts.items()):
+        _discard(draft, lock)
 
 
-def try_lock(file: IO[Any], wait: bool = False) -> bool:
-    """Take a lock that ends with the process, however it ends. False if another holds it."""
-    if sys.platform == "win32":
-        return True
+def _lock_of(draft: Path) -> Lock:
+    return Lock(draft.with_suffix(".lock"))
+
+
+def _remove_abandoned(folder: Path, prefix: str) -> None:
+    """A writer holds its draft's lock from before the draft exists until it is gone."""
+    for draft in folder.glob(f"{glob.escape(prefix)}.*.part"):
+        if draft not in _drafts and (lock := _lock_of(draft)).take():
+            _discard(draft, lock)
+
+
+def _move(draft: Path, path: Path) -> None:
+    """Windows and SMB do not replace a file that is open, and the work must not be lost to that."""
+    for pause in (*_PAUSES, 0.0):
+        try:
+            draft.replace(path)
+            return
+        except OSError as error:
+            if not isinstance(error, PermissionError) and error.errno != errno.EBUSY:
+                raise
+            reason = error.strerror
+        time.sleep(pause)
+    names = (path.with_stem(f"{path.stem}.new{n if n > 1 else ''}") for n in itertools.count(1))
+    other = next(name for name in names if not name.exists())
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-    except BlockingIOError:
-        return False
-    except OSError:  # a file system without locks
-        return True
-    return True
-
-
-def _remove_abandoned(path: Path) -> None:
-    """The drafts that killed writers of this file have left."""
-    for draft in path.parent.glob(f".{glob.escape(path.name[:200])}.*.part"):
-        with contextlib.suppress(OSError), draft.open("rb") as file:
-            # A draft that is new and empty may not have been locked yet.
-            status = draft.stat()
-            if (status.st_size or time.time() - status.st_mtime > 10) and try_lock(file):
-                draft.unlink()
+        draft.rename(other)
+    except OSError:  # it is the draft that is held
+        shutil.copyfile(draft, other)
+    raise ResoError(
+        f"cannot replace {path} ({reason}), so the new file is {other}; "
+        "close the program that has the old one open, and rename it"
+    )
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A draft beside `path` that takes its place if the block ends well.
+    """An empty draft beside `path`, which takes its place if the block ends well.
 
-    A reader who holds the old file keeps it whole.
+    The block must close it. A reader who holds the old file keeps it whole.
     """
     if path.exists() and not path.is_file():
         raise InputError(f"cannot write {path}: it is not a plain file")
     path = Path(os.path.realpath(path))
-    draft = path.with_name(f".{path.name[:200]}.{secrets.token_hex(4)}.part")
+    prefix = "." + os.fsencode(path.name)[:200].decode(errors="ignore")
+    draft = path.with_name(f"{prefix}.{secrets.token_hex(4)}.part")
+    lock = _drafts[draft] = _lock_of(draft)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        _remove_abandoned(path)
-        guard = draft.open("xb")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            _remove_abandoned(path.parent, prefix)
+            lock.take()
+            draft.touch(exist_ok=False)
+        except OSError as error:
+            kind = ResoError if error.errno in _NO_ROOM else InputError
+            raise kind(f"cannot write {path}: {error.strerror}") from None
+        yield draft
+        with draft.open("r+b") as file:  # Windows syncs only what is open for writing
+            os.fsync(file.fileno())
+        _move(draft, path)
     except OSError as error:
-        kind = ResoError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
-        raise kind(f"cannot write {path}: {error.strerror}") from None
-    _drafts.add(draft)
-    try:
-        with guard:
-            try_lock(guard)
-            yield draft
-            os.fsync(guard.fileno())
-            if sys.platform == "win32":
-                guard.close()
-            draft.replace(path)
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno not in _NO_ROOM:
             raise
         raise ResoError(f"cannot write {path}: {error.strerror}") from error
     finally:
-        draft.unlink(missing_ok=True)
-        _drafts.discard(draft)
+        _discard(draft, _drafts.pop(draft))

@@ -7,11 +7,13 @@ import signal
 import subprocess
 import sys
 import textwrap
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pytest
 
 from reservoir_cli.cli.main import main
 from reservoir_cli.evaluation.claims import check_claims
@@ -26,6 +28,8 @@ from reservoir_cli.spec.problem import define
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="the test itself needs Linux")
 
 
 def definition(source, folder=Path(), **settings):
@@ -149,11 +153,19 @@ def reso(*words):
     return Ran(code, out.getvalue(), err.getvalue())
 
 
+def until(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
 def command(*words):
     """The same as a list of words, for a real process."""
     return [sys.executable, "-m", "reservoir_cli", *map(str, words)]
 
 
 def spawn(*words, **keywords):
-    done = subprocess.run(command(*words), capture_output=True, text=True, timeout=300, **keywords)
+    keywords.setdefault("encoding", "utf-8")
+    done = subprocess.run(command(*words), capture_output=True, timeout=300, **keywords)
     return Ran(done.returncode, done.stdout, done.stderr)

@@ -1,9 +1,10 @@
 """A third-party method that misbehaves on request, and a way to install it for one test."""
 
 import os
-import signal
 import time
 from pathlib import Path
+
+import psutil
 
 from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.plugin import Estimate, Fit, Method, Options, Solution
@@ -13,6 +14,7 @@ class Antics(Options):
     does: str = "work"
     gate: str = ""  # a file: it leaves a mark beside it, and waits while the file exists
     copy_number: int = 0
+    needs: float = 1  # bytes, by its estimate
 
 
 class Unruly(Method[Antics]):
@@ -22,7 +24,7 @@ class Unruly(Method[Antics]):
         return Fit("it would rather not" if options.does == "refuse" else None)
 
     def estimate(self, problem, options):
-        return Estimate(1, 1)
+        return Estimate(1, options.needs)
 
     def solve(self, problem, options, context):
         print("a plugin's stray output")
@@ -36,7 +38,7 @@ class Unruly(Method[Antics]):
             ):
                 time.sleep(0.02)
         if options.does == "crash":
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()
         if options.does == "raise":
             raise ValueError("a bug")
         return Solution(StandardPolicy(problem))
@@ -49,7 +51,9 @@ def install(folder, name="unruly", target="tests.plugins:Unruly"):
     """The environment in which a process finds the plugin."""
     info = folder / "site" / "plugin-1.dist-info"
     info.mkdir(parents=True)
-    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: plugin\nVersion: 1\n")
+    (info / "METADATA").write_text(
+        "Metadata-Version: 2.1\nName: plugin\nVersion: 1\n", newline="\n"
+    )
     (info / "entry_points.txt").write_text(f"[reso.methods]\n{name} = {target}\n")
     return os.environ | {
         "PYTHONPATH": os.pathsep.join([str(info.parent), str(Path(__file__).parent.parent)])

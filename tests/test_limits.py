@@ -2,15 +2,16 @@
 
 import gzip
 import json
-import resource
 import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
 
-from tests.helpers import spawn
+from tests.helpers import linux_only, spawn
 from tests.series.files import parquet
+
+pytestmark = linux_only  # no other system enforces the cap on memory
 
 BASE = {
     "time": {"periods": 2},
@@ -21,6 +22,8 @@ FILED = BASE | {"inflows": {"model": "record", "file": "q"}}
 
 
 def capped():
+    import resource
+
     resource.setrlimit(resource.RLIMIT_AS, (1_500 * 2**20,) * 2)
     resource.setrlimit(resource.RLIMIT_CPU, (25, 25))
 

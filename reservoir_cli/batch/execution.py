@@ -6,61 +6,74 @@ import collections
 import contextlib
 import functools
 import hashlib
+import math
+import os
 import queue
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import IO
 
 from reservoir_cli.batch.plan import Run
 from reservoir_cli.batch.pools import Pool
 from reservoir_cli.batch.workers import Order, Outcome
 from reservoir_cli.errors import InputError
-from reservoir_cli.experiments.suitability import memory_limit
+from reservoir_cli.experiments.suitability import USABLE
+from reservoir_cli.locks import Lock
+from reservoir_cli.machine import memory_limit
 
-if sys.platform != "win32":
-    import fcntl
-
-LOCK_FILE = ".reso.lock"
 _POLL_SECONDS = 0.2
+_MOST_CLAIMS, _OTHER_FILES = 4096, 128
+
+
+def _room_for_claims() -> int:
+    """Each is an open file, and a process may begin with a limit of only 256."""
+    try:
+        import resource
+    except ImportError:  # Windows allows 8,192
+        return _MOST_CLAIMS
+    (limit, hard), wanted = resource.getrlimit(resource.RLIMIT_NOFILE), _MOST_CLAIMS + _OTHER_FILES
+    if 0 <= limit < wanted:
+        with contextlib.suppress(OSError, ValueError):
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard)
+            )
+        return max(resource.getrlimit(resource.RLIMIT_NOFILE)[0] - _OTHER_FILES, 1)
+    return _MOST_CLAIMS
 
 
 class Claims:
-    """A lock for each result, as one byte of a shared file. Locks end with their process."""
+    """A lock for each result that is under way."""
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self.file = file
-
-    def _lock(self, run: Run, take: bool) -> bool:
-        if sys.platform == "win32":
-            return True
-        byte = int.from_bytes(hashlib.sha256(run.output.name.encode()).digest()[:4]) // 2
-        try:
-            fcntl.lockf(
-                self.file, fcntl.LOCK_EX | fcntl.LOCK_NB if take else fcntl.LOCK_UN, 1, byte
-            )
-        except (BlockingIOError, PermissionError):
-            return False
-        except OSError:  # a file system without locks: a run may then be done twice, and no worse
-            return True
-        return True
+    def __init__(self) -> None:
+        self.held: dict[Path, Lock] = {}
+        self.most = _room_for_claims()
 
     def take(self, run: Run) -> bool:
-        return self._lock(run, True)
+        """Without locks a run may be done twice, and no worse."""
+        name = hashlib.sha256(run.output.name.encode()).hexdigest()[:16]
+        lock = Lock(run.output.with_name(f".{name}.lock"))
+        if lock.take() is False:
+            return False
+        self.held[run.output] = lock
+        return True
 
     def give_up(self, run: Run) -> None:
-        self._lock(run, False)
+        self.held.pop(run.output).release()
 
 
 @contextlib.contextmanager
 def claims_in(folder: Path) -> Iterator[Claims]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        file = (folder / LOCK_FILE).open("ab")
     except OSError as error:
         raise InputError(f"cannot write results to {folder}: {error.strerror}") from None
-    with file:
-        yield Claims(file)
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write results to {folder}: it is read-only")
+    claims = Claims()
+    try:
+        yield claims
+    finally:
+        for lock in claims.held.values():
+            lock.release()
 
 
 def carry_out(
@@ -68,17 +81,17 @@ def carry_out(
 ) -> Iterator[tuple[Run, Outcome | None]]:
     """Each run as it ends, with no outcome if another batch did it meanwhile."""
     # The longest go first, so that none is left to run alone at the end.
-    waiting = collections.deque(sorted(runs, key=lambda run: -run.estimate.seconds))
+    waiting = collections.deque(sorted(runs, key=lambda run: -run.cost.seconds))
     elsewhere: list[Run] = []
     ended: queue.SimpleQueue[tuple[Run, Outcome]] = queue.SimpleQueue()
-    running, memory, room = 0, 0.0, 0.8 * memory_limit() if pool.shares_memory else float("inf")
+    running, memory, room = 0, 0.0, USABLE * memory_limit() if pool.shares_memory else math.inf
 
     def report(run: Run, outcome: Outcome) -> None:
         ended.put((run, outcome))
 
     while waiting or elsewhere or running:
-        while waiting and running < pool.slots():
-            if running and memory + waiting[0].estimate.bytes > room:
+        while waiting and running < min(pool.slots(), claims.most):
+            if running and memory + waiting[0].cost.memory > room:
                 break
             run = waiting.popleft()
             if not claims.take(run):
@@ -87,14 +100,14 @@ def carry_out(
                 claims.give_up(run)
                 yield run, None
             else:
-                running, memory = running + 1, memory + run.estimate.bytes
+                running, memory = running + 1, memory + run.cost.memory
                 pool.submit(order(run), functools.partial(report, run))
         try:
             run, outcome = ended.get(timeout=_POLL_SECONDS)
         except queue.Empty:
-            pool.slots()  # which notices a lost scheduler
+            pool.slots()  # which notices a cluster that is lost
         else:
-            running, memory = running - 1, memory - run.estimate.bytes
+            running, memory = running - 1, memory - run.cost.memory
             claims.give_up(run)
             yield run, outcome
         if not waiting:

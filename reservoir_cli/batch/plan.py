@@ -12,11 +12,12 @@ from typing import Any
 
 from reservoir_cli.batch.sweeps import sound_jobs
 from reservoir_cli.errors import Fault, FaultError, InputError, ResoError
-from reservoir_cli.evaluation.method import Estimate
 from reservoir_cli.experiments.config import Job, file_stem, load_config
+from reservoir_cli.experiments.costs import Cost
 from reservoir_cli.experiments.runner import run_hash
-from reservoir_cli.experiments.suitability import require_fit
+from reservoir_cli.experiments.suitability import Limits, require_fit
 from reservoir_cli.store.reader import Result
+from reservoir_cli.store.traces import Traces
 
 _NAMED_LENGTH = 110
 
@@ -26,7 +27,7 @@ class Run:
     job: Job
     output: Path
     hash: str
-    estimate: Estimate = Estimate(0.0, 0.0)  # noqa: RUF009 (it is frozen)
+    cost: Cost = Cost()  # noqa: RUF009 (it is frozen)
     refusal: str | None = None
 
     def is_done(self) -> bool:
@@ -61,14 +62,15 @@ def make_plan(
     folder: Path,
     settings: Mapping[str, Any],
     seed: int | None,
-    max_hours: float,
+    traces: Traces | None,
+    limits: Limits,
 ) -> Plan:
     plan = Plan()
     files = list({os.path.realpath(file): file for file in configs}.items())
     stems = [file_stem(file.stem).casefold() for _, file in files]
     for (real, file), stem in zip(files, stems, strict=True):
         try:
-            config = load_config(file).with_settings(settings)
+            config = load_config(file).with_settings(settings).with_traces(traces)
             jobs, faults = sound_jobs(
                 config if seed is None else replace(config, seed=seed), "auto"
             )
@@ -79,8 +81,7 @@ def make_plan(
         for job in jobs:
             run = Run(job, folder.absolute() / f"{_name(file, job)}{apart}.h5", run_hash(job))
             try:
-                verdict = require_fit(job.definition.problem, job.method, job.options, max_hours)
-                plan.runs.append(replace(run, estimate=verdict.estimate or run.estimate))
+                plan.runs.append(replace(run, cost=require_fit(job, limits).cost))
             except ResoError as error:
                 plan.runs.append(replace(run, refusal=str(error)))
     return plan

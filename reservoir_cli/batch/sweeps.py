@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from reservoir_cli.errors import Fault, FaultError, suggest
@@ -102,9 +102,8 @@ def sound_jobs(config: Config, default_method: str | None = None) -> tuple[list[
             for method, checked, options, seed, more, variant in variants:
                 try:
                     read = read_options(checked, options, definition.problem)
-                    jobs.append(
-                        Job(definition, method, read, seed, swept | more, config.bound, variant)
-                    )
+                    job = Job(definition, method, read, seed, swept | more, variant=variant)
+                    jobs.append(replace(job, bound=config.bound, traces=config.traces))
                 except FaultError as error:
                     faults += error.faults
     return jobs, list(dict.fromkeys(faults))

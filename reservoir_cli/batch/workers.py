@@ -26,6 +26,7 @@ class Order:
     threads: int
     time_limit: float | None  # in seconds, without compiling
     max_hours: float
+    memory: float  # in bytes, as estimated
     debug: bool = False
 
 
@@ -48,14 +49,15 @@ class Worker:
 
     def start(self) -> subprocess.Popen[bytes]:
         if self._process is None or self._process.poll() is not None:
-            # -P keeps the user's folder off the import path. In a session of its own, the worker
-            # does not get the terminal's Ctrl-C: its parent tells it when to stop.
+            # -P keeps the user's folder off the import path. In a session or a process group of its
+            # own, the worker does not get the terminal's Ctrl-C: its parent tells it when to stop.
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "reservoir_cli.batch.worker_process"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | ONE_THREAD,
                 start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         return self._process
 
@@ -104,6 +106,8 @@ class Worker:
 
 
 def _how_it_ended(code: int) -> str:
+    if code >= 0xC0000000:  # how Windows reports a crash
+        return f"crashed with status 0x{code:X}"
     if code >= 0:
         return f"ended with exit code {code}"
     hint = ", perhaps for want of memory" if -code == 9 else ""

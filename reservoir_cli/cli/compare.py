@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from reservoir_cli.cli import flags
-from reservoir_cli.cli.export import BINARY, Units, output_format
+from reservoir_cli.cli.export import BINARY, Units, note_thinning, output_format
 from reservoir_cli.cli.terminal import note, print_tables, warn
 from reservoir_cli.errors import InputError
 
@@ -70,6 +70,7 @@ def compare(
         from reservoir_cli.reporting.trace_files import write_traces
 
         write_traces(output, form, found, unit or ())
+        note_thinning(found)
         return
     if paper is not None:
         from reservoir_cli.reporting.papers import paper_tables

@@ -1,15 +1,18 @@
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from reservoir_cli.cli import flags
-from reservoir_cli.cli.terminal import note, text_output
+from reservoir_cli.cli.terminal import is_stdout, note, text_output
 from reservoir_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from reservoir_cli.store.reader import Result
 
 _BY_SUFFIX = {
     ".xlsx": "xlsx",
@@ -51,12 +54,18 @@ def output_format(stated: str | None, output: Path | None, default: str) -> str:
     form = stated or _BY_SUFFIX.get(suffix, default)
     if form not in BINARY:
         return form
-    if output is None or str(output) in ("-", "/dev/stdout"):
+    if output is None or is_stdout(output):
         ending = next(ending for ending, own in _BY_SUFFIX.items() if own == form)
         raise InputError(f"--format {form} is no text; name a file, as -o results{ending}")
     if suffix in (".h5", ".hdf5") or _BY_SUFFIX.get(suffix, form) != form:
         raise InputError(f"{output} is no name for a file of {form}; choose another ending")
     return form
+
+
+def note_thinning(results: Iterable[Result]) -> None:
+    for result in results:
+        if result.summary.thinning:
+            note(f"{result.path} {result.summary.thinning}")
 
 
 def export(
@@ -96,6 +105,9 @@ def export(
     units, is_plain = ExportUnits(result, unit or ()), form == "csv" and not unit
     if form == "netcdf" and what not in (None, Part.trace):
         raise InputError(f"NetCDF holds only the trace; write the {what} as csv, xlsx or parquet")
+
+    if result.summary.kept and form != "xlsx" and what in (None, Part.trace) and scenario is None:
+        note_thinning([result])
 
     def blocks() -> Iterator[Columns]:
         if what in (None, Part.trace):

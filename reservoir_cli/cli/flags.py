@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from reservoir_cli.errors import InputError
+from reservoir_cli.store.traces import Traces, stated_traces
 
 if TYPE_CHECKING:
     from reservoir_cli.experiments.config import Config
@@ -51,6 +52,15 @@ Threads = Annotated[
 MaxHours = Annotated[
     float, typer.Option(min=0, metavar="HOURS", help="Refuse a run estimated to take longer.")
 ]
+TracesKept = Annotated[
+    str | None,
+    typer.Option(
+        "--traces",
+        metavar="N",
+        help="Keep the traces of the first N scenarios, or none, or all. Values and metrics are "
+        "always those of all.",
+    ),
+]
 Json = Annotated[
     bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")
 ]
@@ -88,6 +98,10 @@ def changes(words: list[str]) -> dict[str, str]:
                 raise InputError(f"--scale gives {axis} twice; keep one, or see reso stress")
             found[axis] = value
     return found
+
+
+def traces(word: str | None) -> Traces | None:
+    return stated_traces(word, "--traces")
 
 
 def read_config(file: Path, settings: list[str] | None) -> Config:

@@ -39,6 +39,7 @@ def front(
     option: flags.Options = None,
     settings: flags.Settings = None,
     seed: flags.Seed = None,
+    traces: flags.TracesKept = None,
     threads: flags.Threads = None,
     max_hours: flags.MaxHours = MAX_HOURS,
     json: flags.Json = False,
@@ -55,7 +56,8 @@ def front(
     from reservoir_cli.studies.fronts.weights import sweep_front
 
     set_threads(threads)
-    config, changes = flags.read_config(file, settings), flags.assignments(option, "--option")
+    config = flags.read_config(file, settings).with_traces(flags.traces(traces))
+    changes = flags.assignments(option, "--option")
     job = config.job(method or "rbf", changes, seed)
     chosen = chosen_objectives(job.definition.problem, objective or ())
     if output.exists() and not output.is_dir():

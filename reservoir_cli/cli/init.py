@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +9,7 @@ from reservoir_cli.cli import flags
 from reservoir_cli.cli.terminal import note
 from reservoir_cli.errors import InputError
 from reservoir_cli.reporting.escaping import visible
+from reservoir_cli.shell import command_line
 
 
 def init(
@@ -71,4 +71,4 @@ def init(
     for path in written:
         print(visible(f"wrote {path}"))
     start = next(path for path in written if path.parent.name == "configs")
-    print(visible(f"next: reso solve {shlex.quote(str(start))}"))
+    print(visible(f"next: {command_line(['reso', 'solve', str(start)])}"))

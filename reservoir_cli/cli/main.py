@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import os
-import signal
 import sys
-from types import FrameType
 from typing import Annotated
 
 import typer
@@ -29,9 +27,11 @@ from reservoir_cli.cli import (
     validate,
     yields,
 )
+from reservoir_cli.cli.signals import Stopped, stop_on_signals
 from reservoir_cli.cli.terminal import DEBUG, say
 from reservoir_cli.defaults import ONE_THREAD
 from reservoir_cli.errors import explain
+from reservoir_cli.shell import expanded
 from reservoir_cli.version import __version__
 
 app = typer.Typer(
@@ -83,13 +83,12 @@ def _common(
     pass
 
 
-class _Stopped(BaseException):
-    """A signal, raised so that drafts are removed on the way out."""
-
-
-def _stop(number: int, frame: FrameType | None) -> None:
-    signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once
-    raise _Stopped(number)
+def _prepare_streams() -> None:
+    """What goes to a file or a pipe is UTF-8, as with --output. Windows would use a code page."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            is_chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if is_chosen else "utf-8", errors="backslashreplace")
 
 
 def main() -> None:
@@ -98,17 +97,14 @@ def main() -> None:
     # Our own threads use the cores, and a BLAS pool would only slow the start.
     for name in ONE_THREAD:
         os.environ.setdefault(name, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _stop)
+    _prepare_streams()
+    stop_on_signals()
     try:
-        app(arguments, prog_name="reso")
-    except _Stopped as stopped:
+        app(expanded(arguments), prog_name="reso")
+    except Stopped as stopped:
         discard_drafts()
         say("interrupted")
-        os._exit(128 + stopped.args[0])  # without waiting for a solver's thread
+        os._exit(stopped.exit_code)  # without waiting for a solver's thread
     except Exception as error:
         if DEBUG.is_set():
             import traceback

@@ -52,8 +52,8 @@ def _fits(file: Path, settings: list[str] | None) -> Any:
     from dataclasses import replace
 
     from reservoir_cli.experiments.config import check_options, read_options
-    from reservoir_cli.experiments.suitability import amount_of_memory, duration, survey, verdict_of
-    from reservoir_cli.jit.threads import thread_count
+    from reservoir_cli.experiments.suitability import survey, verdict_of
+    from reservoir_cli.reporting.costs import COST_COLUMNS, cost_cells
     from reservoir_cli.reporting.summaries import one_line
     from reservoir_cli.reporting.tables import Column, Table
 
@@ -66,25 +66,25 @@ def _fits(file: Path, settings: list[str] | None) -> Any:
         name: read_options(checked[name][0], own, problem) for name, own in config.methods.items()
     }
     own = [
-        replace(verdict_of(problem, config.method_of(name), read[name]), method=written)
+        replace(
+            verdict_of(problem, config.method_of(name), read[name], traces=config.traces),
+            method=written,
+        )
         for name, (written, _) in config.variants.items()
     ]
     rows = []
-    for verdict in own + survey(problem, read):
+    for verdict in own + survey(problem, read, config.traces):
         row: dict[str, Any] = {"method": verdict.method, "fits": verdict.refusal is None}
         row["remarks"] = verdict.refusal or "; ".join(verdict.approximations)
-        if verdict.refusal is None and verdict.estimate is not None:
-            row |= {
-                "seconds": verdict.estimate.seconds / thread_count(),
-                "bytes": verdict.estimate.bytes,
-            }
+        if verdict.refusal is None:
+            row |= cost_cells(verdict.cost)
         rows.append(row)
     columns = [
         Column("method", "method"),
         Column("fits", "fits"),
-        Column("seconds", "time", duration),
-        Column("bytes", "memory", amount_of_memory),
+        *COST_COLUMNS,
         Column("remarks", "remarks"),
     ]
+    notes = ["Times are for solving and simulating, on one core of this machine."]
     rows.sort(key=lambda row: not row["fits"])
-    return Table(f"{problem.name}: {one_line(problem)}", columns, rows)
+    return Table(f"{problem.name}: {one_line(problem)}", columns, rows, notes)

@@ -46,6 +46,7 @@ def run(
     max_hours: flags.MaxHours = MAX_HOURS,
     settings: flags.Settings = None,
     seed: flags.Seed = None,
+    traces: flags.TracesKept = None,
     threads: Annotated[
         int | None,
         typer.Option(
@@ -59,20 +60,23 @@ def run(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print failures only.")] = False,
 ) -> None:
     """Do every run of some configs that is not up to date."""
+    from reservoir_cli.batch.cluster import ClusterPool
     from reservoir_cli.batch.execution import carry_out, claims_in
     from reservoir_cli.batch.plan import Run, make_plan
-    from reservoir_cli.batch.pools import ClusterPool, LocalPool, Pool
+    from reservoir_cli.batch.pools import LocalPool, Pool
     from reservoir_cli.batch.workers import Order
+    from reservoir_cli.experiments.suitability import Limits
     from reservoir_cli.jit.threads import cores
 
     started = time.monotonic()
     with Journal(None if dry_run else log, quiet) as journal:
-        plan = make_plan(configs, out, flags.assignments(settings, "--set"), seed, max_hours)
+        changes, limits = flags.assignments(settings, "--set"), Limits(max_hours, not scheduler)
+        plan = make_plan(configs, out, changes, seed, flags.traces(traces), limits)
         if not plan.runs:
             raise FaultError(plan.faults)
         journal.faults(plan.faults)
         if dry_run:
-            _list(plan, force)
+            _list(plan, force, out)
             raise typer.Exit(int(bool(plan.faults or any(run.refusal for run in plan.runs))))
         missing = []
         for planned in plan.runs:
@@ -87,7 +91,8 @@ def run(
             each = threads or (1 if scheduler else max(1, cores() // size))
 
             def order(run: Run) -> Order:
-                return Order(run.job, run.output, each, time_limit, max_hours, DEBUG.is_set())
+                memory, debug = run.cost.memory, DEBUG.is_set()
+                return Order(run.job, run.output, each, time_limit, max_hours, memory, debug)
 
             journal.begin(len(missing), scheduler or f"{size} worker{'s' * (size > 1)}")
             with claims_in(out) as claims:
@@ -103,27 +108,27 @@ def run(
     raise typer.Exit(int(bool(plan.faults or journal.failures)))
 
 
-def _list(plan: Plan, force: bool) -> None:
+def _list(plan: Plan, force: bool, folder: Path) -> None:
     from reservoir_cli.experiments.suitability import amount_of_memory, duration
+    from reservoir_cli.machine import free_disk, slowness
+    from reservoir_cli.reporting.costs import COST_COLUMNS, cost_cells
     from reservoir_cli.reporting.tables import Column, Table
 
-    rows, seconds = [], []
+    rows, costs = [], []
     for planned in plan.runs:
         row: dict[str, object] = {"result": planned.output.name, "state": "up to date"}
         if force or not planned.is_done():
             row["state"] = planned.refusal or ("to redo" if planned.output.exists() else "to do")
             if planned.refusal is None:
-                row |= {"seconds": planned.estimate.seconds, "bytes": planned.estimate.bytes}
-                seconds.append(planned.estimate.seconds)
+                costs.append(planned.cost)
+                row |= cost_cells(planned.cost)
         rows.append(row)
-    columns = [
-        Column("result", "result"),
-        Column("seconds", "time", duration),
-        Column("bytes", "memory", amount_of_memory),
-        Column("state", "state"),
-    ]
+    columns = [Column("result", "result"), *COST_COLUMNS, Column("state", "state")]
+    seconds, disk = sum(cost.seconds for cost in costs), sum(cost.disk for cost in costs)
     total = (
-        f"{len(seconds):,} of {len(rows):,} runs to do; solving takes "
-        f"{duration(sum(seconds))} on one core."
+        f"{len(costs):,} of {len(rows):,} runs to do; they take {duration(seconds * slowness())} "
+        f"on one core, and {amount_of_memory(disk)} of disk"
     )
+    free = free_disk(folder)
+    total += f", where only {amount_of_memory(free)} is free." if disk > free else "."
     print_tables([Table("", columns, rows, [total])])

@@ -44,6 +44,7 @@ def simulate(
     ] = None,
     output: flags.ResultOutput = None,
     seed: flags.Seed = None,
+    traces: flags.TracesKept = None,
     threads: flags.Threads = None,
     json: flags.Json = False,
     quiet: flags.Quiet = False,
@@ -67,5 +68,7 @@ def simulate(
         parts += [f"{axis}-{value:g}" for axis, value in found if axis in steps]
     path = flags.result_path(output, file.stem, *parts or ["replay"])
     with Display(quiet) as display:
-        replayed = replay(result, path, inflows, changes, seed, display, steps)
+        replayed = replay(
+            result, path, inflows, changes, seed, display, steps, flags.traces(traces)
+        )
     announce(replayed, json)

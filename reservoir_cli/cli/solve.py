@@ -32,6 +32,7 @@ def solve(
         bool, typer.Option("--bound", help="Also prove a bound, and give the policy's gap to it.")
     ] = False,
     seed: flags.Seed = None,
+    traces: flags.TracesKept = None,
     threads: flags.Threads = None,
     max_hours: flags.MaxHours = MAX_HOURS,
     json: flags.Json = False,
@@ -43,7 +44,7 @@ def solve(
     from reservoir_cli.reporting.summaries import one_line
 
     set_threads(threads)
-    config = flags.read_config(file, settings)
+    config = flags.read_config(file, settings).with_traces(flags.traces(traces))
     name = method or config.default_method
     job = config.job(name, flags.assignments(option, "--option"), seed)
     problem = job.definition.problem

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import shutil
 import sys
 import threading
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from reservoir_cli.reporting.tables import Table
 
 DEBUG = threading.Event()  # set by --debug
-_LINE_EVERY = 5.0  # seconds between progress lines off a terminal
+_LINE_EVERY = 5.0  # the fewest seconds between progress lines off a terminal
 
 
 def say(text: str) -> None:
@@ -49,10 +50,14 @@ def print_tables(tables: Sequence[Table], form: str = "table", output: Path | No
         stream.write(render(tables, form, width))
 
 
+def is_stdout(path: Path) -> bool:
+    return path.as_posix() in ("-", "/dev/stdout")
+
+
 @contextlib.contextmanager
 def text_output(path: Path | None) -> Iterator[IO[str]]:
     """Standard output, or a file that appears whole."""
-    if path is None or str(path) in ("-", "/dev/stdout"):
+    if path is None or is_stdout(path):
         yield sys.stdout
         return
     if path.is_file() and path.suffix.casefold() in (".h5", ".hdf5", ".xlsx"):
@@ -62,12 +67,15 @@ def text_output(path: Path | None) -> Iterator[IO[str]]:
 
 
 class Display:
-    """Shows a run: a bar on a terminal, and plain lines off one."""
+    """Shows a run: a bar on a terminal, and off one a line for each tenth at most.
+
+    Neither goes back. Work of several phases reports through `progress.one_way`.
+    """
 
     def __init__(self, quiet: bool = False) -> None:
         self.quiet, self._told_compiling = quiet, False
         self._bar: Any = None
-        self._task, self._last = "", time.monotonic()
+        self._share, self._tenths, self._last = 0.0, 0, time.monotonic()
 
     def __enter__(self) -> Display:
         return self
@@ -93,14 +101,14 @@ class Display:
     def progress(self, task: str, done: int, total: int) -> None:
         if self.quiet:
             return
+        share = self._share = max(self._share, done / max(total, 1))
         if sys.stderr.isatty() or self._bar is not None:
-            self._draw(task, done, total)
-        elif time.monotonic() - self._last >= _LINE_EVERY and done < total:
-            self._last = time.monotonic()
-            say(f"{task}: {done / max(total, 1):.0%}")
-        self._task = task
+            self._draw(task)
+        elif self._tenths < int(10 * share) < 10 and time.monotonic() - self._last >= _LINE_EVERY:
+            self._tenths, self._last = int(10 * share), time.monotonic()
+            say(f"{task}: {math.floor(100 * share)}%")
 
-    def _draw(self, task: str, done: int, total: int) -> None:
+    def _draw(self, task: str) -> None:
         if self._bar is None:
             from rich import progress
             from rich.console import Console
@@ -115,9 +123,5 @@ class Display:
                 redirect_stdout=False,
             )
             self._bar.start()
-            self._bar.add_task("")
-        if task.partition(",")[0] != self._task.partition(",")[0]:  # after a comma comes its news
-            self._bar.reset(self._bar.task_ids[0])
-        self._bar.update(
-            self._bar.task_ids[0], completed=done, total=total, description=visible(task)
-        )
+            self._bar.add_task("", total=1.0)
+        self._bar.update(self._bar.task_ids[0], completed=self._share, description=visible(task))

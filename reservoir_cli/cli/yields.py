@@ -7,6 +7,7 @@ import typer
 from reservoir_cli.cli import flags
 from reservoir_cli.cli.terminal import Display, print_json, print_tables
 from reservoir_cli.errors import InputError
+from reservoir_cli.progress import one_way, spans
 
 if TYPE_CHECKING:
     from reservoir_cli.reporting.tables import Table
@@ -67,8 +68,10 @@ def yields(
     ]
     with Display(quiet) as display, clock_without_compiling(display.compiling):
         seed = config.seed if seed is None else seed
-        context = Context(seed, display.progress, Notices(display).add)
-        answers = [answer(config, question, options, context) for question in questions]
+        notice, answers = Notices(display).add, []
+        for question, span in zip(questions, spans([1] * len(questions)), strict=True):
+            context = Context(seed, one_way(display.progress, *span), notice)
+            answers.append(answer(config, question, options, context))
     if json:
         print_json({"problem": answers[0].problem.name, "answers": [_row(a) for a in answers]})
     else:

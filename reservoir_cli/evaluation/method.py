@@ -34,11 +34,14 @@ class Fit:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The cost of solving, to within a small factor."""
+    """What a method costs, to within a small factor. The run adds the simulator's own part."""
 
-    seconds: float  # on one core
+    seconds: float  # of solving, on one core of the machine in docs/benchmarks.md
     bytes: float
     size: str = ""  # what makes it so, as "14,641 states"
+    per_decision: float = 0.0  # seconds that its policy takes for one period of one scenario
+    per_call: float = 0.0  # and for each call of `decide`, however many scenarios that holds
+    stored: float = 0.0  # bytes of its policy's arrays and its diagnostics
 
 
 @dataclass(frozen=True)

@@ -19,22 +19,22 @@ def normal_name(name: str) -> str:
 
 
 @functools.cache
-def _entries() -> dict[str, EntryPoint]:
+def entries() -> dict[str, EntryPoint]:
     # A built-in name cannot be taken over, since stored results rely on it.
     found = sorted(entry_points(group=GROUP), key=lambda e: e.module.startswith("reservoir_cli."))
     return dict(sorted({normal_name(entry.name): entry for entry in found}.items()))
 
 
 def method_names() -> list[str]:
-    return list(_entries())
+    return list(entries())
 
 
 def find_method(name: str) -> Method[Any]:
     from reservoir_cli.evaluation.method import Method
 
-    entry = _entries().get(normal_name(name))
+    entry = entries().get(normal_name(name))
     if entry is None:
-        raise InputError(f"unknown method '{name}'; {suggest(name, _entries())}")
+        raise InputError(f"unknown method '{name}'; {suggest(name, entries())}")
     try:
         method = entry.load()()
     except Exception as error:

@@ -19,8 +19,11 @@ from reservoir_cli.spec.document import Document, Key, find_key
 from reservoir_cli.spec.files import locate
 from reservoir_cli.spec.problem import Definition, check_format, define
 from reservoir_cli.spec.schema import ConfigSpec
+from reservoir_cli.store.traces import FORMS, Traces, read_traces
 
 Origin = tuple[str, int | None]
+# On Windows these name devices, whatever ending follows.
+_DEVICE = re.compile(r"^(con|prn|aux|nul|(com|lpt)[0-9¹²³])(?=\.|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Job:
     sweep: dict[str, Any] = field(default_factory=dict)  # the swept values that made it
     bound: bool = False  # prove a bound as well
     variant: str | None = None  # the config's own name for the method with these options
+    traces: Traces = "all"
 
     @property
     def name(self) -> str:
@@ -52,6 +56,7 @@ class Config:
     variants: dict[str, tuple[str, str]] = field(
         default_factory=dict
     )  # the name as written, and its method
+    traces: Traces = "all"
 
     @property
     def default_method(self) -> str:
@@ -77,6 +82,9 @@ class Config:
             problem = problem.with_value(key.removeprefix("problem."), value, origin)
         return replace(self, problem=problem)
 
+    def with_traces(self, traces: Traces | None) -> Config:
+        return self if traces is None else replace(self, traces=traces)
+
     def options_of(
         self, method: str, changes: Mapping[str, Any] = {}, origin: Origin = ("--option", None)
     ) -> Document:
@@ -101,14 +109,14 @@ class Config:
         checked, faults = check_options(method, document)
         definition, seed = self.define(*faults), self.seed if seed is None else seed
         checked = read_options(checked, document, definition.problem)
-        return Job(
-            definition, method, checked, seed, bound=self.bound, variant=self.variant_of(name)
-        )
+        variant = self.variant_of(name)
+        return Job(definition, method, checked, seed, {}, self.bound, variant, self.traces)
 
 
 def file_stem(*parts: str) -> str:
     """A safe file name from users' words."""
     stem = "-".join(re.sub(r"[^\w.]+", "-", part).strip("-.") or "unnamed" for part in parts)
+    stem = _DEVICE.sub(r"\g<0>_", stem)
     return stem.encode()[:150].decode(errors="ignore")
 
 
@@ -160,8 +168,11 @@ def load_config(file: Path) -> Config:
         except FaultError as error:
             report.faults += error.faults
     sweep = {key: (values, origin("sweep", key)) for key, values in spec.sweep.items()}
+    if (traces := read_traces(spec.traces)) is None:
+        report.add(("traces",), f"{FORMS}, not {describe(spec.traces)}")
+    faults = tuple(report.faults)
     return Config(
-        file, problem, methods, spec.seed, sweep, tuple(report.faults), spec.bound, variants
+        file, problem, methods, spec.seed, sweep, faults, spec.bound, variants, traces or 0
     )
 
 

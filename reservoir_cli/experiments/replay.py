@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from reservoir_cli.errors import FaultError, InputError, UnfitError
+from reservoir_cli.experiments.costs import trace_bytes
 from reservoir_cli.experiments.runner import Listener, Notices, Silent, evaluate_into, measured
+from reservoir_cli.experiments.suitability import require_room
 from reservoir_cli.inflows.changes import Change, Changer
 from reservoir_cli.inflows.checks import fit_warnings
 from reservoir_cli.inflows.markov import Markov
@@ -22,6 +24,7 @@ from reservoir_cli.spec.document import Document, find_key, fold
 from reservoir_cli.spec.problem import Definition, define_replay
 from reservoir_cli.store.reader import Result
 from reservoir_cli.store.summary import Summary
+from reservoir_cli.store.traces import Traces
 from reservoir_cli.store.writer import writing
 from reservoir_cli.version import __version__
 
@@ -175,12 +178,14 @@ def replay(
     seed: int | None = None,
     listener: Listener | None = None,
     scale: Mapping[str, Any] | None = None,
+    traces: Traces | None = None,
 ) -> Result:
-    """A `scale` takes the place of any that the result was replayed under."""
+    """A `scale` takes the place of any that the result was replayed under. By default it keeps as
+    many `traces` as the result does."""
     if output.exists() and output.samefile(result.path):
         raise InputError(f"{output} is the result being replayed; choose another name")
     listener, summary, base = listener or Silent(), result.summary, result.problem
-    notices = Notices(listener)
+    notices, traces = Notices(listener), summary.traces if traces is None else traces
     if inflows is None:
         evaluated, label = result.evaluated, summary.replay
         if settings:
@@ -227,7 +232,10 @@ def replay(
         notices.add(*fit_warnings(problem.inflows, problem.names))
         changer = Changer(problem.time, replay_scenarios(base, problem, seed), problem.size)
         scenario_set = changer.changed(evaluated.change)
-        found = evaluate_into(writer, problem, policy, scenario_set, listener, notices)
+        require_room(output, trace_bytes(problem, scenario_set, traces))
+        found = evaluate_into(
+            writer, problem, policy, scenario_set, traces, listener.progress, notices
+        )
         is_as_stored = inflows is None and scale is None and not settings and seed == summary.seed
         is_older = summary.package_version != __version__ and summary.evaluation == "sample"
         if is_as_stored and is_older and found.inflows != summary.inflows_hash:
@@ -262,5 +270,5 @@ def replay(
             joined += str(evaluated.change.demand) * (evaluated.change.demand != 1)
             problem_hash = hashlib.sha256(joined.encode()).hexdigest()[:16]
         changes |= {"seed": seed, "replay": label, "problem_hash": problem_hash, "run_hash": ""}
-        writer.summary(replace(summary, **measured(found, notices), **changes))
+        writer.summary(replace(summary, **measured(found, notices), **changes, traces=traces))
     return Result(output)

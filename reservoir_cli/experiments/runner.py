@@ -20,17 +20,31 @@ from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.evaluation.read_options import ReadOptions
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.experiments.config import Job
+from reservoir_cli.experiments.costs import Cost
 from reservoir_cli.experiments.feasibility import require_feasible
 from reservoir_cli.experiments.grids import check_grid
-from reservoir_cli.experiments.suitability import require_fit
+from reservoir_cli.experiments.source_code import code_hash
+from reservoir_cli.experiments.suitability import (
+    Limits,
+    amount_of_memory,
+    duration,
+    require_fit,
+    require_room,
+    takes_over,
+)
 from reservoir_cli.inflows.checks import fit_warnings
 from reservoir_cli.jit.clock import clock_without_compiling
+from reservoir_cli.machine import slowness
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
+from reservoir_cli.progress import Progress, one_way, spans
 from reservoir_cli.store.reader import Result
 from reservoir_cli.store.summary import Summary, plain
+from reservoir_cli.store.traces import Traces
 from reservoir_cli.store.writer import Writer, writing
 from reservoir_cli.version import __version__
+
+_LONG_SECONDS, _LARGE_BYTES = 120, 1e9
 
 
 class Listener(Protocol):
@@ -72,6 +86,7 @@ def run_hash(job: Job) -> str:
     problem = job.definition.problem
     parts = [
         __version__,
+        code_hash(job),
         job.definition.fingerprint,
         problem.name,
         problem.listed,
@@ -81,12 +96,34 @@ def run_hash(job: Job) -> str:
         job.options.model_dump(mode="json"),
         job.seed,
         job.sweep,
+        job.traces,
         *["bound"] * job.bound,
         *filter(None, [job.variant]),
     ]
     if isinstance(job.options, ReadOptions):
         parts.append(fingerprint(*job.options.file_arrays(problem).values()))
     return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _tell_if_large(cost: Cost, listener: Listener) -> None:
+    """It holds for this machine only, so the result does not keep it."""
+    if takes_over(cost, _LONG_SECONDS):
+        listener.notice(f"this will take about {duration(cost.seconds * slowness())} on one core")
+    if cost.disk > _LARGE_BYTES:
+        size = amount_of_memory(cost.disk)
+        listener.notice(f"the result will take about {size}; --traces N keeps fewer traces")
+
+
+def _stages(cost: Cost, bound: bool, show: Progress) -> list[Progress]:
+    """The parts of one bar for solving, checking the grid, simulating and bounding."""
+    weights = [cost.solving, cost.checking, cost.simulating, cost.seconds * bound]
+    solving, checking, simulating, bounding = spans(weights)
+    return [
+        one_way(show, *solving),
+        one_way(show, *checking),
+        one_way(show, *simulating, share=1.0),
+        one_way(show, *bounding),
+    ]
 
 
 def run(
@@ -104,18 +141,22 @@ def run(
         notices.add(*job.options.reading(problem).notices)
 
     method, goal = job.method, problem.goal
-    verdict = require_fit(problem, method, job.options, max_hours)
+    verdict = require_fit(job, Limits(max_hours))
     notices.add(*(f"{method.name} {note}" for note in verdict.approximations))
     # The file is opened first, so that a bad path costs no solving.
     with clock_without_compiling(listener.compiling) as clock, writing(output, problem) as writer:
+        require_room(output, (cost := verdict.cost).disk)
+        _tell_if_large(cost, listener)
+        solving, checking, simulating, bounding = _stages(cost, job.bound, listener.progress)
         scenario_set = problem.inflows.evaluation(problem.sampling, job.seed)
         require_feasible(problem, scenario_set)
         notices.add(*fit_warnings(problem.inflows, problem.names))
-        started, context = clock.now(), Context(job.seed, listener.progress, notices.add)
+        started, context = clock.now(), Context(job.seed, solving, notices.add)
         solution = method.solve(method.posed(problem), job.options, context)
         seconds = clock.now() - started
         method, options = solution.chosen or (method, job.options)
         reasons = {key: solution.details[key] for key in solution.details if key.startswith("auto")}
+        context = replace(context, progress=checking)
         kept, solution = check_grid(problem, method, options, solution, context)
         if kept is not options:  # the finer grids were part of solving
             options, seconds = kept, clock.now() - started
@@ -124,13 +165,16 @@ def run(
             notices.add(f"{method.name} leaves the ensemble forecasts unused; mpc decides on them")
         writer.definition(job.definition)
         writer.arrays("policy", solution.policy.arrays())
-        found = evaluate_into(writer, problem, solution.policy, scenario_set, listener, notices)
+        found = evaluate_into(
+            writer, problem, solution.policy, scenario_set, job.traces, simulating, notices
+        )
         solution = check_claims(problem, method, solution, found, notices.add)
         proved, diagnostics = solution.bound, dict(solution.diagnostics)
         details = reasons | solution.details | ({} if proved is None else {"bound": proved})
         if job.bound:
             from reservoir_cli.experiments.bounds import find_bound
 
+            context = replace(context, progress=bounding)
             best = find_bound(
                 problem, method.name, solution, scenario_set, found, context, max_hours
             )
@@ -159,6 +203,7 @@ def run(
             sweep=job.sweep,
             run_hash=run_hash(job),
             variant=job.variant,
+            traces=job.traces,
             **measured(found, notices),
         )
         writer.summary(summary)
@@ -184,18 +229,19 @@ def evaluate_into(
     problem: Problem,
     policy: Policy,
     scenario_set: ScenarioSet,
-    listener: Listener,
+    traces: Traces,
+    progress: Progress,
     notices: Notices,
 ) -> Evaluation:
     """Simulate, streaming the traces into the file."""
 
     def keep(trace: Trace, first: int) -> None:
         writer.add_trace(trace, first)
-        listener.progress("simulating", first + len(trace.total), scenario_set.count)
+        progress("simulating", first + len(trace.total), scenario_set.count)
 
     writer.describe(as_operated(problem, policy))
-    writer.begin_trace(scenario_set)
-    listener.progress("simulating", 0, scenario_set.count)
+    writer.begin_trace(scenario_set, traces)
+    progress("simulating", 0, scenario_set.count)
     found = evaluate(problem, policy, scenario_set, keep)
     if not abs(found.value) < float("inf"):
         raise ResoError("the rewards overflow; scale the weights or the units down")

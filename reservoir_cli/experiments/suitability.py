@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from reservoir_cli.defaults import MAX_HOURS
 from reservoir_cli.errors import ResoError, UnfitError
-from reservoir_cli.evaluation.method import Estimate, Method, Options, assess
+from reservoir_cli.evaluation.method import Method, Options, assess
 from reservoir_cli.evaluation.registry import find_method, method_names
+from reservoir_cli.experiments.config import Job
+from reservoir_cli.experiments.costs import Cost, cost_of
 from reservoir_cli.jit.threads import thread_count
+from reservoir_cli.machine import free_disk, memory_limit, slowness
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.store.traces import Traces
+
+USABLE = 0.8  # of the memory
+_SLOWEST = 30  # no machine is taken to be slower than this, so a short job needs no probe
 
 
 @dataclass(frozen=True)
@@ -22,20 +26,28 @@ class Verdict:
     method: str
     refusal: str | None = None
     approximations: tuple[str, ...] = ()
-    estimate: Estimate | None = None
+    cost: Cost = Cost()  # noqa: RUF009 (it is frozen)
 
 
-def memory_limit() -> float:
-    """In bytes: the least of the machine's memory, its container's, and the process's limit."""
-    limits = [64e9]
-    if sys.platform != "win32":
-        import resource
+@dataclass(frozen=True)
+class Limits:
+    hours: float = MAX_HOURS
+    is_local: bool = True  # else a cluster's worker judges the job, by its own memory and speed
 
-        limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-        limits += [limit for limit in resource.getrlimit(resource.RLIMIT_AS)[:1] if limit > 0]
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return float(min(limits))
+    def refusal(self, cost: Cost) -> str | None:
+        if not self.is_local:
+            return None
+        memory = USABLE * memory_limit()
+        if cost.memory <= memory and not takes_over(cost, 3600 * self.hours * thread_count()):
+            return None
+        time, size = duration(cost.seconds * slowness()), amount_of_memory(cost.memory)
+        limits = f"{self.hours:g} hours on each core, {amount_of_memory(memory)}"
+        return f"too large: {cost.size} would take about {time} and {size} (limits: {limits})"
+
+
+def takes_over(cost: Cost, seconds: float) -> bool:
+    """On one core of this machine."""
+    return cost.seconds * _SLOWEST > seconds and cost.seconds * slowness() > seconds
 
 
 def duration(seconds: float) -> str:
@@ -53,48 +65,56 @@ def amount_of_memory(count: float) -> str:
 
 
 def verdict_of(
-    problem: Problem, method: Method[Any], options: Options, max_hours: float = MAX_HOURS
+    problem: Problem,
+    method: Method[Any],
+    options: Options,
+    limits: Limits = Limits(),
+    traces: Traces = "all",
 ) -> Verdict:
     fit = assess(method, problem, options)
     if fit.refusal is not None:
         return Verdict(method.name, fit.refusal)
-    estimate = method.estimate(method.posed(problem), options)
-    seconds, refusal = estimate.seconds / thread_count(), None
-    if seconds > 3600 * max_hours or estimate.bytes > 0.8 * memory_limit():
-        cost = f"about {duration(seconds)} and {amount_of_memory(estimate.bytes)}"
-        limits = f"{max_hours:g} hours, {amount_of_memory(0.8 * memory_limit())}"
-        refusal = f"too large: {estimate.size or 'it'} would take {cost} (limits: {limits})"
-    return Verdict(method.name, refusal, fit.approximations, estimate)
+    cost = cost_of(problem, method, options, traces)
+    return Verdict(method.name, limits.refusal(cost), fit.approximations, cost)
 
 
-def survey(problem: Problem, options: dict[str, Options] | None = None) -> list[Verdict]:
+def survey(
+    problem: Problem, options: dict[str, Options] | None = None, traces: Traces = "all"
+) -> list[Verdict]:
     """Every installed method, with the given options or its defaults."""
     verdicts = []
     for name in method_names():
         try:
             method = find_method(name)
-            verdicts.append(
-                verdict_of(problem, method, (options or {}).get(name) or method.options())
-            )
+            own = (options or {}).get(name) or method.options()
+            verdicts.append(verdict_of(problem, method, own, traces=traces))
         except (ResoError, ValueError) as error:  # one broken plugin must not hide the others
             verdicts.append(Verdict(name, str(error).split("\n")[0]))
     return verdicts
 
 
-def require_fit(
-    problem: Problem, method: Method[Any], options: Options, max_hours: float
-) -> Verdict:
-    verdict = verdict_of(problem, method, options, max_hours)
+def require_fit(job: Job, limits: Limits) -> Verdict:
+    problem, method, options = job.definition.problem, job.method, job.options
+    verdict = verdict_of(problem, method, options, limits, job.traces)
     if verdict.refusal is None:
         return verdict
     others = [
         f"{other.method} (with its default options)"
         if other.method == method.name
         else other.method
-        for other in survey(problem)
+        for other in survey(problem, traces=job.traces)
         if other.refusal is None
         and other.method not in ("auto", "rule")
         and (other.method != method.name or options != method.options())
     ]
     remedy = f"Methods that fit: {', '.join(others)}" if others else "No installed method fits"
     raise UnfitError(f"{method.name} does not fit '{problem.name}': {verdict.refusal}. {remedy}.")
+
+
+def require_room(output: Path, size: float) -> None:
+    if size > (free := free_disk(output)):
+        raise UnfitError(
+            f"too large: {output} would take about {amount_of_memory(size)}, and its disk has "
+            f"{amount_of_memory(free)} free. Keep fewer traces, as with --traces 100 or "
+            "--traces none; values and metrics stay those of all scenarios."
+        )

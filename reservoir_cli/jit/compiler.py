@@ -19,10 +19,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import filelock
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 
-from reservoir_cli.atomic import try_lock
 from reservoir_cli.jit.linking import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -90,8 +90,8 @@ def _one_process_at_a_time(build: Callable[..., Any], lock: Path) -> Callable[..
 
     def locked(*arguments: Any) -> Any:
         with global_compiler_lock, contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError):
-                try_lock(stack.enter_context(lock.open("ab")), wait=True)
+            with contextlib.suppress(OSError, NotImplementedError):
+                stack.enter_context(filelock.FileLock(lock))
             if gc.isenabled():  # collecting numba's many small objects takes a fifth of the time
                 gc.disable()
                 stack.callback(gc.enable)

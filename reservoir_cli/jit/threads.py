@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import pairwise
 from typing import TypeVar
 
@@ -48,6 +48,13 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_pool)
 
 
+def _awaited(future: Future[Outcome]) -> Outcome:
+    """Before Python 3.14, Ctrl-C on Windows cannot end a wait, so none is long."""
+    while not future.done():
+        wait([future], 0.2)
+    return future.result()
+
+
 def each(
     work: Callable[[Task], Outcome],
     tasks: Iterable[Task],
@@ -66,7 +73,7 @@ def each(
     waiting = [_pool.submit(work, task) for task in tasks] if threaded and _pool else []
     try:
         for k, task in enumerate(tasks):
-            outcomes.append(waiting[k].result() if waiting else work(task))
+            outcomes.append(_awaited(waiting[k]) if waiting else work(task))
             progress(k + 1)
     finally:
         for future in waiting:
@@ -87,7 +94,7 @@ def interruptible(work: Callable[[], Outcome]) -> Outcome:
             future.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
-    return future.result()
+    return _awaited(future)
 
 
 def spread(work: Callable[[int, int], object], count: int, seconds: float) -> None:

@@ -46,7 +46,8 @@ def scenario_slices(result: Result, scenario: int | None) -> list[slice]:
     summary = result.summary
     if scenario is not None and not 1 <= scenario <= summary.scenarios:
         raise InputError(f"--scenario must be from 1 to {summary.scenarios:,}")
-    first, last = (0, summary.scenarios) if scenario is None else (scenario - 1, scenario)
+    result.require_traces(scenario or 1, f"scenario {scenario}" if scenario else "a trace")
+    first, last = (0, summary.kept) if scenario is None else (scenario - 1, scenario)
     together = max(1, ROWS_AT_ONCE // summary.metrics["periods"])
     return [slice(start, min(start + together, last)) for start in range(first, last, together)]
 

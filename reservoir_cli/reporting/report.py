@@ -39,11 +39,23 @@ def _detailed(named: list[tuple[str, Result]]) -> list[tuple[str, Result]]:
     return [named[0], *rest][: len(COLOURS)]
 
 
+def _stands_for_all(result: Result) -> bool:
+    """Whether its traces do. The first draws are a sample, but the first of a list are not."""
+    summary = result.summary
+    return not summary.thinning or (summary.kept > 0 and summary.evaluation == "sample")
+
+
+def _thinning_note(name: str, result: Result) -> str:
+    shown = "show only those" if _stands_for_all(result) else "leave it out"
+    return f"{name} {result.summary.thinning}, so the figures of operation {shown}."
+
+
 def _charts(named: list[tuple[str, Result]]) -> Iterator[Chart | None]:
     problem = named[0][1].evaluated.problem
     yield network(problem)
     yield rankings.values(named)
-    if samples := [operation.Sample.of(*pair) for pair in unmerged(named)[:_OVERLAID]]:
+    drawn = [pair for pair in unmerged(named) if _stands_for_all(pair[1])]
+    if samples := [operation.Sample.of(*pair) for pair in drawn[:_OVERLAID]]:
         yield operation.bands(problem, samples, "storage") if len(problem.storing) else None
         yield operation.history(problem, samples)
         yield operation.bands(problem, samples, "outflow")
@@ -85,6 +97,9 @@ def make_page(
                 )
                 for row in table.rows
             ]
+            for text in (_thinning_note(*pair) for pair in named if pair[1].summary.thinning):
+                table.notes.append(text)
+                complain(text)
             section = Section(comparison.title_of(members[0]), verdict(named), table)
             if len(sections) < ILLUSTRATED_PROBLEMS:
                 section.system = one_line(members[0].evaluated.problem)

@@ -164,7 +164,8 @@ def headline(result: Result) -> Table:
             "end storage": amount("end_storage", "volume"),
             "in transit": amount("in_transit", "volume"),
             "solved in": seconds(summary.solve_seconds),
-            "result": str(result.path),
+            "result": str(result.path)
+            + (f", which {summary.thinning}" if summary.thinning else ""),
         },
     )
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import re
-import shutil
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -59,20 +58,12 @@ def write_parquet(path: Path, tables: Sequence[Callable[[], Iterator[Columns]]])
 def write_netcdf(path: Path, results: Sequence[ExportUnits], scenario: int | None = None) -> None:
     """One result fills the file's root. Of several, each has a group named for its file."""
     library = require("netCDF4", "netcdf", "writing NetCDF")
-    with replacing(path) as draft:
-        # The library takes a lock of its own, and so cannot write to the draft, which has ours.
-        own = draft.with_name(f"{draft.stem}n.part")
-        try:
-            with _writing(path), library.Dataset(str(own.resolve()), "w") as root:
-                root.setncatts({"Conventions": "CF-1.8", "source": f"reso {__version__}"})
-                for k, units in enumerate(results, 1):
-                    name = re.sub(r"[^A-Za-z0-9]+", "_", units.result.path.stem).strip("_")[:100]
-                    name = f"{name}_{k}" if name in root.groups or not name else name
-                    _fill(root.createGroup(name) if len(results) > 1 else root, units, scenario)
-            with own.open("rb") as source, draft.open("wb") as target:
-                shutil.copyfileobj(source, target)
-        finally:
-            own.unlink(missing_ok=True)
+    with replacing(path) as draft, _writing(path), library.Dataset(str(draft), "w") as root:
+        root.setncatts({"Conventions": "CF-1.8", "source": f"reso {__version__}"})
+        for k, units in enumerate(results, 1):
+            name = re.sub(r"[^A-Za-z0-9]+", "_", units.result.path.stem).strip("_")[:100]
+            name = f"{name}_{k}" if name in root.groups or not name else name
+            _fill(root.createGroup(name) if len(results) > 1 else root, units, scenario)
 
 
 @contextlib.contextmanager

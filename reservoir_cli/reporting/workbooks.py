@@ -148,6 +148,10 @@ class _Workbook:
         for part in parts:
             name = f"{part.replace('-', ' ').capitalize()}{suffix}"
             if part == "trace":
+                if result.summary.thinning and scenario is None:
+                    self.add_note(f"{result.path} {result.summary.thinning}.")
+                    if not result.summary.kept and len(parts) > 1:
+                        continue
                 blocks = trace_blocks(result, scenario, units)
                 self.add_blocks(name, blocks, cells, result.metrics["periods"])
                 continue

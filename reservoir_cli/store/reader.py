@@ -92,15 +92,26 @@ class Result:
             raise InputError(f"{self.path} is damaged or cannot be read: {reason}") from error
 
     def trace(self, name: str, scenarios: slice = slice(None)) -> NDArray[Any]:
-        """One array of the trace, as `storage` (scenario, period, reservoir)."""
+        """One array of the trace, as `storage` (scenario, period, reservoir).
+
+        One that goes by period holds the first `summary.kept` scenarios.
+        """
         with self.open() as file:
             group = member(file, "trace")
             if name not in list(group):
+                self.require_traces(1, f"its {name}")
                 raise InputError(f"{self.path} has no trace '{name}'; {suggest(name, group)}")
             dataset = member(group, name)
-            by_scenario = dataset.dims[0].label == "scenario" or name == "scenario"
+            by_scenario = any(n.endswith("scenario") for n in (dataset.dims[0].label, name))
             source = dataset.asstr() if dataset.dtype.kind == "O" else dataset
             return np.asarray(source[scenarios if by_scenario else slice(None)])
+
+    def require_traces(self, count: int, purpose: str) -> None:
+        if self.summary.kept < count:
+            raise InputError(
+                f"{self.path} {self.summary.thinning}, and so cannot give {purpose}; "
+                "`reso simulate` with --traces all writes a result that has them"
+            )
 
     def trace_names(self) -> list[str]:
         with self.open() as file:

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from reservoir_cli.store.traces import Traces, kept
+
 FORMAT_NAME, FORMAT_VERSION = "reso result", 1
 
 
@@ -39,6 +41,20 @@ class Summary:
     run_hash: str = ""
     notices: list[str] = field(default_factory=list)
     variant: str | None = None  # the config's own name for the method with these options
+    traces: Traces = "all"
+
+    @property
+    def kept(self) -> int:
+        """How many scenarios have their trace in the file: always the first ones."""
+        return kept(self.traces, self.scenarios)
+
+    @property
+    def thinning(self) -> str | None:
+        """In words, if any trace is left out."""
+        if self.kept == self.scenarios:
+            return None
+        some = f"the traces of the first {self.kept:,} of {self.scenarios:,} scenarios"
+        return f"keeps {some if self.kept else 'no traces'}"
 
     @property
     def label(self) -> str:

@@ -22,6 +22,7 @@ from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
 from reservoir_cli.spec.problem import Definition
 from reservoir_cli.store.summary import FORMAT_NAME, FORMAT_VERSION, Summary
+from reservoir_cli.store.traces import Traces, kept
 
 _BATCHES_AHEAD = 1
 _LAST_AXIS = {"supply": "demand", "shortage": "demand", "draw": "link", "reward": "term"}
@@ -116,8 +117,9 @@ class Writer:
         """Name the problem that what follows belongs to."""
         self.problem, self.labels = problem, coordinates(problem)
 
-    def begin_trace(self, scenario_set: ScenarioSet) -> None:
+    def begin_trace(self, scenario_set: ScenarioSet, traces: Traces) -> None:
         self.count, line = scenario_set.count, scenario_set.timeline
+        self.kept = kept(traces, self.count)
         self.trace = _Group(self.file.create_group("trace"), self.labels)
         create, length = self.trace.create, (len(line),)
         create("season", length, np.int32, ("period",), "")[:] = line.season + 1
@@ -145,18 +147,11 @@ class Writer:
 
     def _write_trace(self, trace: Trace, first: int) -> None:
         scenarios, units = trace.scenarios, self.problem.units
-        parts: dict[str, Any] = {"inflow": scenarios.inflow, **trace.flows._asdict()}
-        parts["shortage"] = np.maximum(trace.demand(self.problem) - trace.flows.supply, 0)
-        if any(transfer.energy for transfer in self.problem.transfers):
-            parts["pumping"] = trace.pumping(self.problem)
-        if parts["system_energy"].size:
-            parts["system_energy"] = parts["system_energy"][..., 0]
-        parts |= {"total": trace.total, "terminal": trace.terminal, "weight": scenarios.weight}
-        for name in ("state", "pattern"):
-            if (index := getattr(scenarios, name)) is not None:
-                parts[name] = (index + 1).astype(np.int32)
+        parts = {"total": trace.total, "terminal": trace.terminal, "weight": scenarios.weight}
         if scenarios.start is not None:
             parts["start"] = scenarios.start.astype(np.int64)
+        if first < self.kept:
+            parts = self._by_period(trace.take(slice(self.kept - first))) | parts
         unit_of = dict.fromkeys(("reward", "total", "terminal"), units.money)
         unit_of |= dict.fromkeys(("energy", "system_energy", "pumping"), units.energy)
         unit_of |= dict.fromkeys(("weight", "state", "pattern"), "") | {
@@ -166,12 +161,27 @@ class Writer:
             if not values.size:
                 continue
             if name not in self._datasets:
-                dims = ("scenario", "period", _LAST_AXIS.get(name, "reservoir"))[: values.ndim]
-                shape, unit = (self.count, *values.shape[1:]), unit_of.get(name, units.volume)
+                count = self.kept if values.ndim > 1 else self.count
+                along = "scenario" if count == self.count else "kept_scenario"
+                dims = (along, "period", _LAST_AXIS.get(name, "reservoir"))[: values.ndim]
+                shape, unit = (count, *values.shape[1:]), unit_of.get(name, units.volume)
                 self._datasets[name] = self.trace.create(name, shape, values.dtype, dims, unit)
             self._datasets[name][first : first + len(values)] = values
         if hasattr(os, "posix_fadvise"):  # starts the disk now, so that the last sync is short
             os.posix_fadvise(self._stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def _by_period(self, trace: Trace) -> dict[str, Any]:
+        scenarios = trace.scenarios
+        parts: dict[str, Any] = {"inflow": scenarios.inflow, **trace.flows._asdict()}
+        parts["shortage"] = np.maximum(trace.demand(self.problem) - trace.flows.supply, 0)
+        if any(transfer.energy for transfer in self.problem.transfers):
+            parts["pumping"] = trace.pumping(self.problem)
+        if parts["system_energy"].size:
+            parts["system_energy"] = parts["system_energy"][..., 0]
+        for name in ("state", "pattern"):
+            if (index := getattr(scenarios, name)) is not None:
+                parts[name] = (index + 1).astype(np.int32)
+        return parts
 
     def summary(self, summary: Summary) -> None:
         self._wait()

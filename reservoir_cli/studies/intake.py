@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -25,6 +24,7 @@ from reservoir_cli.series.survey import MONTHLY, SHOWN
 from reservoir_cli.series.text import refuse
 from reservoir_cli.series.units import UnitError, is_depth, is_flow, per_period
 from reservoir_cli.series.vocabulary import FLOWS
+from reservoir_cli.shell import command_line
 from reservoir_cli.spec.checking import Report
 from reservoir_cli.spec.document import Document, fold, scalar
 from reservoir_cli.spec.files import Files
@@ -77,7 +77,7 @@ class Intake:
                 "--set",
                 f"{key}={value if is_plain else json.dumps(value, ensure_ascii=False)}",
             ]
-        return shlex.join(words)
+        return command_line(words)
 
     def advice(self) -> str:
         """The sentence that leads to the command."""

@@ -118,9 +118,7 @@ def from_record(
     flow = float(record.whole.inflow.mean())
     if "start" not in time and record.whole.edges is not None:
         time["start"] = MONTHS[record.whole.edges[0].astype("datetime64[M]").astype(int) % 12]
-    inflows["file"] = Path(
-        os.path.relpath(file.resolve(), folder.resolve() / "problems")
-    ).as_posix()
+    inflows["file"] = _seen_from(folder / "problems", file).as_posix()
     text = _PROBLEM.format(
         name=_written(name),
         volume=_written(volume),
@@ -134,7 +132,7 @@ def from_record(
         inflows="".join(f"  {line}\n" for line in documents.dump(inflows).splitlines()),
     )
     made = define(
-        documents.parse(text, "reso init", Path(os.path.relpath(file.resolve().parent))).with_value(
+        documents.parse(text, "reso init", _seen_from(Path(), file).parent).with_value(
             "inflows.file", str(file.resolve()), ("--inflows", None)
         )
     )
@@ -146,6 +144,13 @@ def from_record(
         Path("problems", f"{name}.yaml"): text,
         Path("configs", f"{name}.yaml"): _CONFIG.format(name=name),
     }
+
+
+def _seen_from(folder: Path, file: Path) -> Path:
+    try:
+        return Path(os.path.relpath(file.resolve(), folder.resolve()))
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return file.resolve()
 
 
 def _stated(given: str | None, assumed: float, why: str) -> str:

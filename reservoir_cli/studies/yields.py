@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from reservoir_cli.defaults import MAX_HOURS
 from reservoir_cli.engines.search.optimiser import bisect
 from reservoir_cli.engines.search.parametric.parameters import mean_inflow
 from reservoir_cli.engines.search.parametric.rule import RulePolicy, Rules
@@ -22,7 +21,7 @@ from reservoir_cli.errors import InfeasibleError, InputError, suggest
 from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context
 from reservoir_cli.experiments.config import Config
-from reservoir_cli.experiments.suitability import require_fit
+from reservoir_cli.experiments.suitability import Limits, require_fit
 from reservoir_cli.inflows.checks import fit_warnings
 from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.calendar import Time, Timeline
@@ -243,7 +242,7 @@ def answer(
     assert isinstance(options, PsoOptions)
     for notice in job.definition.notices:
         context.notice(notice)
-    require_fit(problem, job.method, options, MAX_HOURS)
+    require_fit(job, Limits())
     for warning in fit_warnings(problem.inflows, problem.names):
         context.notice(warning)
     scenario_set = training_scenarios(problem, options, context)

@@ -1,19 +1,18 @@
 """`reso run`, with real processes."""
 
 import json
-import os
-import resource
+import shutil
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
+import psutil
 import pytest
 
 from reservoir_cli import read_result
 from tests import plugins
-from tests.helpers import command, reso, spawn
+from tests.helpers import ROOT, command, linux_only, reso, spawn, until
 
 PROBLEM = {
     "name": "lake",
@@ -53,20 +52,15 @@ def gated(project, copies=4):
     )
 
 
-def until(condition):
-    deadline = time.monotonic() + 200
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 def begun(project):
     return [mark.name.split(".")[1:] for mark in project.glob("gate.*")]
 
 
 def is_alive(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True).stdout
-    return bool(state.strip()) and "Z" not in state
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def stamps(folder):
@@ -121,7 +115,7 @@ def test_failures_crashes_and_time_limits_cost_one_run_each(project, env):
     ran = spawn("run", name, "--time-limit", 4, "--log", "run.log", "-j", 2, env=env)
     assert ran.code == 1
     for words in (
-        "was killed",
+        "its worker ",
         "ValueError: a bug",
         "time limit of 4 s",
         "would rather not",
@@ -133,6 +127,7 @@ def test_failures_crashes_and_time_limits_cost_one_run_each(project, env):
     assert ["work" in name for name in stamps(project / "results")] == [True]
 
 
+@linux_only
 def test_under_cron(project):
     # No HOME, PATH or locale, and another working directory. The kernels stay where they are.
     from reservoir_cli.jit.compiler import cache_root
@@ -165,11 +160,12 @@ def test_two_overlapping_batches_share_the_work(project, env):
 @pytest.mark.parametrize(
     ("stop", "code"),
     [
-        (signal.SIGKILL, -9),
-        pytest.param(signal.SIGTERM, 143, marks=pytest.mark.long),
-        pytest.param(signal.SIGINT, 130, marks=pytest.mark.long),
+        ("SIGKILL", -9),
+        pytest.param("SIGTERM", 143, marks=pytest.mark.long),
+        pytest.param("SIGINT", 130, marks=pytest.mark.long),
     ],
 )
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals")
 def test_a_stopped_batch_leaves_whole_files_and_carries_on(project, env, stop, code):
     name = gated(project, 2)
     (project / "gate").unlink()
@@ -179,7 +175,7 @@ def test_a_stopped_batch_leaves_whole_files_and_carries_on(project, env, stop, c
         mark.unlink()
     batch = subprocess.Popen(command("run", gated(project, 3), "--force", "-j", 1), env=env)
     until(lambda: begun(project))
-    batch.send_signal(stop)
+    batch.send_signal(getattr(signal, stop))
     assert batch.wait(200) == code
     until(lambda: not is_alive(begun(project)[0][1]))
     assert stamps(project / "results") == before
@@ -190,6 +186,7 @@ def test_a_stopped_batch_leaves_whole_files_and_carries_on(project, env, stop, c
 
 
 def test_a_full_disk_fails_cleanly_and_keeps_the_old_result(project):
+    resource = pytest.importorskip("resource")
     name = config(set={"inflows": {"model": "par", "sites": {"lake": {"mean": 9, "cv": 0.3}}}})
     assert reso("run", name).code == 0
     before = stamps(project / "results")
@@ -233,7 +230,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_arrays(project, env):
         until(lambda: len(begun(project)) == 2)
         # The workers have been sent all that they will get: they cannot be reading the inputs.
         (project / "flows.csv").rename("moved.csv")
-        os.kill(processes[1].pid, signal.SIGKILL)
+        processes[1].kill()
         until(lambda: sum(is_alive(pid) for _, pid in begun(project)) == 1)
         (project / "gate").unlink()
         assert batch.wait(200) == 0
@@ -261,3 +258,36 @@ def test_a_broken_plugin_hides_no_other(project):
     assert ran.code == 0
     assert "cannot be loaded" in " ".join(ran.out.split())
     assert "sop" in ran.out
+
+
+def test_other_code_makes_a_result_out_of_date(project, env):
+    site = project / "site"
+    shutil.copytree(ROOT / "reservoir_cli", site / "reservoir_cli")
+    shutil.copy(plugins.__file__, site / "own.py")
+    (site / "plugin-1.dist-info" / "entry_points.txt").write_text(
+        "[reso.methods]\nunruly = own:Unruly\n"
+    )
+    (site / "plugin-1.dist-info" / "RECORD").write_text("own.py,,\nhelping.py,,\n")
+    (site / "helping.py").touch()
+    code = (
+        "from pathlib import Path; from reservoir_cli.experiments.config import load_config; "
+        "from reservoir_cli.experiments.runner import run_hash; "
+        "config = load_config(Path('lake.yaml')); "
+        "print(*(run_hash(config.job(name)) for name in ('unruly', 'auto', 'sop')))"
+    )
+
+    def hashes():
+        return subprocess.check_output([sys.executable, "-c", code], env=env).split()
+
+    before = hashes()
+    for file, old, new, changed in (
+        ("own.py", b"\n", b"\r\n", [False, False, False]),
+        ("own.py", b"a bug", b"a fault", [True, True, False]),
+        ("helping.py", b"", b"A = 1", [True, True, False]),
+        ("plugin-1.dist-info/METADATA", b"\nVersion: 1", b"\nVersion: 2", [True, True, False]),
+        ("reservoir_cli/evaluation/metrics.py", b"0.05", b"0.06", [True, True, True]),
+    ):
+        (site / file).write_bytes((site / file).read_bytes().replace(old, new))
+        after = hashes()
+        assert [a != b for a, b in zip(before, after, strict=True)] == changed, file
+        before = after

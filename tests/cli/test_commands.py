@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import os
-import pty
 import shutil
 import subprocess
 import sys
@@ -160,6 +159,7 @@ def test_help_loads_nothing_heavy():
 
 
 def test_a_terminal_gets_a_bar_and_a_pipe_gets_plain_lines(here):
+    pty = pytest.importorskip("pty", exc_type=ImportError)
     assert "\x1b" not in reso("solve", H03).err
     ours, theirs = pty.openpty()
     process = subprocess.Popen(

@@ -5,9 +5,10 @@ import sys
 
 import pytest
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, linux_only
 
 
+@linux_only
 @pytest.mark.parametrize("count", [100, pytest.param(3000, marks=pytest.mark.long)])
 def test_no_damaged_file_crashes_the_reader(count):
     words = [sys.executable, "-m", "tests.series.fuzz", str(count), "0"]

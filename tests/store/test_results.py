@@ -1,6 +1,7 @@
 """The HDF5 file: whole, self-describing, and never trusted."""
 
 import json
+import sys
 
 import h5py
 import numpy as np
@@ -38,6 +39,7 @@ def test_xarray_opens_traces_and_policy_with_named_dimensions(result):
         assert policy.value.dims[:2] == ("season", "state")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="an open file is not replaced there")
 def test_a_reader_keeps_the_old_file_whole_during_a_rerun(result):
     with h5py.File(result.path) as held:
         before = held["trace/storage"][()]

@@ -30,15 +30,14 @@ class Sample:
 
     @classmethod
     def of(cls, name: str, result: Result) -> Sample:
-        cells = (
-            result.summary.scenarios * result.metrics["periods"] * len(result.metrics["reservoirs"])
-        )
+        kept = result.summary.kept
+        cells = kept * result.metrics["periods"] * len(result.metrics["reservoirs"])
         stride = -(-cells // _MOST_CELLS)
         # Listed scenarios repeat their last branches, so the stride should share no factor with
         # them.
         while stride > 1 and not all(stride % factor for factor in (2, 3, 5, 7)):
             stride += 1
-        chosen = slice(None, None, stride)
+        chosen = slice(None, kept, stride)
         return cls(name, result, chosen, result.trace("weight", chosen), result.trace("season") - 1)
 
     def part(self, name: str) -> Floats:

@@ -84,7 +84,7 @@ def rule_curves(name: str, result: Result) -> Chart | None:
 
 def drift(name: str, result: Result) -> Chart | None:
     stored = result.labelled("diagnostics").get("measured_storage")
-    if stored is None or not result.details.get("drift"):
+    if stored is None or not result.details.get("drift") or not result.summary.kept:
         return None
     problem: Problem = result.problem
     measured: Floats = stored.values[0]

@@ -46,6 +46,8 @@ def _distance(result: Result, members: Sequence[Result]) -> float | None:
     ):
         return None
     ndp = min(found, key=lambda other: _on_grid(other) != _on_grid(result))
+    for one in (result, ndp):
+        one.require_traces(one.summary.scenarios, "the paper's table")
     apart = np.abs(result.trace("storage") - ndp.trace("storage")).sum(axis=2).mean(axis=1)
     return float(result.trace("weight") @ apart)
 

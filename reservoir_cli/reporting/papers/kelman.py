@@ -46,6 +46,7 @@ _FORECASTS += [Column("records", "records")]
 
 def yearly_value(result: Result) -> float:
     """The mean reward of a year, once the starting storage has been forgotten."""
+    result.require_traces(result.summary.scenarios, "the paper's table")
     year, reward = result.trace("year"), result.trace("reward").sum(axis=-1)
     kept = year > (WARM_UP_YEARS if year.max() > WARM_UP_YEARS else 0)
     return float(result.trace("weight") @ reward[:, kept].sum(axis=1)) / len(set(year[kept]))

@@ -363,6 +363,8 @@ class ConfigSpec(Section):
     """Fixes every random draw."""
     bound: bool = False
     """Give every run the tightest bound that can be proved, and its gap to it."""
+    traces: Annotated[Any, form("all, none or a number", "string", "integer")] = "all"
+    """How many scenarios' traces a result keeps. Values and metrics are always those of all."""
     methods: Annotated[Any, form("methods", "object", "array", "string")] = None
     """By name, each with its options; or a list of names. With the key `method`, the name is your
     own, for a variant of that method."""

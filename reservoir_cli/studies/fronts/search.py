@@ -13,7 +13,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.atomic import replacing
-from reservoir_cli.batch.pools import ClusterPool
+from reservoir_cli.batch.cluster import ClusterPool
 from reservoir_cli.engines.search import fronts
 from reservoir_cli.engines.search.family import Family, Measured, Tunable, excess_of, more_violated
 from reservoir_cli.engines.search.fronts import Stage
@@ -27,12 +27,14 @@ from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context
 from reservoir_cli.experiments.config import Job, check_options, read_options
 from reservoir_cli.experiments.runner import Notices, run, run_hash
-from reservoir_cli.experiments.suitability import duration, require_fit
+from reservoir_cli.experiments.suitability import Limits, duration, require_fit
 from reservoir_cli.jit.clock import clock_without_compiling
+from reservoir_cli.progress import one_way
 from reservoir_cli.studies.fronts.study import Front, Point, Study, objectives_in
 
 EVALUATIONS, _POPULATION = 40_000, 128
 _SAVE_EVERY = 2.0  # seconds
+_SEARCH_SHARE = 0.9  # of the progress bar
 
 
 def _load(study: Study, key: str) -> Stage | None:
@@ -77,14 +79,14 @@ def _search(
                 f"{evaluations:,} evaluations would take about {duration(seconds)}; lower "
                 "--evaluations, or raise --max-hours"
             )
-    saved = -math.inf
+    saved, progress = -math.inf, one_way(listener.progress, 0.0, _SEARCH_SHARE, share=1.0)
     while True:
         is_last = stage.evaluations >= evaluations
         if is_last or time.monotonic() - saved > _SAVE_EVERY:
             _save(study, key, stage)
             saved = time.monotonic()
         task = f"searching, at a hypervolume of {stage.hypervolumes[-1]:.4f}"
-        listener.progress(task, min(stage.evaluations, evaluations), evaluations)
+        progress(task, stage.evaluations, evaluations)
         if is_last:
             return stage
         seed = Context(job.seed).random(4 + len(stage.hypervolumes)).integers(2**31)
@@ -107,8 +109,8 @@ def search_front(study: Study, evaluations: int | None) -> Front:
     notices.add(*job.definition.notices)
     if getattr(job.options, "objective", None):
         notices.add("the option objective has no effect on a front; --objective chooses among them")
-    require_fit(problem, job.method, job.options, math.inf)
-    context = Context(job.seed, listener.progress, notices.add)
+    require_fit(job, Limits(math.inf))
+    context = Context(job.seed, notice=notices.add)
     family = job.method.family(problem, job.options, context)
     if not family.starts.shape[1]:
         raise UnfitError(
@@ -120,7 +122,7 @@ def search_front(study: Study, evaluations: int | None) -> Front:
         measure: Callable[[Floats], Measured] = family.measure
         if study.scheduler is not None:
             pool = ClusterPool(study.scheduler, None, notices.add)
-            measure = stack.enter_context(contextlib.closing(pool)).measurer(family)
+            measure = stack.enter_context(contextlib.closing(pool)).measurer(job, family)
         stage = _search(study, family, measure, evaluations or EVALUATIONS)
     if not len(front := stage.front()):
         raise InfeasibleError(
@@ -130,8 +132,9 @@ def search_front(study: Study, evaluations: int | None) -> Front:
     chosen = front[fronts.spread_out(stage.costs[front], study.points)]
     scenario_set = training_scenarios(problem, job.options, context)
     training, points = describe_training(problem, job.options, scenario_set), []
+    progress = one_way(listener.progress, _SEARCH_SHARE, 1.0, share=1.0)
     for number, k in enumerate(chosen, 1):
-        listener.progress("writing the points", number - 1, len(chosen))
+        progress("writing the points", number - 1, len(chosen))
         own = study.numbered(_job_at(study, family, stage.points[k]), number)
         result = run(own, study.path_of(number), max_hours=math.inf)
         notices.add(*(text for text in result.summary.notices if "a hard limit, first" not in text))

@@ -15,9 +15,10 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.atomic import replacing
+from reservoir_cli.batch.cluster import ClusterPool
 from reservoir_cli.batch.execution import carry_out, claims_in
 from reservoir_cli.batch.plan import Run
-from reservoir_cli.batch.pools import ClusterPool, LocalPool, Pool
+from reservoir_cli.batch.pools import LocalPool, Pool
 from reservoir_cli.batch.workers import Order
 from reservoir_cli.engines.search import fronts
 from reservoir_cli.engines.search.standard import StandardPolicy
@@ -32,7 +33,7 @@ from reservoir_cli.evaluation.method import Context
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.runner import Notices, run_hash
-from reservoir_cli.experiments.suitability import require_fit
+from reservoir_cli.experiments.suitability import Limits, require_fit
 from reservoir_cli.jit.threads import thread_count
 from reservoir_cli.spec.document import find_key, fold
 from reservoir_cli.spec.objectives import why_no_weight
@@ -72,6 +73,7 @@ class _Sweep:
         self.scenario_set = training_scenarios(study.problem, options, Context(study.job.seed))
         self.training = describe_training(study.problem, options, self.scenario_set)
         self.trials: dict[str, _Trial] = {}
+        self.done = 0
 
     def job(self, weights: Floats) -> Job:
         study, data = self.study, self.study.job.definition.document.data
@@ -108,17 +110,18 @@ class _Sweep:
     def carry_out(self, pool: Pool, weights: Floats, task: str) -> None:
         study, runs = self.study, {}
         for job in map(self.job, weights):
-            verdict = require_fit(job.definition.problem, job.method, job.options, study.max_hours)
-            run = Run(job, study.saved.absolute() / f"{run_hash(job)}.run", run_hash(job))
-            runs[run.hash] = replace(run, estimate=verdict.estimate or run.estimate)
+            cost = require_fit(job, Limits(study.max_hours, not study.scheduler)).cost
+            key = run_hash(job)
+            runs[key] = Run(job, study.saved.absolute() / f"{key}.run", key, cost)
 
         def order(run: Run) -> Order:
-            return Order(run.job, run.output, 1, None, math.inf)
+            return Order(run.job, run.output, 1, None, study.max_hours, run.cost.memory)
 
         with claims_in(study.saved) as claims:
             ended = carry_out(list(runs.values()), pool, claims, order, study.force)
-            for done, (run, outcome) in enumerate(ended, 1):
-                study.listener.progress(task, done, len(runs))
+            for run, outcome in ended:
+                self.done += 1
+                study.listener.progress(task, self.done, max(study.points, self.done))
                 if outcome is not None and outcome.error is not None:
                     self.failures.append(outcome.error)
                     self.notices.add(f"a run failed: {outcome.error}")

@@ -15,6 +15,7 @@ from reservoir_cli.evaluation.method import Context
 from reservoir_cli.experiments.replay import replay_scenarios, why_not_scaled
 from reservoir_cli.inflows.changes import AXES, Change, Changer
 from reservoir_cli.inflows.checks import fit_warnings
+from reservoir_cli.progress import Progress, one_way, spans
 from reservoir_cli.reporting.stress import Failure, Point, Stressed, StressTest
 from reservoir_cli.spec.changes import demand_refusal, with_demand
 from reservoir_cli.store.reader import Result
@@ -53,7 +54,7 @@ class _Replayer:
         reason = demand_refusal(self.problem) if change.demand != 1 else None
         return reason or self.changer.refusal(change)
 
-    def run(self, changes: Iterable[Change], context: Context | None = None) -> None:
+    def run(self, changes: Iterable[Change], progress: Progress | None = None) -> None:
         wanted = sorted(
             set(changes) - set(self.points), key=lambda c: tuple(vars(c).values())[::-1]
         )
@@ -67,8 +68,8 @@ class _Replayer:
                 meets = all(map(Limit.holds, self.limits, figures))
                 violation = found.metrics.get("violation") or None
                 self.points[change] = Point(change, found.value, figures, violation, meets)
-                if context is not None:
-                    context.progress(task, done := done + 1, len(wanted))
+                if progress is not None:
+                    progress(task, done := done + 1, len(wanted))
 
     def first_failure(self, axis: str, steps: Sequence[float]) -> Failure:
         """Along one axis, going outward by `steps` from no change; to 1%, or to a year."""
@@ -169,8 +170,8 @@ def stress_test(
         context.notice(warning)
     axes = _axes(replayers, stated, context)
     grid, tested = _grid(axes, bool(stated)), []
-    for one in replayers:
-        one.run(grid, context)
+    for one, span in zip(replayers, spans([1] * len(replayers)), strict=True):
+        one.run(grid, one_way(context.progress, *span, share=1.0))
         failures = []
         for axis, steps in axes.items() if one.points[Change()].meets else ():
             own = getattr(Change, axis)

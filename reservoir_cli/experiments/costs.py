@@ -1,0 +1,56 @@
+"""What a whole run will cost: solving, simulating and storing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from reservoir_cli.evaluation.costs import simulation_bytes, simulation_seconds, values_per_period
+from reservoir_cli.evaluation.method import Method, Options
+from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import ScenarioSet
+from reservoir_cli.store.traces import Traces, kept
+
+_BYTES_PER_SECOND = 1e9  # into the system's buffers; a slow disk takes longer to empty them
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Times are on one core of the machine that estimates are made for, and sizes are in bytes."""
+
+    solving: float = 0.0
+    checking: float = 0.0  # of a storage grid
+    simulating: float = 0.0  # with writing the result
+    memory: float = 0.0
+    disk: float = 0.0
+    size: str = ""  # what makes it so
+
+    @property
+    def seconds(self) -> float:
+        return self.solving + self.checking + self.simulating
+
+
+def trace_bytes(problem: Problem, scenario_set: ScenarioSet, traces: Traces) -> float:
+    count, length = scenario_set.count, len(scenario_set.timeline)
+    each = values_per_period(problem) + (problem.inflows.model == "markov")
+    return 8.0 * kept(traces, count) * length * each + 32.0 * count + 28.0 * length
+
+
+def cost_of(
+    problem: Problem, method: Method[Any], options: Options, traces: Traces = "all"
+) -> Cost:
+    estimate = method.estimate(method.posed(problem), options)
+    scenario_set = problem.inflows.evaluation(problem.sampling, 0)
+    disk = trace_bytes(problem, scenario_set, traces) + estimate.stored + 1e5
+    simulating = simulation_seconds(problem, scenario_set, estimate) + disk / _BYTES_PER_SECOND
+    memory = simulation_bytes(problem, scenario_set)
+    size = f"{scenario_set.count:,} scenarios of {len(scenario_set.timeline):,} periods"
+    is_simulation = simulating > estimate.seconds and memory > estimate.bytes
+    return Cost(
+        estimate.seconds,
+        0.0,
+        simulating,
+        estimate.bytes + memory,
+        disk,
+        size if is_simulation or not estimate.size else f"{estimate.size}, on {size},",
+    )
