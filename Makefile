@@ -6,7 +6,7 @@ READY := .venv/.installed
 
 PAPERS := $(notdir $(wildcard configs/papers/*))
 
-.PHONY: install demo test test-long referee fuzz lint docs tables $(PAPERS) bench clean
+.PHONY: install demo test test-long test-floors test-newest referee fuzz lint docs tables $(PAPERS) bench clean
 
 install: $(READY)
 
@@ -33,6 +33,28 @@ test: lint
 test-long: $(READY)
 	$(BIN)/pytest -q -n 2 -m long
 
+# The tests again, each in an environment of its own: with the lowest versions that pyproject.toml
+# states, and under the newest Python at hand (or NEWEST=python3.14). TESTS has pytest's arguments.
+TESTS ?= -n 2 --dist worksteal
+NEWEST ?= $(shell $(PYTHON) tests/environments.py newest)
+
+test-floors: .venv-floors/.installed
+test-newest: .venv-newest/.installed
+test-floors test-newest:
+	$(<D)/bin/python --version
+	$(<D)/bin/pytest -q -m "not long" $(TESTS)
+
+.venv-floors/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) tests/environments.py floors > $(@D)/floors.txt
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --constraint $(@D)/floors.txt --editable '.[dev]'
+	@touch $@
+
+.venv-newest/.installed: pyproject.toml
+	"$(NEWEST)" -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@
+
 # Every method on 2,000 random problems; COUNT and FIRST choose others.
 referee: $(READY)
 	$(BIN)/python -m tests.referee $(or $(COUNT),2000) $(or $(FIRST),0)
@@ -58,4 +80,4 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks $(ONLY)
 
 clean:
-	rm -rf .venv .mypy_cache .ruff_cache .pytest_cache .hypothesis
+	rm -rf .venv .venv-floors .venv-newest .mypy_cache .ruff_cache .pytest_cache .hypothesis

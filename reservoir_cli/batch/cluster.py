@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import math
 import pickle
@@ -37,7 +38,7 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise InputError("--scheduler needs Dask; install reso with its extra: [cluster]") from None
     # They log a traceback for each connection that is lost, and we say that once.
-    for name in ("distributed", "tornado", "asyncio"):
+    for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         return distributed.Client(address, timeout=_ANSWER_SECONDS, set_as_default=False)
@@ -149,26 +150,24 @@ class ClusterPool:
 
     def measurer(self, job: Job, family: Family) -> Callable[[Floats], Measured]:
         """The family is sent once, and each population is divided among the workers."""
-        from distributed import wait
-
-        submit = self._client.submit
+        client, submit = self._client, self._client.submit
         with self._talking():
             sent = submit(receive_family, pickle.dumps((job, family)), code_hash(job), pure=False)
 
-        def are_done(tasks: list[Any]) -> bool:
-            with self._talking(), contextlib.suppress(TimeoutError), self._client.as_current():
-                return not wait(tasks, _POLL_SECONDS).not_done
-            return False
+        def gathered(tasks: list[Any]) -> list[Measured] | None:
+            """A plain `gather` would wait for ever for a worker that is lost."""
+            gather = functools.partial(client.gather, tasks, asynchronous=True)
+            with self._talking(), contextlib.suppress(TimeoutError):
+                return list(client.sync(gather, callback_timeout=5 * _POLL_SECONDS))
+            return None
 
         def measure(points: Floats) -> Measured:
             size = BLOCK * math.ceil(len(points) / BLOCK / max(self._threads(), 1))
             parts = np.split(points, range(size, len(points), size))
             with self._talking():
                 tasks = [submit(measure_points, sent, part, pure=False) for part in parts]
-            while not are_done(tasks):
+            while (found := gathered(tasks)) is None:
                 self._watch()
-            with self._talking():
-                found = self._client.gather(tasks)
             return Measured(
                 *map(np.concatenate, zip(*(vars(m).values() for m in found), strict=True))
             )
