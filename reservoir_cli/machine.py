@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
 # The seconds that the two probes of `slowness` take on the machine that the estimates are made for.
-_REFERENCE = (1e-3, 1e-3)
+_REFERENCE = (4.8e-4, 3.6e-4)
 
 
 def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
@@ -68,14 +68,14 @@ def slowness() -> float:
     """How many times as long this machine takes as the one that the estimates are made for.
 
     Methods spend their time in the interpreter and in compiled loops that look values up, so it
-    times one of each. That takes some 25 ms.
+    times one of each. That takes some 10 ms.
     """
     import numpy as np
 
     knots = np.linspace(0, 1, 1000)
     points = np.arange(20_000) * 0.618034 % 1
     times = (
-        _fastest(lambda: sorted({k * 7919 % 10_007: k for k in range(6000)})),
+        _fastest(lambda: sum(k * k % 7 for k in range(10_000))),
         _fastest(lambda: np.interp(points, knots, knots)),
     )
     return math.sqrt(math.prod(times) / math.prod(_REFERENCE))

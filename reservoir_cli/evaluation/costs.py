@@ -1,11 +1,16 @@
-"""What simulating a policy will take, in the seconds of an `Estimate`."""
+"""What it will take to simulate a policy and to check its grid, in the units of an `Estimate`."""
 
 from __future__ import annotations
 
-from reservoir_cli.evaluation.method import Estimate
+from typing import Any
+
+from reservoir_cli.evaluation.method import Estimate, Method, Options
 from reservoir_cli.evaluation.trace import widths
+from reservoir_cli.evaluation.validation import GRID_PERIODS, validation_scenarios
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
+
+SECONDS_PER_CALL = 1.6e-4  # of a policy that decides each period in NumPy
 
 
 def values_per_period(problem: Problem) -> int:
@@ -17,8 +22,9 @@ def simulation_seconds(problem: Problem, scenario_set: ScenarioSet, estimate: Es
     """To make the inflows, ask the policy, follow its targets and add up the metrics."""
     length = len(scenario_set.timeline)
     batches = -(-scenario_set.count // scenario_set.batch_size(problem.size))
-    each = 1.5e-8 * values_per_period(problem) + estimate.per_decision
-    return length * (scenario_set.count * each + batches * estimate.per_call) + 2e-3 * batches
+    drawing = 1e-7 * int(problem.inflows.sites.sum()) * (scenario_set.kind == "sample")
+    each = drawing + 1.5e-8 * values_per_period(problem) + estimate.per_decision
+    return length * (scenario_set.count * each + batches * estimate.per_call) + 3e-3 * batches
 
 
 def simulation_bytes(problem: Problem, scenario_set: ScenarioSet) -> float:
@@ -26,3 +32,22 @@ def simulation_bytes(problem: Problem, scenario_set: ScenarioSet) -> float:
     together = min(scenario_set.count, scenario_set.batch_size(problem.size))
     batch = 8.0 * together * len(scenario_set.timeline) * values_per_period(problem)
     return batch * (2 if together == scenario_set.count else 3) + 48.0 * scenario_set.count
+
+
+def distinct_share(problem: Problem) -> float:
+    """Of an evaluation's decisions. Listed scenarios share their past, and so may those."""
+    is_listed = problem.inflows.evaluation(problem.sampling, 0).kind == "exact"
+    return min(1.5 / problem.time.periods, 1.0) if is_listed else 1.0
+
+
+def checking_seconds(
+    problem: Problem, method: Method[Any], options: Options, estimate: Estimate
+) -> float:
+    """To solve on a coarser grid and simulate both policies, as `experiments/grids.py` does."""
+    if not method.has_storage_grid or not problem.storing.size:
+        return 0.0
+    if getattr(options, "storages", None) or getattr(options, "levels_of", None):
+        return 0.0
+    if (scenarios := validation_scenarios(problem, 0, GRID_PERIODS)) is None:
+        return 0.0
+    return 0.3 * estimate.seconds + 1.7 * simulation_seconds(problem, scenarios, estimate)

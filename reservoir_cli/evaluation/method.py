@@ -42,6 +42,7 @@ class Estimate:
     per_decision: float = 0.0  # seconds that its policy takes for one period of one scenario
     per_call: float = 0.0  # and for each call of `decide`, however many scenarios that holds
     stored: float = 0.0  # bytes of its policy's arrays and its diagnostics
+    foresees: bool = False  # `seconds` holds the decisions for the scenarios that evaluate it
 
 
 @dataclass(frozen=True)

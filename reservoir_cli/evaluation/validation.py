@@ -11,6 +11,7 @@ from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Sampling, ScenarioSet
 
 _PERIODS = 10_000  # in all the scenarios that are drawn
+GRID_PERIODS = 4000  # on which a storage grid is checked
 _SEED_OFFSET = 0x5EED << 40
 
 

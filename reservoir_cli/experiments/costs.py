@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from reservoir_cli.evaluation.costs import simulation_bytes, simulation_seconds, values_per_period
+from reservoir_cli.evaluation.costs import (
+    checking_seconds,
+    simulation_bytes,
+    simulation_seconds,
+    values_per_period,
+)
 from reservoir_cli.evaluation.method import Method, Options
+from reservoir_cli.experiments.grids import refining_seconds
+from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
 from reservoir_cli.store.traces import Traces, kept
@@ -36,21 +43,25 @@ def trace_bytes(problem: Problem, scenario_set: ScenarioSet, traces: Traces) -> 
     return 8.0 * kept(traces, count) * length * each + 32.0 * count + 28.0 * length
 
 
+def _input_bytes(problem: Problem) -> float:
+    """A result keeps the record and the forecasts that were read."""
+    inflows, archive = problem.inflows, getattr(problem.inflows, "ensemble", None)
+    record = 2 * inflows.whole.inflow.nbytes if isinstance(inflows, Record) else 0
+    return 5e4 + record + (archive.flow.nbytes if archive else 0)
+
+
 def cost_of(
     problem: Problem, method: Method[Any], options: Options, traces: Traces = "all"
 ) -> Cost:
     estimate = method.estimate(method.posed(problem), options)
     scenario_set = problem.inflows.evaluation(problem.sampling, 0)
-    disk = trace_bytes(problem, scenario_set, traces) + estimate.stored + 1e5
-    simulating = simulation_seconds(problem, scenario_set, estimate) + disk / _BYTES_PER_SECOND
+    disk = trace_bytes(problem, scenario_set, traces) + estimate.stored + _input_bytes(problem)
+    deciding = replace(estimate, per_decision=0.0) if estimate.foresees else estimate
+    simulating = simulation_seconds(problem, scenario_set, deciding) + disk / _BYTES_PER_SECOND
+    checking = checking_seconds(problem, method, options, estimate)
+    checking += refining_seconds(method, options, estimate.seconds + checking + simulating)
     memory = simulation_bytes(problem, scenario_set)
-    size = f"{scenario_set.count:,} scenarios of {len(scenario_set.timeline):,} periods"
-    is_simulation = simulating > estimate.seconds and memory > estimate.bytes
-    return Cost(
-        estimate.seconds,
-        0.0,
-        simulating,
-        estimate.bytes + memory,
-        disk,
-        size if is_simulation or not estimate.size else f"{estimate.size}, on {size},",
-    )
+    size = estimate.size or "it"
+    if simulating > estimate.seconds and memory > estimate.bytes:
+        size = f"{scenario_set.count:,} scenarios of {len(scenario_set.timeline):,} periods"
+    return Cost(estimate.seconds, checking, simulating, estimate.bytes + memory, disk, size)

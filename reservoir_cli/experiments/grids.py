@@ -6,6 +6,7 @@ levels is about what it still loses.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -15,14 +16,24 @@ from reservoir_cli.evaluation.claims import at_stake
 from reservoir_cli.evaluation.distribution import half_interval
 from reservoir_cli.evaluation.evaluate import Evaluation, evaluate
 from reservoir_cli.evaluation.method import Context, Method, Options, Solution, table_of
-from reservoir_cli.evaluation.validation import is_better, validation_scenarios
+from reservoir_cli.evaluation.validation import GRID_PERIODS, is_better, validation_scenarios
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.problem import Penalty, Problem
 
 _NOTICED = 0.01  # of the value at stake
 _PATIENCE = 10.0  # seconds on one core for all the finer grids
 _MOST_LEVELS = 2000
-_PERIODS = 4000  # of validation
+
+
+def refining_seconds(method: Method[Any], options: Options, seconds: float) -> float:
+    """For finer grids, where the rest of a run takes `seconds`.
+
+    Only the check can tell whether there will be none, or all that `_PATIENCE` allows. So this
+    puts the whole run between the two, in ratio, and at no more than twice the least.
+    """
+    if not method.has_storage_grid or getattr(options, "levels", 0) is not None:
+        return 0.0
+    return seconds * (min(math.sqrt(1 + _PATIENCE / seconds), 2) - 1)
 
 
 def check_grid(
@@ -40,7 +51,7 @@ def check_grid(
     # What a `smallest_cut` costs is no fault of the grid.
     posed = replace(posed, demands=tuple(replace(d, smallest_cut=0.0) for d in posed.demands))
     given = options.model_dump()
-    scenarios = validation_scenarios(posed, context.seed, _PERIODS)
+    scenarios = validation_scenarios(posed, context.seed, GRID_PERIODS)
     if scenarios is None or given.get("storages") or given.get("levels_of"):
         return options, solution
     decisions = solution.details.get("decisions")

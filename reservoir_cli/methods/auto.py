@@ -5,8 +5,9 @@ Which are tried follows from their estimates and not from the clock, so every ma
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from pydantic import Field
 from reservoir_cli.engines.search.training import TrainingOptions, is_held_out, training_scenarios
 from reservoir_cli.errors import InfeasibleError, ResoError, UnfitError
 from reservoir_cli.evaluation.claims import check_claims
+from reservoir_cli.evaluation.costs import checking_seconds, simulation_seconds
 from reservoir_cli.evaluation.evaluate import Evaluation, evaluate
 from reservoir_cli.evaluation.method import (
     Context,
@@ -36,6 +38,7 @@ from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
 from reservoir_cli.model.stakes import has_hard_limits
 from reservoir_cli.model.yields import Reliable, has_target
+from reservoir_cli.progress import one_way, spans
 
 _MEMORY = 4e9  # fixed, like the time, so that every machine makes the same choice
 
@@ -43,11 +46,14 @@ _MEMORY = 4e9  # fixed, like the time, so that every machine makes the same choi
 _MOST_TRIED, _OUTRIGHT = 3, 90  # the second is a preference
 _VARIANT_PERIODS, _MOST_VARIANTS = 6000, 12
 _BASELINE = "sop"
+_OPTIMUM = 100  # a preference
+# The options that make a method lighter, and the values that are still of use.
+_LIGHTER = {"levels": (5, 7, 11, 15, 21, 31, 51), "generations": (12, 25, 50, 100)}
 
 
 class AutoOptions(Options):
     seconds: float = Field(default=60, gt=0)
-    """The time on one core that the methods which are tried should stay within, together."""
+    """The time on one core for solving and trying the methods, together, by their estimates."""
     levels: int | None = Field(default=None, ge=2, le=100_000)
     """Passed on to a method that has a storage grid."""
 
@@ -57,6 +63,8 @@ class Choice:
     method: Method[Any]
     options: Options
     estimate: Estimate
+    seconds: float  # to solve it, to try its policy, and to check its grid
+    effort: str = ""  # if that is less than the method's default
 
 
 def _is_whole(problem: Problem, choice: Choice) -> bool:
@@ -86,9 +94,32 @@ def _trial_inflows(problem: Problem, context: Context) -> tuple[ScenarioSet | No
     return scenarios, where
 
 
+def _choice(
+    problem: Problem, method: Method[Any], options: Options, trial: ScenarioSet | None
+) -> Choice:
+    estimate = method.estimate(method.posed(problem), options)
+    trying = 0.0 if trial is None else simulation_seconds(problem, trial, estimate)
+    checking = checking_seconds(problem, method, options, estimate)
+    return Choice(method, options, estimate, estimate.seconds + trying + checking)
+
+
+def _lighter(problem: Problem, choice: Choice, trial: ScenarioSet | None) -> Iterator[Choice]:
+    """The same method with ever more effort, from the least that is of use."""
+    for name, values in _LIGHTER.items():
+        for value in values if name in choice.method.options.model_fields else ():
+            own = choice.options.model_copy(update={name: value})
+            yield replace(_choice(problem, choice.method, own, trial), effort=f"{value} {name}")
+
+
 def shortlist(problem: Problem, options: AutoOptions) -> tuple[list[Choice], list[str]]:
     """The methods to try, in order of preference, and why stronger ones are passed over."""
     chosen, too_large, passed_over = list[Choice](), list[Choice](), list[str]()
+    trial, stronger = _trial_inflows(problem, Context())[0], list[Choice]()
+
+    def fits(choice: Choice) -> bool:
+        left = options.seconds - sum(other.seconds for other in chosen)
+        return choice.seconds <= left and choice.estimate.bytes <= _MEMORY
+
     for method, own in _candidates(problem, options):
         posed, is_baseline = method.posed(problem), method.name == _BASELINE
         # A method that leaves the stated goal aside is no rival of one that pursues it.
@@ -101,16 +132,21 @@ def shortlist(problem: Problem, options: AutoOptions) -> tuple[list[Choice], lis
         if (refusal := assess(method, problem, own).refusal) is not None:
             passed_over.append(f"{method.name} does not fit ({refusal})")
             continue
-        choice = Choice(method, own, estimate := method.estimate(posed, own))
-        left = options.seconds - sum(other.estimate.seconds for other in chosen)
-        if (estimate.seconds <= left and estimate.bytes <= _MEMORY) or (is_baseline and chosen):
+        if fits(choice := _choice(problem, method, own, trial)) or (is_baseline and chosen):
             chosen.append(choice)
         else:
             too_large.append(choice)
-            passed_over.append(f"{method.name} is too large ({estimate.size or 'by its estimate'})")
+            stronger += [choice] * (not chosen)  # than any that fits
+            size = choice.estimate.size or "by its estimate"
+            passed_over.append(f"{method.name} is too large ({size})")
+    for choice in stronger if options.levels is None and len(chosen) <= _MOST_TRIED else ():
+        if fitting := list(takewhile(fits, _lighter(problem, choice, trial))):
+            chosen.insert(0, fitting[-1])
+            passed_over.append(f"{choice.method.name} is tried with {fitting[-1].effort}")
+            break
     if not chosen and not too_large:
         raise UnfitError("; ".join(passed_over) or "no installed method pursues its goal")
-    return chosen or [min(too_large, key=lambda choice: choice.estimate.seconds)], passed_over
+    return chosen or [min(too_large, key=lambda choice: choice.seconds)], passed_over
 
 
 @dataclass(frozen=True)
@@ -179,17 +215,23 @@ class Auto(Method[AutoOptions]):
             return Fit(str(error))
 
     def estimate(self, problem: Problem, options: AutoOptions) -> Estimate:
-        estimates = [choice.estimate for choice in shortlist(problem, options)[0]]
-        largest = max(estimates, key=lambda estimate: estimate.bytes)
-        return replace(largest, seconds=sum(estimate.seconds for estimate in estimates))
+        choices = shortlist(problem, options)[0]
+        if choices[0].method.preference(problem) >= _OPTIMUM:  # it then tries no other
+            choices = choices[:1]
+        return replace(
+            choices[0].estimate,
+            seconds=sum(choice.seconds for choice in choices),
+            bytes=max(choice.estimate.bytes for choice in choices),
+        )
 
     def solve(self, problem: Problem, options: AutoOptions, context: Context) -> Solution:
         choices, remarks = shortlist(problem, options)
         scenarios, where = _trial_inflows(problem, context) if len(choices) > 1 else (None, "")
         trials, errors = list[_Trial](), list[ResoError]()
-        for choice in choices:
+        for choice, span in zip(choices, spans([c.seconds for c in choices]), strict=True):
             try:
-                trials.append(_try(problem, choice, scenarios, context))
+                own = replace(context, progress=one_way(context.progress, *span))
+                trials.append(_try(problem, choice, scenarios, own))
             except ResoError as error:
                 if isinstance(error, InfeasibleError) and choice.method.name == "lp":
                     raise  # the whole tree proves it

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -24,7 +25,7 @@ from reservoir_cli.engines.dp.planner import (
     Stage,
     convergence,
     default_levels,
-    grid_cost,
+    grid_costs,
     grid_fit,
     levels_by_reservoir,
     on_grid,
@@ -72,11 +73,11 @@ def _axes(
 
 def _cost(problem: Problem, options: PlannerOptions, default: int) -> Estimate:
     groups, levels = _axes(problem, options, default)
-    seconds, kept, working = grid_cost(problem, options, groups, levels)
+    (cost,) = grid_costs(problem, options, [(groups, levels)])
     digits = sum(map(math.log10, levels))
     states = f"{math.prod(levels):,}" if digits < 15 else f"about 1e{digits:.0f}"
     each = f" at {default} levels" if not options.levels_of else ""
-    return Estimate(seconds, kept + working, f"{states} storage states{each}")
+    return replace(cost, bytes=cost.bytes + cost.stored, size=f"{states} storage states{each}")
 
 
 def _levels(problem: Problem, options: PlannerOptions) -> int:

@@ -169,8 +169,14 @@ def _costs(problem: Problem, options: NdpOptions) -> Callable[[int], Estimate]:
         size = 8 * count_of(shape) * (length + 4 * problem.size)
 
         size += 32 * scenario_set.count * length * problem.size
+        periods = scenario_set.count * length
         return Estimate(
-            seconds, size, f"{size_text(shape)} in {scenario_set.count * length:,} periods"
+            seconds,
+            size,
+            f"{size_text(shape)} in {periods:,} periods",
+            per_decision=seconds / periods,
+            stored=16.0 * periods * problem.size,
+            foresees=True,
         )
 
     return cost

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from reservoir_cli.arrays import Floats, Labelled, packed
-from reservoir_cli.engines.dp.grid import Grid, grid_details
+from reservoir_cli.engines.dp.grid import Grid, count_of, grid_details
 from reservoir_cli.engines.dp.nested.classes import (
     ClassOptions,
     Hydrology,
@@ -32,12 +32,14 @@ from reservoir_cli.engines.dp.nested.table import (
     move_table,
     nested_search,
     release_choices,
+    seconds_per_decision,
     table_cost,
 )
 from reservoir_cli.engines.dp.nested.table_kernels import best_expected, best_values
 from reservoir_cli.engines.dp.planner import convergence
 from reservoir_cli.engines.dp.recursion import TYPICAL_SWEEPS, recurse
 from reservoir_cli.engines.outcomes import Outcomes, outcomes_of
+from reservoir_cli.evaluation.costs import SECONDS_PER_CALL
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
@@ -89,7 +91,9 @@ def _cost(problem: Problem, options: NsdpOptions, levels: int) -> Estimate:
     if isinstance(problem.inflows, Markov) or not problem.inflow_known:
         reads *= states
     seconds += moves * reads * 2e-9 * max(len(shape), 1) ** 2 + 3e-3 * problem.time.periods
-    return Estimate(seconds, size, size_text(shape))
+    deciding = seconds_per_decision(problem, shape, options.decisions, states, patterns)
+    stored = 8 * problem.time.periods * states * count_of(shape)
+    return Estimate(seconds, size, size_text(shape), deciding, SECONDS_PER_CALL, stored)
 
 
 def _levels(problem: Problem, options: NsdpOptions) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,12 +11,15 @@ from numpy.typing import NDArray
 from reservoir_cli.engines.search.standard import StandardPolicy, is_for_power
 from reservoir_cli.engines.search.targets import tune_policy
 from reservoir_cli.engines.search.training import TrainingOptions, training_scenarios, warn_if_short
+from reservoir_cli.evaluation.costs import simulation_seconds
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Options, Solution
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable
 from reservoir_cli.model.problem import Problem
-from reservoir_cli.model.yields import KINDS, has_target, with_target
+from reservoir_cli.model.yields import KINDS, ReliableYield, has_target, with_target
+
+_FREE = Estimate(0.0, 0.0)
 
 
 class StandardOperation(Method[Options]):
@@ -43,10 +47,13 @@ class StandardOperation(Method[Options]):
 
     def estimate(self, problem: Problem, options: Options) -> Estimate:
         if not has_target(problem):
-            return Estimate(0.0, 0.0)
+            return _FREE
         scenario_set = training_scenarios(problem, TrainingOptions(), Context())
         cells = scenario_set.count * len(scenario_set.timeline) * problem.size
-        return Estimate(2e-5 * cells, 200.0 * cells)
+        # It bisects for a yield, and tries ever finer grids for an energy target.
+        runs = 35 if isinstance(problem.goal, ReliableYield) else 145
+        seconds = simulation_seconds(problem, replace(scenario_set, kind="exact"), _FREE)
+        return Estimate(runs * (seconds + 4e-3), 200.0 * cells)
 
     def solve(self, problem: Problem, options: Options, context: Context) -> Solution:
         if has_target(problem):

@@ -169,11 +169,12 @@ def contested_links(problem: Problem) -> list[int]:
         (term.quantity, term.index) for term in problem.terms if isinstance(term.function, Curve)
     }
     has_use[[i for quantity, i in priced if quantity == Quantity.RELEASE]] = True
+    rivalled = (problem.reaches @ users > 1).tolist()
+    used_below = ((problem.reaches & ~np.eye(problem.size, dtype=bool)) @ has_use).tolist()
     for k, (i, d) in enumerate(problem.links):
-        demand, below = problem.demands[d], problem.reaches[i] & (np.arange(problem.size) != i)
-        has_rival = users[problem.reaches[i]].sum() > 1
+        demand, has_rival = problem.demands[d], rivalled[i]
         is_priced = bool({(Quantity.DRAW, k), (Quantity.SUPPLY, d)} & priced)
-        is_wanted_below = demand.used_up > 0 and has_use[below].any()
+        is_wanted_below = demand.used_up > 0 and used_below[i]
         can_wait = i != schedule.choices[d][-1] and has_rival
         has_own_use = reservoirs[i].turbine or not reservoirs[i].stores
         if (

@@ -23,7 +23,7 @@ from reservoir_cli.engines.dp.planner import (
     Stage,
     convergence,
     default_levels,
-    grid_cost,
+    grid_costs,
     grid_fit,
     levels_by_reservoir,
     on_grid,
@@ -89,13 +89,23 @@ class Decomposition:
 def _cost(problem: Problem, options: PlannerOptions, levels: int) -> Estimate:
     own = levels_by_reservoir(problem, options, levels)
     parts = [partition(problem, focus, levels, own[focus]) for focus in problem.storing]
-    seconds, kept, working = np.array([grid_cost(problem, options, *part) for part in parts]).T
+    costs = grid_costs(problem, options, parts)
     states, _, outcomes = chain_shape(problem, options)
     tables = 1 + (outcomes / states if problem.inflows.model == "markov" else 0)
     largest = max(math.prod(counts) for _, counts in parts)
     size = f"{len(parts)} subproblems of up to {largest:,} states at {levels} levels"
     layouts = 40.0 * len(parts) * problem.size * levels**2
-    return Estimate(seconds.sum(), 2 * tables * kept.sum() + working.max() + layouts, size)
+    stored = tables * sum(cost.stored for cost in costs)
+    # Off the grid, each subproblem decides and then replies to the others.
+    asked = 1 if on_grid(problem, options) or len(parts) == 1 else 2
+    return Estimate(
+        sum(cost.seconds + 5e-3 for cost in costs),
+        2 * stored + max(cost.bytes for cost in costs) + layouts,
+        size,
+        asked * sum(cost.per_decision for cost in costs),
+        asked * sum(cost.per_call for cost in costs),
+        stored,
+    )
 
 
 def _levels(problem: Problem, options: PlannerOptions) -> int:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ from reservoir_cli.model.schedule import contested_links
 from reservoir_cli.model.stakes import keeping_weights, typical_water_value, violation_cost
 
 MOST_CONTESTED = 3
+Groups = Sequence[Sequence[int]]  # by axis, its reservoirs
+
 _CELLS = 400_000  # starts times reservoirs that are searched in one go
 
 
@@ -66,27 +69,33 @@ def last_users(problem: Problem) -> Ints:
     return (~used_below & ~np.array(is_open) & (not harms and not shared)).astype(np.int64)
 
 
-def seconds_per_search(
-    problem: Problem, groups: Sequence[Sequence[int]], levels: Sequence[int], patterns: int
-) -> float:
-    """From one state, under one case."""
-    actions = 1.0
-    for group, count in zip(groups, levels, strict=True):
-        tried = count + 2.0
-        if len(group) == 1:
-            reservoir = problem.reservoirs[group[0]]
-            low, high = reservoir.span
-            reach = min(reservoir.release_max.max() / (high - low or math.inf), 0.6)
-            tried = reach * count + 2 + releases_between(problem, len(levels)) / 2
-        actions = min(actions * tried, 1e150)
-    alone = all(len(group) == 1 for group in groups)
-    walked = problem.size - (max(groups[-1]) if alone and groups else 0)
-    lossy = 1 + any(reservoir.is_lossy for reservoir in problem.reservoirs)
-    if not problem.inflow_known:
-        walked = 3 * patterns * (problem.size + 2)
+def search_timer(problem: Problem, patterns: int) -> Callable[[Groups, Sequence[int]], float]:
+    """The seconds from one state under one case, for a grid's groups and levels.
+
+    What they share is found once, since a network has a grid for each reservoir.
+    """
+    reservoirs, between = problem.reservoirs, cache(partial(releases_between, problem))
+    lossy = 1 + any(reservoir.is_lossy for reservoir in reservoirs)
     passes = max(2 * len(held_back(problem)), 1) + 3 * (uses.lake_intakes in problem.features)
-    walked += 4 * len(problem.transfers) + sum(r.is_regulated for r in problem.reservoirs)
-    return actions * passes * (5e-8 + 2.5e-8 * walked * lossy)
+    works = 4 * len(problem.transfers) + sum(r.is_regulated for r in reservoirs)
+    low, high = problem.spans
+    most = np.array([reservoir.release_max.max() for reservoir in reservoirs])
+    reach = np.minimum(np.divide(most, high - low, out=np.zeros(len(most)), where=high > low), 0.6)
+
+    def seconds(groups: Groups, levels: Sequence[int]) -> float:
+        actions = 1.0
+        for group, count in zip(groups, levels, strict=True):
+            tried = count + 2.0
+            if len(group) == 1:
+                tried = float(reach[group[0]]) * count + 2 + between(len(levels)) / 2
+            actions = min(actions * tried, 1e150)
+        alone = all(len(group) == 1 for group in groups)
+        walked = problem.size - (max(groups[-1]) if alone and groups else 0)
+        if not problem.inflow_known:
+            walked = 3 * patterns * (problem.size + 2)
+        return actions * passes * (5e-8 + 2.5e-8 * (walked + works) * lossy)
+
+    return seconds
 
 
 def known_outlook(ahead: Floats) -> Outlook:
@@ -216,9 +225,7 @@ class SearchStage:
             *menu_parts(problem, grid, held_back(problem) if holds else ()),
         )
         groups = [np.flatnonzero(grid.axis == a).tolist() for a in range(axes)]
-        self.search = MoveSearch(
-            physics, grid, menu, seconds_per_search(problem, groups, grid.shape, 5)
-        )
+        self.search = MoveSearch(physics, grid, menu, search_timer(problem, 5)(groups, grid.shape))
 
     @staticmethod
     def _typical_inflows(outcomes: Outcomes) -> Floats:

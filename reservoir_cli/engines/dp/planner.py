@@ -20,9 +20,10 @@ from reservoir_cli.engines.dp.hydropower import (
 )
 from reservoir_cli.engines.dp.moves import (
     MOST_CONTESTED,
+    Groups,
     SearchStage,
     held_back,
-    seconds_per_search,
+    search_timer,
 )
 from reservoir_cli.engines.dp.recursion import TYPICAL_SWEEPS, Bellman, Recursion
 from reservoir_cli.engines.dp.table import TableStage, table_cost
@@ -42,6 +43,7 @@ from reservoir_cli.engines.inflow_state import (
 )
 from reservoir_cli.engines.outcomes import outcomes_of
 from reservoir_cli.errors import InputError, suggest
+from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, distinct_share
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, settling
 from reservoir_cli.evaluation.policy import Decision, Observation
 from reservoir_cli.inflows.markov import Markov
@@ -151,30 +153,38 @@ def default_levels(
     return next((levels for levels in choices if cost(levels).seconds <= _PATIENCE), choices[-1])
 
 
-def grid_cost(
-    problem: Problem,
-    options: PlannerOptions,
-    groups: Sequence[Sequence[int]],
-    levels: Sequence[int],
-) -> tuple[float, float, float]:
-    """Seconds, bytes that are kept, and bytes that one step needs."""
-    options = with_index(problem, options)
+def grid_costs(
+    problem: Problem, options: PlannerOptions, grids: Sequence[tuple[Groups, Sequence[int]]]
+) -> list[Estimate]:
+    """For each grid, given by its groups and levels. The `bytes` leave out what is `stored`."""
+    options, time = with_index(problem, options), problem.time
     states, patterns, outcomes = chain_shape(problem, options)
-    size = count_of(levels)
-    time = problem.time
     steps = time.periods * TYPICAL_SWEEPS if time.cyclic else max(time.periods - 1, 0.01)
-    if on_grid(problem, options):
-        per_case = size * SECONDS_PER_PAIR * (1 + problem.size / 20)
-    else:
-        per_case = seconds_per_search(problem, groups, levels, patterns)
     cases = outcomes if problem.inflow_known else states
-    seconds, working = steps * size * cases * per_case, 8 * size * (4 * outcomes + 3 * states)
-    if is_tabulated(problem, options):
-        inflows = patterns / index_levels(problem, options)
-        seconds, tables = table_cost(time.periods, steps, size * inflows * per_case, len(levels))
-        working += tables
-    working += 8 * time.periods * states * patterns
-    return seconds + 2e-4 * steps, 8 * size * states * time.periods, working
+    inflows = patterns / index_levels(problem, options)
+    is_on_grid, is_listed = on_grid(problem, options), is_tabulated(problem, options)
+    timer, share = search_timer(problem, patterns), distinct_share(problem)
+    refining = 1 + 10 * len(held_back(problem))  # a decision goes on to settle its draws
+
+    def cost(groups: Groups, levels: Sequence[int]) -> Estimate:
+        size = count_of(levels)
+        pairs = size * SECONDS_PER_PAIR * (1 + problem.size / 20)
+        per_case = pairs if is_on_grid else timer(groups, levels)
+        seconds, working = steps * size * cases * per_case, 8 * size * (4 * outcomes + 3 * states)
+        if is_listed:
+            listing = size * inflows * per_case
+            seconds, tables = table_cost(time.periods, steps, listing, len(levels))
+            working += tables
+        weighing = 5e-10 * states * size * (size <= SMALL_GRID)
+        return Estimate(
+            seconds + 2e-4 * steps,
+            working + 8 * time.periods * states * patterns,
+            per_decision=share * (2e-6 + per_case * refining + weighing),
+            per_call=SECONDS_PER_CALL,
+            stored=8 * size * states * time.periods,
+        )
+
+    return [cost(*grid) for grid in grids]
 
 
 def convergence(

@@ -62,13 +62,19 @@ def tree_cost(problem: Problem, options: ChainOptions) -> Estimate:
 
 def foresight_cost(problem: Problem, max_rounds: int) -> Estimate:
     scenario_set = problem.inflows.evaluation(problem.sampling, 0)
-    cells = len(scenario_set.timeline) * _width(problem)
-    rounds = (
-        1 if CONVEX.bounds(problem) and not problem.features.keys() & KINKED else max_rounds / 3
+    length = len(scenario_set.timeline)
+    cells, rows = length * _width(problem), length * program_size(problem)[0]
+    programs = 1.5 if problem.features.keys() & KINKED else 1.0
+    if not CONVEX.bounds(problem):  # successive programs, of which a small problem needs few
+        programs = min(1.2 * (length * len(problem.storing)) ** 0.25, 3.2, max_rounds)
+    programs *= 1.5 if problem.time.cyclic else 1  # its bound is found without the final storage
+    each = 3.5e-5 if uses.curved_penalties in problem.features else 2.7e-5
+    return Estimate(
+        scenario_set.count * max(programs, 1) * each * rows * max(1, rows / 1000) ** 0.3,
+        cells * (8000 + 64 * scenario_set.count),
+        f"{scenario_set.count:,} scenarios of {length:,} periods",
+        stored=24.0 * cells * scenario_set.count,
     )
-    seconds = scenario_set.count * rounds * 3e-5 * cells * max(1, cells / 1e4) ** 0.3
-    size = f"{scenario_set.count:,} scenarios of {len(scenario_set.timeline):,} periods"
-    return Estimate(seconds, cells * (8000 + 64 * scenario_set.count), size)
 
 
 def seconds_per_path(problem: Problem, options: SDDPOptions) -> float:

@@ -18,10 +18,11 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from reservoir_cli.arrays import Labelled
-from reservoir_cli.engines.dp.moves import held_back, seconds_per_search
+from reservoir_cli.engines.dp.moves import held_back, search_timer
 from reservoir_cli.engines.lp.costs import program_size
 from reservoir_cli.engines.lp.support import NOT_CONVEX
 from reservoir_cli.errors import InputError, UnfitError, suggest
+from reservoir_cli.evaluation.costs import simulation_seconds
 from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import (
     Context,
@@ -61,6 +62,29 @@ def _base(name: str, given: Mapping[str, Any]) -> tuple[Method[Any], Options]:
         raise InputError(f"base_options.{key}: {reason if is_unknown else fault['msg']}") from None
 
 
+def _stand_in(problem: Problem) -> tuple[str, Estimate]:
+    """The base to take where `auto` has chosen a method that cannot be one."""
+    fitting = [
+        m for m in map(find_method, _BASES[:4]) if not assess(m, problem, m.options()).refusal
+    ]
+    if not fitting:
+        raise UnfitError("no method that gives water values fits this problem")
+    costs = [(m.name, m.estimate(m.posed(problem), m.options())) for m in fitting]
+    quickest = min(costs, key=lambda pair: pair[1].seconds)
+    return next((pair for pair in costs if pair[1].seconds <= 60), quickest)
+
+
+def _base_cost(problem: Problem, options: MpcOptions) -> Estimate:
+    base, own = _base(options.base, options.base_options)
+    cost, exact = base.estimate(base.posed(problem), own), find_method("lp")
+    if base.name == "auto" and exact.preference(problem):  # which `auto` then chooses, if it can
+        fits = not assess(exact, problem, exact.options()).refusal
+        if fits and exact.estimate(problem, exact.options()).seconds <= cost.seconds:
+            other = _stand_in(problem)[1]
+            return replace(other, seconds=cost.seconds + other.seconds)
+    return cost
+
+
 def _solve_base(problem: Problem, options: MpcOptions, context: Context) -> Solution:
     """With the method that was `chosen`."""
     method, own = _base(options.base, options.base_options)
@@ -71,13 +95,7 @@ def _solve_base(problem: Problem, options: MpcOptions, context: Context) -> Solu
         for text in notices:
             context.notice(f"the base: {text}")
         return replace(solution, chosen=chosen)
-    fitting = [
-        m for m in map(find_method, _BASES[:4]) if not assess(m, problem, m.options()).refusal
-    ]
-    if not fitting:
-        raise UnfitError("no method that gives water values fits this problem")
-    seconds = {m.name: m.estimate(m.posed(problem), m.options()).seconds for m in fitting}
-    name = next((n for n in seconds if seconds[n] <= 60), min(seconds, key=lambda n: seconds[n]))
+    name = _stand_in(problem)[0]
     context.notice(f"auto chose {chosen[0].name}, which cannot be a base, so the base is {name}")
     return _solve_base(
         problem, options.model_copy(update={"base": name, "base_options": {}}), context
@@ -148,8 +166,7 @@ class ModelPredictive(Method[MpcOptions]):
 
     def estimate(self, problem: Problem, options: MpcOptions) -> Estimate:
         own, archive = settled(problem, options), archive_of(problem)
-        base, base_options = _base(own.base, own.base_options)
-        first = base.estimate(base.posed(problem), base_options)
+        first = _base_cost(problem, own)
         scenario_set = problem.inflows.evaluation(problem.sampling, 0)
         decisions, members = scenario_set.count * len(scenario_set.timeline), own.members
         if archive and own.forecast in ("ensemble", "mean"):
@@ -161,16 +178,27 @@ class ModelPredictive(Method[MpcOptions]):
         nodes += leads * own.compare
         if own.engine == "dp":
             shape = [own.levels or 2] * len(problem.storing)
-            search = seconds_per_search(problem, [[i] for i in problem.storing], shape, 1)
+            search = search_timer(problem, 1)([[i] for i in problem.storing], shape)
             listed = 0.05 if problem.inflows.sites.sum() == 1 else 0.7
-            each = 2e-3 + nodes * np.prod(shape, dtype=float) * search * listed
+            each = 1.2e-3 + nodes * np.prod(shape, dtype=float) * search * listed
             size = 4e8 + nodes * np.prod(shape, dtype=float) * search / 5e-8 * 16 * listed
         else:
             rows = program_size(problem)[0]
             each = passes(problem) * (1 + own.compare) * (4e-3 + 1.5e-5 * (nodes * rows) ** 1.1)
             size = 1e4 * nodes * rows
         words = f"{decisions:,} decisions on {nodes:,.0f} nodes"
-        return Estimate(first.seconds + decisions * each, first.bytes + size, words)
+        # To compare, solving simulates the base alone and the policy on perfect forecasts.
+        share = 0.4 * own.compare
+        comparing = share * decisions * each
+        comparing += own.compare * simulation_seconds(problem, scenario_set, first)
+        deciding = (1 - share) * each * decisions / scenario_set.count / len(scenario_set.timeline)
+        return replace(
+            first,
+            seconds=first.seconds + comparing,
+            bytes=first.bytes + size,
+            size=words,
+            per_decision=first.per_decision + deciding,
+        )
 
     def solve(self, problem: Problem, options: MpcOptions, context: Context) -> Solution:
         solution = _solve_base(problem, options, context)

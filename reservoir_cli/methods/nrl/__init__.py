@@ -32,8 +32,10 @@ from reservoir_cli.engines.dp.nested.table import (
     move_table,
     nested_search,
     release_choices,
+    seconds_per_decision,
     table_cost,
 )
+from reservoir_cli.evaluation.costs import SECONDS_PER_CALL
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
@@ -112,11 +114,14 @@ def _cost(problem: Problem, options: NrlOptions, levels: int) -> Estimate:
     episode = moves / patterns * 2e-9 * max(len(shape), 1) ** 2 * (1 if problem.inflow_known else 2)
     if visited:
         episode = periods * 1.5e-7 + 1.5e-9 * moves / patterns / count_of(shape)
+    stored = 8 * periods * states * count_of(shape)
     if visited or not problem.inflow_known:
         cases = states * (patterns if isinstance(problem.inflows, Markov) else 1)
-        size += 4 * periods * cases * count_of([n * (n + releases + 1) for n in shape])
+        learnt = 4 * periods * cases * count_of([n * (n + releases + 1) for n in shape])
+        size, stored = size + learnt, stored + learnt * visited
     seconds += _episodes(problem, options) * episode + 3e-3 * periods
-    return Estimate(seconds, size, size_text(shape))
+    deciding = seconds_per_decision(problem, shape, options.decisions, states, patterns)
+    return Estimate(seconds, size, size_text(shape), deciding, SECONDS_PER_CALL, stored)
 
 
 def _levels(problem: Problem, options: NrlOptions) -> int:

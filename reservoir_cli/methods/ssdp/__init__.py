@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Labelled, packed
 from reservoir_cli.engines.inflow_state import record_years
+from reservoir_cli.evaluation.costs import SECONDS_PER_CALL
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution, settling
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
@@ -133,7 +134,9 @@ class SamplingDP(Method[SamplingOptions]):
         memory = time.periods * by_period + 16 * cells + min(tables, KEPT_BYTES) * time.cyclic
         memory += 5 * values + 24 * states * count**2 * options.persistence
         size = f"{count:,} scenarios at {options.levels:,} levels"
-        return Estimate(time.periods * seconds, memory, size)
+        deciding = 3e-6 * (2 + problem.size + 2 * len(problem.links)) * (1 if together == 1 else 3)
+        stored = time.periods * kept
+        return Estimate(time.periods * seconds, memory, size, deciding, SECONDS_PER_CALL, stored)
 
     def solve(self, problem: Problem, options: SamplingOptions, context: Context) -> Solution:
         time, stage = problem.time, Stage(problem, options)

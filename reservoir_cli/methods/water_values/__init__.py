@@ -11,6 +11,7 @@ Its answer is a better guess of where they will end, so the step is repeated and
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from reservoir_cli.engines.dp.planner import PlannerOptions, finest_levels
 from reservoir_cli.engines.inflow_state import chain_shape
 from reservoir_cli.engines.lp.costs import decisions_to_evaluate, program_size
 from reservoir_cli.engines.lp.support import NOT_LINEAR, UNKNOWN_INFLOW
+from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, distinct_share
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.methods.water_values.correction import ROUNDS, correct
@@ -49,7 +51,9 @@ class WaterValuesOptions(PlannerOptions):
 def _seconds_per_decision(problem: Problem, options: WaterValuesOptions) -> float:
     (rows, columns), stores = program_size(problem), len(problem.storing)
     columns += stores * ((options.levels or finest_levels(problem)) - 2)
-    return (options.passes if stores > 1 else 1) * (2e-6 + 9e-9 * rows * columns)
+    return (options.passes if stores > 1 else 1) * (
+        2e-6 + columns * (9e-9 * rows + 1.5e-9 * columns / stores)
+    )
 
 
 def _correction(problem: Problem, options: WaterValuesOptions) -> tuple[int, float]:
@@ -93,14 +97,15 @@ class WaterValues(Method[WaterValuesOptions]):
 
     def estimate(self, problem: Problem, options: WaterValuesOptions) -> Estimate:
         solving = decomposition_cost(problem, options)
-        (rows, columns), (decisions, calls) = program_size(problem), decisions_to_evaluate(problem)
-        evaluating = (
-            decisions * _seconds_per_decision(problem, options) + 1e-4 * options.passes * calls
-        )
+        (rows, columns), calls = program_size(problem), decisions_to_evaluate(problem)[1]
         building = min(problem.time.rows, calls + problem.time.periods) * (2e-3 + 3e-4 * rows)
-        memory = solving.bytes + 8.0 * problem.time.rows * rows * (columns + 10 * problem.size)
-        seconds = solving.seconds + _correction(problem, options)[1] + evaluating + building
-        return Estimate(seconds, memory, solving.size)
+        return replace(
+            solving,
+            seconds=solving.seconds + _correction(problem, options)[1] + building,
+            bytes=solving.bytes + 8.0 * problem.time.rows * rows * (columns + 10 * problem.size),
+            per_decision=distinct_share(problem) * _seconds_per_decision(problem, options),
+            per_call=SECONDS_PER_CALL * (options.passes if len(problem.storing) > 1 else 1),
+        )
 
     def solve(self, problem: Problem, options: WaterValuesOptions, context: Context) -> Solution:
         parts, details = decompose(problem, options, context)

@@ -11,6 +11,7 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.dp.grid import Grid, count_of
 from reservoir_cli.engines.dp.move_kernels import Menu
 from reservoir_cli.engines.dp.moves import MoveSearch, last_users, menu_parts
+from reservoir_cli.engines.inflow_state import SMALL_GRID
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each
 from reservoir_cli.model import features as uses
@@ -61,6 +62,15 @@ def seconds_per_move(problem: Problem) -> float:
     shared = len(problem.links) * (len(problem.links) > 1)
     walked = problem.size - max(problem.storing, default=0)
     return 5e-8 + 2e-8 * (walked + len(problem.storing)) + 4e-8 * shared
+
+
+def seconds_per_decision(
+    problem: Problem, shape: Sequence[int], decisions: str, states: int, patterns: int
+) -> float:
+    """Of a policy that looks one period ahead on a table of values."""
+    moves = moves_per_state(problem, shape, release_choices(problem, decisions, fine=True))
+    each = seconds_per_move(problem) * (1 if problem.inflow_known else patterns / 2)
+    return 5e-6 + moves * each + 5e-10 * states * min(count_of(shape), SMALL_GRID)
 
 
 def table_cost(

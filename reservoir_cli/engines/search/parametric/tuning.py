@@ -15,7 +15,7 @@ from reservoir_cli.engines.search.optimiser import Effort
 from reservoir_cli.engines.search.parametric.layout import releases_for_reward
 from reservoir_cli.engines.search.parametric.parameters import Form, Space, season_of_period
 from reservoir_cli.engines.search.parametric.reserves import find_reserve
-from reservoir_cli.engines.search.parametric.rule import SECONDS_PER_NODE, RulePolicy, Rules
+from reservoir_cli.engines.search.parametric.rule import RulePolicy, Rules
 from reservoir_cli.engines.search.parametric.search import Found, Search
 from reservoir_cli.engines.search.targets import unreliable
 from reservoir_cli.engines.search.training import (
@@ -30,7 +30,7 @@ from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
-from reservoir_cli.model.yields import FirmEnergy, Reliable, has_target, is_energy_target, years_in
+from reservoir_cli.model.yields import Reliable, has_target, is_energy_target, years_in
 
 _Period = Annotated[int, Field(ge=1)]
 
@@ -167,11 +167,12 @@ def tuning_cost(problem: Problem, options: PsoOptions) -> Estimate:
     effort, runs = effort_of(space, options, periods), 150.0 * space.aims
     generations = min(effort.generations, 3 * effort.patience + 4 * len(space))
     generations *= effort.starts * (len(space) > space.aims and options.parameters is None)
-    aims_at_energy = isinstance(problem.goal, FirmEnergy) or any(
-        map(is_energy_target, problem.terms)
-    )
-    step = SECONDS_PER_NODE * problem.size * (4 if aims_at_energy else 1)
-    seconds = (runs + generations * effort.population) * periods * step + 2e-3 * generations
+    runs += effort.starts * effort.population + 300 * space.releases
+    step = 5e-8 * (problem.size + len(problem.links)) * (1 if problem.inflow_known else 1.5)
+    step += 4e-8 * any(reservoir.is_lossy for reservoir in problem.reservoirs)
+    # An energy target is met by trial, and each transfer tries the flows along its route.
+    step *= 1 + 3 * any(map(is_energy_target, problem.terms)) + 15 * len(problem.transfers)
+    seconds = (runs + generations * effort.population) * periods * step + 1e-3 * generations
     size = f"{len(space)} parameters on {periods:,} periods"
     return Estimate(seconds, 8.0 * problem.size * (4 * periods + 300 * scenario_set.count), size)
 
