@@ -51,12 +51,17 @@ class Case:
     name: str
     method: str
     cost: Cost
+    slowness: float  # at the time of the run
     seconds: float
     disk: float
 
     @property
+    def expected(self) -> float:
+        return self.cost.seconds * self.slowness
+
+    @property
     def time_ratio(self) -> float:
-        return max(self.seconds, LEAST_SECONDS) / max(self.cost.seconds * slowness(), LEAST_SECONDS)
+        return max(self.seconds, LEAST_SECONDS) / max(self.expected, LEAST_SECONDS)
 
     @property
     def disk_ratio(self) -> float:
@@ -75,12 +80,14 @@ def _measured(name: str, job: Job) -> Case:
     assert cost is not None
     with tempfile.TemporaryDirectory() as folder, clock_without_compiling(lambda: None) as clock:
         for _ in range(2):
+            before = slowness.__wrapped__()
             started, paused = time.process_time(), time.perf_counter() - clock.now()
             result = run(job, Path(folder, "result.h5"))
             seconds = time.process_time() - started
             if time.perf_counter() - clock.now() - paused < 0.1 * max(seconds, LEAST_SECONDS):
                 break
-        return Case(name, job.method.name, cost, seconds, result.path.stat().st_size)
+        slow = (before + slowness.__wrapped__()) / 2
+        return Case(name, job.method.name, cost, slow, seconds, result.path.stat().st_size)
 
 
 def _configs() -> Iterator[Config]:
@@ -107,8 +114,9 @@ def _short_job(config: Config, name: str, seconds: float) -> Job | None:
     problem, fields = config.define().problem, config.method_of(name).options.model_fields
     count = problem.inflows.evaluation(problem.sampling, 0).count
     for step, (options, evaluation) in enumerate(LIGHTER):
-        limit = {"seconds": seconds / step} if step else {}
-        options = options | limit | ({"base_options": limit} if step else {})
+        if step:  # for `auto` and for `mpc`
+            options = options | {"seconds": seconds / step, "base": "aggregate"}
+            options["base_options"] = {"levels": options["levels"]}
         evaluation = {k: v for k, v in evaluation.items() if k != "years" or problem.time.cyclic}
         is_drawn = problem.inflows.model != "record" and evaluation.get("scenarios", count) < count
         try:
@@ -176,12 +184,13 @@ def measure() -> Iterator[Row]:
     every = [case for own in by_method.values() for case in own]
     for name, job in _long_jobs():
         every.append(case := _measured(name, job))
-        factor, estimate = max(case.time_ratio, 1 / case.time_ratio), case.cost.seconds * slowness()
+        factor, estimate = max(case.time_ratio, 1 / case.time_ratio), case.expected
         yield Row(f"Time of {name}", timed(case.seconds), timed(estimate), factor, at_most=FACTOR)
     yield _worst(f"Disk, in all {len(every)} runs", [case.disk_ratio for case in every])
     for name in ("feather", "knezevo"):  # on which its first choice would take minutes
         job = load_config(ROOT / "configs" / f"{name}.yaml").job("auto", {"seconds": 15})
-        taken = _measured(name, job).seconds / slowness()
+        case = _measured(name, job)
+        taken = case.seconds / case.slowness
         yield Row(f"`auto` on {name}", timed(taken), "its limit of 15 s", taken / 15, at_most=1.5)
     set_threads(None)
 
@@ -192,7 +201,7 @@ if __name__ == "__main__":
         cost = one.cost
         print(
             f"{one.method:13}{one.name:22} time {one.time_ratio:.2f}, disk {one.disk_ratio:.2f}: "
-            f"{one.seconds:.2f} s for {cost.solving:.2f} + {cost.checking:.2f} + "
-            f"{cost.simulating:.2f}; {cost.size}",
+            f"{one.seconds:.2f} s for {one.slowness:.2f} times {cost.solving:.2f} + "
+            f"{cost.checking:.2f} + {cost.simulating:.2f}; {cost.size}",
             flush=True,
         )

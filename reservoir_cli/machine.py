@@ -6,12 +6,13 @@ import contextlib
 import functools
 import math
 import shutil
-import time
+import statistics
+import timeit
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
 # The seconds that the two probes of `slowness` take on the machine that the estimates are made for.
-_REFERENCE = (4.8e-4, 3.6e-4)
+_REFERENCE = (4.5e-4, 3.5e-4)
 
 
 def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
@@ -53,14 +54,9 @@ def free_disk(path: Path) -> float:
     return math.inf
 
 
-def _fastest(probe: Callable[[], object]) -> float:
-    """Some of many short runs are not interrupted, even on a busy machine."""
-    times = []
-    for _ in range(12):
-        started = time.perf_counter()
-        probe()
-        times.append(time.perf_counter() - started)
-    return min(times)
+def _typical(probe: Callable[[], object]) -> float:
+    """Most short runs are not interrupted, even on a busy machine."""
+    return statistics.median(timeit.repeat(probe, number=1, repeat=15))
 
 
 @functools.cache
@@ -68,14 +64,14 @@ def slowness() -> float:
     """How many times as long this machine takes as the one that the estimates are made for.
 
     Methods spend their time in the interpreter and in compiled loops that look values up, so it
-    times one of each. That takes some 10 ms.
+    times one of each. That takes some 15 ms.
     """
     import numpy as np
 
     knots = np.linspace(0, 1, 1000)
     points = np.arange(20_000) * 0.618034 % 1
     times = (
-        _fastest(lambda: sum(k * k % 7 for k in range(10_000))),
-        _fastest(lambda: np.interp(points, knots, knots)),
+        _typical(lambda: sum(k * k % 7 for k in range(10_000))),
+        _typical(lambda: np.interp(points, knots, knots)),
     )
     return math.sqrt(math.prod(times) / math.prod(_REFERENCE))

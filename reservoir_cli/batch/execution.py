@@ -9,6 +9,7 @@ import hashlib
 import math
 import os
 import queue
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -26,18 +27,16 @@ _MOST_CLAIMS, _OTHER_FILES = 4096, 128
 
 def _room_for_claims() -> int:
     """Each is an open file, and a process may begin with a limit of only 256."""
-    try:
-        import resource
-    except ImportError:  # Windows allows 8,192
+    if sys.platform == "win32":  # which allows 8,192
         return _MOST_CLAIMS
-    (limit, hard), wanted = resource.getrlimit(resource.RLIMIT_NOFILE), _MOST_CLAIMS + _OTHER_FILES
+    import resource
+
+    limit, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _MOST_CLAIMS + _OTHER_FILES
+    wanted = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
     if 0 <= limit < wanted:
-        with contextlib.suppress(OSError, ValueError):
-            resource.setrlimit(
-                resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard)
-            )
-        return max(resource.getrlimit(resource.RLIMIT_NOFILE)[0] - _OTHER_FILES, 1)
-    return _MOST_CLAIMS
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+    return max(wanted - _OTHER_FILES, 1)
 
 
 class Claims:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from reservoir_cli.evaluation.method import Estimate, Method, Options
 from reservoir_cli.evaluation.trace import widths
-from reservoir_cli.evaluation.validation import GRID_PERIODS, validation_scenarios
+from reservoir_cli.evaluation.validation import GRID_PERIODS, GRID_SECONDS, validation_scenarios
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
 
@@ -50,4 +51,19 @@ def checking_seconds(
         return 0.0
     if (scenarios := validation_scenarios(problem, 0, GRID_PERIODS)) is None:
         return 0.0
-    return 0.3 * estimate.seconds + 1.7 * simulation_seconds(problem, scenarios, estimate)
+    coarse = estimate.seconds * (0.55 if len(problem.storing) == 1 else 0.3)
+    return coarse + 1.7 * simulation_seconds(problem, scenarios, estimate)
+
+
+def refining_seconds(
+    problem: Problem, method: Method[Any], options: Options, estimate: Estimate, rest: float
+) -> float:
+    """For finer grids, where the `rest` of a run takes so many seconds.
+
+    Only the check can tell whether there will be none, or all that `GRID_SECONDS` allows. So this
+    puts the whole run halfway between the two, in ratio, and at 2.3 times the least at most.
+    """
+    is_free = method.has_storage_grid and getattr(options, "levels", 0) is None
+    if not is_free or estimate.seconds * 4.0 ** min(len(problem.storing), 4) > GRID_SECONDS:
+        return 0.0
+    return rest * (min(math.sqrt(1 + GRID_SECONDS / rest), 2.3) - 1)

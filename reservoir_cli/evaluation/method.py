@@ -105,6 +105,10 @@ class Method(ABC, Generic[Chosen]):
         out."""
         return 0
 
+    def first_choice(self, problem: Problem, options: Chosen) -> Method[Any]:
+        """Of a method that chooses another: the one that it expects to choose."""
+        return self
+
     def posed(self, problem: Problem) -> Problem:
         """The problem as this method gets it: without a goal that it is only evaluated under, and
         without a memory that its table says it approximates."""

@@ -12,6 +12,7 @@ from reservoir_cli.model.scenarios import Sampling, ScenarioSet
 
 _PERIODS = 10_000  # in all the scenarios that are drawn
 GRID_PERIODS = 4000  # on which a storage grid is checked
+GRID_SECONDS = 10.0  # on one core, for all the finer grids that are then tried
 _SEED_OFFSET = 0x5EED << 40
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from reservoir_cli.evaluation.costs import (
     checking_seconds,
+    refining_seconds,
     simulation_bytes,
     simulation_seconds,
     values_per_period,
 )
 from reservoir_cli.evaluation.method import Method, Options
-from reservoir_cli.experiments.grids import refining_seconds
 from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
@@ -59,7 +59,8 @@ def cost_of(
     deciding = replace(estimate, per_decision=0.0) if estimate.foresees else estimate
     simulating = simulation_seconds(problem, scenario_set, deciding) + disk / _BYTES_PER_SECOND
     checking = checking_seconds(problem, method, options, estimate)
-    checking += refining_seconds(method, options, estimate.seconds + checking + simulating)
+    rest = estimate.seconds + checking + simulating
+    checking += refining_seconds(problem, method, options, estimate, rest)
     memory = simulation_bytes(problem, scenario_set)
     size = estimate.size or "it"
     if simulating > estimate.seconds and memory > estimate.bytes:

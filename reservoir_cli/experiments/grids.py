@@ -6,7 +6,6 @@ levels is about what it still loses.
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -16,24 +15,17 @@ from reservoir_cli.evaluation.claims import at_stake
 from reservoir_cli.evaluation.distribution import half_interval
 from reservoir_cli.evaluation.evaluate import Evaluation, evaluate
 from reservoir_cli.evaluation.method import Context, Method, Options, Solution, table_of
-from reservoir_cli.evaluation.validation import GRID_PERIODS, is_better, validation_scenarios
+from reservoir_cli.evaluation.validation import (
+    GRID_PERIODS,
+    GRID_SECONDS,
+    is_better,
+    validation_scenarios,
+)
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.problem import Penalty, Problem
 
 _NOTICED = 0.01  # of the value at stake
-_PATIENCE = 10.0  # seconds on one core for all the finer grids
 _MOST_LEVELS = 2000
-
-
-def refining_seconds(method: Method[Any], options: Options, seconds: float) -> float:
-    """For finer grids, where the rest of a run takes `seconds`.
-
-    Only the check can tell whether there will be none, or all that `_PATIENCE` allows. So this
-    puts the whole run between the two, in ratio, and at no more than twice the least.
-    """
-    if not method.has_storage_grid or getattr(options, "levels", 0) is not None:
-        return 0.0
-    return seconds * (min(math.sqrt(1 + _PATIENCE / seconds), 2) - 1)
 
 
 def check_grid(
@@ -91,7 +83,7 @@ def check_grid(
     found = evaluate(posed, solution.policy, scenarios)
     standard = evaluate(posed, StandardPolicy(posed), scenarios)
     coarse = method.solve(posed, at((levels + 1) // 2), quiet)
-    loss, seconds = cost(found, evaluate(posed, coarse.policy, scenarios)), _PATIENCE
+    loss, seconds = cost(found, evaluate(posed, coarse.policy, scenarios)), GRID_SECONDS
     can_refine, tried = given["levels"] is None and decisions != "grid", levels
     while can_refine and is_costly():
         tried = 2 * tried - 1

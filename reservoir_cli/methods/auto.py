@@ -16,7 +16,7 @@ from pydantic import Field
 from reservoir_cli.engines.search.training import TrainingOptions, is_held_out, training_scenarios
 from reservoir_cli.errors import InfeasibleError, ResoError, UnfitError
 from reservoir_cli.evaluation.claims import check_claims
-from reservoir_cli.evaluation.costs import checking_seconds, simulation_seconds
+from reservoir_cli.evaluation.costs import checking_seconds, refining_seconds, simulation_seconds
 from reservoir_cli.evaluation.evaluate import Evaluation, evaluate
 from reservoir_cli.evaluation.method import (
     Context,
@@ -215,14 +215,16 @@ class Auto(Method[AutoOptions]):
             return Fit(str(error))
 
     def estimate(self, problem: Problem, options: AutoOptions) -> Estimate:
-        choices = shortlist(problem, options)[0]
-        if choices[0].method.preference(problem) >= _OPTIMUM:  # it then tries no other
-            choices = choices[:1]
-        return replace(
-            choices[0].estimate,
-            seconds=sum(choice.seconds for choice in choices),
-            bytes=max(choice.estimate.bytes for choice in choices),
-        )
+        first, *others = shortlist(problem, options)[0]
+        if first.method.preference(problem) >= _OPTIMUM:  # it then tries no other
+            others = []
+        seconds = first.seconds + sum(choice.seconds for choice in others)
+        seconds += refining_seconds(problem, first.method, first.options, first.estimate, seconds)
+        memory = max(choice.estimate.bytes for choice in (first, *others))
+        return replace(first.estimate, seconds=seconds, bytes=memory)
+
+    def first_choice(self, problem: Problem, options: AutoOptions) -> Method[Any]:
+        return shortlist(problem, options)[0][0].method
 
     def solve(self, problem: Problem, options: AutoOptions, context: Context) -> Solution:
         choices, remarks = shortlist(problem, options)

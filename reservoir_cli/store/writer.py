@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+import sys
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -167,7 +168,7 @@ class Writer:
                 shape, unit = (count, *values.shape[1:]), unit_of.get(name, units.volume)
                 self._datasets[name] = self.trace.create(name, shape, values.dtype, dims, unit)
             self._datasets[name][first : first + len(values)] = values
-        if hasattr(os, "posix_fadvise"):  # starts the disk now, so that the last sync is short
+        if sys.platform == "linux":  # starts the disk now, so that the last sync is short
             os.posix_fadvise(self._stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def _by_period(self, trace: Trace) -> dict[str, Any]:

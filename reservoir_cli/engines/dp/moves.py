@@ -88,6 +88,7 @@ def search_timer(problem: Problem, patterns: int) -> Callable[[Groups, Sequence[
             tried = count + 2.0
             if len(group) == 1:
                 tried = float(reach[group[0]]) * count + 2 + between(len(levels)) / 2
+                tried *= 1.0 if reservoirs[group[0]].can_spill else 0.8  # some would overflow
             actions = min(actions * tried, 1e150)
         alone = all(len(group) == 1 for group in groups)
         walked = problem.size - (max(groups[-1]) if alone and groups else 0)

@@ -64,10 +64,10 @@ def foresight_cost(problem: Problem, max_rounds: int) -> Estimate:
     scenario_set = problem.inflows.evaluation(problem.sampling, 0)
     length = len(scenario_set.timeline)
     cells, rows = length * _width(problem), length * program_size(problem)[0]
-    programs = 1.5 if problem.features.keys() & KINKED else 1.0
-    if not CONVEX.bounds(problem):  # successive programs, of which a small problem needs few
-        programs = min(1.2 * (length * len(problem.storing)) ** 0.25, 3.2, max_rounds)
-    programs *= 1.5 if problem.time.cyclic else 1  # its bound is found without the final storage
+    if CONVEX.bounds(problem):  # a cycle's bound takes another, and kinks may take more
+        programs = 1.5 ** (problem.time.cyclic + bool(problem.features.keys() & KINKED))
+    else:  # successive programs, of which a small problem needs few
+        programs = min(0.9 * (length * len(problem.storing)) ** 0.38, 5, max_rounds)
     each = 3.5e-5 if uses.curved_penalties in problem.features else 2.7e-5
     return Estimate(
         scenario_set.count * max(programs, 1) * each * rows * max(1, rows / 1000) ** 0.3,

@@ -93,7 +93,7 @@ class Runner:
         )
         routes = self.shared.routes
         return (
-            seconds / 8
+            seconds / 14
             if self.is_vectorised
             else seconds * (1 + (4 + 3 * routes.depth) * bool(len(routes.steps)))
         )

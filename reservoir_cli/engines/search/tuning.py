@@ -96,9 +96,7 @@ def tuning_estimate(
     periods = scenario_set.count * len(scenario_set.timeline)
     generations = effort.starts * min(effort.generations, 3 * effort.patience + 4 * size)
     series = sum(objective.needs_series for objective in problem.objectives)
-    seconds = generations * (
-        effort.population * periods * (step_seconds / 2 + 1e-7 * series) + 1.5e-3
-    )
+    seconds = generations * (effort.population * periods * (step_seconds + 1e-7 * series) + 1.5e-3)
     memory = 8.0 * periods * (4 * problem.size + 2 * series * effort.population)
     return Estimate(seconds, memory, f"{size} parameters on {periods:,} periods")
 

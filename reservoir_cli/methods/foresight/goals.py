@@ -126,7 +126,7 @@ def estimate_goal(problem: Problem, limits: Limits) -> Estimate:
     if isinstance(problem.goal, FirmEnergy):
         rounds = limits.max_rounds
     seconds = rounds * 6e-5 * cells * max(1, cells / 2000) ** 0.6
-    seconds += 1e-3 * cells * (cells <= MOST_CELLS and limits.withhold)
+    seconds += 5e-4 * cells * (cells <= MOST_CELLS and limits.withhold)
     seconds += tuning_cost(problem, _RULE).seconds
     return Estimate(seconds, 12_000.0 * cells, f"one program of {cells // problem.size:,} periods")
 

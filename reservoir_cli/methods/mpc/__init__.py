@@ -76,13 +76,11 @@ def _stand_in(problem: Problem) -> tuple[str, Estimate]:
 
 def _base_cost(problem: Problem, options: MpcOptions) -> Estimate:
     base, own = _base(options.base, options.base_options)
-    cost, exact = base.estimate(base.posed(problem), own), find_method("lp")
-    if base.name == "auto" and exact.preference(problem):  # which `auto` then chooses, if it can
-        fits = not assess(exact, problem, exact.options()).refusal
-        if fits and exact.estimate(problem, exact.options()).seconds <= cost.seconds:
-            other = _stand_in(problem)[1]
-            return replace(other, seconds=cost.seconds + other.seconds)
-    return cost
+    cost = base.estimate(posed := base.posed(problem), own)
+    if base.first_choice(posed, own).name in _BASES:
+        return cost
+    other = _stand_in(problem)[1]
+    return replace(other, seconds=cost.seconds + other.seconds)
 
 
 def _solve_base(problem: Problem, options: MpcOptions, context: Context) -> Solution:

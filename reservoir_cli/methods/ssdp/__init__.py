@@ -127,7 +127,7 @@ class SamplingDP(Method[SamplingOptions]):
         together = 1 if sees_inflow(problem, options) else count
         backups = sweeps * (cells * seconds_per_backup(states, together) + 1e-4)
         each = seconds_per_walk(problem, VECTORISED.covers(problem), together)
-        seconds = walks * each + backups + 2e-3 + 1e-6 * years
+        seconds = 1.6 * (walks * each + backups) + 3e-3 + 1e-6 * years
         values = 8.0 * options.levels * states * count
         kept = values / count if sees_inflow(problem, options) else values
         by_period = kept + 16 * count * states**2 + 8 * years * (3 * problem.size + 20)

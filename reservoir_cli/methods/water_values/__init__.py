@@ -27,7 +27,7 @@ from reservoir_cli.engines.dp.decomposition import (
 from reservoir_cli.engines.dp.planner import PlannerOptions, finest_levels
 from reservoir_cli.engines.inflow_state import chain_shape
 from reservoir_cli.engines.lp.costs import decisions_to_evaluate, program_size
-from reservoir_cli.engines.lp.support import NOT_LINEAR, UNKNOWN_INFLOW
+from reservoir_cli.engines.lp.support import KINKED, NOT_LINEAR, UNKNOWN_INFLOW
 from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, distinct_share
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Policy
@@ -99,11 +99,13 @@ class WaterValues(Method[WaterValuesOptions]):
         solving = decomposition_cost(problem, options)
         (rows, columns), calls = program_size(problem), decisions_to_evaluate(problem)[1]
         building = min(problem.time.rows, calls + problem.time.periods) * (2e-3 + 3e-4 * rows)
+        deciding = _seconds_per_decision(problem, options)
+        deciding += 8e-5 * bool(problem.features.keys() & KINKED)
         return replace(
             solving,
             seconds=solving.seconds + _correction(problem, options)[1] + building,
             bytes=solving.bytes + 8.0 * problem.time.rows * rows * (columns + 10 * problem.size),
-            per_decision=distinct_share(problem) * _seconds_per_decision(problem, options),
+            per_decision=distinct_share(problem) * deciding,
             per_call=SECONDS_PER_CALL * (options.passes if len(problem.storing) > 1 else 1),
         )
 

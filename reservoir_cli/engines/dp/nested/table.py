@@ -54,7 +54,8 @@ def moves_per_state(problem: Problem, shape: Sequence[int], releases: int) -> fl
                 reach, uses + (reservoir.turbine.capacity.max() if reservoir.turbine else 0)
             )
         share = min(reach / (high - low) if high > low else 0.0, 0.6)
-        counts.append(max(share * levels + 0.7 * releases, 1.0))
+        possible = 1.0 if reservoir.can_spill else 0.67  # the others would overflow
+        counts.append(max(possible * (share * levels + 0.7 * releases), 1.0))
     return count_of(counts)
 
 
@@ -70,6 +71,8 @@ def seconds_per_decision(
     """Of a policy that looks one period ahead on a table of values."""
     moves = moves_per_state(problem, shape, release_choices(problem, decisions, fine=True))
     each = seconds_per_move(problem) * (1 if problem.inflow_known else patterns / 2)
+    if len(problem.links) > 1 and any(reservoir.is_lossy for reservoir in problem.reservoirs):
+        each *= 1 if decisions == "grid" else 3  # the water is shared again as its losses settle
     return 5e-6 + moves * each + 5e-10 * states * min(count_of(shape), SMALL_GRID)
 
 

@@ -165,14 +165,15 @@ def tuning_cost(problem: Problem, options: PsoOptions) -> Estimate:
     )
     periods = scenario_set.count * len(scenario_set.timeline)
     effort, runs = effort_of(space, options, periods), 150.0 * space.aims
-    generations = min(effort.generations, 3 * effort.patience + 4 * len(space))
+    usual = 3 * effort.patience + 4 * len(space)
+    generations = min(effort.generations, usual // 2 if problem.goal else usual)
     generations *= effort.starts * (len(space) > space.aims and options.parameters is None)
     runs += effort.starts * effort.population + 300 * space.releases
-    step = 5e-8 * (problem.size + len(problem.links)) * (1 if problem.inflow_known else 1.5)
+    step = 6e-8 * (problem.size + len(problem.links)) * (1 if problem.inflow_known else 1.7)
     step += 4e-8 * any(reservoir.is_lossy for reservoir in problem.reservoirs)
     # An energy target is met by trial, and each transfer tries the flows along its route.
     step *= 1 + 3 * any(map(is_energy_target, problem.terms)) + 15 * len(problem.transfers)
-    seconds = (runs + generations * effort.population) * periods * step + 1e-3 * generations
+    seconds = (runs + generations * effort.population) * periods * step + 1.5e-3 * generations
     size = f"{len(space)} parameters on {periods:,} periods"
     return Estimate(seconds, 8.0 * problem.size * (4 * periods + 300 * scenario_set.count), size)
 

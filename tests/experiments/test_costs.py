@@ -1,0 +1,115 @@
+"""Estimates cover the whole run. `benchmarks/bench_estimates.py` holds their times to the clock."""
+
+import shutil
+import types
+
+import pytest
+from pytest import approx
+
+from reservoir_cli import machine, read_result
+from reservoir_cli.engines.dp import moves
+from reservoir_cli.experiments import suitability
+from reservoir_cli.experiments.config import load_config
+from reservoir_cli.experiments.costs import cost_of
+from reservoir_cli.experiments.runner import run
+from reservoir_cli.methods.auto import AutoOptions, shortlist
+from tests.helpers import ROOT, problem, reso, shipped
+
+FOLSOM = ROOT / "configs" / "folsom.yaml"
+MANY = "--set", "evaluation={scenarios: 10000000, years: 50}"
+
+
+def listed(*words):
+    return {row["method"]: row for row in reso("methods", *words, "--json").json}
+
+
+def with_free_disk(monkeypatch, size):
+    usage = types.SimpleNamespace(total=1e12, free=size)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
+
+
+def test_simulating_and_disk_are_counted(here, monkeypatch):
+    monkeypatch.setattr("reservoir_cli.reporting.costs.slowness", lambda: 1.0)
+    sop = listed(FOLSOM, *MANY)["sop"]
+    assert sop["seconds"] > 600 and sop["disk_bytes"] > 300e9 and sop["bytes"] > 160e6
+    with_free_disk(monkeypatch, 100e9)
+    ran = reso("solve", FOLSOM, "-m", "sop", *MANY)
+    assert (ran.code, "100 GB free" in ran.err, "--traces" in ran.err) == (4, True, True)
+    assert not list(here.glob("results/*"))
+    (here / "c.yaml").write_text(f"problem: {ROOT / 'problems' / 'folsom.yaml'}\nmethods: [sop]\n")
+    assert "only 100 GB is free" in " ".join(reso("run", "c.yaml", *MANY, "--dry-run").out.split())
+    assert "320 MB" in reso("run", "c.yaml", *MANY, "--dry-run", "--traces", "none").out
+
+
+def test_a_replay_is_refused_if_its_traces_would_fill_the_disk(here, monkeypatch):
+    assert reso("solve", FOLSOM, "-m", "sop", "-o", "r.h5").code == 0
+    with_free_disk(monkeypatch, 5e6)
+    words = "simulate", "r.h5", "--set", "evaluation.scenarios=500"
+    assert reso(*words).code == 4
+    assert (
+        read_result(reso(*words, "--traces", 9, "--json").json["result"]).summary.scenarios == 500
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "traces"),
+    [
+        ("folsom", "sop", "all"),
+        ("l17", "aggregate", 0),
+        ("h04", "full", 500),
+        ("l17", "sop", "all"),
+    ],
+)
+def test_the_size_of_a_result(here, name, method, traces):
+    job = load_config(ROOT / "configs" / f"{name}.yaml").with_traces(traces).job(method)
+    cost = cost_of(job.definition.problem, job.method, job.options, traces)
+    assert run(job, here / "r.h5").path.stat().st_size == approx(cost.disk, rel=0.35)
+
+
+def test_a_slower_machine_is_told_longer_times_and_makes_the_same_choices(monkeypatch):
+    found = []
+    for seconds in (1e-3, 4e-3):
+        monkeypatch.setattr(machine, "_typical", lambda probe, seconds=seconds: seconds)
+        machine.slowness.cache_clear()
+        found.append(listed(ROOT / "configs" / "h04.yaml"))
+        job = load_config(FOLSOM).job("foresight")
+        cost = cost_of(job.definition.problem, job.method, job.options)
+        found.append(suitability.takes_over(cost, 5 * cost.seconds))
+    machine.slowness.cache_clear()
+    quick, is_over, slow, is_over_when_slow = found
+    assert slow["full"]["seconds"] == approx(4 * quick["full"]["seconds"])
+    assert slow["auto"]["remarks"] == quick["auto"]["remarks"]
+    assert (is_over, is_over_when_slow) == (False, True)
+
+
+@pytest.mark.parametrize(("name", "strongest"), [("knezevo", "full"), ("feather", "pso")])
+def test_auto_lightens_a_method_to_keep_its_limit(name, strongest):
+    efforts = []
+    for seconds in (15, 60, 6000):
+        choices, remarks = shortlist(shipped(name), AutoOptions(seconds=seconds))
+        assert sum(choice.seconds for choice in choices) < seconds + 0.1  # sop is always tried
+        efforts.append(choices[0].effort)
+        if seconds < 6000:
+            assert f"{strongest} is tried with {choices[0].effort}" in remarks
+    assert int(efforts[0].split()[0]) < int(efforts[1].split()[0])
+    assert not efforts[2]
+
+
+def test_a_survey_walks_a_network_no_more_often_when_it_is_larger(monkeypatch):
+    def network(size):
+        names = [f"r{k}" for k in range(size)]
+        lakes = {name: {"capacity": 50, "initial": 9, "to": "sea"} for name in names}
+        return problem(
+            {
+                "time": {"periods": 4},
+                "reservoirs": lakes | {"sea": {"capacity": 0}},
+                "demands": {f"of {name}": {"from": name, "amount": 5} for name in names},
+                "inflows": {"model": "record", "values": dict.fromkeys(names, 4)},
+            }
+        )
+
+    walks, real = [], moves.contested_links
+    monkeypatch.setattr(moves, "contested_links", lambda own: walks.append(own.size) or real(own))
+    for size in (40, 160):
+        assert suitability.survey(network(size))
+    assert 0 < walks.count(161) <= 4 * walks.count(41) / 2
