@@ -51,13 +51,12 @@ class Case:
     name: str
     method: str
     cost: Cost
-    slowness: float  # at the time of the run
     seconds: float
     disk: float
 
     @property
     def expected(self) -> float:
-        return self.cost.seconds * self.slowness
+        return self.cost.seconds * slowness()
 
     @property
     def time_ratio(self) -> float:
@@ -80,14 +79,12 @@ def _measured(name: str, job: Job) -> Case:
     assert cost is not None
     with tempfile.TemporaryDirectory() as folder, clock_without_compiling(lambda: None) as clock:
         for _ in range(2):
-            before = slowness.__wrapped__()
             started, paused = time.process_time(), time.perf_counter() - clock.now()
             result = run(job, Path(folder, "result.h5"))
             seconds = time.process_time() - started
             if time.perf_counter() - clock.now() - paused < 0.1 * max(seconds, LEAST_SECONDS):
                 break
-        slow = (before + slowness.__wrapped__()) / 2
-        return Case(name, job.method.name, cost, slow, seconds, result.path.stat().st_size)
+        return Case(name, job.method.name, cost, seconds, result.path.stat().st_size)
 
 
 def _configs() -> Iterator[Config]:
@@ -162,11 +159,11 @@ def _basin() -> Config:
 def _long_jobs() -> Iterator[tuple[str, Job]]:
     many = {"evaluation": {"scenarios": 5000, "years": 50}}
     folsom = load_config(ROOT / "configs" / "folsom.yaml").with_settings(many)
-    yield "`sop` on 5,000 scenarios of 50 years", folsom.job("sop")
+    yield "sop on 5,000 scenarios of 50 years", folsom.job("sop")
     yield "the same without traces", folsom.with_traces(0).job("sop")
-    yield "`foresight` on 5 reservoirs and 9 demands", _basin().job("foresight")
+    yield "foresight on 5 reservoirs and 9 demands", _basin().job("foresight")
     if SHARED.is_dir():
-        yield "`full` on daily Folsom", load_config(SHARED / "folsom-rules.yaml").job("full")
+        yield "full on daily Folsom", load_config(SHARED / "folsom-rules.yaml").job("full")
 
 
 def _worst(what: str, ratios: Sequence[float]) -> Row:
@@ -180,7 +177,7 @@ def measure() -> Iterator[Row]:
     for case in cases(SECONDS):
         by_method[case.method].append(case)
     for method, own in sorted(by_method.items()):
-        yield _worst(f"Time of `{method}`, in {len(own)} runs", [case.time_ratio for case in own])
+        yield _worst(f"Time of {method}, in {len(own)} runs", [case.time_ratio for case in own])
     every = [case for own in by_method.values() for case in own]
     for name, job in _long_jobs():
         every.append(case := _measured(name, job))
@@ -189,9 +186,8 @@ def measure() -> Iterator[Row]:
     yield _worst(f"Disk, in all {len(every)} runs", [case.disk_ratio for case in every])
     for name in ("feather", "knezevo"):  # on which its first choice would take minutes
         job = load_config(ROOT / "configs" / f"{name}.yaml").job("auto", {"seconds": 15})
-        case = _measured(name, job)
-        taken = case.seconds / case.slowness
-        yield Row(f"`auto` on {name}", timed(taken), "its limit of 15 s", taken / 15, at_most=1.5)
+        taken = _measured(name, job).seconds / slowness()
+        yield Row(f"auto on {name}", timed(taken), "its limit of 15 s", taken / 15, at_most=1.5)
     set_threads(None)
 
 
@@ -201,7 +197,7 @@ if __name__ == "__main__":
         cost = one.cost
         print(
             f"{one.method:13}{one.name:22} time {one.time_ratio:.2f}, disk {one.disk_ratio:.2f}: "
-            f"{one.seconds:.2f} s for {one.slowness:.2f} times {cost.solving:.2f} + "
+            f"{one.seconds:.2f} s for {cost.solving:.2f} + "
             f"{cost.checking:.2f} + {cost.simulating:.2f}; {cost.size}",
             flush=True,
         )

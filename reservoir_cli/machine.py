@@ -6,13 +6,12 @@ import contextlib
 import functools
 import math
 import shutil
-import statistics
 import timeit
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
 # The seconds that the two probes of `slowness` take on the machine that the estimates are made for.
-_REFERENCE = (4.5e-4, 3.5e-4)
+_REFERENCE = (4.4e-4, 3.3e-4)
 
 
 def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
@@ -54,9 +53,9 @@ def free_disk(path: Path) -> float:
     return math.inf
 
 
-def _typical(probe: Callable[[], object]) -> float:
-    """Most short runs are not interrupted, even on a busy machine."""
-    return statistics.median(timeit.repeat(probe, number=1, repeat=15))
+def _fastest(probe: Callable[[], object]) -> float:
+    """Some of many short runs are not interrupted, even on a busy machine."""
+    return min(timeit.repeat(probe, number=1, repeat=25))
 
 
 @functools.cache
@@ -64,14 +63,14 @@ def slowness() -> float:
     """How many times as long this machine takes as the one that the estimates are made for.
 
     Methods spend their time in the interpreter and in compiled loops that look values up, so it
-    times one of each. That takes some 15 ms.
+    times one of each. That takes some 20 ms.
     """
     import numpy as np
 
     knots = np.linspace(0, 1, 1000)
     points = np.arange(20_000) * 0.618034 % 1
     times = (
-        _typical(lambda: sum(k * k % 7 for k in range(10_000))),
-        _typical(lambda: np.interp(points, knots, knots)),
+        _fastest(lambda: sum(k * k % 7 for k in range(10_000))),
+        _fastest(lambda: np.interp(points, knots, knots)),
     )
     return math.sqrt(math.prod(times) / math.prod(_REFERENCE))

@@ -61,6 +61,7 @@ def test_the_tutorial(here):
         "docs/stress.md",
         "docs/forecasts.md",
         "docs/results.md",
+        "docs/costs.md",
     ],
 )
 def test_commands(here, page):

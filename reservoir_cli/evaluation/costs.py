@@ -61,9 +61,9 @@ def refining_seconds(
     """For finer grids, where the `rest` of a run takes so many seconds.
 
     Only the check can tell whether there will be none, or all that `GRID_SECONDS` allows. So this
-    puts the whole run halfway between the two, in ratio, and at 2.3 times the least at most.
+    puts the whole run halfway between the two, in ratio, and at twice the least at most.
     """
     is_free = method.has_storage_grid and getattr(options, "levels", 0) is None
     if not is_free or estimate.seconds * 4.0 ** min(len(problem.storing), 4) > GRID_SECONDS:
         return 0.0
-    return rest * (min(math.sqrt(1 + GRID_SECONDS / rest), 2.3) - 1)
+    return rest * (min(math.sqrt(1 + GRID_SECONDS / rest), 2.0) - 1)

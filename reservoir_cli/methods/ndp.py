@@ -165,7 +165,8 @@ def _costs(problem: Problem, options: NdpOptions) -> Callable[[int], Estimate]:
         coarse, fine = (release_choices(problem, options.kind, fine) for fine in (False, True))
         moves = count_of(shape) * (length - 1) * moves_per_state(problem, shape, coarse)
         moves += length * moves_per_state(problem, shape, fine)
-        seconds = scenario_set.count * moves * seconds_per_move(problem) + 1e-4 * length
+        each = moves * seconds_per_move(problem)
+        seconds = scenario_set.count * each + 1e-4 * length
         size = 8 * count_of(shape) * (length + 4 * problem.size)
 
         size += 32 * scenario_set.count * length * problem.size
@@ -174,7 +175,7 @@ def _costs(problem: Problem, options: NdpOptions) -> Callable[[int], Estimate]:
             seconds,
             size,
             f"{size_text(shape)} in {periods:,} periods",
-            per_decision=seconds / periods,
+            per_decision=each / length,
             stored=16.0 * periods * problem.size,
             foresees=True,
         )

@@ -69,7 +69,7 @@ def test_the_size_of_a_result(here, name, method, traces):
 def test_a_slower_machine_is_told_longer_times_and_makes_the_same_choices(monkeypatch):
     found = []
     for seconds in (1e-3, 4e-3):
-        monkeypatch.setattr(machine, "_typical", lambda probe, seconds=seconds: seconds)
+        monkeypatch.setattr(machine, "_fastest", lambda probe, seconds=seconds: seconds)
         machine.slowness.cache_clear()
         found.append(listed(ROOT / "configs" / "h04.yaml"))
         job = load_config(FOLSOM).job("foresight")

@@ -18,7 +18,7 @@ from reservoir_cli.jit.threads import each, thread_count
 
 _KEPT_BYTES = 300e6  # of moves; the rest are listed again in each sweep
 _LISTED_AT_ONCE = 400_000
-_SECONDS_PER_MOVE = 7.5e-8
+_SECONDS_PER_MOVE = 1e-7
 
 # The number of moves from each start, and each move's reward and end position.
 Moves = tuple[Ints, Floats, Floats]

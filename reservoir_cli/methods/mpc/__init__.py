@@ -178,7 +178,7 @@ class ModelPredictive(Method[MpcOptions]):
             shape = [own.levels or 2] * len(problem.storing)
             search = search_timer(problem, 1)([[i] for i in problem.storing], shape)
             listed = 0.05 if problem.inflows.sites.sum() == 1 else 0.7
-            each = 1.2e-3 + nodes * np.prod(shape, dtype=float) * search * listed
+            each = 1e-3 + 5e-6 * nodes + nodes * np.prod(shape, dtype=float) * search * listed
             size = 4e8 + nodes * np.prod(shape, dtype=float) * search / 5e-8 * 16 * listed
         else:
             rows = program_size(problem)[0]

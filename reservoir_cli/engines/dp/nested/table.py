@@ -73,6 +73,7 @@ def seconds_per_decision(
     each = seconds_per_move(problem) * (1 if problem.inflow_known else patterns / 2)
     if len(problem.links) > 1 and any(reservoir.is_lossy for reservoir in problem.reservoirs):
         each *= 1 if decisions == "grid" else 3  # the water is shared again as its losses settle
+    moves *= 0.5 if len(shape) > 2 else 1  # below the first, many choices are out of reach
     return 5e-6 + moves * each + 5e-10 * states * min(count_of(shape), SMALL_GRID)
 
 
