@@ -285,7 +285,7 @@ def test_other_code_makes_a_result_out_of_date(project, env):
         ("own.py", b"a bug", b"a fault", [True, True, False]),
         ("helping.py", b"", b"A = 1", [True, True, False]),
         ("plugin-1.dist-info/METADATA", b"\nVersion: 1", b"\nVersion: 2", [True, True, False]),
-        ("reservoir_cli/evaluation/metrics.py", b"0.05", b"0.06", [True, True, True]),
+        ("reservoir_cli/evaluation/metrics.py", b"= 1e-7", b"= 2e-7", [True, True, True]),
     ):
         (site / file).write_bytes((site / file).read_bytes().replace(old, new))
         after = hashes()

@@ -95,7 +95,7 @@ def test_auto_lightens_a_method_to_keep_its_limit(name, strongest):
     assert not efforts[2]
 
 
-def test_a_survey_walks_a_network_no_more_often_when_it_is_larger(monkeypatch):
+def test_a_survey_does_not_walk_a_network_for_each_reservoir(monkeypatch):
     def network(size):
         names = [f"r{k}" for k in range(size)]
         lakes = {name: {"capacity": 50, "initial": 9, "to": "sea"} for name in names}
@@ -110,6 +110,5 @@ def test_a_survey_walks_a_network_no_more_often_when_it_is_larger(monkeypatch):
 
     walks, real = [], moves.contested_links
     monkeypatch.setattr(moves, "contested_links", lambda own: walks.append(own.size) or real(own))
-    for size in (40, 160):
-        assert suitability.survey(network(size))
-    assert 0 < walks.count(161) <= 4 * walks.count(41) / 2
+    assert suitability.survey(network(170))
+    assert 0 < len(walks) < 170

@@ -229,7 +229,7 @@ def _check_advice(seed, defined, runs, findings, folder):
         return
     method = find_method(rules[random.integers(len(rules))])
     # Measuring the grid's cost at full length would take most of the referee's time.
-    with patch("reservoir_cli.experiments.grids._PERIODS", 24):
+    with patch("reservoir_cli.experiments.grids.GRID_PERIODS", 24):
         result = run(Job(defined, method, options_for(method, problem)), folder / f"{seed}.h5")
     storage, inflow = result.trace("storage")[0], result.trace("inflow")[0]
     t = 0 if method.name in ("lp", "ssdp") else int(random.integers(problem.time.periods))
