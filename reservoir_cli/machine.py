@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
 # The seconds that the two probes of `slowness` take on the machine that the estimates are made for.
-_REFERENCE = (4.4e-4, 3.3e-4)
+_REFERENCE = (4.05e-4, 3.05e-4)
 
 
 def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:

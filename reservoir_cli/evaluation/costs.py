@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from reservoir_cli.evaluation.method import Estimate, Method, Options
@@ -23,8 +22,8 @@ def simulation_seconds(problem: Problem, scenario_set: ScenarioSet, estimate: Es
     """To make the inflows, ask the policy, follow its targets and add up the metrics."""
     length = len(scenario_set.timeline)
     batches = -(-scenario_set.count // scenario_set.batch_size(problem.size))
-    drawing = 1e-7 * int(problem.inflows.sites.sum()) * (scenario_set.kind == "sample")
-    each = drawing + 1.5e-8 * values_per_period(problem) + estimate.per_decision
+    drawing = 1.5e-7 * int(problem.inflows.sites.sum()) * (scenario_set.kind == "sample")
+    each = drawing + 2e-8 * values_per_period(problem) + estimate.per_decision
     return length * (scenario_set.count * each + batches * estimate.per_call) + 3e-3 * batches
 
 
@@ -60,10 +59,11 @@ def refining_seconds(
 ) -> float:
     """For finer grids, where the `rest` of a run takes so many seconds.
 
-    Only the check can tell whether there will be none, or all that `GRID_SECONDS` allows. So this
-    puts the whole run halfway between the two, in ratio, and at twice the least at most.
+    Only the check can tell whether there will be any. Two take some twenty times as long as the
+    first grid, so this counts a quarter of that, and not so much that it would mislead if none is.
     """
     is_free = method.has_storage_grid and getattr(options, "levels", 0) is None
     if not is_free or estimate.seconds * 4.0 ** min(len(problem.storing), 4) > GRID_SECONDS:
         return 0.0
-    return rest * (min(math.sqrt(1 + GRID_SECONDS / rest), 2.0) - 1)
+    most = rest * (1.4 if problem.time.cyclic else 0.7)
+    return min(5 * estimate.seconds + 0.3 * rest, most)

@@ -166,7 +166,9 @@ def tuning_cost(problem: Problem, options: PsoOptions) -> Estimate:
     periods = scenario_set.count * len(scenario_set.timeline)
     effort, runs = effort_of(space, options, periods), 150.0 * space.aims
     usual = 3 * effort.patience + 4 * len(space)
-    generations = min(effort.generations, usual // 2 if problem.goal else usual)
+    generations = min(
+        effort.generations, usual // 2 if isinstance(problem.goal, Reliable) else usual
+    )
     generations *= effort.starts * (len(space) > space.aims and options.parameters is None)
     runs += effort.starts * effort.population + 300 * space.releases
     step = 6e-8 * (problem.size + len(problem.links)) * (1 if problem.inflow_known else 1.7)
