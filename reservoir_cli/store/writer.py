@@ -221,10 +221,27 @@ def check_target(path: Path) -> None:
 
 
 @contextlib.contextmanager
+def _as_os_error() -> Iterator[None]:
+    """h5py writes on after a failure, which Python 3.13 reports as a fault of the interpreter."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, OSError):
+            cause = cause.__cause__ or cause.__context__
+        raise (cause or error) from None
+
+
+@contextlib.contextmanager
 def writing(path: Path, problem: Problem) -> Iterator[Writer]:
     check_target(path)
     # Through a Python file, a full disk is an ordinary exception that the library survives.
-    with replacing(path) as draft, draft.open("r+b") as stream, h5py.File(stream, "w") as file:
+    with (
+        replacing(path) as draft,
+        _as_os_error(),
+        draft.open("r+b") as stream,
+        h5py.File(stream, "w") as file,
+    ):
         writer = Writer(file, problem, stream)
         try:
             yield writer
