@@ -34,11 +34,15 @@ class Fit:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The cost of solving, to within a small factor."""
+    """What a method costs, to within a small factor. The run adds the simulator's own part."""
 
-    seconds: float  # on one core
+    seconds: float  # of solving, on one core of the machine in docs/benchmarks.md
     bytes: float
     size: str = ""  # what makes it so, as "14,641 states"
+    per_decision: float = 0.0  # seconds that its policy takes for one period of one scenario
+    per_call: float = 0.0  # and for each call of `decide`, however many scenarios that holds
+    stored: float = 0.0  # bytes of its policy's arrays and its diagnostics
+    foresees: bool = False  # `seconds` holds the decisions for the scenarios that evaluate it
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,10 @@ class Method(ABC, Generic[Chosen]):
         """How good a policy it expects to find, for `auto`: 100 is the optimum, and 0 rules it
         out."""
         return 0
+
+    def first_choice(self, problem: Problem, options: Chosen) -> Method[Any]:
+        """Of a method that chooses another: the one that it expects to choose."""
+        return self
 
     def posed(self, problem: Problem) -> Problem:
         """The problem as this method gets it: without a goal that it is only evaluated under, and

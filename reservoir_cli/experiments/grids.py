@@ -15,14 +15,17 @@ from reservoir_cli.evaluation.claims import at_stake
 from reservoir_cli.evaluation.distribution import half_interval
 from reservoir_cli.evaluation.evaluate import Evaluation, evaluate
 from reservoir_cli.evaluation.method import Context, Method, Options, Solution, table_of
-from reservoir_cli.evaluation.validation import is_better, validation_scenarios
+from reservoir_cli.evaluation.validation import (
+    GRID_PERIODS,
+    GRID_SECONDS,
+    is_better,
+    validation_scenarios,
+)
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.problem import Penalty, Problem
 
 _NOTICED = 0.01  # of the value at stake
-_PATIENCE = 10.0  # seconds on one core for all the finer grids
 _MOST_LEVELS = 2000
-_PERIODS = 4000  # of validation
 
 
 def check_grid(
@@ -40,7 +43,7 @@ def check_grid(
     # What a `smallest_cut` costs is no fault of the grid.
     posed = replace(posed, demands=tuple(replace(d, smallest_cut=0.0) for d in posed.demands))
     given = options.model_dump()
-    scenarios = validation_scenarios(posed, context.seed, _PERIODS)
+    scenarios = validation_scenarios(posed, context.seed, GRID_PERIODS)
     if scenarios is None or given.get("storages") or given.get("levels_of"):
         return options, solution
     decisions = solution.details.get("decisions")
@@ -80,7 +83,7 @@ def check_grid(
     found = evaluate(posed, solution.policy, scenarios)
     standard = evaluate(posed, StandardPolicy(posed), scenarios)
     coarse = method.solve(posed, at((levels + 1) // 2), quiet)
-    loss, seconds = cost(found, evaluate(posed, coarse.policy, scenarios)), _PATIENCE
+    loss, seconds = cost(found, evaluate(posed, coarse.policy, scenarios)), GRID_SECONDS
     can_refine, tried = given["levels"] is None and decisions != "grid", levels
     while can_refine and is_costly():
         tried = 2 * tried - 1

@@ -41,6 +41,7 @@ from reservoir_cli.engines.lp.cuts.policy import CutPolicy
 from reservoir_cli.engines.lp.cuts.risk import Risk
 from reservoir_cli.engines.lp.cuts.training import train_finite
 from reservoir_cli.engines.lp.support import CONVEX, KINKED, NOT_CONCAVE, NOT_LINEAR, UNKNOWN_INFLOW
+from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, distinct_share
 from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution, table_of
 from reservoir_cli.evaluation.policy import Policy
@@ -109,40 +110,37 @@ class SDDP(Method[SDDPOptions]):
         )
 
     def estimate(self, problem: Problem, options: SDDPOptions) -> Estimate:
-        limits, time, (rows, columns) = (
-            limits_of(problem, options),
-            problem.time,
-            program_size(problem),
-        )
+        limits, time = limits_of(problem, options), problem.time
+        rows, columns = program_size(problem)
         lagged, outcomes = is_lagged(problem, options), outcomes_to_solve(problem, options)
-        state = (
-            len(problem.storing) + len(problem.memory) + lagged * int(problem.inflows.sites.sum())
-        )
+        state = len(problem.storing) + len(problem.memory)
+        state += lagged * int(problem.inflows.sites.sum())
         # Measured: a finite horizon settles later with each reservoir, period and outcome.
         paths = min(limits.iterations, int(30 + state * time.periods * min(outcomes, 60) ** 0.9))
         rounds = 8 * math.log2(1 + paths / 8) + paths / 32
         if time.cyclic:
             paths, rounds = sum(trials_by_sweep(limits)), limits.iterations
         states = 1 if lagged else chain_shape(problem, options)[0]
-        decisions, calls = decisions_to_evaluate(problem)
+        calls = decisions_to_evaluate(problem)[1]
         cuts, outlooks = min(limits.cuts, paths), states if outcomes > 3 * states else outcomes
-        evaluating = decisions * (1e-6 + seconds_per_solve(rows, columns, False)) + 3e-4 * calls
+        deciding = 1e-6 + seconds_per_solve(rows, columns, False)
         programs = 2 * time.periods * max(time.cases - 1, 1) + min(len(time.dates), calls)
         building = programs * (2e-3 + 1.5e-4 * rows) + 6e-4 * rounds * time.periods
         memory = time.periods * (24 * outlooks * cuts * (state + 1) + 16 * paths * state)
         return Estimate(
-            paths * seconds_per_path(problem, options) + evaluating + building,
+            paths * seconds_per_path(problem, options) + building,
             memory + programs * (1e4 + 500 * columns) + 32.0 * rows * columns,
             f"{paths * time.periods * (outcomes + 1):,} programs of about {rows:,} rows",
+            per_decision=distinct_share(problem) * deciding,
+            per_call=2 * SECONDS_PER_CALL,
+            stored=4.0 * time.periods * outlooks * cuts * (state + 1),  # half of the cuts stay
         )
 
     def solve(self, problem: Problem, options: SDDPOptions, context: Context) -> Solution:
         (plan, learnt), limits = _plan(problem, options, context), limits_of(problem, options)
         passes = Passes(problem, plan, "plan", Risk(options.cvar_weight, options.cvar_share))
-        policy, is_measurable = (
-            CutPolicy(problem, plan.chain, passes.cuts),
-            _is_measurable(problem, options),
-        )
+        policy = CutPolicy(problem, plan.chain, passes.cuts)
+        is_measurable = _is_measurable(problem, options)
         proves = not options.cvar_weight and table_of(self).bounds(problem)
 
         def achieved() -> float:

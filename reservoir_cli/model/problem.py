@@ -293,6 +293,11 @@ class Problem:
         """How many prices of energy a period has: one for each bus in each block."""
         return len(self.power.balances) if self.power else 0
 
+    @property
+    def dispatch_seconds(self) -> float:
+        """What the dispatch adds to each evaluation of a period's reward."""
+        return self.power.seconds if self.power and not self.power.is_merit_order else 0.0
+
     def without_end_values(self) -> Problem:
         reservoirs = tuple(replace(r, terminal_value=None) for r in self.reservoirs)
         return replace(self, reservoirs=reservoirs, stored_energy=None)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+import sys
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -23,6 +24,7 @@ from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
 from reservoir_cli.spec.problem import Definition
 from reservoir_cli.store.summary import FORMAT_NAME, FORMAT_VERSION, Summary
+from reservoir_cli.store.traces import Traces, kept
 
 _BATCHES_AHEAD = 1
 _LAST_AXIS = {"supply": "demand", "shortage": "demand", "draw": "link", "reward": "term"}
@@ -118,8 +120,9 @@ class Writer:
         """Name the problem that what follows belongs to."""
         self.problem, self.labels = problem, coordinates(problem)
 
-    def begin_trace(self, scenario_set: ScenarioSet) -> None:
+    def begin_trace(self, scenario_set: ScenarioSet, traces: Traces) -> None:
         self.count, line = scenario_set.count, scenario_set.timeline
+        self.kept = kept(traces, self.count)
         self.trace = _Group(self.file.create_group("trace"), self.labels)
         create, length = self.trace.create, (len(line),)
         create("season", length, np.int32, ("period",), "")[:] = line.season + 1
@@ -147,19 +150,11 @@ class Writer:
 
     def _write_trace(self, trace: Trace, first: int) -> None:
         scenarios, units = trace.scenarios, self.problem.units
-        parts: dict[str, Any] = {"inflow": scenarios.inflow, **trace.flows._asdict()}
-        parts["shortage"] = np.maximum(trace.demand(self.problem) - trace.flows.supply, 0)
-        if any(transfer.energy for transfer in self.problem.transfers):
-            parts["pumping"] = trace.pumping(self.problem)
-        if parts["system_energy"].size:
-            parts["system_energy"] = parts["system_energy"][..., 0]
-        parts |= trace.dispatch._asdict() if trace.dispatch else {}
-        parts |= {"total": trace.total, "terminal": trace.terminal, "weight": scenarios.weight}
-        for name in ("state", "pattern"):
-            if (index := getattr(scenarios, name)) is not None:
-                parts[name] = (index + 1).astype(np.int32)
+        parts = {"total": trace.total, "terminal": trace.terminal, "weight": scenarios.weight}
         if scenarios.start is not None:
             parts["start"] = scenarios.start.astype(np.int64)
+        if first < self.kept:
+            parts = self._by_period(trace.take(slice(self.kept - first))) | parts
         unit_of = dict.fromkeys(("reward", "total", "terminal"), units.money)
         unit_of |= dict.fromkeys(
             ("energy", "system_energy", "pumping", *Dispatch._fields), units.energy
@@ -172,12 +167,28 @@ class Writer:
             if not values.size:
                 continue
             if name not in self._datasets:
-                dims = ("scenario", "period", _LAST_AXIS.get(name, "reservoir"))[: values.ndim]
-                shape, unit = (self.count, *values.shape[1:]), unit_of.get(name, units.volume)
+                count = self.kept if values.ndim > 1 else self.count
+                along = "scenario" if count == self.count else "kept_scenario"
+                dims = (along, "period", _LAST_AXIS.get(name, "reservoir"))[: values.ndim]
+                shape, unit = (count, *values.shape[1:]), unit_of.get(name, units.volume)
                 self._datasets[name] = self.trace.create(name, shape, values.dtype, dims, unit)
             self._datasets[name][first : first + len(values)] = values
-        if hasattr(os, "posix_fadvise"):  # starts the disk now, so that the last sync is short
+        if sys.platform == "linux":  # starts the disk now, so that the last sync is short
             os.posix_fadvise(self._stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def _by_period(self, trace: Trace) -> dict[str, Any]:
+        scenarios = trace.scenarios
+        parts: dict[str, Any] = {"inflow": scenarios.inflow, **trace.flows._asdict()}
+        parts["shortage"] = np.maximum(trace.demand(self.problem) - trace.flows.supply, 0)
+        if any(transfer.energy for transfer in self.problem.transfers):
+            parts["pumping"] = trace.pumping(self.problem)
+        parts |= trace.dispatch._asdict() if trace.dispatch else {}
+        if parts["system_energy"].size:
+            parts["system_energy"] = parts["system_energy"][..., 0]
+        for name in ("state", "pattern"):
+            if (index := getattr(scenarios, name)) is not None:
+                parts[name] = (index + 1).astype(np.int32)
+        return parts
 
     def summary(self, summary: Summary) -> None:
         self._wait()
@@ -216,10 +227,27 @@ def check_target(path: Path) -> None:
 
 
 @contextlib.contextmanager
+def _as_os_error() -> Iterator[None]:
+    """h5py writes on after a failure, which Python 3.13 reports as a fault of the interpreter."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, OSError):
+            cause = cause.__cause__ or cause.__context__
+        raise (cause or error) from None
+
+
+@contextlib.contextmanager
 def writing(path: Path, problem: Problem) -> Iterator[Writer]:
     check_target(path)
     # Through a Python file, a full disk is an ordinary exception that the library survives.
-    with replacing(path) as draft, draft.open("r+b") as stream, h5py.File(stream, "w") as file:
+    with (
+        replacing(path) as draft,
+        _as_os_error(),
+        draft.open("r+b") as stream,
+        h5py.File(stream, "w") as file,
+    ):
         writer = Writer(file, problem, stream)
         try:
             yield writer

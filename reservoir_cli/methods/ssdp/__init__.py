@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Labelled, packed
 from reservoir_cli.engines.inflow_state import record_years
+from reservoir_cli.evaluation.costs import SECONDS_PER_CALL
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution, settling
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.inflows.markov import Markov
@@ -132,14 +133,16 @@ class SamplingDP(Method[SamplingOptions]):
         together = 1 if sees_inflow(problem, options) else count
         backups = sweeps * (cells * seconds_per_backup(states, together) + 1e-4)
         each = seconds_per_walk(problem, VECTORISED.covers(problem), together)
-        seconds = walks * each + backups + 2e-3 + 1e-6 * years
+        seconds = 1.6 * (walks * each + backups) + 3e-3 + 1e-6 * years
         values = 8.0 * options.levels * states * count
         kept = values / count if sees_inflow(problem, options) else values
         by_period = kept + 16 * count * states**2 + 8 * years * (3 * problem.size + 20)
         memory = time.periods * by_period + 16 * cells + min(tables, KEPT_BYTES) * time.cyclic
         memory += 5 * values + 24 * states * count**2 * options.persistence
         size = f"{count:,} scenarios at {options.levels:,} levels"
-        return Estimate(time.periods * seconds, memory, size)
+        deciding = 3e-6 * (2 + problem.size + 2 * len(problem.links)) * (1 if together == 1 else 3)
+        stored = time.periods * kept
+        return Estimate(time.periods * seconds, memory, size, deciding, SECONDS_PER_CALL, stored)
 
     def solve(self, problem: Problem, options: SamplingOptions, context: Context) -> Solution:
         time, stage = problem.time, Stage(problem, options)

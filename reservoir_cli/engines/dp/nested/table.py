@@ -11,6 +11,7 @@ from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.dp.grid import Grid, count_of
 from reservoir_cli.engines.dp.move_kernels import Menu
 from reservoir_cli.engines.dp.moves import MoveSearch, last_users, menu_parts
+from reservoir_cli.engines.inflow_state import SMALL_GRID
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each
 from reservoir_cli.model import features as uses
@@ -58,7 +59,8 @@ def moves_per_state(problem: Problem, shape: Sequence[int], releases: int) -> fl
                 reach, uses + (reservoir.turbine.capacity.max() if reservoir.turbine else 0)
             )
         share = min(reach / (high - low) if high > low else 0.0, 0.6)
-        counts.append(max(share * levels + 0.7 * releases, 1.0))
+        possible = 1.0 if reservoir.can_spill else 0.67  # the others would overflow
+        counts.append(max(possible * (share * levels + 0.7 * releases), 1.0))
     return count_of(counts)
 
 
@@ -66,6 +68,18 @@ def seconds_per_move(problem: Problem) -> float:
     shared = len(problem.links) * (len(problem.links) > 1)
     walked = problem.size - max(problem.storing, default=0)
     return 5e-8 + 2e-8 * (walked + len(problem.storing)) + 4e-8 * shared
+
+
+def seconds_per_decision(
+    problem: Problem, shape: Sequence[int], decisions: str, states: int, patterns: int
+) -> float:
+    """Of a policy that looks one period ahead on a table of values."""
+    moves = moves_per_state(problem, shape, release_choices(problem, decisions, fine=True))
+    each = seconds_per_move(problem) * (1 if problem.inflow_known else patterns / 2)
+    if len(problem.links) > 1 and any(reservoir.is_lossy for reservoir in problem.reservoirs):
+        each *= 1 if decisions == "grid" else 3  # the water is shared again as its losses settle
+    moves *= 0.5 if len(shape) > 2 else 1  # below the first, many choices are out of reach
+    return 5e-6 + moves * each + 5e-10 * states * min(count_of(shape), SMALL_GRID)
 
 
 def table_cost(
