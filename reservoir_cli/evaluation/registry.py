@@ -30,7 +30,7 @@ def method_names() -> list[str]:
 
 
 def built_in_names() -> list[str]:
-    return [name for name, entry in _entries().items() if entry.module.startswith("reservoir_cli.")]
+    return [name for name, entry in entries().items() if entry.module.startswith("reservoir_cli.")]
 
 
 def find_method(name: str) -> Method[Any]:
