@@ -118,8 +118,8 @@ class SDDP(Method[SDDPOptions]):
         # Measured: a finite horizon settles later with each reservoir, period and outcome.
         paths = min(limits.iterations, int(30 + state * time.periods * min(outcomes, 60) ** 0.9))
         rounds = 8 * math.log2(1 + paths / 8) + paths / 32
-        if time.cyclic:
-            paths, rounds = sum(trials_by_sweep(limits)), limits.iterations
+        if time.cyclic:  # measured: the sweeps cost about half of what their trial states suggest
+            paths, rounds = sum(trials_by_sweep(limits)) // 2, limits.iterations
         states = 1 if lagged else chain_shape(problem, options)[0]
         calls = decisions_to_evaluate(problem)[1]
         cuts, outlooks = min(limits.cuts, paths), states if outcomes > 3 * states else outcomes

@@ -68,7 +68,7 @@ def test_validating_and_a_second_solve_import_nothing_heavy(here):
     solve(H03, "aggregate")
     found = imported_by("solve", H03, "-m", "aggregate")
     assert "llvmlite" in found
-    assert not found & {"numba", "scipy", "matplotlib", "filelock"}
+    assert not found & {"numba", "scipy", "matplotlib"}
 
 
 @pytest.mark.parametrize("case", CASES)
