@@ -92,7 +92,8 @@ def standing(result: Result) -> str | None:
         text += f" by {source}"
     if is_percent_useless(summary.bound, [summary.value], None):
         text = f"{rough(abs(summary.value - summary.bound))} short of {text}"
-        if (closed := summary.details.get("gap_closed_percent")) is not None:
+        closed = summary.details.get("gap_closed_percent")
+        if closed is not None and summary.method != "sop":
             text += f", and {closed:.1f}% of the way there from sop"
     elif (distance := gap(summary.value, summary.bound, summary.maximise)) is not None:
         half = summary.details.get("gap_interval_percent")
