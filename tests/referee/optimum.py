@@ -219,6 +219,9 @@ def can_state(problem):
 
 def is_loose(problem):
     """Whether this program admits more than the simulator in ways that reso's does not."""
+    plants = problem.power.plants if problem.power else ()
+    if problem.demands and any(p.kind != Kind.PUMP and p.forfeit.any() for p in plants):
+        return True  # it may serve a demand past an idle turbine, and so not pay for the surplus
     return any(r.ramp or r.max_curve or r.min_curve for r in problem.reservoirs)
 
 
