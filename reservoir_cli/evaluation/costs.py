@@ -21,10 +21,20 @@ def values_per_period(problem: Problem) -> int:
     return count
 
 
+def _batches(problem: Problem, scenario_set: ScenarioSet) -> int:
+    return -(-scenario_set.count // scenario_set.batch_size(problem.size))
+
+
+def calls_to_evaluate(problem: Problem) -> int:
+    """How often an evaluation asks the policy."""
+    scenario_set = problem.inflows.evaluation(problem.sampling, 0)
+    return len(scenario_set.timeline) * _batches(problem, scenario_set)
+
+
 def simulation_seconds(problem: Problem, scenario_set: ScenarioSet, estimate: Estimate) -> float:
     """To make the inflows, ask the policy, follow its targets and add up the metrics."""
     length = len(scenario_set.timeline)
-    batches = -(-scenario_set.count // scenario_set.batch_size(problem.size))
+    batches = _batches(problem, scenario_set)
     drawing = 1.5e-7 * int(problem.inflows.sites.sum()) * (scenario_set.kind == "sample")
     each = drawing + 2e-8 * values_per_period(problem) + estimate.per_decision
     each += problem.dispatch_seconds + (2 * problem.power.seconds if problem.power else 0.0)

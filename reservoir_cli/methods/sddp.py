@@ -24,7 +24,6 @@ from reservoir_cli.engines.inflow_state import (
 )
 from reservoir_cli.engines.lp.batches import seconds_per_solve
 from reservoir_cli.engines.lp.costs import (
-    decisions_to_evaluate,
     is_lagged,
     limits_of,
     outcomes_to_solve,
@@ -41,7 +40,7 @@ from reservoir_cli.engines.lp.cuts.policy import CutPolicy
 from reservoir_cli.engines.lp.cuts.risk import Risk
 from reservoir_cli.engines.lp.cuts.training import train_finite
 from reservoir_cli.engines.lp.support import CONVEX, KINKED, NOT_CONCAVE, NOT_LINEAR, UNKNOWN_INFLOW
-from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, distinct_share
+from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, calls_to_evaluate, distinct_share
 from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution, table_of
 from reservoir_cli.evaluation.policy import Policy
@@ -121,7 +120,7 @@ class SDDP(Method[SDDPOptions]):
         if time.cyclic:  # measured: the sweeps cost about half of what their trial states suggest
             paths, rounds = sum(trials_by_sweep(limits)) // 2, limits.iterations
         states = 1 if lagged else chain_shape(problem, options)[0]
-        calls = decisions_to_evaluate(problem)[1]
+        calls = calls_to_evaluate(problem)
         cuts, outlooks = min(limits.cuts, paths), states if outcomes > 3 * states else outcomes
         deciding = 1e-6 + seconds_per_solve(rows, columns, False)
         programs = 2 * time.periods * max(time.cases - 1, 1) + min(len(time.dates), calls)

@@ -38,16 +38,6 @@ def _width(problem: Problem) -> int:
     return problem.size + works + pieces // 16
 
 
-def decisions_to_evaluate(problem: Problem) -> tuple[float, float]:
-    """How many distinct decisions an evaluation asks for, and in how many calls."""
-    scenario_set = problem.inflows.evaluation(problem.sampling, 0)
-    periods, batch = len(scenario_set.timeline), scenario_set.batch_size(problem.size)
-    decisions = scenario_set.count * (
-        min(periods, 1.5) if scenario_set.kind == "exact" else periods
-    )
-    return float(decisions), float(periods * -(-scenario_set.count // batch))
-
-
 def tree_cost(problem: Problem, options: ChainOptions) -> Estimate:
     if isinstance(problem.inflows, Markov):
         nodes = float(problem.inflows.tree_sizes().sum())

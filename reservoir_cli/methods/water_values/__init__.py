@@ -27,9 +27,9 @@ from reservoir_cli.engines.dp.decomposition import (
 from reservoir_cli.engines.dp.planner import PlannerOptions, finest_levels
 from reservoir_cli.engines.inflow_state import chain_shape
 from reservoir_cli.engines.lp.batches import seconds_per_solve
-from reservoir_cli.engines.lp.costs import decisions_to_evaluate, program_size
+from reservoir_cli.engines.lp.costs import program_size
 from reservoir_cli.engines.lp.support import KINKED, NOT_LINEAR, UNKNOWN_INFLOW
-from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, distinct_share
+from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, calls_to_evaluate, distinct_share
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution
 from reservoir_cli.evaluation.policy import Policy
 from reservoir_cli.methods.water_values.correction import ROUNDS, correct
@@ -96,7 +96,7 @@ class WaterValues(Method[WaterValuesOptions]):
 
     def estimate(self, problem: Problem, options: WaterValuesOptions) -> Estimate:
         solving = decomposition_cost(problem, options)
-        (rows, columns), calls = program_size(problem), decisions_to_evaluate(problem)[1]
+        (rows, columns), calls = program_size(problem), calls_to_evaluate(problem)
         building = min(problem.time.rows, calls + problem.time.periods) * (2e-3 + 3e-4 * rows)
         deciding = _seconds_per_decision(problem, options)
         deciding += 8e-5 * bool(problem.features.keys() & KINKED)
