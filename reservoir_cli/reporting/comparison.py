@@ -30,6 +30,10 @@ from reservoir_cli.store.reader import Result
 
 _TIE = 1e-9
 _SETTING_WIDTH, _MOST_SETTINGS = 40, 8
+_VALUE_KEYS = (
+    "method", "settings", "value", "std_error", "gap_percent", "gap_interval_percent",
+    "difference", "difference_interval", "violation", "solve_seconds", "result",
+)  # fmt: skip
 _ROLES = {"optimal": "the exact optimum", "bound": "a bound", "grid": "the optimum on its grid"}
 
 
@@ -228,8 +232,12 @@ def scenarios_of(result: Result) -> str:
 
 
 def compare(
-    results: Sequence[Result], complain: Callable[[str], None], method: str | None = None
+    results: Sequence[Result],
+    complain: Callable[[str], None],
+    method: str | None = None,
+    values_only: bool = False,
 ) -> list[Table]:
+    """With `values_only`, a table shows values and gaps, and no percentage of a penalty."""
     methods = sorted({normal_name(n) for r in results for n in (r.summary.method, r.summary.label)})
     if method is not None and method not in methods:
         raise InputError(f"no result is by '{method}'; {suggest(method, methods)}")
@@ -238,17 +246,11 @@ def compare(
     for title in {title for title in titles if titles.count(title) > 1}:
         complain(f"results named '{title}' differ in their problem or inflows, and are shown apart")
     return [
-        _table(title, members, complain, method)
+        _points_table(title, members, complain)
+        if has_own_weights(members[0])
+        else _ranked_table(title, members, complain, method, values_only)
         for title, members in zip(titles, groups, strict=True)
     ]
-
-
-def _table(
-    title: str, results: list[Result], complain: Callable[[str], None], method: str | None
-) -> Table:
-    if has_own_weights(results[0]):
-        return _points_table(title, results, complain)
-    return _ranked_table(title, results, complain, method)
 
 
 def _points_table(title: str, results: list[Result], complain: Callable[[str], None]) -> Table:
@@ -260,7 +262,11 @@ def _points_table(title: str, results: list[Result], complain: Callable[[str], N
 
 
 def _ranked_table(
-    title: str, results: list[Result], complain: Callable[[str], None], method: str | None
+    title: str,
+    results: list[Result],
+    complain: Callable[[str], None],
+    method: str | None,
+    values_only: bool = False,
 ) -> Table:
     reference, role = choose_reference(results, method)
     maximise, base, name = reference.summary.maximise, reference.value, reference.summary.label
@@ -343,7 +349,11 @@ def _ranked_table(
         )
     )
     in_percent = not is_percent_useless(base, (r.value for r in own), baseline)
-    if notes and not in_percent:
+    if values_only:
+        in_percent &= min(base, *(r.value for r in own)) > 0
+        del notes[1:]
+        rows = [{key: row[key] for key in _VALUE_KEYS if key in row} for row in rows]
+    elif notes and not in_percent:
         notes[0] += " They are differences, since percentages would pass 100."
         notes[1:] = [f"Beats is against {name}."] * (len(notes) > 1)
         if any(row["gap_closed_percent"] is not None for row in rows):

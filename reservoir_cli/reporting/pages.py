@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,12 +23,32 @@ class Image:
     title: str
     caption: str
     source: str
+    least_width: int  # in pixels, at which its letters can still be read
 
     @classmethod
     def of(cls, chart: Chart) -> Image:
         # As an image, an SVG can run no script and cannot clash with another's ids.
         data = base64.b64encode(chart.saved("svg")).decode()
-        return cls(chart.title, chart.caption, f"data:image/svg+xml;base64,{data}")
+        source = f"data:image/svg+xml;base64,{data}"
+        return cls(chart.title, chart.caption, source, round(68 * chart.figure.get_figwidth()))
+
+
+@dataclass(frozen=True)
+class Script:
+    text: str
+
+    @property
+    def digest(self) -> str:
+        """The page's policy lets no script run but those whose digests it lists."""
+        return base64.b64encode(hashlib.sha256(self.text.encode()).digest()).decode()
+
+
+def plot_scripts() -> list[Script]:
+    from plotly.offline import get_plotlyjs
+
+    texts = get_plotlyjs(), Path(__file__).with_name("plots.js").read_text("utf-8")
+    # A browser reads every line's end as one character before it takes the digest.
+    return [Script(text.replace("\r\n", "\n")) for text in texts]
 
 
 def render_page(template: str, **values: Any) -> str:
@@ -39,7 +60,7 @@ def render_page(template: str, **values: Any) -> str:
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    return pages.get_template(template).render(**values, version=__version__)
+    return pages.get_template(template).render({"scripts": []} | values, version=__version__)
 
 
 def advice_page(answer: dict[str, Any]) -> str:

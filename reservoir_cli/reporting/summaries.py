@@ -344,9 +344,10 @@ def advice_tables(answer: dict[str, Any]) -> list[Table]:
         *(Column(part, part.replace("_", " ")) for part in parts),
     ]
     if units["volume"] and days:
+        from reservoir_cli.reporting.rates import rate_unit
         from reservoir_cli.series.units import factor
 
-        rate = "cfs" if "AF" in units["volume"].upper() else "m3/s"
+        rate = rate_unit(units["volume"])
         for row in rows:
             row["release_rate"] = row["release"] / days * factor(f"{units['volume']}/day", rate)
         columns.insert(4, Column("release_rate", f"as {rate}", lambda value: figure(value, 4)))

@@ -1,107 +1,112 @@
-"""What a comparison comes to, in a few sentences and figures."""
+"""What a study comes to, in a few sentences."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from reservoir_cli.reporting.comparison import (
-    gap,
-    has_own_weights,
-    is_percent_useless,
-    scenarios_of,
-    value_name,
-)
-from reservoir_cli.reporting.summaries import nearly_met
-from reservoir_cli.reporting.tables import figure, precise, share
-from reservoir_cli.store.reader import Result
+from reservoir_cli.reporting.baseline import Study
+from reservoir_cli.reporting.comparison import pair, value_name
+from reservoir_cli.reporting.measures import Measure
+from reservoir_cli.reporting.samples import Sample
+from reservoir_cli.reporting.tables import figure, share
 
 
-@dataclass(frozen=True)
-class Verdict:
-    text: str
-    figures: list[tuple[str, str]]  # a value, and what it is
+def _listed(words: Sequence[str]) -> str:
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
 
 
-def unmerged(named: Sequence[tuple[str, Result]]) -> list[tuple[str, Result]]:
-    """Of one problem's results, those with a trace of each reservoir. A method may merge them."""
-    names = named[0][1].evaluated.problem.names
-    return [(name, r) for name, r in named if r.trace("reservoir").tolist() == names]
-
-
-def verdict(named: Sequence[tuple[str, Result]]) -> Verdict:
-    """`named` is in order of merit."""
-    if has_own_weights(named[0][1]):
-        return Verdict("Each of these policies is best for other weights on the objectives.", [])
-    usable = [(n, r) for n, r in unmerged(named) if not r.summary.knew_inflows]
-    sound = [(n, r) for n, r in usable if not r.metrics.get("violation")]
-    name, best = (sound or usable or named)[0]
-    summary, metrics, units = best.summary, best.metrics, best.summary.units
-    if not usable:
+def verdict(study: Study, measures: Sequence[Measure]) -> str:
+    if not study.is_ranked:
+        return "Each of these policies is best for other weights on the objectives."
+    best, featured, count = study.best, study.featured, len(study.usable)
+    summary = best.result.summary
+    if summary.method == "observed":
+        said = [f"{best.name} replays the measured releases, so it is no operating policy."]
+    elif not count:
         why = "knew the inflows in advance" if summary.knew_inflows else "merges the reservoirs"
-        said = [f"{name} {why}, so it is a benchmark and no operating policy."]
+        said = [f"{best.name} {why}, so it is a benchmark and no operating policy."]
+    elif count == 1:
+        said = [f"{best.name} is the one policy here that an operator could follow."]
     else:
-        which = (
-            f"the best of the {len(usable)} policies here"
-            if len(usable) > 1
-            else "the one policy here"
-        )
         said = [
-            f"{name} is {which} that an operator could follow, evaluated on {scenarios_of(best)}."
+            f"Of the {count} policies here that an operator could follow, {best.name} does best "
+            f"by the problem's own {'weights and prices' if summary.goal == 'reward' else 'goal'}."
         ]
-    said += _distance(best, [result for _, result in named])
-    if not sound and usable:
-        said.append("It violates hard limits.")
-    baseline = next((r for _, r in usable if r.summary.method == "sop" and r is not best), None)
-    if baseline is not None and (gain := gap(best.value, baseline.value, summary.maximise)):
-        is_penalty = summary.goal == "reward" and baseline.value < 0 and best.value <= 0
-        change = "cuts the penalty" if is_penalty else "improves the value"
-        said.append(f"It {change} of the standard operating policy by {gain:.3g}%.")
-    if metrics.get("goal", {}).get("chance_limits", "kept") != "kept":
+    said += _faults(best, "it")
+    if featured is not best:
+        said += [f"The next best is {featured.name}.", *_faults(featured, featured.name)]
+    return " ".join(said + _against_baseline(study, measures))
+
+
+def _faults(sample: Sample, subject: str) -> list[str]:
+    metrics, goal = sample.result.metrics, sample.result.metrics.get("goal", {})
+    said = [f"But {subject} violates hard limits."] * bool(metrics.get("violation"))
+    if goal.get("chance_limits", "kept") != "kept":
         said.append("But this policy violates a chance limit.")
-    what = value_name(best, "expected total reward")
-    figures = [(f"{precise(best.value)} {units['money'] * (summary.goal == 'reward')}", what)]
-    if "volume_reliability" in metrics:
-        figures.append((share(metrics["volume_reliability"]), "of the demand is supplied"))
-        figures.append((share(metrics["time_reliability"]), "of periods have no shortage"))
-    if near := nearly_met(best):
-        figures.append((near, "of periods are within 1% of the demand"))
-    if "energy" in metrics:
-        figures.append(
-            (
-                f"{figure(metrics['energy'] / metrics['periods'], 4)} {units['energy']}",
-                "mean energy of a period",
-            )
-        )
-    if metrics["inflow"]:
-        figures.append(
-            (f"{figure(metrics['end_storage'], 4)} {units['volume']}", "in store at the end")
-        )
-    return Verdict(" ".join(said), figures)
+    if goal.get("reliability", 1) < goal.get("required_reliability", 0) - 1e-9:
+        reached, required = (share(goal[key]) for key in ("reliability", "required_reliability"))
+        said.append(f"But {subject} has a reliability of {reached}, where {required} is required.")
+    return said
 
 
-def _distance(best: Result, results: Sequence[Result]) -> list[str]:
-    summary = best.summary
+def _against_baseline(study: Study, measures: Sequence[Measure]) -> list[str]:
+    featured, baseline = study.featured, study.baseline
+    if baseline is None or featured is baseline:
+        return []
+    names: dict[str, list[str]] = {"better": [], "worse": []}
+    for measure in measures:
+        if measure.leads and (change := measure.change(featured, baseline)) and change.verdict:
+            names[change.verdict].append(measure.name[0].lower() + measure.name[1:])
+    said = [f"{word} on {_listed(own)}" for word, own in names.items() if own]
+    said = [f"Against {baseline.name}, it is {'. It is '.join(said)}."] if said else []
+    paired = pair(featured.result, baseline.result)
+    if paired is None:
+        said.append("The two were evaluated on different inflows, so they differ partly by chance.")
+    elif paired.interval and abs(featured.result.value - baseline.result.value) < paired.interval:
+        said.append("The difference in their overall value is within the sampling error.")
+    return said
+
+
+def baseline_note(study: Study) -> str:
+    if study.baseline is None:
+        return "No result stands for today's rule, so no change from it is shown."
+    if len(study.ordered) == 1:
+        return f"{study.baseline.name} is {study.baseline_kind.removeprefix('which ')}." * (
+            not study.baseline_kind.startswith("which")
+        )
+    return f"Changes are from the baseline {study.baseline.name}, {study.baseline_kind}."
+
+
+def standing(study: Study) -> str:
+    """The best policy's value, and its distance from the best possible."""
+    if not study.is_ranked:
+        return ""
+    best, summary = study.best, study.best.result.summary
+    money = summary.units["money"] * (summary.goal == "reward")
+
+    def amount(value: float, digits: int = 5) -> str:
+        return f"{figure(value, digits)} {money}".strip()
+
+    said = [f"The {value_name(best.result)} of {best.name} is {amount(summary.value)}."]
+    if summary.goal == "reward":
+        meaning = "A policy's value is its rewards less its penalties, summed over a scenario."
+        said.insert(0, meaning + " It has no unit, and serves to rank the policies." * (not money))
+    proofs = [(s.bound, s) for one in study.ranked if (s := one.result.summary).bound is not None]
     if summary.claim == "optimal":
-        return ["It is proved optimal: no policy has a higher expected value."]
-    if summary.knew_inflows:
-        return []
-    proofs = [(r.summary.bound, r) for r in results if r.summary.bound is not None]
-    if summary.is_other_system:
-        return []
-    if not proofs:
-        if summary.claim == "grid":
-            return ["It is the best of all policies that stay on its storage grid."]
-        return [
-            "No bound is among these results, so its distance from the best possible is not known."
-        ]
-    bound, source = (min if summary.maximise else max)(proofs, key=lambda proof: proof[0])
-    is_useless = is_percent_useless(bound, [best.value], None)
-    distance = None if is_useless else gap(best.value, bound, summary.maximise)
-    how_far = f"{figure(abs(best.value - bound))}" if distance is None else f"{abs(distance):.3g}%"
-    if source.summary.clairvoyant:
-        return [
-            f"Knowing every inflow in advance would give {precise(bound)}; it falls "
-            f"{how_far} short of that, though not knowing has a price for any policy."
-        ]
-    return [f"No policy can do better than {precise(bound)}, and it is within {how_far} of that."]
+        said.append("It is proved optimal: no policy has a higher expected value.")
+    elif summary.knew_inflows or summary.is_other_system:
+        pass
+    elif proofs:
+        bound, source = (min if summary.maximise else max)(proofs, key=lambda proof: proof[0])
+        distance = amount(abs(summary.value - bound), 3)
+        said.append(
+            f"Knowing every inflow in advance would give {amount(bound)}, a difference of "
+            f"{distance}. No real policy has that knowledge, so the true gap is smaller."
+            if source.clairvoyant
+            else f"No policy can do better than {amount(bound)}, and it is within {distance} of that."
+        )
+    elif summary.claim == "grid":
+        said.append("It is the best of all policies that stay on its storage grid.")
+    else:
+        said.append("No bound is among these results, so the best possible is not known.")
+    return " ".join(said)

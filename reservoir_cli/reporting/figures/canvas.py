@@ -29,6 +29,8 @@ from reservoir_cli.reporting.tables import figure as written
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 INK, FAINT = "#333333", "#999999"
 WIDTH = 10.0  # inches
+PRINT_DPI = 200  # over 300 once the figure is as wide as a page's text
+_MOST_PIXELS = 12_000
 _STAMPS = {"png": ["Software"], "svg": ["Date", "Creator"], "pdf": ["CreationDate", "Creator"]}
 _STYLE = {
     "text.parse_math": False,  # a name may hold dollar signs
@@ -56,9 +58,10 @@ class Chart:
     caption: str
     figure: Figure
 
-    def saved(self, form: str) -> bytes:
+    def saved(self, form: str, dpi: float = 130) -> bytes:
         stream = io.BytesIO()
-        self.figure.savefig(stream, format=form, dpi=130, metadata=dict.fromkeys(_STAMPS[form]))
+        dpi = min(dpi, _MOST_PIXELS / max(self.figure.get_size_inches()))
+        self.figure.savefig(stream, format=form, dpi=dpi, metadata=dict.fromkeys(_STAMPS[form]))
         return stream.getvalue()
 
     def write(self, path: Path) -> None:
@@ -119,7 +122,9 @@ def name_axes(figure: Figure, across: str, up: str) -> None:
         figure.supylabel(up, fontsize=9.5)
 
 
-def legend(figure: Figure, names: Sequence[str], *more: tuple[str, dict[str, Any]]) -> None:
+def legend(
+    figure: Figure, names: Sequence[str], *more: tuple[str, dict[str, Any]], below: bool = False
+) -> None:
     """For lines in the order of COLOURS, and for any more with a style of their own."""
     entries: list[tuple[str, dict[str, Any]]] = [
         (name, {"color": colour}) for name, colour in zip(names, COLOURS, strict=False)
@@ -127,7 +132,9 @@ def legend(figure: Figure, names: Sequence[str], *more: tuple[str, dict[str, Any
     entries += more
     handles = [Line2D([], [], **style) for _, style in entries]
     texts = [" " + label(name, 50) for name, _ in entries]
-    figure.legend(handles, texts, loc="outside upper right", ncols=min(len(entries), 4))
+    columns = min(len(entries), 6 if below else 4, max(130 // (max(map(len, texts)) + 6), 1))
+    place: Any = "outside lower center" if below else "outside upper right"
+    figure.legend(handles, texts, loc=place, ncols=columns)
 
 
 def season_axis(panel: Axes, time: Time, narrow: bool) -> str:

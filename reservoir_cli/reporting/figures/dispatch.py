@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,18 +11,22 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.model.power import Power
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.reporting.figures import canvas
-from reservoir_cli.reporting.figures.canvas import COLOURS, INK, Chart, axis_title, label
-from reservoir_cli.reporting.figures.operation import MOST_PANELS, Sample, quantiles
+from reservoir_cli.reporting.figures.canvas import INK, Chart, axis_title, label
+from reservoir_cli.reporting.figures.operation import band
+from reservoir_cli.reporting.figures.plot import Line, Panel, Plot
+from reservoir_cli.reporting.figures.time_axes import season_axis
 from reservoir_cli.reporting.power import price_unit
+from reservoir_cli.reporting.samples import Sample
 
 _MOST_LAYERS = 6  # of thermal units; more are joined by their cost
+_MOST_BUSES = 6
 
 
-def dispatch_charts(problem: Problem, samples: Sequence[Sample]) -> Iterator[Chart]:
-    samples = [sample for sample in samples if "price" in sample.result.trace_names()]
-    if problem.power is not None and samples:
-        yield _stacks(problem, problem.power, samples)
-        yield _prices(problem, problem.power, samples)
+def dispatch_figures(problem: Problem, colours: Mapping[Sample, str]) -> Iterator[Chart | Plot]:
+    colours = {sample: colour for sample, colour in colours.items() if "price" in sample.stored}
+    if problem.power is not None and colours:
+        yield _stacks(problem, problem.power, list(colours))
+        yield _prices(problem, problem.power, colours)
 
 
 def _by_block(power: Power, values: Floats) -> Floats:
@@ -86,41 +90,36 @@ def _stacks(problem: Problem, power: Power, samples: Sequence[Sample]) -> Chart:
     canvas.legend(figure, [], *marks, ("load", {"color": INK, "linewidth": 1}))
     caption = (
         "The sum over the buses, as a mean over the scenarios, with the thermal units in order of "
-        "cost. What lies "
-        "above the load is lost on the lines, or must run and has no use. Pumps count against "
-        "hydropower."
+        "cost. What lies above the load is lost on the lines, or must run and has no use. Pumps "
+        "count against hydropower."
     )
     return Chart("dispatch", "How the load is met", caption, figure)
 
 
-def _prices(problem: Problem, power: Power, samples: Sequence[Sample]) -> Chart:
-    shown = sorted(range(len(power.buses)), key=lambda b: -power.buses[b].load.sum())[:MOST_PANELS]
-    figure, axes = canvas.panels(len(shown))
-    for k, (sample, colour) in enumerate(zip(samples, COLOURS, strict=False)):
+def _prices(problem: Problem, power: Power, colours: Mapping[Sample, str]) -> Plot:
+    """A panel for each bus and policy, since one policy's lost load can dwarf all other prices."""
+    shown = sorted(range(len(power.buses)), key=lambda b: -power.buses[b].load.sum())[:_MOST_BUSES]
+    unit, panels = price_unit(next(iter(colours)).result.summary.units), {}
+    for sample, colour in colours.items():
         price, load = (_by_block(power, sample.part(part)) for part in ("price", "load"))
         total = load.sum(axis=3)
         price = np.divide(
             (price * load).sum(axis=3), total, out=price.mean(axis=3), where=total > 0
         )
-        mean = _seasonal(sample, price)
-        at, marker = np.arange(len(mean)) + 1, "o" if len(mean) == 1 else ""
-        for panel, b in zip(axes, shown, strict=True):
-            panel.plot(at, mean[:, b], color=colour, marker=marker)
-            if k == 0:
-                seasons = np.unique(sample.season)[:: -(-len(mean) // 400)]
-                own = (price[:, sample.season == season, b] for season in seasons)
-                low, high = np.array([quantiles(p, sample.weight, (0.05, 0.95)) for p in own]).T
-                panel.fill_between(seasons + 1, low, high, color=colour, alpha=0.14, linewidth=0)
-    for panel, b in zip(axes, shown, strict=True):
-        panel.set_title(label(power.buses[b].name) if len(power.buses) > 1 else "")
-        panel.set_ylim(bottom=min(0.0, panel.dataLim.y0))
-        across = canvas.season_axis(panel, problem.time, len(shown) > 2)
-    canvas.name_axes(
-        figure, across, axis_title("price", price_unit(samples[0].result.summary.units))
-    )
-    canvas.legend(figure, [sample.name for sample in samples])
+        mean, (low, high) = _seasonal(sample, price), sample.seasonal_quantiles(price, (0.05, 0.95))
+        seasons = ((0, problem.time.periods - len(mean)), (0, 0))
+        mean, low, high = (np.pad(v, seasons, constant_values=np.nan) for v in (mean, low, high))
+        for b in shown:
+            lines = [
+                band("5% to 95%", low[:, b], high[:, b], colour, 0.16),
+                Line(f"mean of {sample.name}", mean[:, b], colour),
+            ]
+            title = sample.name + f": {power.buses[b].name}" * (len(power.buses) > 1)
+            panels[b, sample] = Panel(title, unit, lines)
     caption = (
-        "The cost of a unit more of load. Each line is a mean over the scenarios and the blocks, "
-        f"and the band holds 90% of the periods under {samples[0].name}."
+        "The cost of a unit more of load, as a mean over the blocks. Each panel has its own scale."
+        + f" The {len(shown)} largest buses are shown." * (len(shown) < len(power.buses))
     )
-    return Chart("prices", "Marginal prices", caption, figure)
+    ordered = [panels[b, sample] for b in shown for sample in colours]
+    columns = len(colours) if len(colours) > 1 else min(len(shown), 2)
+    return Plot("prices", "Marginal prices", caption, season_axis(problem.time), ordered, columns)

@@ -1,164 +1,227 @@
-"""The network, with water flowing from left to right."""
+"""The network: reservoirs, plants, transfers and demands, each in a box with its whole name."""
 
 from __future__ import annotations
+
+import functools
+import textwrap
+import unicodedata
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
+from matplotlib.path import Path
+from matplotlib.textpath import text_to_path
+from scipy.sparse import coo_array, csgraph
 
 from reservoir_cli.arrays import Floats
-from reservoir_cli.model.problem import LEAVES, Problem
-from reservoir_cli.reporting.figures.canvas import COLOURS, FAINT, INK, WIDTH, Chart, label
+from reservoir_cli.model.problem import LEAVES, Problem, Reservoir
+from reservoir_cli.reporting.escaping import visible
+from reservoir_cli.reporting.figures import layered_layout
+from reservoir_cli.reporting.figures.canvas import COLOURS, INK, WIDTH, Chart
+from reservoir_cli.reporting.rates import Rates
 from reservoir_cli.reporting.tables import rough
 
-_NAMED_COLUMNS, _NAMED_ROWS = 13, 30
+# Lengths are in points.
+_FONT, _LINE, _PADDING, _MARGIN, _ARROW = 8.5, 11.0, 5.0, 12.0, 6.0
+_PAGE = 72 * WIDTH - 2 * _MARGIN
+_WRAPS = (24, 14)  # characters to a line: the second is for a network that is too wide
+_RIVER, _TRANSFER, _SUPPLY, _PLANT = "#4a7fa5", COLOURS[1], COLOURS[2], "#ffe28a"
+_BOXES = {  # fill, outline and the corners' radius
+    "reservoir": ("#d9ecf7", COLOURS[0], 2.0),
+    "junction": ("white", COLOURS[0], 2.0),
+    "demand": ("#e0f4ec", _SUPPLY, 9.0),
+    "transfer": ("#fdeee3", "none", 4.0),
+    "outlet": ("none", "none", 0.0),
+}
 
 
-def _layout(problem: Problem) -> tuple[Floats, Floats]:
-    """Places (x, y) of the reservoirs and of the demands. Each branch has a row of its own."""
-    reservoirs, size = problem.reservoirs, problem.size
-    x, y, rows = np.zeros(size), np.zeros(size), np.zeros(size)
-    for i in reversed(range(size)):
-        x[i] = min((x[k] for k in problem.receivers[i]), default=1.0) - 1
-    served = [
-        [d for d, demand in enumerate(problem.demands) if demand.sources[-1] == i]
-        for i in range(size)
-    ]
-    for i, reservoir in enumerate(reservoirs):
-        rows[i] = max(rows[i], 1) + len(served[i])
-        if reservoir.to != LEAVES:
-            rows[reservoir.to] += rows[i]
-    top, used, free = np.zeros(size), np.zeros(size), 0.0
-    # The longest river comes first, and what hangs on it by transfers below.
-    outlets = sorted(
-        (i for i in range(size) if reservoirs[i].to == LEAVES),
-        key=lambda i: (-rows[i] * (rows[i] == rows.max()), i) if problem.transfers else (0, -i),
-    )
-    for i in outlets + [i for i in reversed(range(size)) if reservoirs[i].to != LEAVES]:
-        if (to := reservoirs[i].to) == LEAVES:
-            top[i], free = free, free + rows[i]
-        else:
-            top[i], used[to] = top[to] + used[to], used[to] + rows[i]
-    users = np.zeros((len(problem.demands), 2))
-    for i in range(size):
-        feeding = [k for k in range(i) if reservoirs[k].to == i]
-        y[i] = np.mean(y[feeding]) if feeding else top[i]
-        for place, d in enumerate(served[i]):
-            users[d] = x[i] + 0.5, top[i] + rows[i] - len(served[i]) + place
-    return np.column_stack([x, -y]), users * [1, -1]
+@dataclass(frozen=True)
+class Node:
+    kind: str
+    name: str
+    facts: tuple[str, ...] = ()
+    has_plant: bool = False
+
+    def lines(self, wrap: int) -> list[tuple[str, bool]]:
+        """Each with whether it is bold."""
+        is_bold = self.kind not in ("transfer", "outlet")
+        name = textwrap.wrap(visible(self.name), wrap + 6, break_long_words=True)
+        if all(len(word) <= wrap + 6 for word in self.name.split()):
+            name = textwrap.wrap(visible(self.name), wrap, break_long_words=False)
+        facts = [*self.facts, *["power plant"] * self.has_plant]
+        return [(line, is_bold) for line in name] + [(line, False) for line in facts]
+
+    def size(self, wrap: int) -> tuple[float, float]:
+        lines = self.lines(wrap) or [("", False)]
+        return max(_width(*line) for line in lines) + 2.5 * _PADDING, _LINE * len(lines) + _PADDING
 
 
-def _arrow(
-    panel: Axes,
-    start: Floats,
-    end: Floats,
-    colour: str,
-    bend: float = 0.0,
-    gap: float = 12,
-    line: str = "",
-) -> None:
-    style = {"arrowstyle": "-|>", "color": colour, "shrinkA": gap, "shrinkB": gap}
-    bent = {"connectionstyle": f"arc3,rad={bend}", "linestyle": line or ("--" if bend else "-")}
-    panel.annotate("", (end[0], end[1]), (start[0], start[1]), arrowprops=style | bent)
+@dataclass(frozen=True)
+class Link:
+    """Water flows from tail to head, or against the drawing's direction if it `is_upstream`."""
+
+    tail: int
+    head: int
+    colour: str
+    weight: float = 1.0
+    is_upstream: bool = False
+    is_spill: bool = False
+    has_arrow: bool = True
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """Coordinates are (right, down)."""
+
+    centres: Floats
+    routes: list[Floats]
+    size: Floats
+    along: int  # the coordinate in which the water flows
+    wrap: int
+
+
+@functools.lru_cache(4096)
+def _width(text: str, is_bold: bool) -> float:
+    font = FontProperties(size=_FONT, weight="bold" if is_bold else "normal")
+    # Our font lacks the square letters of East Asian scripts, which the viewer's fonts supply.
+    narrow = "".join(c for c in text if unicodedata.east_asian_width(c) not in "WF")
+    width = text_to_path.get_text_width_height_descent(narrow, font, False)[0]
+    return float(width) + 1.1 * _FONT * (len(text) - len(narrow))
+
+
+def _reservoir_node(problem: Problem, reservoir: Reservoir) -> Node:
+    facts = [f"{rough(reservoir.capacity)} {problem.units.volume}".strip()] * reservoir.stores
+    if reservoir.delay:
+        step = (problem.time.step or "period") + "s" * (reservoir.delay != 1)
+        facts.append(f"delay {reservoir.delay:.3g} {step}")
+    kind = "reservoir" if reservoir.stores else "junction"
+    return Node(kind, reservoir.name, tuple(facts), reservoir.turbine is not None)
+
+
+def graph(problem: Problem) -> tuple[list[Node], list[Link]]:
+    nodes, links = [_reservoir_node(problem, r) for r in problem.reservoirs], list[Link]()
+    rates = Rates.of(problem)
+
+    def add(node: Node) -> int:
+        nodes.append(node)
+        return len(nodes) - 1
+
+    for i, reservoir in enumerate(problem.reservoirs):
+        for to in dict.fromkeys((reservoir.to, reservoir.spill_to)):
+            is_spill = to != reservoir.to
+            head = add(Node("outlet", "outflow")) if to == LEAVES else to
+            links.append(Link(i, head, _RIVER, 1.0 if is_spill else 4.0, is_spill=is_spill))
+    for transfer in problem.transfers:
+        most = rates.of_rows(transfer.capacity).max()
+        facts = [f"up to {rough(most)} {rates.symbol}".strip()] if most < np.inf else []
+        own = add(Node("transfer", transfer.name, (*facts, *["pumped"] * bool(transfer.energy))))
+        # The reservoirs' order has no cycle, so every link is laid out along it.
+        upper, lower = sorted((transfer.source, transfer.to))
+        is_up = upper == transfer.to
+        links.append(Link(upper, own, _TRANSFER, 2.0, is_up, has_arrow=is_up))
+        links.append(Link(own, lower, _TRANSFER, 2.0, is_up, has_arrow=not is_up))
+    for demand in problem.demands:
+        mean = rates.of_rows(demand.amount)[: problem.time.periods].mean()
+        facts = [f"{rough(mean)} {rates.symbol}".strip()]
+        own = add(Node("demand", demand.name, tuple(facts), bool(demand.productivity)))
+        links += [Link(source, own, _SUPPLY) for source in demand.sources]
+    return nodes, links
+
+
+def arrange(nodes: list[Node], links: list[Link]) -> Drawing:
+    """Downwards or to the right, whichever suits a page. Separate rivers stand side by side."""
+    ends = np.array([(link.tail, link.head) for link in links]).T
+    joined = coo_array((np.ones(len(links)), tuple(ends)), (len(nodes), len(nodes)))
+    count, river = csgraph.connected_components(joined, directed=False)
+    parts = []
+    for k in range(count):
+        members, own = np.flatnonzero(river == k), np.flatnonzero(river[ends[0]] == k)
+        tails, heads = np.searchsorted(members, ends[:, own]).tolist()
+        edges = list(zip(tails, heads, (links[n].weight for n in own), strict=True))
+        parts.append((members, own, layered_layout.layers(len(members), edges)))
+
+    def drawn(along: int, wrap: int) -> Drawing:
+        axes, sizes = [along, 1 - along], np.array([node.size(wrap) for node in nodes])
+        centres, routes = np.zeros((len(nodes), 2)), [np.zeros(0)] * len(links)
+        layouts = [layered_layout.place(found, sizes[own][:, axes]) for own, _, found in parts]
+        width = max(_PAGE, *(layout.size[axes][0] for layout in layouts))
+        corner, size = np.zeros(2), np.zeros(2)
+        for (members, own, _), layout in zip(parts, layouts, strict=True):
+            if corner[0] + layout.size[axes][0] > width:
+                corner = np.array([0.0, size[1] + 2 * _MARGIN])
+            centres[members] = corner + layout.centres[:, axes]
+            for n, route in zip(own, layout.routes, strict=True):
+                routes[n] = corner + route[:, axes]
+            size = np.maximum(size, corner + layout.size[axes])
+            corner[0] += layout.size[axes][0] + 2 * _MARGIN
+        return Drawing(centres, routes, size, along, wrap)
+
+    def awkwardness(drawing: Drawing) -> float:
+        """Its height on the page, with a heavy penalty on letters that must shrink."""
+        return float(drawing.size[1] * max(drawing.size[0] / _PAGE, 1.0) ** 4)
+
+    return min((drawn(along, wrap) for wrap in _WRAPS for along in (0, 1)), key=awkwardness)
+
+
+def _draw_link(panel: Axes, link: Link, route: Floats, along: int) -> None:
+    route, ahead = (route[::-1], -1) if link.is_upstream else (route, 1)
+    step = ahead * np.eye(2)[along]
+    tip, route = route[-1], route.copy()
+    if link.has_arrow:
+        base, side = tip - _ARROW * step, 0.45 * _ARROW * step[::-1]
+        panel.add_artist(Polygon([tip, base + side, base - side], color=link.colour, linewidth=0))
+        route[-2:] -= np.maximum((route[-2:] - base) @ step, 0)[:, None] * step
+    points, codes = [route[0], route[1]], [Path.MOVETO, Path.LINETO]
+    for start, end, then in zip(route[1::2], route[2::2], route[3::2], strict=False):
+        pull = (end - start) @ step / 2 * step
+        points += [start + pull, end - pull, end, then]
+        codes += [Path.CURVE4] * 3 + [Path.LINETO]
+    width, style = 1.8 if link.weight > 2 else 1.1, "--" if link.is_spill else "-"
+    panel.add_artist(PathPatch(Path(points, codes), fill=False, ec=link.colour, lw=width, ls=style))
+
+
+def _draw_node(panel: Axes, node: Node, centre: Floats, wrap: int) -> None:
+    (fill, outline, radius), (width, height) = _BOXES[node.kind], node.size(wrap)
+    left, top = centre - (width / 2, height / 2)
+    shape = f"round,pad=0,rounding_size={radius}"
+    box = FancyBboxPatch((left, top), width, height, shape, fc=fill, ec=outline, gid=node.kind)
+    panel.add_artist(box)
+    if node.has_plant:
+        corner, shape = (left + 3, top + height - _LINE - 2), "round,pad=0,rounding_size=3"
+        panel.add_artist(FancyBboxPatch(corner, width - 6, _LINE - 0.5, shape, fc=_PLANT, lw=0))
+    for k, (line, is_bold) in enumerate(node.lines(wrap)):
+        panel.text(
+            centre[0],
+            top + _PADDING / 2 + _LINE * (k + 0.75),
+            line,
+            ha="center",
+            size=_FONT,
+            weight="bold" if is_bold else "normal",
+            color=_RIVER if node.kind == "outlet" else INK,
+        )
 
 
 def network(problem: Problem) -> Chart:
-    nodes, users = _layout(problem)
-    every = np.vstack([nodes, users])
-    columns, rows = np.ptp(every, axis=0) + 1
-    named = columns <= _NAMED_COLUMNS and rows <= _NAMED_ROWS
-    figure = Figure(
-        (WIDTH, min(0.5 + (0.75 if named else 0.2) * max(rows, 1.6), 16)), layout="constrained"
-    )
-    panel = figure.add_subplot()
+    nodes, links = graph(problem)
+    drawing = arrange(nodes, links)
+    width, height = max(drawing.size[0], _PAGE) + 2 * _MARGIN, drawing.size[1] + 2 * _MARGIN
+    figure = Figure((width / 72, height / 72))
+    panel, left = figure.add_axes((0, 0, 1, 1)), (drawing.size[0] - width) / 2
+    panel.set(xlim=(left, left + width), ylim=(height - _MARGIN, -_MARGIN))
     panel.set_axis_off()
-    margin = max(0.6, (5 - columns) / 2)
-    panel.set(
-        xlim=(every[:, 0].min() - margin, 0.4 + margin),
-        ylim=(every[:, 1].min() - 0.75, 0.5 + 0.3 * bool(problem.transfers)),
-    )
-    largest, gap = max(r.capacity for r in problem.reservoirs) or 1.0, 12 if named else 2
-    room = int(np.clip(110 / (columns + 1), 9, 34))
-
-    def caption(place: Floats, *lines: str) -> None:
-        if named:
-            text = "\n".join(label(line, room) for line in lines if line)
-            backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.8}
-            panel.annotate(
-                text,
-                (place[0], place[1]),
-                (0, -12),
-                textcoords="offset points",
-                ha="center",
-                va="top",
-                fontsize=8.5,
-                color=INK,
-                bbox=backing,
-            )
-
-    for place, reservoir in zip(nodes, problem.reservoirs, strict=True):
-        outlet = place + np.array([0.7, 0])
-        _arrow(
-            panel, place, outlet if reservoir.to == LEAVES else nodes[reservoir.to], FAINT, gap=gap
-        )
-        if reservoir.spill_to != reservoir.to:
-            spilt = (
-                outlet + np.array([0, 0.4])
-                if reservoir.spill_to == LEAVES
-                else nodes[reservoir.spill_to]
-            )
-            _arrow(panel, place, spilt, FAINT, -0.18, gap)
-        size = (9 + 13 * np.sqrt(reservoir.capacity / largest)) * (1 if named else 0.35)
-        fill = COLOURS[0] if reservoir.turbine else "white"
-        panel.plot(
-            *place,
-            "v" if reservoir.stores else "o",
-            markersize=size,
-            color=COLOURS[0],
-            markerfacecolor=fill,
-        )
-        holds = f"{rough(reservoir.capacity)} {problem.units.volume}" if reservoir.stores else ""
-        step = problem.time.step or "period"
-        later = f"delay {reservoir.delay:.3g} {step}{'s' * (reservoir.delay != 1)}" * bool(
-            reservoir.delay
-        )
-        caption(place, reservoir.name, holds, later)
-    for transfer in problem.transfers:
-        start, end = nodes[transfer.source], nodes[transfer.to]
-        bend = (
-            0.5
-            if start[1] == end[1]
-            and (transfer.from_store or problem.reservoirs[transfer.source].to != LEAVES)
-            else 0.0
-        )
-        _arrow(panel, start, end, COLOURS[1], bend * np.sign(start[0] - end[0]), gap, "-")
-        if named:
-            middle = (start + end) / 2
-            lift = 0.25 * bend * abs(end[0] - start[0]) * 2 * WIDTH / (columns + 2 * margin) * 72
-            panel.annotate(
-                label(transfer.name, room),
-                (middle[0], middle[1]),
-                (0, lift - 3),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8.5,
-                color=COLOURS[1],
-                bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
-            )
-    for place, demand in zip(users, problem.demands, strict=True):
-        for source in demand.sources:
-            _arrow(panel, nodes[source], place, COLOURS[2], gap=gap)
-        panel.plot(*place, "s", markersize=9 if named else 3, color=COLOURS[2])
-        caption(place, demand.name)
+    for link, route in zip(links, drawing.routes, strict=True):
+        _draw_link(panel, link, route, drawing.along)
+    for node, centre in zip(nodes, drawing.centres, strict=True):
+        _draw_node(panel, node, centre, drawing.wrap)
     notes = {
-        "Triangles are reservoirs, sized by capacity": True,
-        "circles have no storage": len(problem.storing) < problem.size,
-        "a filled mark has a turbine": any(r.turbine for r in problem.reservoirs),
-        "squares are demands": bool(problem.demands),
-        "dashes are spill routes": any(r.to != r.spill_to for r in problem.reservoirs),
-        "orange arrows are transfers": bool(problem.transfers),
-        "there are too many to name": not named,
+        "Blue boxes are reservoirs, with their capacities.": len(problem.storing),
+        "White boxes have no storage.": len(problem.storing) < problem.size,
+        "Green boxes are demands, with their means.": problem.demands,
+        "Orange arrows are transfers.": problem.transfers,
+        "Dashes carry what passes no turbine.": any(link.is_spill for link in links),
     }
-    return Chart(
-        "network", "The system", "; ".join(n for n, holds in notes.items() if holds) + ".", figure
-    )
+    caption = " ".join(note for note, holds in notes.items() if holds)
+    return Chart("network", "The network", caption, figure)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
 from reservoir_cli.reporting.comparison import has_own_weights, value_name
 from reservoir_cli.reporting.figures import canvas
-from reservoir_cli.reporting.figures.canvas import COLOURS, INK, WIDTH, Chart, axis_title, label
-from reservoir_cli.reporting.tables import precise
+from reservoir_cli.reporting.figures.canvas import INK, WIDTH, Chart, axis_title, label
+from reservoir_cli.reporting.tables import figure as written
 from reservoir_cli.store.reader import Result
 
 _MOST_ROWS = 25
@@ -23,15 +23,15 @@ def value_title(result: Result) -> str:
     return axis_title(value_name(result), unit.removeprefix(" a year"), "the problem's units")
 
 
-def values(named: Sequence[tuple[str, Result]]) -> Chart | None:
+def values(named: Sequence[tuple[str, Result]], colours: Mapping[str, str]) -> Chart | None:
     """`named` is in order of merit."""
     if len(named) < 2 or has_own_weights(named[0][1]):
         return None
     named = named[:_MOST_ROWS]
     figure = Figure((WIDTH, 0.9 + 0.36 * len(named)), layout="constrained")
     panel = figure.add_subplot()
-    for row, (_, result) in enumerate(named):
-        colour, error = COLOURS[row] if row < len(COLOURS) else INK, result.summary.std_error
+    for row, (name, result) in enumerate(named):
+        colour, error = colours.get(name, INK), result.summary.std_error
         face = "white" if result.summary.knew_inflows else colour
         panel.errorbar(
             result.value,
@@ -43,7 +43,7 @@ def values(named: Sequence[tuple[str, Result]]) -> Chart | None:
             markersize=7,
         )
         panel.annotate(
-            precise(result.value),
+            written(result.value, 5),
             (result.value, row),
             (0, 6),
             textcoords="offset points",
@@ -63,7 +63,7 @@ def values(named: Sequence[tuple[str, Result]]) -> Chart | None:
     }
     return Chart(
         "comparison",
-        "The methods compared",
+        "The policies' values",
         " ".join(n for n, holds in notes.items() if holds),
         figure,
     )

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats
-from reservoir_cli.model.problem import Problem
 from reservoir_cli.reporting.figures import canvas
-from reservoir_cli.reporting.figures.canvas import COLOURS, FAINT, INK, Chart, axis_title, label
-from reservoir_cli.reporting.figures.operation import MOST_PANELS, years_axis
+from reservoir_cli.reporting.figures.canvas import COLOURS, FAINT, Chart, axis_title, label
+from reservoir_cli.reporting.figures.limits import storage_panel
+from reservoir_cli.reporting.figures.operation import MOST_PANELS
+from reservoir_cli.reporting.figures.plot import Plot
+from reservoir_cli.reporting.figures.time_series import TimeSeries
+from reservoir_cli.reporting.samples import Sample
 from reservoir_cli.spec.document import dump, find_key, fold, parse
 from reservoir_cli.store.reader import Result
 
@@ -76,35 +78,23 @@ def rule_curves(name: str, result: Result) -> Chart | None:
         axis_title("storage at the period's start", problem.units.volume, "volume units")
     )
     caption = (
-        "The first entry whose conditions hold decides. The rule is written out below; "
+        "The first entry whose conditions hold decides. The details below have the rule in full; "
         "a condition on an inflow is not drawn."
     )
     return Chart("rule-curves", f"The rule curves of {name}", caption, figure)
 
 
-def drift(name: str, result: Result) -> Chart | None:
-    stored = result.labelled("diagnostics").get("measured_storage")
-    if stored is None or not result.details.get("drift") or not result.summary.kept:
+def drift(sample: Sample) -> Plot | None:
+    result = sample.result
+    if not result.details.get("drift") or not sample.kept:
         return None
-    problem: Problem = result.problem
-    measured: Floats = stored.values[0]
-    shown = [problem.names.index(own) for own in result.details["drift"]][:MOST_PANELS]
-    figure, axes = canvas.panels(len(shown))
-    (at, across), modelled = years_axis(problem, result), result.trace("storage", slice(1))[0]
-    own = slice(None, None, -(-len(at) // 4000))
-    for panel, i in zip(axes, shown, strict=True):
-        panel.plot(at[own], modelled[own, i], color=COLOURS[0], linewidth=1.0)
-        known = np.flatnonzero(~np.isnan(measured[:, i]))
-        known = known[:: -(-len(known) // 1500) or 1]
-        panel.plot(
-            at[known], measured[known, i], ".", color=INK, markersize=2 if len(known) > 200 else 5
-        )
-        panel.set(title=label(problem.names[i]), ylim=(0, None))
-    canvas.name_axes(figure, across, axis_title("storage", problem.units.volume, "volume units"))
-    canvas.legend(
-        figure, ["modelled"], ("measured", {"color": INK, "marker": ".", "linestyle": ""})
-    )
+    problem = result.evaluated.problem
+    series, panels = TimeSeries(problem, {sample: COLOURS[1]}, 0), []
+    for name in list(result.details["drift"])[:MOST_PANELS]:
+        i = problem.names.index(name)
+        panels.append(storage_panel(problem, i, name, series.storages([i])))
     caption = (
         "The model is given the measured releases. A drift shows a loss or an inflow that it lacks."
     )
-    return Chart("drift", f"Modelled and measured storage under {name}", caption, figure)
+    title = f"Modelled and measured storage under {sample.name}"
+    return Plot("drift", title, caption, series.axis, panels, 1 + (len(panels) > 3))

@@ -1,0 +1,303 @@
+"""What each policy achieves, in the user's own quantities and units."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from reservoir_cli.model.objectives import OF_DEMANDS, Objective
+from reservoir_cli.model.problem import LEAVES, Problem, Quantity
+from reservoir_cli.model.yields import years_in
+from reservoir_cli.reporting.baseline import Study
+from reservoir_cli.reporting.power import price_unit
+from reservoir_cli.reporting.samples import Sample
+from reservoir_cli.reporting.summaries import nearly_met
+from reservoir_cli.reporting.tables import figure, share
+
+MORE, LESS, NEITHER = 1, -1, 0  # which is better
+SHARE = "share"  # in place of a unit
+_NOISE = 1e-7  # of the largest value of a measure
+_MOST_PEAKS = 3
+_BY_STEP = {"day": "daily", "week": "weekly", "month": "monthly", "year": "annual"}
+
+Getter = Callable[[Sample], float | None]
+
+
+@dataclass(frozen=True)
+class Change:
+    text: str
+    verdict: str  # better, worse, or empty
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    unit: str
+    sense: int
+    values: dict[Sample, float | None]
+    leads: bool = False  # whether it stands at the top of the page
+    meaning: str = ""
+    has_zero: bool = True  # a level has none, so a percentage of it means nothing
+
+    @property
+    def shown_unit(self) -> str:
+        return "" if self.unit == SHARE else self.unit
+
+    def text(self, sample: Sample) -> str:
+        if (value := self.values[sample]) is None:
+            return ""
+        return share(value) if self.unit == SHARE else figure(value, 4)
+
+    def change(self, sample: Sample, baseline: Sample | None) -> Change | None:
+        """A percentage is given only of a quantity above zero that at most doubles."""
+        if baseline is None or sample is baseline:
+            return None
+        value, base = self.values[sample], self.values[baseline]
+        if value is None or base is None:
+            return None
+        if self.text(sample) == self.text(baseline):
+            return Change("no change", "")
+        step, sign = value - base, "+" if value > base else "−"
+        if self.unit == SHARE:
+            text = f"{sign}{figure(100 * abs(step), 2)} points"
+        else:
+            text = f"{sign}{figure(abs(step), 3)}"
+            if self.has_zero and base > 0 and 0 <= value <= 2 * base:
+                text += f" ({sign}{figure(100 * abs(step) / base, 2 + (value < 0.01 * base))}%)"
+        return Change(text, ("", "better", "worse")[self.sense * (1 if step > 0 else -1)])
+
+
+def flood_sites(problem: Problem) -> list[int]:
+    """Where the problem puts a cost or an objective on high flows."""
+    terms = [t for t in problem.terms if t.quantity == Quantity.OUTFLOW and t.objective is None]
+    objectives = [o for o in problem.objectives if o.of == "outflow" and not o.maximise]
+    stated = [o.at[0] for o in objectives if len(o.at) == 1 and o.side >= 0]
+    return list(dict.fromkeys([term.index for term in terms] + stated))
+
+
+def main_outlet(problem: Problem, sample: Sample) -> int:
+    """Where the most water leaves the system."""
+    totals = sample.result.metrics["reservoirs"]
+    outlets = [i for i, reservoir in enumerate(problem.reservoirs) if reservoir.to == LEAVES]
+    return max(
+        outlets, key=lambda i: sum(totals[problem.names[i]][p] for p in ("release", "spill"))
+    )
+
+
+def describe(problem: Problem, objective: Objective) -> str:
+    """A stated objective in words."""
+    places = problem.demands if objective.of in OF_DEMANDS else problem.reservoirs
+    names, step = [places[i].name for i in objective.at], problem.time.step or "period"
+    what = objective.of
+    if names and len(places) > 1:
+        what += f" at {' and '.join(names) if len(names) < 3 else f'{len(names)} places'}"
+    if objective.side:
+        what += f" {'above' if objective.side > 0 else 'below'} its threshold"
+    power = {1: "", 2: ", squared"}.get(
+        objective.exponent, f", to the power {objective.exponent:g}"
+    )  # type: ignore[call-overload]
+    return {
+        "mean": f"mean of each {step}'s {what}{power}",
+        "annual": f"a year's {what}{power}",
+        "total": f"total {what}{power}",
+        "min": f"lowest {what} of any {step}{power}",
+        "max": f"highest {what} of any {step}{power}",
+        "count": f"{step}s with {what}",
+        "reliability": f"{step}s with no {what}",
+        "quantile": f"{100 * objective.share:g}% quantile of {what}{power}",
+        "cvar": f"mean {what} in the worst {100 * objective.share:g}% of {step}s{power}",
+    }[objective.statistic]
+
+
+def _metric(*keys: str) -> Getter:
+    def get(sample: Sample) -> float | None:
+        found: Any = sample.result.metrics
+        for key in keys:
+            found = found.get(key) if isinstance(found, dict) else None
+        return None if found is None else float(found)
+
+    return get
+
+
+def _value(sample: Sample) -> float:
+    return sample.result.value
+
+
+class Measures:
+    """Totals are by year if the horizon repeats, and else over the whole horizon."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.problem, time = study, study.problem, study.problem.time
+        self.units, self.step = study.problem.units, time.step or "period"
+        self.volume = self.units.volume or "volume units"
+        self.span = "in all" if not time.cyclic else "a year" if time.step else "a cycle"
+
+    def _measure(
+        self, name: str, unit: str, sense: int, get: Getter, **more: Any
+    ) -> Iterator[Measure]:
+        """Nothing, if no result has it."""
+        values = {sample: get(sample) for sample in self.study.ordered}
+        if known := [abs(value) for value in values.values() if value is not None]:
+            noise = _NOISE * (1.0 if unit == SHARE else max(known))
+            values = {k: v if v is None or abs(v) > noise else 0.0 for k, v in values.items()}
+            yield Measure(name, unit, sense, values, **more)
+
+    def _total(
+        self, name: str, unit: str, sense: int, *keys: str, **more: Any
+    ) -> Iterator[Measure]:
+        def get(sample: Sample) -> float | None:
+            total, time = _metric(*keys)(sample), self.problem.time
+            return total / years_in(time, sample.timeline) if total and time.cyclic else total
+
+        return self._measure(name, f"{unit} {self.span}".strip(), sense, get, **more)
+
+    def _has_every_trace(self, sample: Sample) -> bool:
+        return not sample.result.summary.thinning and not self.study.is_merged(sample)
+
+    def _peak(self, site: int, sample: Sample) -> float | None:
+        if not self._has_every_trace(sample):
+            return None
+        return max(float(sample.read("outflow", own)[..., site].max()) for own in sample.batches())
+
+    def _deepest_shortage(self, sample: Sample) -> float | None:
+        if not self._has_every_trace(sample):
+            return None
+        deepest = 0.0
+        for own in sample.batches():
+            short, supply = (sample.amounts(p, own).sum(axis=2) for p in ("shortage", "supply"))
+            deepest = max(deepest, float((short / np.maximum(short + supply, 1e-300)).max()))
+        return deepest
+
+    def all(self) -> list[Measure]:
+        parts = (self._goal, self._load, self._supply, self._energy, self._flood, self._objectives)
+        return [measure for part in (*parts, self._water) for measure in part()]
+
+    def _goal(self) -> Iterator[Measure]:
+        goal, money = self.problem.goal, self.units.money
+        if goal is None:
+            return
+        if goal.kind == "yield":
+            yield from self._measure("Yield", f"{self.volume} a year", MORE, _value, leads=True)
+        elif goal.kind == "cost":
+            yield from self._measure("Cost", f"{money} a year".strip(), LESS, _value, leads=True)
+        elif goal.kind == "firm-energy":
+            target, met = _metric("goal", "annual_target"), _metric("goal", "periods_on_target")
+            unit = f"{self.units.energy} a year"
+            yield from self._measure("Energy target", unit, MORE, target, leads=True)
+            yield from self._measure(
+                f"{self.step.title()}s on target", SHARE, MORE, met, leads=True
+            )
+        else:
+            spread, tail = _metric("goal", "deviation", "achieved"), _metric("goal", "cvar05")
+            yield from self._measure("Mean reward", money, MORE, _value, leads=True)
+            yield from self._measure("Its standard deviation", money, LESS, spread, leads=True)
+            yield from self._measure("Mean of the worst 5%", money, MORE, tail, leads=True)
+        if required := getattr(goal, "reliability", None):
+            meaning = f"{share(required)} of {getattr(goal, 'basis', '')} is required"
+            reached = _metric("goal", "reliability")
+            yield from self._measure(
+                "Reliability", SHARE, MORE, reached, leads=True, meaning=meaning
+            )
+
+    def _load(self) -> Iterator[Measure]:
+        if self.problem.power is None:
+            return
+        energy, keys = self.units.energy, ("objectives", "dispatch", "total")
+        yield from self._total("Cost of dispatch", self.units.money, LESS, *keys, leads=True)
+        yield from self._total("Lost load", energy, LESS, "power", "lost_load", leads=True)
+        met, name = _metric("power", "load_reliability"), f"{self.step.title()}s with the load met"
+        yield from self._measure(name, SHARE, MORE, met, leads=True)
+        if self.problem.power.thermal:
+            yield from self._total("Thermal energy", energy, NEITHER, "power", "thermal")
+        unit = price_unit(self.study.best.result.summary.units)
+        yield from self._measure("Mean price", unit, NEITHER, _metric("power", "mean_price"))
+
+    def _supply(self) -> Iterator[Measure]:
+        if not self.problem.demands:
+            return
+        steps, has_goal = f"{self.step.title()}s", self.problem.goal is not None
+        yield from self._total("Shortage", self.volume, LESS, "shortage", leads=True)
+        met = _metric("time_reliability")
+        yield from self._measure(
+            f"{steps} with no shortage", SHARE, MORE, met, leads=not has_goal, meaning="reliability"
+        )
+        if any(nearly_met(sample.result) for sample in self.study.ordered):
+            near = _metric("near_reliability")
+            yield from self._measure(f"{steps} within 1% of the demand", SHARE, MORE, near)
+        if self.problem.time.cyclic and self.step not in ("period", "year"):
+            years = _metric("annual_reliability")
+            yield from self._measure("Years with no shortage", SHARE, MORE, years)
+        yield from self._measure("Demand supplied", SHARE, MORE, _metric("volume_reliability"))
+        meaning = f"of the whole demand, in the worst {self.step}"
+        yield from self._measure(
+            "Deepest shortage", SHARE, LESS, self._deepest_shortage, leads=True, meaning=meaning
+        )
+
+    def _energy(self) -> Iterator[Measure]:
+        problem, energy, money = self.problem, self.units.energy, self.units.money
+        if any(r.turbine for r in problem.reservoirs) or any(
+            demand.productivity for demand in problem.demands
+        ):
+            is_stated = any(
+                (o.of, o.statistic, o.side, o.at) == ("energy", "annual", 0, ())
+                for o in problem.objectives
+            )
+            yield from self._total("Energy generated", energy, MORE, "energy", leads=not is_stated)
+            meaning, firm = f"reached in 95% of {self.step}s", _metric("firm_energy")
+            unit = f"{energy} a {self.step}"
+            yield from self._measure("Firm energy", unit, MORE, firm, meaning=meaning)
+        if money and problem.power is None:
+            meaning = "discounted" * (problem.time.discount != 1)
+            yield from self._total(
+                "Energy revenue", money, MORE, "terms", "energy", leads=True, meaning=meaning
+            )
+        yield from self._total("Energy for pumping", energy, NEITHER, "pumping")
+
+    def _flood(self) -> Iterator[Measure]:
+        problem, best = self.problem, self.study.best
+        stated = flood_sites(problem)
+        meaning = f"{_BY_STEP[self.step]} mean" if self.step in _BY_STEP else "of one period"
+        meaning += ", the highest of any scenario" * (best.result.summary.scenarios > 1)
+        for site in stated[:_MOST_PEAKS] or [main_outlet(problem, best)]:
+            name = "Peak outflow" + f" at {problem.names[site]}" * (problem.size > 1)
+            sense, peak = LESS if stated else NEITHER, partial(self._peak, site)
+            yield from self._measure(
+                name, best.rates.unit, sense, peak, leads=True, meaning=meaning
+            )
+
+    def _objectives(self) -> Iterator[Measure]:
+        for objective in self.problem.objectives:
+            unit = SHARE if objective.statistic == "reliability" else objective.unit
+            yield from self._measure(
+                f"Objective “{objective.name}”",
+                unit,
+                MORE if objective.maximise else LESS,
+                _metric("objectives", objective.name, "value"),
+                leads=True,
+                meaning=describe(self.problem, objective),
+                has_zero=objective.of != "level" or bool(objective.side),
+            )
+
+    def _water(self) -> Iterator[Measure]:
+        yield from self._total("Spill", self.volume, NEITHER, "spill")
+        if len(self.problem.storing):
+            end = _metric("end_storage")
+            yield from self._measure("Storage at the end", self.volume, NEITHER, end)
+        if any(sample.result.metrics.get("violation") for sample in self.study.ordered):
+            name = "Violation of hard limits"
+            yield from self._total(name, self.volume, LESS, "violation", leads=True)
+
+    def by_demand(self) -> list[Measure]:
+        """Nothing, unless there are several."""
+        found = list[Measure]()
+        for name in [demand.name for demand in self.problem.demands if self.problem.demands[1:]]:
+            found += self._total(
+                f"{name}: shortage", self.volume, LESS, "demands", name, "shortage"
+            )
+            met = _metric("demands", name, "time_reliability")
+            found += self._measure(f"{name}: {self.step}s with none", SHARE, MORE, met)
+        return found
