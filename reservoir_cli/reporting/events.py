@@ -51,7 +51,7 @@ def worst_drought(time: Time, samples: Sequence[Sample], count: int) -> Event | 
     length = samples[0].periods
     year = min(time.per_year or time.periods, length)
     span = "scenario" if year == length else "year" if time.step else "cycle"
-    before, after = max(year, 3), max(year // 2, 3)
+    before, after = max(year, 3), max(year // 12, 2)
     for sample in samples:
         for part in (part for part in _LACKS if part in sample.stored):
             n, t = _worst_run(sample, part, 1, year, count)

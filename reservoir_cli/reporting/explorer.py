@@ -57,15 +57,12 @@ class Explorer:
         if self.total > 1:
             text = f"The median by total inflow is {self._which(self._typical)}, {span}."
             return View("history", "A typical scenario", text, series)
-        is_record = self.first.result.summary.evaluation == "record"
-        label = "The whole record" if is_record else "The whole scenario"
-        return View("history", label, f"{label}, {span}.", series)
+        return View("history", "The whole period", f"The whole period, {span}.", series)
 
     def _span(self, series: TimeSeries, periods: range) -> str:
-        first, last = (period_name(series.axis, periods[k]) for k in (0, -1))
-        if first != last:
-            return f"from {first} to {last}"
-        step = series.axis.step
+        first, step = period_name(series.axis, periods[0]), series.axis.step
+        if len(periods) > 1:
+            return f"from {first} to {period_name(series.axis, periods[-1], is_last=True)}"
         return f"{'on' if step == 'day' else 'in the week of' if step == 'week' else 'in'} {first}"
 
     def _event(self, event: Event) -> View:
@@ -73,7 +70,7 @@ class Explorer:
         at, when = series.axis.values, self._span(series, event.periods)
         shown, shaded = ((at[own.start], at[own.stop]) for own in (event.shown, event.periods))
         where = f", in {self._which(event.scenario)}" * (self.total > 1)
-        text = f"The worst {event.kind} has {event.reason}. It is {when}{where}."
+        text = f"The worst {event.kind} is shaded: {event.reason}, {when}{where}."
         return View(event.kind, label, text, series, Window(shown, shaded))
 
     def table(self) -> Table:
@@ -124,7 +121,8 @@ class Explorer:
         problem, is_single = self.problem, self.problem.size == 1
         places: list[int | None] = [0] if is_single else [None, *problem.listed]
         numbers, run = dict[tuple[int, int | None], int](), self._run(budget, len(places))
-        suffixes = {i: f"-{problem.names[i]}" for i in places[1:] if i is not None}
+        suffixes: dict[int | None, str] = {i: f"-{problem.names[i]}" for i in problem.listed}
+        suffixes = {} if is_single else suffixes
         for scenario, series in self._series.items():
             views = [view for view in self.views if view.series is series]
             windows = [view.window for view in views if view.window]
@@ -133,7 +131,7 @@ class Explorer:
                 is_whole = place == places[0] and self.first.periods <= _MOST_POINTS
                 numbers[scenario, place] = data.add(plot, 1 if is_whole else run, windows)
                 for view in views:
-                    name = view.name + suffixes.get(place, "")  # type: ignore[arg-type]
+                    name = view.name + suffixes.get(place, "")
                     title = f"{plot.title}: {view.label.lower()}"
                     keep(replace(plot, name=name, title=title), view.window)
             for sample in self.colours:
@@ -144,7 +142,7 @@ class Explorer:
                 f"value of every {run:,} {problem.time.step or 'period'}s. The worst drought and "
                 "the worst flood hold every value."
             )
-        seasonal = {}
+        seasonal = dict[int | None, int]()
         for i, suffix in suffixes.items() if spreads.exist else ():
             if found := spreads.plot(f"seasons{suffix}", i, ("storage", "outflow")):
                 seasonal[i] = data.add(found)
@@ -158,12 +156,12 @@ class Explorer:
                 }
                 for view in self.views
             ],
-            "seasonal": [seasonal.get(place) for place in places],  # type: ignore[arg-type]
+            "seasonal": [seasonal.get(place) for place in places],
         }
 
     @property
     def choices(self) -> list[tuple[str, str, bool]]:
-        """The menu of reservoirs: each entry's value, its text, and whether it is the first shown."""
+        """The menu of reservoirs: each entry's value, its text, and whether it is shown first."""
         problem = self.problem
         if problem.size == 1:
             return []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 
 from reservoir_cli.model.objectives import OF_DEMANDS, Objective
 from reservoir_cli.model.problem import LEAVES, Problem, Quantity
-from reservoir_cli.model.yields import years_in
+from reservoir_cli.model.yields import Reliable, years_in
 from reservoir_cli.reporting.baseline import Study
 from reservoir_cli.reporting.power import price_unit
 from reservoir_cli.reporting.samples import Sample
@@ -45,12 +46,13 @@ class Measure:
 
     @property
     def shown_unit(self) -> str:
-        return "" if self.unit == SHARE else self.unit
+        return "" if self.unit == SHARE else re.sub(r"\^2\b(?!\.)", "²", self.unit)
+
+    def show(self, value: float) -> str:
+        return share(value) if self.unit == SHARE else figure(value, 4)
 
     def text(self, sample: Sample) -> str:
-        if (value := self.values[sample]) is None:
-            return ""
-        return share(value) if self.unit == SHARE else figure(value, 4)
+        return "" if (value := self.values[sample]) is None else self.show(value)
 
     def change(self, sample: Sample, baseline: Sample | None) -> Change | None:
         """A percentage is given only of a quantity above zero that at most doubles."""
@@ -61,13 +63,15 @@ class Measure:
             return None
         if self.text(sample) == self.text(baseline):
             return Change("no change", "")
-        step, sign = value - base, "+" if value > base else "−"
+        step = value - base
+        text = f"{'▲' if step > 0 else '▼'} "
         if self.unit == SHARE:
-            text = f"{sign}{figure(100 * abs(step), 2)} points"
+            text += f"{figure(100 * abs(step), 2)} points"
         else:
-            text = f"{sign}{figure(abs(step), 3)}"
+            text += figure(abs(step), 3)
             if self.has_zero and base > 0 and 0 <= value <= 2 * base:
-                text += f" ({sign}{figure(100 * abs(step) / base, 2 + (value < 0.01 * base))}%)"
+                percent = figure(100 * abs(step) / base, 2)
+                text += f" ({'over 99' if percent == '100' and 0 < value < base else percent}%)"
         return Change(text, ("", "better", "worse")[self.sense * (1 if step > 0 else -1)])
 
 
@@ -97,9 +101,8 @@ def describe(problem: Problem, objective: Objective) -> str:
         what += f" at {' and '.join(names) if len(names) < 3 else f'{len(names)} places'}"
     if objective.side:
         what += f" {'above' if objective.side > 0 else 'below'} its threshold"
-    power = {1: "", 2: ", squared"}.get(
-        objective.exponent, f", to the power {objective.exponent:g}"
-    )  # type: ignore[call-overload]
+    power = ", squared" if objective.exponent == 2 else f", to the power {objective.exponent:g}"
+    power *= objective.exponent != 1
     return {
         "mean": f"mean of each {step}'s {what}{power}",
         "annual": f"a year's {what}{power}",
@@ -134,6 +137,7 @@ class Measures:
         self.study, self.problem, time = study, study.problem, study.problem.time
         self.units, self.step = study.problem.units, time.step or "period"
         self.volume = self.units.volume or "volume units"
+        self.energy = self.units.energy or "energy units"
         self.span = "in all" if not time.cyclic else "a year" if time.step else "a cycle"
 
     def _measure(
@@ -163,14 +167,21 @@ class Measures:
             return None
         return max(float(sample.read("outflow", own)[..., site].max()) for own in sample.batches())
 
-    def _deepest_shortage(self, sample: Sample) -> float | None:
+    def _worst_shortage(self, by_year: bool, sample: Sample) -> float | None:
+        """As a share of the demand in the worst period or whole year; a mean over the scenarios."""
         if not self._has_every_trace(sample):
             return None
-        deepest = 0.0
+        groups = sample.timeline.year if by_year else np.arange(sample.periods)
+        counted = np.flatnonzero(groups >= 0)
+        starts, mean = np.flatnonzero(np.diff(groups[counted], prepend=-1)), 0.0
         for own in sample.batches():
-            short, supply = (sample.amounts(p, own).sum(axis=2) for p in ("shortage", "supply"))
-            deepest = max(deepest, float((short / np.maximum(short + supply, 1e-300)).max()))
-        return deepest
+            short, supply = (
+                np.add.reduceat(sample.amounts(part, own).sum(axis=2)[:, counted], starts, axis=1)
+                for part in ("shortage", "supply")
+            )
+            worst = (short / np.maximum(short + supply, 1e-300)).max(axis=1)
+            mean += float(sample.result.trace("weight", own) @ worst)
+        return mean
 
     def all(self) -> list[Measure]:
         parts = (self._goal, self._load, self._supply, self._energy, self._flood, self._objectives)
@@ -186,7 +197,7 @@ class Measures:
             yield from self._measure("Cost", f"{money} a year".strip(), LESS, _value, leads=True)
         elif goal.kind == "firm-energy":
             target, met = _metric("goal", "annual_target"), _metric("goal", "periods_on_target")
-            unit = f"{self.units.energy} a year"
+            unit = f"{self.energy} a year"
             yield from self._measure("Energy target", unit, MORE, target, leads=True)
             yield from self._measure(
                 f"{self.step.title()}s on target", SHARE, MORE, met, leads=True
@@ -196,8 +207,8 @@ class Measures:
             yield from self._measure("Mean reward", money, MORE, _value, leads=True)
             yield from self._measure("Its standard deviation", money, LESS, spread, leads=True)
             yield from self._measure("Mean of the worst 5%", money, MORE, tail, leads=True)
-        if required := getattr(goal, "reliability", None):
-            meaning = f"{share(required)} of {getattr(goal, 'basis', '')} is required"
+        if isinstance(goal, Reliable):
+            meaning = f"{share(goal.reliability)} of {goal.basis} is required"
             reached = _metric("goal", "reliability")
             yield from self._measure(
                 "Reliability", SHARE, MORE, reached, leads=True, meaning=meaning
@@ -206,7 +217,7 @@ class Measures:
     def _load(self) -> Iterator[Measure]:
         if self.problem.power is None:
             return
-        energy, keys = self.units.energy, ("objectives", "dispatch", "total")
+        energy, keys = self.energy, ("objectives", "dispatch", "total")
         yield from self._total("Cost of dispatch", self.units.money, LESS, *keys, leads=True)
         yield from self._total("Lost load", energy, LESS, "power", "lost_load", leads=True)
         met, name = _metric("power", "load_reliability"), f"{self.step.title()}s with the load met"
@@ -228,17 +239,26 @@ class Measures:
         if any(nearly_met(sample.result) for sample in self.study.ordered):
             near = _metric("near_reliability")
             yield from self._measure(f"{steps} within 1% of the demand", SHARE, MORE, near)
-        if self.problem.time.cyclic and self.step not in ("period", "year"):
+        has_years = self.step not in ("period", "year") and all(
+            sample.timeline.year.max() > 0 for sample in self.study.ordered
+        )
+        if has_years:
             years = _metric("annual_reliability")
             yield from self._measure("Years with no shortage", SHARE, MORE, years)
         yield from self._measure("Demand supplied", SHARE, MORE, _metric("volume_reliability"))
-        meaning = f"of the whole demand, in the worst {self.step}"
-        yield from self._measure(
-            "Deepest shortage", SHARE, LESS, self._deepest_shortage, leads=True, meaning=meaning
-        )
+        for span in ["year"] * has_years + [self.step]:
+            yield from self._measure(
+                f"Shortage in the worst {span}",
+                SHARE,
+                LESS,
+                partial(self._worst_shortage, span != self.step),
+                leads=span != self.step or not has_years,
+                meaning=f"of that {span}'s demand"
+                + ", as a mean over the scenarios" * (self.study.best.result.summary.scenarios > 1),
+            )
 
     def _energy(self) -> Iterator[Measure]:
-        problem, energy, money = self.problem, self.units.energy, self.units.money
+        problem, energy, money = self.problem, self.energy, self.units.money
         if any(r.turbine for r in problem.reservoirs) or any(
             demand.productivity for demand in problem.demands
         ):
@@ -246,7 +266,8 @@ class Measures:
                 (o.of, o.statistic, o.side, o.at) == ("energy", "annual", 0, ())
                 for o in problem.objectives
             )
-            yield from self._total("Energy generated", energy, MORE, "energy", leads=not is_stated)
+            sense = MORE if problem.power is None else NEITHER  # under a load, its cost counts
+            yield from self._total("Energy generated", energy, sense, "energy", leads=not is_stated)
             meaning, firm = f"reached in 95% of {self.step}s", _metric("firm_energy")
             unit = f"{energy} a {self.step}"
             yield from self._measure("Firm energy", unit, MORE, firm, meaning=meaning)
@@ -260,8 +281,8 @@ class Measures:
     def _flood(self) -> Iterator[Measure]:
         problem, best = self.problem, self.study.best
         stated = flood_sites(problem)
-        meaning = f"{_BY_STEP[self.step]} mean" if self.step in _BY_STEP else "of one period"
-        meaning += ", the highest of any scenario" * (best.result.summary.scenarios > 1)
+        meaning = f"{_BY_STEP[self.step]} mean" if self.step in _BY_STEP else "the highest"
+        meaning += ", in any scenario" * (best.result.summary.scenarios > 1)
         for site in stated[:_MOST_PEAKS] or [main_outlet(problem, best)]:
             name = "Peak outflow" + f" at {problem.names[site]}" * (problem.size > 1)
             sense, peak = LESS if stated else NEITHER, partial(self._peak, site)
@@ -291,13 +312,17 @@ class Measures:
             name = "Violation of hard limits"
             yield from self._total(name, self.volume, LESS, "violation", leads=True)
 
-    def by_demand(self) -> list[Measure]:
-        """Nothing, unless there are several."""
-        found = list[Measure]()
-        for name in [demand.name for demand in self.problem.demands if self.problem.demands[1:]]:
-            found += self._total(
-                f"{name}: shortage", self.volume, LESS, "demands", name, "shortage"
+    def by_demand(self) -> tuple[list[Measure], list[str]]:
+        """Of several demands: the measures of those that are ever short, and the others' names."""
+        found, met, demands = list[Measure](), list[str](), self.problem.demands
+        for name in [demand.name for demand in demands] * (len(demands) > 1):
+            keys = "demands", name
+            if not any(_metric(*keys, "shortage")(sample) for sample in self.study.ordered):
+                met.append(name)
+                continue
+            found += self._total(f"{name}: shortage", self.volume, LESS, *keys, "shortage")
+            reliability = _metric(*keys, "time_reliability")
+            found += self._measure(
+                f"{name}: {self.step}s with no shortage", SHARE, MORE, reliability
             )
-            met = _metric("demands", name, "time_reliability")
-            found += self._measure(f"{name}: {self.step}s with none", SHARE, MORE, met)
-        return found
+        return found, met

@@ -70,18 +70,36 @@
   // Plotly reads a bare number on a date axis in the viewer's time zone.
   const stamp = (axis, value) => (axis.calendar ? new Date(value).toISOString().slice(0, 23) : value);
 
-  async function tracesOf(line, panel, at) {
+  function unstamp(axis, end) {
+    if (!axis.calendar) return end;
+    const [day, time = "00:00"] = end.split(/[ T]/);
+    return Date.parse(`${day}T${time}Z`);
+  }
+
+  // Plotly draws even steps much faster than it reads a century of dates.
+  function positions(axis, at) {
+    const dx = at[1] - at[0], isEven = at.length > 2 && at.every((x, k) => x === at[0] + k * dx);
+    return isEven ? { x0: stamp(axis, at[0]), dx } : { x: Array.from(at, (x) => stamp(axis, x)) };
+  }
+
+  async function tracesOf(line, panel, axis, every) {
     const y = await unpack(line.values), kept = "kept" in line && (await unpack(line.kept));
-    const x = kept ? kept.map((k) => at[k]) : at, unit = plain(panel.unit);
+    const at = kept ? kept.map((k) => every[k]) : every, unit = plain(panel.unit);
     const stepped = !kept && ["steps", "area"].includes(line.style);
+    // Thousands of dots are slow to draw, and where they follow one another a line serves as well.
+    const joined = y.filter((value, k) => !Number.isNaN(value + y[k + 1])).length;
+    const dotted = line.style === "dots" && joined < Math.max(1000, 0.9 * y.filter(Number.isFinite).length);
     const trace = {
-      x, y, name: plain(line.name), legendgroup: line.name, showlegend: false,
+      ...positions(axis, at), y, name: plain(line.name), legendgroup: line.name, showlegend: false,
       legendrank: line.limit ? 2 : 1,
-      mode: line.style === "dots" || x.length === 1 ? "markers" : "lines",
-      marker: { color: line.colour, size: x.length > 200 ? 3 : 6 },
-      line: { color: line.colour, width: line.limit ? 1 : 1.5, dash: DASHES[line.style], shape: stepped ? "hv" : "linear" },
+      mode: dotted || at.length === 1 ? "markers" : "lines",
+      marker: { color: line.colour, size: at.length > 200 ? 3 : 6 },
+      line: {
+        color: line.colour, width: line.limit || line.style === "dots" ? 1 : 1.5,
+        dash: DASHES[line.style], shape: stepped ? "hv" : "linear",
+      },
       hovertemplate: `%{y:,.7~r} ${unit}`,
-      isLimit: line.limit,
+      scaled: line.limit ? [] : at, // ours: where its values count towards the scale
     };
     if (line.style === "area") {
       return [{ ...trace, fill: "tozeroy", fillcolor: faded(line.colour, 0.6), line: { ...trace.line, width: 1 } }];
@@ -102,8 +120,8 @@
   // The scale that suits the values in view, so that a drought is not drawn on a flood's.
   function yRange(traces, [first, last]) {
     let low = 0, high = 0;
-    for (const { x, y, isLimit } of traces) {
-      for (let k = 0; !isLimit && k < x.length && x[k] <= last; k++) {
+    for (const { scaled: x, y } of traces) {
+      for (let k = 0;  k < x.length && x[k] <= last; k++) {
         if (k + 1 < x.length && x[k + 1] <= first) continue;
         if (y[k] < low) low = y[k];
         if (y[k] > high) high = y[k];
@@ -128,7 +146,7 @@
       for (const [k, panel] of panels.entries()) {
         const own = [];
         for (const line of panel.lines) {
-          own.push(...(await tracesOf(line, panel, at)));
+          own.push(...(await tracesOf(line, panel, axis, at)));
           own.at(-1).showlegend = !named.has(line.name);
           named.add(line.name);
         }
@@ -139,8 +157,7 @@
       this.element.on("plotly_doubleclick", () => this.onZoom(this.home));
       this.element.on("plotly_relayout", (change) => {
         if (!Object.keys(change).some((key) => /^xaxis\d*\.range/.test(key))) return;
-        const read = (end) => (axis.calendar ? Date.parse(`${end}-01-01 00:00:00`.replace(/^(\d{4}-\d\d-\d\d)(?:[ T](\d\d)(:\d\d)?(:[\d.]+)?)?.*/, (_, day, h, m, s) => `${day}T${h ?? "00"}${m ?? ":00"}${s ?? ""}Z`)) : end);
-        const [first, last] = this.element.layout.xaxis.range.map(read);
+        const [first, last] = this.element.layout.xaxis.range.map((end) => unstamp(axis, end));
         this.onZoom([Math.max(first || -Infinity, this.whole[0]), Math.min(last || Infinity, this.whole[1])]);
       });
     }
@@ -154,7 +171,7 @@
       const wide = (inner - gap * (columns - 1)) / columns;
       const titles = panels.map(({ title, unit }) => wrapped(unit ? `${title} (${unit})` : title, (wide + 40) / 7.5));
       const above = 8 + 16 * Math.max(...titles.map((lines) => lines.length)), below = 38;
-      const tall = rows === 1 ? 230 : rows === 2 ? 165 : 125, all = rows * (above + tall + below) - below;
+      const tall = rows === 1 ? 230 : rows < 4 ? 165 : 135, all = rows * (above + tall + below) - below;
       const names = this.traces.flat().filter((trace) => trace.showlegend).map((trace) => trace.name);
       const longest = Math.max(...names.map((name) => 50 + 7 * name.length));
       const total = names.reduce((sum, name) => sum + 50 + 7 * name.length, 0);
@@ -171,7 +188,7 @@
       panels.forEach((panel, k) => {
         const n = k + 1, suffix = k ? n : "", left = (k % columns) * (wide + gap);
         const top = 1 - (Math.floor(k / columns) * (above + tall + below) + above) / all;
-        const range = panel.range ?? yRange(this.traces[k].filter((trace) => trace.visible !== "legendonly"), this.range);
+        const range = panel.range ?? yRange(this.traces[k].filter(({ visible }) => visible !== "legendonly"), this.range);
         layout[`xaxis${suffix}`] = {
           ...xAxis(axis, columns, this.range[1] - this.range[0]),
           domain: [left / inner, Math.min((left + wide) / inner, 1)], anchor: `y${suffix}`,
@@ -292,7 +309,10 @@
   addEventListener("resize", () => {
     clearTimeout(timer);
     if (width !== document.body.clientWidth) {
-      timer = setTimeout(() => redraw(void (width = document.body.clientWidth)), 200);
+      timer = setTimeout(() => {
+        width = document.body.clientWidth;
+        redraw();
+      }, 200);
     }
   });
   addEventListener("beforeprint", () => {

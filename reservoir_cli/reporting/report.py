@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -27,9 +27,9 @@ from reservoir_cli.reporting.pages import Image, plot_scripts, render_page
 from reservoir_cli.reporting.pareto import Front, fronts
 from reservoir_cli.reporting.rates import Rates
 from reservoir_cli.reporting.samples import Sample
-from reservoir_cli.reporting.summaries import one_line, result_tables, stated_rule
-from reservoir_cli.reporting.tables import Table
-from reservoir_cli.reporting.verdict import baseline_note, standing, verdict
+from reservoir_cli.reporting.summaries import result_tables, stated_rule, with_unit
+from reservoir_cli.reporting.tables import Column, Table
+from reservoir_cli.reporting.verdict import baseline_note, basis, standing, verdict
 from reservoir_cli.store.reader import Result
 
 ILLUSTRATED_PROBLEMS, _MAPPED_POLICIES, _DRAWN, _DETAILED = 6, 2, 4, 6
@@ -51,27 +51,15 @@ Shown = Image | Interactive
 @dataclass
 class Section:
     title: str
-    basis: str
     study: Study
     measures: list[Measure]
     by_demand: list[Measure]
+    always_met: list[str]  # the other demands
     table: Table
     notes: list[str] = field(default_factory=list)  # of what is missing
     figures: dict[str, list[Shown]] = field(default_factory=dict)  # by their place on the page
     explorer: tuple[int, Explorer] | None = None
     details: list[tuple[str, list[Table], list[str]]] = field(default_factory=list)
-
-    @property
-    def verdict(self) -> str:
-        return verdict(self.study, self.measures)
-
-    @property
-    def baseline_note(self) -> str:
-        return baseline_note(self.study)
-
-    @property
-    def standing(self) -> str:
-        return standing(self.study)
 
 
 def _study(
@@ -104,8 +92,8 @@ def _thinning_note(sample: Sample) -> str:
     else:
         effect = "the time series show only those, and the figures of all scenarios leave it out"
     return (
-        f"{sample.name} {sample.result.summary.thinning}, so {effect}. Its peak outflow and deepest "
-        "shortage are not known. `reso simulate` with --traces all writes a result that has them."
+        f"{sample.name} {sample.result.summary.thinning}, so {effect}. Measures that need "
+        "every trace, such as the peak outflow, are not known for it."
     )
 
 
@@ -152,17 +140,20 @@ class _Illustrator:
         return shown
 
     def illustrate(self, section: Section, trade_offs: list[Front]) -> None:
-        study, figures = section.study, section.figures
-        figures["trade-offs"] = self.embed(
-            draw(front) for front in trade_offs for draw in (scatter, parallel_axes)
-        )
+        study, figures, colours = section.study, section.figures, _colours(section.study)
+        # They lead where they are the point of the study, as in a front or a sweep of weights.
+        leading = [f for f in trade_offs if any(p.result.summary.sweep for p in f.points)]
+        figures["front"] = self._trade_offs(leading, colours)
         chart = network(study.problem)
         if (image := Image.of(chart)).source not in self.networks:
             self.networks.add(image.source)
             self.save(chart)
             figures["system"] = [image]
-        if colours := _colours(study):
+        if colours:
             self._operation(section, colours)
+        figures["trade-offs"] = self._trade_offs(
+            [f for f in trade_offs if f not in leading], colours
+        )
         figures["policies"] = self.embed(_policy_figures(study))
         named = [(sample.name, sample.result) for sample in study.ranked]
         detailed = study.ordered[:_DETAILED]
@@ -172,6 +163,10 @@ class _Illustrator:
             (one.name, _assumptions(one.result), (stated_rule(one.result) or "").splitlines())
             for one in detailed
         ]
+
+    def _trade_offs(self, found: list[Front], colours: dict[Sample, str]) -> list[Shown]:
+        given = _by_name(colours)
+        return self.embed(draw(one, given) for one in found for draw in (scatter, parallel_axes))
 
     def _operation(self, section: Section, colours: dict[Sample, str]) -> None:
         problem, first = section.study.problem, next(iter(colours))
@@ -200,6 +195,23 @@ def _by_name(colours: dict[Sample, str]) -> dict[str, str]:
     return {sample.name: colour for sample, colour in colours.items()}
 
 
+def _overview(sections: Sequence[Section]) -> Iterator[Table]:
+    """For each problem that comes in several cases, as in a sweep or under changed inflows."""
+    by_name = defaultdict(list)
+    for section in (section for section in sections if section.study.is_ranked):
+        by_name[section.study.problem.name].append(section)
+    for name, cases in ((name, cases) for name, cases in by_name.items() if len(cases) > 1):
+        rows, columns = [], {"case": Column("case", "case"), "policy": Column("policy", "policy")}
+        for case in cases:
+            for sample in case.study.ordered[:_DRAWN]:
+                row: dict[str, Any] = {"case": case.title, "policy": sample.name}
+                for measure in (measure for measure in case.measures if measure.leads):
+                    key = with_unit(measure.name, measure.shown_unit)
+                    columns[key], row[key] = Column(key, key, measure.show), measure.values[sample]
+                rows.append(row)
+        yield Table(f"The cases of {name}", list(columns.values()), rows)
+
+
 def _assumptions(result: Result) -> list[Table]:
     """A result's own tables, without the gaps, which the page has given already."""
     method, *others = result_tables(result)[1:]
@@ -224,13 +236,11 @@ def make_page(
     with drawing():
         for members, table in zip(groups, tables, strict=True):
             study = _study(members, table, results, baseline)
-            measures, best = Measures(study), study.best.result
-            basis = f"{one_line(study.problem)}. Evaluated on {comparison.scenarios_of(best)}."
-            own_title = comparison.title_of(members[0])
-            section = Section(own_title, basis, study, measures.all(), measures.by_demand(), table)
-            for text in (_thinning_note(s) for s in study.ranked if s.result.summary.thinning):
-                section.notes.append(text.replace("`", ""))
-                complain(text)
+            measures, own_title = Measures(study), comparison.title_of(members[0])
+            section = Section(own_title, study, measures.all(), *measures.by_demand(), table)
+            section.notes = [_thinning_note(s) for s in study.ranked if s.result.summary.thinning]
+            for text in section.notes:
+                complain(f"{text} `reso simulate` with --traces all writes a result that has them.")
             if len(sections) < ILLUSTRATED_PROBLEMS:
                 own = [f for f in trade_offs if any(p.result in members for p in f.points)]
                 trade_offs = [front for front in trade_offs if front not in own]
@@ -243,6 +253,11 @@ def make_page(
         "report.html",
         title=title or f"Operating {', '.join(names[:3])}{' and others' * (len(names) > 3)}",
         sections=sections,
+        overview=list(_overview(sections)),
+        basis=basis,
+        verdict=verdict,
+        baseline_note=baseline_note,
+        standing=standing,
         illustrated=ILLUSTRATED_PROBLEMS,
         data=data.script(explorers=illustrator.explorers),
         scripts=plot_scripts() if data.plots else [],

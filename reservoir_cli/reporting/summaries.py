@@ -278,8 +278,8 @@ def result_tables(result: Result) -> list[Table]:
     return tables
 
 
-def one_line(problem: Problem) -> str:
-    time, stores = problem.time, len(problem.storing)
+def parts_of(problem: Problem) -> list[str]:
+    stores = len(problem.storing)
     counts = (
         ("reservoir", stores),
         ("run-of-river node", problem.size - stores),
@@ -287,7 +287,11 @@ def one_line(problem: Problem) -> str:
         ("transfer", len(problem.transfers)),
         ("thermal unit", len(problem.power.thermal) if problem.power else 0),
     )
-    parts = [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts if count]
+    return [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts if count]
+
+
+def one_line(problem: Problem) -> str:
+    time, parts = problem.time, parts_of(problem)
     periods = f"{time.periods} {time.step or 'period'}{'s' * (time.periods != 1)}"
     parts += [
         f"a cycle of {periods}" if time.cyclic else periods,

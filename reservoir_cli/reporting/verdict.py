@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from reservoir_cli.reporting.baseline import Study
-from reservoir_cli.reporting.comparison import pair, value_name
+from reservoir_cli.reporting.comparison import pair, scenarios_of, value_name
 from reservoir_cli.reporting.measures import Measure
 from reservoir_cli.reporting.samples import Sample
+from reservoir_cli.reporting.summaries import parts_of
 from reservoir_cli.reporting.tables import figure, share
 
 
@@ -26,7 +27,8 @@ def verdict(study: Study, measures: Sequence[Measure]) -> str:
         why = "knew the inflows in advance" if summary.knew_inflows else "merges the reservoirs"
         said = [f"{best.name} {why}, so it is a benchmark and no operating policy."]
     elif count == 1:
-        said = [f"{best.name} is the one policy here that an operator could follow."]
+        which = " that an operator could follow" * (len(study.ranked) > 1)
+        said = [f"{best.name} is the one policy here{which}."]
     else:
         said = [
             f"Of the {count} policies here that an operator could follow, {best.name} does best "
@@ -56,9 +58,10 @@ def _against_baseline(study: Study, measures: Sequence[Measure]) -> list[str]:
     names: dict[str, list[str]] = {"better": [], "worse": []}
     for measure in measures:
         if measure.leads and (change := measure.change(featured, baseline)) and change.verdict:
-            names[change.verdict].append(measure.name[0].lower() + measure.name[1:])
+            name = measure.name.removeprefix("Objective ")
+            names[change.verdict].append(name[0].lower() + name[1:])
     said = [f"{word} on {_listed(own)}" for word, own in names.items() if own]
-    said = [f"Against {baseline.name}, it is {'. It is '.join(said)}."] if said else []
+    said = [f"Against {baseline.name}, {featured.name} is {'. It is '.join(said)}."] if said else []
     paired = pair(featured.result, baseline.result)
     if paired is None:
         said.append("The two were evaluated on different inflows, so they differ partly by chance.")
@@ -68,13 +71,25 @@ def _against_baseline(study: Study, measures: Sequence[Measure]) -> list[str]:
 
 
 def baseline_note(study: Study) -> str:
+    said = f"The figures are those of {study.featured.name}. " * study.is_ranked
     if study.baseline is None:
-        return "No result stands for today's rule, so no change from it is shown."
-    if len(study.ordered) == 1:
-        return f"{study.baseline.name} is {study.baseline_kind.removeprefix('which ')}." * (
-            not study.baseline_kind.startswith("which")
+        return f"{said}No result stands for today's rule, so no change from it is shown."
+    if study.baseline is study.featured:
+        return (
+            f"The figures are those of the baseline {study.baseline.name}, {study.baseline_kind}."
         )
-    return f"Changes are from the baseline {study.baseline.name}, {study.baseline_kind}."
+    return f"{said}Changes are from the baseline {study.baseline.name}, {study.baseline_kind}."
+
+
+def basis(study: Study) -> str:
+    """The system, and the inflows that the policies were evaluated on."""
+    problem, result = study.problem, study.best.result
+    count, step = study.best.periods, problem.time.step or "period"
+    scenarios = scenarios_of(result).replace(" period", f" {step}")
+    if result.summary.evaluation == "exact" or "windows" in scenarios:
+        scenarios += f" of {count:,} {step}{'s' * (count > 1)}"
+    source = "" if result.summary.evaluation == "record" else ", from a model of the inflows"
+    return f"{_listed(parts_of(problem))}. Evaluated on {scenarios}{source}."
 
 
 def standing(study: Study) -> str:
@@ -103,7 +118,7 @@ def standing(study: Study) -> str:
             f"Knowing every inflow in advance would give {amount(bound)}, a difference of "
             f"{distance}. No real policy has that knowledge, so the true gap is smaller."
             if source.clairvoyant
-            else f"No policy can do better than {amount(bound)}, and it is within {distance} of that."
+            else f"No policy can do better than {amount(bound)}, which is {distance} away."
         )
     elif summary.claim == "grid":
         said.append("It is the best of all policies that stay on its storage grid.")

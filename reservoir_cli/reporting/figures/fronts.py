@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -34,13 +35,15 @@ def _varied(front: Front, most: int) -> tuple[Floats, list[int]]:
     return table, varied if len(table) >= least and len(varied) >= 2 else []
 
 
-def _series(front: Front) -> tuple[list[str], list[str]]:
-    """Each point's colour, and the names of the colours. The points of a searched front share
-    one."""
+def _series(front: Front, given: Mapping[str, str]) -> tuple[list[str], dict[str, str]]:
+    """Each point's colour, and the colours by name. The points of a searched front share one, and
+    a policy keeps that which it was `given` in other figures."""
     summaries = [point.result.summary for point in front.points]
     names = [str(summary.sweep.get("front", summary.label)) for summary in summaries]
-    known = sorted(set(names), key=lambda name: (-names.count(name), name))[: len(COLOURS)]
-    return [COLOURS[known.index(name)] if name in known else FAINT for name in names], known
+    known = {name: given[name] for name in given if name in names}
+    others = sorted(set(names) - set(known), key=lambda name: (-names.count(name), name))
+    known |= zip(others, (c for c in COLOURS if c not in known.values()), strict=False)
+    return [known.get(name, FAINT) for name in names], known
 
 
 def _names(front: Front) -> list[tuple[int, str]]:
@@ -54,11 +57,11 @@ def _names(front: Front) -> list[tuple[int, str]]:
     return own * (len(own) <= _MOST_NAMED) + searched
 
 
-def scatter(front: Front) -> Chart | None:
+def scatter(front: Front, given: Mapping[str, str]) -> Chart | None:
     table, varied = _varied(front, _MOST_PAIRED)
     if not varied:
         return None
-    pairs, (colours, names) = list(itertools.combinations(varied, 2)), _series(front)
+    pairs, (colours, names) = list(itertools.combinations(varied, 2)), _series(front, given)
     figure, axes = canvas.panels(len(pairs), 3.0)
     faces = [
         "white" if point.dominated else c for point, c in zip(front.points, colours, strict=True)
@@ -83,25 +86,24 @@ def scatter(front: Front) -> Chart | None:
         canvas.number_axis(panel.xaxis, 4)
     hollow = {"color": INK, "marker": "o", "markerfacecolor": "white", "linestyle": ""}
     marks: list[tuple[str, dict[str, Any]]] = [
-        (name, {"color": colour, "marker": "o", "linestyle": ""})
-        for name, colour in zip(names, COLOURS, strict=False)
+        (name, {"color": colour, "marker": "o", "linestyle": ""}) for name, colour in names.items()
     ]
     canvas.legend(figure, [], *marks, *[("dominated", hollow)] * ("white" in faces))
     caption = (
         "Each mark is a policy. One is dominated if another is as good "
         "on every objective, and better on one."
     )
-    return Chart("pareto", f"Trade-offs: {front.title}", caption, figure)
+    return Chart("pareto", f"Objectives in pairs: {front.title}", caption, figure)
 
 
-def parallel_axes(front: Front) -> Chart | None:
+def parallel_axes(front: Front, given: Mapping[str, str]) -> Chart | None:
     table, varied = _varied(front, _MOST_AXES)
     if not varied or not front.points[0].result.summary.objectives:
         return None
     objectives, table = [front.objectives[k] for k in varied], table[:, varied]
     ends = np.array([table.max(axis=0), table.min(axis=0)])
     worst, best = np.where([objective.maximise for objective in objectives], ends[::-1], ends)
-    figure, (colours, names) = Figure((WIDTH, 3.8), layout="constrained"), _series(front)
+    figure, (colours, names) = Figure((WIDTH, 3.8), layout="constrained"), _series(front, given)
     panel = figure.add_subplot()
     for point, own, colour in zip(front.points, table, colours, strict=True):
         style = ":" if point.dominated else "-"
@@ -118,6 +120,7 @@ def parallel_axes(front: Front) -> Chart | None:
     panel.spines[:].set_visible(False)
     panel.grid(False)
     dotted = ("dominated", {"color": INK, "linestyle": ":"})
-    canvas.legend(figure, names, *[dotted] * any(point.dominated for point in front.points))
+    marks = [(name, {"color": colour}) for name, colour in names.items()]
+    canvas.legend(figure, [], *marks, *[dotted] * any(point.dominated for point in front.points))
     caption = "Each line is a policy, and up is better. Lines that cross show a trade-off."
     return Chart("parallel-axes", f"Every objective at once: {front.title}", caption, figure)

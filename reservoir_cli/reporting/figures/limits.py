@@ -9,11 +9,10 @@ from matplotlib.ticker import MaxNLocator
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.model.problem import Penalty, Problem, Quantity
-from reservoir_cli.reporting.figures.canvas import INK
 from reservoir_cli.reporting.figures.plot import Line, Panel, Scale
 from reservoir_cli.reporting.rates import Rates
 
-_LIMIT, _TARGET, _FLOOD = "#777777", "#8c6d1f", "#c1121f"
+_LIMIT, _GUIDE, _TARGET, _FLOOD = "#777777", "#666666", "#8c6d1f", "#c1121f"
 
 
 def _targets(problem: Problem, i: int, part: str) -> Iterator[tuple[str, Floats]]:
@@ -37,7 +36,7 @@ def storage_limits(problem: Problem, i: int, rows: Ints) -> list[Line]:
     lines = [Line("storage limits", own[rows], _LIMIT, "dotted", is_limit=True) for own in bounds]
     if reservoir.guide is not None:
         lines.append(
-            Line("guide curve", reservoir.guide.storage[rows], INK, "dashed", is_limit=True)
+            Line("guide curve", reservoir.guide.storage[rows], _GUIDE, "dashed", is_limit=True)
         )
     targets = list(_targets(problem, i, "storage"))
     if (curve := reservoir.level) is not None:
@@ -57,9 +56,10 @@ def outflow_limits(problem: Problem, i: int, rows: Ints, reached: float) -> list
     for name, volumes, colour in limits:
         values = rates.of_rows(volumes)[rows]
         if values.any() and values.min() <= 1.06 * reached:
-            values = np.where(np.isfinite(values), values, np.nan)
-            style = "dotted" if colour == _LIMIT else "dashed"
-            lines.append(Line(name, values, colour, style, is_limit=True))  # type: ignore[arg-type]
+            values, is_outlet = np.where(np.isfinite(values), values, np.nan), colour == _LIMIT
+            lines.append(
+                Line(name, values, colour, "dotted" if is_outlet else "dashed", is_limit=True)
+            )
     return lines
 
 

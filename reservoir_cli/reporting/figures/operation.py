@@ -12,7 +12,7 @@ from reservoir_cli.model.problem import Problem
 from reservoir_cli.reporting.figures import limits
 from reservoir_cli.reporting.figures.plot import Axis, Line, Panel, Plot
 from reservoir_cli.reporting.figures.time_axes import season_axis
-from reservoir_cli.reporting.figures.time_series import outlets
+from reservoir_cli.reporting.figures.time_series import layered, outlets
 from reservoir_cli.reporting.samples import Sample, quantiles
 
 MOST_PANELS = 20
@@ -95,6 +95,7 @@ class Spreads:
             return None
         when = "through the year" if time.cyclic and time.step else "over all scenarios"
         title = f"{' and '.join(parts)} {when}"
+        title = title.replace("outflow", "outflow at the outlets") if place is None else title
         if problem.size > 1:
             title = f"{'The whole system' if place is None else problem.names[place]}: {title}"
         caption = (
@@ -116,18 +117,18 @@ def durations(problem: Problem, colours: Mapping[Sample, str]) -> Plot:
     if "shortage" in first.stored:
         parts["shortage"] = ("Shortage", first.rates.unit)
     if "system_energy" in first.stored:
-        parts["system_energy"] = ("Hydropower", f"{units.energy} a {step}")
+        parts["system_energy"] = ("Hydropower", f"{units.energy or 'energy units'} a {step}")
     if len(parts) < 3:
-        parts["spill"] = ("Spill", first.rates.unit)
+        parts["outflow"] = ("Outflow" + " at the outlets" * (problem.size > 1), first.rates.unit)
     exceeded, panels = np.linspace(0, 1, 501), []
     for part, (title, unit) in parts.items():
-        lines = []
-        for sample, colour in colours.items():
-            totals = sample.part(part).sum(axis=2, keepdims=True)
+        lines, places = [], outlets(problem) if part == "outflow" else slice(None)
+        for sample, colour in layered(colours):
+            totals = sample.part(part)[..., places].sum(axis=2, keepdims=True)
             curve = quantiles(totals, sample.weight, 1 - exceeded)[:, 0]
             # The scenarios that were passed over may hold the extremes.
             for batch in sample.batches() if len(totals) < sample.kept else ():
-                totals = sample.read(part, batch).sum(axis=2)
+                totals = sample.read(part, batch)[..., places].sum(axis=2)
                 curve[[0, -1]] = max(curve[0], totals.max()), min(curve[-1], totals.min())
             lines.append(Line(sample.name, curve, colour))
         panels.append(Panel(title, unit, lines))

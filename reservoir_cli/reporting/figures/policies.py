@@ -13,6 +13,7 @@ from reservoir_cli.reporting.figures import canvas
 from reservoir_cli.reporting.figures.canvas import Chart, axis_title, label
 from reservoir_cli.reporting.figures.operation import shown_reservoirs
 from reservoir_cli.reporting.policy_tables import probe_typical
+from reservoir_cli.reporting.rates import Rates
 from reservoir_cli.store.reader import Result
 
 _MOST_SEASONS = 73
@@ -28,7 +29,7 @@ def policy_maps(name: str, result: Result) -> Iterator[Chart]:
     seasons = range(0, problem.time.periods, -(-problem.time.periods // _MOST_SEASONS))
     levels = 21 if len(problem.storing) < 3 else 11
     probes = list(probe_typical(problem, policy, levels, seasons))
-    units, each = problem.units, problem.time.step or "period"
+    units = problem.units
     given = "Under a typical inflow" + (
         ", with all reservoirs equally full." if len(problem.storing) > 1 else "."
     )
@@ -36,15 +37,17 @@ def policy_maps(name: str, result: Result) -> Iterator[Chart]:
         given += " With no forecast at hand, so these are the base policy's."
     if len(problem.memory):
         given += " Water in transit, last releases and licences are as at the problem's start."
-    outflow = np.array([found.act()[0] for found in probes])
-    title = axis_title("outflow", f"{units.volume or 'volume units'} a {each}")
+    outflow, rates = np.array([found.act()[0] for found in probes]), Rates.of(problem)
+    outflow[outflow < 1e-8 * problem.volume_scale] = 0.0  # a solver's rounding
+    outflow = rates.over(outflow, rates.row_days[seasons, None, None])
+    title = axis_title("outflow", rates.unit)
     yield _maps(
         problem, seasons, outflow, "policy", f"What {name} releases", given, title, "start", "Blues"
     )
     values = [policy.water_values(found.seen) for found in probes]
     if all(value is not None for value in values):
         title = f"water value ({units.money or 'reward'} per {units.volume or 'volume unit'})"
-        caption = f"What one more unit is worth if it is kept. {given}"
+        caption = f"The value of one more unit that is kept. {given}"
         yield _maps(
             problem,
             seasons,
@@ -87,7 +90,7 @@ def _maps(
             own,
             cmap=colours,
             vmin=min(least, 0),
-            vmax=max(most, 1e-12),
+            vmax=most if most > 1e-12 else 1.0,
             rasterized=True,
         )
         beyond = "max" if own.max() > most * 1.001 else "neither"

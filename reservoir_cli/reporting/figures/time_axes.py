@@ -30,10 +30,12 @@ def season_axis(time: Time) -> Axis:
     return Axis(np.arange(time.periods) + 1.0, time.step or "period", is_whole=True)
 
 
-def period_name(axis: Axis, period: int) -> str:
+def period_name(axis: Axis, period: int, is_last: bool = False) -> str:
+    """A week goes by its first day, or by its last if it `is_last`."""
     if axis.calendar is None:
         return f"{axis.title.split()[-1]} {period + 1}"
-    year, month, day = (int(n) for n in from_date(np.array(int(axis.values[period]), "M8[D]")))
+    days = axis.values[period + 1] - 1 if is_last and axis.step == "week" else axis.values[period]
+    year, month, day = (int(n) for n in from_date(np.array(int(days), "M8[D]")))
     own_year = f"year {year - SYNTHETIC_ERA}" if axis.calendar == "synthetic" else str(year)
     if axis.step == "year":
         return own_year

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,12 @@ _POWER = {"thermal": "Thermal energy", "lost_load": "Lost load"}
 def _held(values: Floats) -> Floats:
     """A flow holds until the end of the last period."""
     return np.append(values, values[-1])
+
+
+def layered(colours: Mapping[Sample, str]) -> list[tuple[Sample, str]]:
+    """In the order of drawing: the first two policies lie on top of the others."""
+    pairs = list(colours.items())
+    return pairs[2:] + pairs[:2]
 
 
 def outlets(problem: Problem) -> list[int]:
@@ -68,21 +74,21 @@ class TimeSeries:
     def _steps(self, part: str, places: Any = slice(None)) -> list[Line]:
         return [
             Line(sample.name, _held(self._sum(sample, part, places)), colour, "steps")
-            for sample, colour in self.colours.items()
+            for sample, colour in layered(self.colours)
             if part == "outflow" or part in sample.stored
         ]
 
     def storages(self, places: Sequence[int]) -> list[Line]:
         """From the start of the first period, with the measurements where all places have some."""
         lines = []
-        for sample, colour in self.colours.items():
+        for sample, colour in layered(self.colours):
             initial = sample.result.trace("initial_storage")[list(places)].sum()
             values = np.append(initial, self._sum(sample, "storage", places))
             lines.append(Line(sample.name, values, colour))
         if self._measured is not None:
             measured = np.append(np.nan, self._measured[:, list(places)].sum(axis=1))
             if not np.isnan(measured).all():
-                lines.insert(0, Line("measured storage", measured, INK, "dots"))
+                lines.append(Line("measured storage", measured, INK, "dots"))
         return lines
 
     def _flows(self, place: int | None) -> Iterator[Panel]:
@@ -115,7 +121,7 @@ class TimeSeries:
             yield limits.storage_panel(problem, None, "Total storage", lines)
         elif place is not None and problem.reservoirs[place].stores:
             at_ends = np.append(self._rows[0], self._rows)
-            lines = self.storages([place]) + limits.storage_limits(problem, place, at_ends)
+            lines = limits.storage_limits(problem, place, at_ends) + self.storages([place])
             yield limits.storage_panel(problem, place, "Storage", lines)
         yield from self._flows(place)
         served = [d for d, own in enumerate(problem.demands) if is_all or place in own.sources]
@@ -124,7 +130,7 @@ class TimeSeries:
             whose = " and ".join(names) if len(names) < 3 else f"{len(names)} demands"
             lines = self._steps("shortage", served)
             yield Panel(f"Shortage of {whose}", self._first.rates.unit, lines)
-        energy = f"{problem.units.energy} a {problem.time.step or 'period'}"
+        energy = f"{problem.units.energy or 'energy units'} a {problem.time.step or 'period'}"
         if is_all:
             for part, title in ({"system_energy": "Hydropower"} | _POWER).items():
                 yield Panel(title, energy, self._steps(part))
@@ -132,11 +138,12 @@ class TimeSeries:
             yield Panel("Hydropower", energy, self._steps("energy", [place]))
 
     def plot(self, place: int | None) -> Plot:
-        """No place is the whole system."""
-        panels = []
-        for panel in self._panels(place):
-            if panel.range is None and all(np.abs(one.values).max() < 1e-9 for one in panel.lines):
-                panel = replace(panel, title=f"{panel.title}: none", range=(0.0, 1.0))
-            panels += [panel] * bool(panel.lines)
+        """No place is the whole system. A quantity that stays at zero is named, and not drawn."""
+        panels, absent = list[Panel](), list[str]()
+        for panel in (panel for panel in self._panels(place) if panel.lines):
+            if panels and all(np.abs(line.values).max() < 1e-9 for line in panel.lines):
+                absent.append(f"{panel.title}: none throughout.")
+            else:
+                panels.append(panel)
         title = "The whole system" if place is None else self.problem.names[place]
-        return Plot("history", title, "", self.axis, panels)
+        return Plot("history", title, " ".join(absent), self.axis, panels)
