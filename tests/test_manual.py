@@ -62,6 +62,7 @@ def test_the_tutorial(here):
         "docs/stress.md",
         "docs/forecasts.md",
         "docs/results.md",
+        "docs/report.md",
         "docs/costs.md",
     ],
 )

@@ -39,6 +39,8 @@ jobs:
       - run: python -m pytest -q -n auto --dist worksteal -m "not long"
         env:
           PYTHONUTF8: "1" # for the tests' own files
+          # With a browser named, the report's tests cannot be skipped.
+          RESO_CHROMIUM: ${{ runner.os == 'Linux' && 'google-chrome' || '' }}
 
   floors:
     runs-on: ubuntu-latest
@@ -49,3 +51,5 @@ jobs:
         with:
           python-version: "3.11"
       - run: make test-floors
+        env:
+          RESO_CHROMIUM: google-chrome

@@ -105,7 +105,7 @@ class Explorer:
         """Of how many periods a line keeps only the lowest and the highest value."""
         periods, policies = self.first.periods, len(self.colours)
         plants = sum(r.turbine is not None for r in self.problem.reservoirs)
-        lines = places * (2 * policies + 1) + plants * policies
+        lines = (3 * places + plants) * policies
         excess = max(lines * periods * len(self._series) / budget, periods / _MOST_POINTS)
         # A kept value costs as much again for its date.
         return 1 if excess <= 1 else int(4 * excess) + 1

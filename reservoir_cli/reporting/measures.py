@@ -66,7 +66,8 @@ class Measure:
         step = value - base
         text = f"{'▲' if step > 0 else '▼'} "
         if self.unit == SHARE:
-            text += f"{figure(100 * abs(step), 2)} points"
+            points = figure(100 * abs(step), 2)
+            text += f"{points} point" + "s" * (points != "1")
         else:
             text += figure(abs(step), 3)
             if self.has_zero and base > 0 and 0 <= value <= 2 * base:
@@ -96,7 +97,7 @@ def describe(problem: Problem, objective: Objective) -> str:
     """A stated objective in words."""
     places = problem.demands if objective.of in OF_DEMANDS else problem.reservoirs
     names, step = [places[i].name for i in objective.at], problem.time.step or "period"
-    what = objective.of
+    what: str = objective.of
     if names and len(places) > 1:
         what += f" at {' and '.join(names) if len(names) < 3 else f'{len(names)} places'}"
     if objective.side:
@@ -151,10 +152,10 @@ class Measures:
             yield Measure(name, unit, sense, values, **more)
 
     def _total(
-        self, name: str, unit: str, sense: int, *keys: str, **more: Any
+        self, name: str, unit: str, sense: int, get_total: Getter, **more: Any
     ) -> Iterator[Measure]:
         def get(sample: Sample) -> float | None:
-            total, time = _metric(*keys)(sample), self.problem.time
+            total, time = get_total(sample), self.problem.time
             return total / years_in(time, sample.timeline) if total and time.cyclic else total
 
         return self._measure(name, f"{unit} {self.span}".strip(), sense, get, **more)
@@ -217,13 +218,13 @@ class Measures:
     def _load(self) -> Iterator[Measure]:
         if self.problem.power is None:
             return
-        energy, keys = self.energy, ("objectives", "dispatch", "total")
-        yield from self._total("Cost of dispatch", self.units.money, LESS, *keys, leads=True)
-        yield from self._total("Lost load", energy, LESS, "power", "lost_load", leads=True)
+        energy, cost = self.energy, _metric("objectives", "dispatch", "total")
+        yield from self._total("Cost of dispatch", self.units.money, LESS, cost, leads=True)
+        yield from self._total("Lost load", energy, LESS, _metric("power", "lost_load"), leads=True)
         met, name = _metric("power", "load_reliability"), f"{self.step.title()}s with the load met"
         yield from self._measure(name, SHARE, MORE, met, leads=True)
         if self.problem.power.thermal:
-            yield from self._total("Thermal energy", energy, NEITHER, "power", "thermal")
+            yield from self._total("Thermal energy", energy, NEITHER, _metric("power", "thermal"))
         unit = price_unit(self.study.best.result.summary.units)
         yield from self._measure("Mean price", unit, NEITHER, _metric("power", "mean_price"))
 
@@ -231,7 +232,7 @@ class Measures:
         if not self.problem.demands:
             return
         steps, has_goal = f"{self.step.title()}s", self.problem.goal is not None
-        yield from self._total("Shortage", self.volume, LESS, "shortage", leads=True)
+        yield from self._total("Shortage", self.volume, LESS, _metric("shortage"), leads=True)
         met = _metric("time_reliability")
         yield from self._measure(
             f"{steps} with no shortage", SHARE, MORE, met, leads=not has_goal, meaning="reliability"
@@ -267,28 +268,39 @@ class Measures:
                 for o in problem.objectives
             )
             sense = MORE if problem.power is None else NEITHER  # under a load, its cost counts
-            yield from self._total("Energy generated", energy, sense, "energy", leads=not is_stated)
+            yield from self._total(
+                "Energy generated", energy, sense, _metric("energy"), leads=not is_stated
+            )
             meaning, firm = f"reached in 95% of {self.step}s", _metric("firm_energy")
+            meaning += ", less what pumps use" * any(t.energy for t in problem.transfers)
             unit = f"{energy} a {self.step}"
             yield from self._measure("Firm energy", unit, MORE, firm, meaning=meaning)
-        if money and problem.power is None:
-            meaning = "discounted" * (problem.time.discount != 1)
+        terms = self.study.best.result.metrics["terms"]
+        bought = [name for name in terms if name.startswith("pumping: ")]
+        # Without a currency, revenue says more than the energy does only where pumps buy some.
+        if "energy" in terms and (money or bought):
+            notes = ["less the cost of pumping"] * bool(bought)
+            notes += ["discounted"] * (problem.time.discount != 1)
+
+            def revenue(sample: Sample) -> float | None:
+                return sum(_metric("terms", name)(sample) or 0.0 for name in ("energy", *bought))
+
             yield from self._total(
-                "Energy revenue", money, MORE, "terms", "energy", leads=True, meaning=meaning
+                "Energy revenue", money, MORE, revenue, leads=True, meaning=", ".join(notes)
             )
-        yield from self._total("Energy for pumping", energy, NEITHER, "pumping")
+        yield from self._total("Energy for pumping", energy, NEITHER, _metric("pumping"))
 
     def _flood(self) -> Iterator[Measure]:
-        problem, best = self.problem, self.study.best
-        stated = flood_sites(problem)
-        meaning = f"{_BY_STEP[self.step]} mean" if self.step in _BY_STEP else "the highest"
+        problem, stated = self.problem, flood_sites(self.problem)
+        if (best := next(filter(self._has_every_trace, self.study.ordered), None)) is None:
+            return
+        meaning = f"{_BY_STEP[self.step]} mean" if self.step in _BY_STEP else "of one period"
         meaning += ", in any scenario" * (best.result.summary.scenarios > 1)
         for site in stated[:_MOST_PEAKS] or [main_outlet(problem, best)]:
             name = "Peak outflow" + f" at {problem.names[site]}" * (problem.size > 1)
             sense, peak = LESS if stated else NEITHER, partial(self._peak, site)
-            yield from self._measure(
-                name, best.rates.unit, sense, peak, leads=True, meaning=meaning
-            )
+            found = self._measure(name, best.rates.unit, sense, peak, leads=True, meaning=meaning)
+            yield from (measure for measure in found if stated or any(measure.values.values()))
 
     def _objectives(self) -> Iterator[Measure]:
         for objective in self.problem.objectives:
@@ -304,13 +316,13 @@ class Measures:
             )
 
     def _water(self) -> Iterator[Measure]:
-        yield from self._total("Spill", self.volume, NEITHER, "spill")
+        yield from self._total("Spill", self.volume, NEITHER, _metric("spill"))
         if len(self.problem.storing):
             end = _metric("end_storage")
             yield from self._measure("Storage at the end", self.volume, NEITHER, end)
         if any(sample.result.metrics.get("violation") for sample in self.study.ordered):
             name = "Violation of hard limits"
-            yield from self._total(name, self.volume, LESS, "violation", leads=True)
+            yield from self._total(name, self.volume, LESS, _metric("violation"), leads=True)
 
     def by_demand(self) -> tuple[list[Measure], list[str]]:
         """Of several demands: the measures of those that are ever short, and the others' names."""
@@ -320,7 +332,7 @@ class Measures:
             if not any(_metric(*keys, "shortage")(sample) for sample in self.study.ordered):
                 met.append(name)
                 continue
-            found += self._total(f"{name}: shortage", self.volume, LESS, *keys, "shortage")
+            found += self._total(f"{name}: shortage", self.volume, LESS, _metric(*keys, "shortage"))
             reliability = _metric(*keys, "time_reliability")
             found += self._measure(
                 f"{name}: {self.step}s with no shortage", SHARE, MORE, reliability

@@ -169,7 +169,7 @@
       const margin = { l: 62, r: hasLevels ? 62 : 16, t: 0, b: axis.title ? 48 : 40 };
       const gap = margin.l + (hasLevels ? 40 : 0), inner = width - margin.l - margin.r;
       const wide = (inner - gap * (columns - 1)) / columns;
-      const titles = panels.map(({ title, unit }) => wrapped(unit ? `${title} (${unit})` : title, (wide + 40) / 7.5));
+      const titles = panels.map(({ title, unit }) => wrapped(unit ? `${title} (${unit})` : title, (wide + 14) / 7.5));
       const above = 8 + 16 * Math.max(...titles.map((lines) => lines.length)), below = 38;
       const tall = rows === 1 ? 230 : rows < 4 ? 165 : 135, all = rows * (above + tall + below) - below;
       const names = this.traces.flat().filter((trace) => trace.showlegend).map((trace) => trace.name);

@@ -25,7 +25,6 @@ from reservoir_cli.reporting.figures.policies import policy_maps
 from reservoir_cli.reporting.measures import Measure, Measures
 from reservoir_cli.reporting.pages import Image, plot_scripts, render_page
 from reservoir_cli.reporting.pareto import Front, fronts
-from reservoir_cli.reporting.rates import Rates
 from reservoir_cli.reporting.samples import Sample
 from reservoir_cli.reporting.summaries import result_tables, stated_rule, with_unit
 from reservoir_cli.reporting.tables import Column, Table
@@ -69,9 +68,9 @@ def _study(
     ranked = [by_path[row["result"]] for row in table.rows]
     problem = ranked[0].evaluated.problem
     names = [row["method"] + f" ({row['settings']})" * bool(row["settings"]) for row in table.rows]
-    counts, rates = Counter(names), Rates.of(problem)
+    counts = Counter(names)
     samples = {
-        result: Sample(name + f" [{result.path.stem}]" * (counts[name] > 1), result, rates)
+        result: Sample(name + f" [{result.path.stem}]" * (counts[name] > 1), result, problem)
         for name, result in zip(names, ranked, strict=True)
     }
     rivals = members
@@ -80,7 +79,7 @@ def _study(
         rivals = [r for r in every if (r.summary.problem, r.summary.inflows_hash) == own]
     if (found := choose_baseline(rivals, asked)) is None:
         return Study(problem, list(samples.values()), None, "")
-    baseline = samples.get(found[0]) or Sample(found[0].summary.label, found[0], rates)
+    baseline = samples.get(found[0]) or Sample(found[0].summary.label, found[0], problem)
     return Study(problem, list(samples.values()), baseline, found[1])
 
 
@@ -233,9 +232,13 @@ def make_page(
     tables = comparison.compare(results, complain, values_only=True)
     trade_offs = fronts([result for result in results if result.metrics.get("objectives")])
     illustrator = _Illustrator(keep, MOST_VALUES // min(len(groups), ILLUSTRATED_PROBLEMS))
+    studies = [_study(*pair, results, baseline) for pair in zip(groups, tables, strict=True)]
+    # A front's baseline is shown with the front, and needs no section of its own.
+    borrowed = [s.baseline.result for s in studies if s.baseline and s.baseline not in s.ranked]
     with drawing():
-        for members, table in zip(groups, tables, strict=True):
-            study = _study(members, table, results, baseline)
+        for members, table, study in zip(groups, tables, studies, strict=True):
+            if not members[1:] and members[0] in borrowed:
+                continue
             measures, own_title = Measures(study), comparison.title_of(members[0])
             section = Section(own_title, study, measures.all(), *measures.by_demand(), table)
             section.notes = [_thinning_note(s) for s in study.ranked if s.result.summary.thinning]

@@ -9,20 +9,23 @@ import numpy as np
 
 from reservoir_cli.arrays import Dates, Floats, Ints
 from reservoir_cli.model.calendar import Timeline
+from reservoir_cli.model.problem import Problem
 from reservoir_cli.reporting.export_units import ExportUnits
 from reservoir_cli.reporting.rates import Rates
 from reservoir_cli.store.reader import Result
 
 _MOST_CELLS = 4_000_000  # read at once from one array of a trace
+_ROUNDING = 1e-10  # a smaller share of a typical volume is no flow
 _SUMS = {"outflow": ("release", "spill"), "arriving": ("inflow", "arrival")}
-_FLOWS = ("inflow", "arriving", "outflow", "spill", "supply", "shortage", "transfer")
+_FLOWS = ("inflow", "arriving", "outflow", "supply", "shortage", "transfer")
 
 
 class Sample:
     """Flows are given as rates. Arrays are (scenarios, periods, places)."""
 
-    def __init__(self, name: str, result: Result, rates: Rates) -> None:
-        self.name, self.result, self.rates = name, result, rates
+    def __init__(self, name: str, result: Result, problem: Problem) -> None:
+        self.name, self.result, self.rates = name, result, Rates.of(problem)
+        self._noise = _ROUNDING * problem.volume_scale
         self.kept, self.periods = result.summary.kept, int(result.metrics["periods"])
         self._units = ExportUnits(result)
         self._held: dict[tuple[str, int | None], Floats] = {}
@@ -46,6 +49,9 @@ class Sample:
         summary = self.result.summary
         return not summary.thinning or (summary.kept > 0 and summary.evaluation == "sample")
 
+    def has(self, part: str) -> bool:
+        return _SUMS.get(part, (part,))[0] in self.stored
+
     def days(self, scenarios: slice) -> Floats:
         """(1 or scenarios, periods)"""
         return self._units.days_of(scenarios)
@@ -68,9 +74,10 @@ class Sample:
 
     def read(self, part: str, scenarios: slice) -> Floats:
         values = self.amounts(part, scenarios)
-        if part in _FLOWS and self.rates.per_day is not None:
-            return self.rates.over(values, self.days(scenarios)[..., None])
-        return values
+        if part not in _FLOWS:
+            return values
+        values[np.abs(values) < self._noise] = 0.0
+        return self.rates.over(values, self.days(scenarios)[..., None])
 
     @cached_property
     def _at_once(self) -> int:

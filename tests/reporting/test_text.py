@@ -5,12 +5,12 @@ import csv
 import io
 import json
 import re
-from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import pytest
 
 from tests.helpers import ROOT, reso
+from tests.reporting.pages import Page
 
 NAMES = {
     "problem": "=cmd|'/C calc'!A0 ../../up <script>alert(1)</script>",
@@ -75,41 +75,25 @@ def test_markdown_and_latex(results):
     assert r"\$x\textasciicircum{}2\$ \textbackslash{}input\{a\} 50\% \& \_b\_ \#1" in latex
 
 
-class Page(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.text, self.sources = set(), "", []
-        self.feed(text)
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.add(tag)
-        self.sources += [value for name, value in attrs if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
 def test_the_report_is_one_file_with_every_figure(results, here):
     assert reso("report", "results", "-o", "page.html", "--figures", "figures").code == 0
-    page = Page((here / "page.html").read_text())
-    assert "script" not in page.tags
+    page = Page(here / "page.html")
+    assert len(page.scripts) == 3  # the data, plotly, and ours
     assert NAMES["problem"] in page.text
-    assert "cuts the penalty of the standard operating policy" in page.text
     assert all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
-    drawn = [
-        "".join(ElementTree.fromstring(base64.b64decode(source.partition(",")[2])).itertext())
-        for source in page.sources
-    ]
-    assert NAMES["reservoir"][:30] in drawn[2]
-    assert "(hm3)" in drawn[2]
+    network = ElementTree.fromstring(base64.b64decode(page.sources[0].partition(",")[2]))
+    assert NAMES["reservoir"] in " ".join(" ".join(network.itertext()).split())
     saved = sorted(here.glob("figures/*.png"))
-    assert len(saved) == len(drawn)
+    # One plot has three views: the whole, the drought and the flood.
+    assert len(saved) == len(page.sources) + len(page.data["plots"]) + 2
     assert {file.stem[3:] for file in saved} >= {
         "network",
         "comparison",
         "storage",
         "outflow",
         "history",
+        "drought",
+        "flood",
         "durations",
         "policy",
         "water-values",
@@ -128,5 +112,5 @@ def test_the_report_is_one_file_with_every_figure(results, here):
 def test_a_method_has_its_own_figure_and_verdict(here, method, figure, said):
     kept = ROOT / "tests" / "store" / "format1" / f"{method}.h5"
     assert reso("report", kept, "--figures", "figures", "--figure-format", "svg").code == 0
-    assert said in Page((here / "report.html").read_text()).text
+    assert said in Page(here / "report.html").text
     assert "mathdefault" not in next(here.glob(f"figures/*-{figure}.svg")).read_text()

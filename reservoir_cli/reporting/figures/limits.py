@@ -70,7 +70,7 @@ def storage_panel(problem: Problem, place: int | None, title: str, lines: Sequen
     unit, level = problem.units.volume or "volume units", None
     if place is not None and (curve := reservoirs[0].level) is not None and not curve.is_constant:
         storages, levels = curve.x[0], curve.y[0]
-        low, high = curve([0.0, top])
+        low, high = curve(np.array([0.0, top]))
         ticks = list[float]()
         # From the top down, since levels crowd together where a lake is narrow.
         for tick in MaxNLocator(16, steps=[1, 2, 5, 10]).tick_values(low, high)[::-1]:

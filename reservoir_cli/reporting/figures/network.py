@@ -18,6 +18,7 @@ from scipy.sparse import coo_array, csgraph
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.model.problem import LEAVES, Problem, Reservoir
+from reservoir_cli.model.yields import ReliableYield
 from reservoir_cli.reporting.escaping import visible
 from reservoir_cli.reporting.figures import layered_layout
 from reservoir_cli.reporting.figures.canvas import COLOURS, INK, WIDTH, Chart
@@ -116,16 +117,17 @@ def graph(problem: Problem) -> tuple[list[Node], list[Link]]:
             links.append(Link(i, head, _RIVER, 1.0 if is_spill else 4.0, is_spill=is_spill))
     for transfer in problem.transfers:
         most = rates.of_rows(transfer.capacity).max()
-        facts = [f"up to {rough(most)} {rates.symbol}".strip()] if most < np.inf else []
+        facts = [f"up to {rough(most)} {rates.symbol}"] if most < np.inf else []
         own = add(Node("transfer", transfer.name, (*facts, *["pumped"] * bool(transfer.energy))))
         # The reservoirs' order has no cycle, so every link is laid out along it.
         upper, lower = sorted((transfer.source, transfer.to))
         is_up = upper == transfer.to
         links.append(Link(upper, own, _TRANSFER, 2.0, is_up, has_arrow=is_up))
         links.append(Link(own, lower, _TRANSFER, 2.0, is_up, has_arrow=not is_up))
-    for demand in problem.demands:
+    scaled = problem.goal.demands if isinstance(problem.goal, ReliableYield) else ()
+    for d, demand in enumerate(problem.demands):
         mean = rates.of_rows(demand.amount)[: problem.time.periods].mean()
-        facts = [f"{rough(mean)} {rates.symbol}".strip()]
+        facts = ["scaled to the yield" if d in scaled else f"{rough(mean)} {rates.symbol}"]
         own = add(Node("demand", demand.name, tuple(facts), bool(demand.productivity)))
         links += [Link(source, own, _SUPPLY) for source in demand.sources]
     return nodes, links
@@ -145,7 +147,8 @@ def arrange(nodes: list[Node], links: list[Link]) -> Drawing:
 
     def drawn(along: int, wrap: int) -> Drawing:
         axes, sizes = [along, 1 - along], np.array([node.size(wrap) for node in nodes])
-        centres, routes = np.zeros((len(nodes), 2)), [np.zeros(0)] * len(links)
+        centres = np.zeros((len(nodes), 2))
+        routes: list[Floats] = [np.zeros((0, 2))] * len(links)
         layouts = [layered_layout.place(found, sizes[own][:, axes]) for own, _, found in parts]
         width = max(_PAGE, *(layout.size[axes][0] for layout in layouts))
         corner, size = np.zeros(2), np.zeros(2)

@@ -65,22 +65,21 @@ class Spreads:
         column = -1 if place is None else place
         spreads = {one: self._quantiles(one, part)[..., column] for one in self.colours}
         first, top = next(iter(spreads)), max(float(np.nanmax(own)) for own in spreads.values())
-        panels = []
+        panels, reference = (
+            [],
+            Line(f"median of {first.name}", spreads[first][2], self.colours[first]),
+        )
         for sample, (least, low, median, high, most) in spreads.items():
             colour, title = self.colours[sample], f"{sample.name}: {part}"
             lines = [
                 band("5% to 95%", least, most, colour, 0.16),
                 band("25% to 75%", low, high, colour, 0.3),
+                *[reference] * (sample is not first),
                 Line(f"median of {sample.name}", median, colour),
             ]
-            if sample is not first:
-                lines.append(
-                    Line(f"median of {first.name}", spreads[first][2], self.colours[first])
-                )
             if part == "storage":
                 lines += [] if place is None else limits.storage_limits(problem, place, seasons)
-                panel = limits.storage_panel(problem, place, title, lines)
-                panels.append(panel)
+                panels.append(limits.storage_panel(problem, place, title, lines))
             else:
                 lines += (
                     [] if place is None else limits.outflow_limits(problem, place, seasons, top)

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.model.problem import LEAVES, Problem
@@ -21,7 +22,7 @@ _INFLOW = "#b9c4cc"
 _POWER = {"thermal": "Thermal energy", "lost_load": "Lost load"}
 
 
-def _held(values: Floats) -> Floats:
+def _held(values: NDArray[Any]) -> NDArray[Any]:
     """A flow holds until the end of the last period."""
     return np.append(values, values[-1])
 
@@ -75,7 +76,7 @@ class TimeSeries:
         return [
             Line(sample.name, _held(self._sum(sample, part, places)), colour, "steps")
             for sample, colour in layered(self.colours)
-            if part == "outflow" or part in sample.stored
+            if sample.has(part)
         ]
 
     def storages(self, places: Sequence[int]) -> list[Line]:
@@ -104,12 +105,15 @@ class TimeSeries:
             return
         is_fed = any(place in own for own in problem.receivers)
         is_fed |= any(transfer.to == place for transfer in problem.transfers)
-        name = "inflow" + f" under {first.name}" * (is_fed and len(self.colours) > 1)
-        area = Line(name, _held(self._sum(first, "arriving", [place])), _INFLOW, "area")
-        lines = [area, *self._steps("outflow", [place])]
+        lines, title = self._steps("outflow", [place]), "Outflow"
+        if is_fed and len(self.colours) > 1:  # then each policy has its own inflow
+            yield Panel("Inflow", unit, self._steps("arriving", [place]))
+        else:
+            area = Line("inflow", _held(self._sum(first, "arriving", [place])), _INFLOW, "area")
+            lines, title = [area, *lines], "Inflow and outflow"
         reached = max(line.values.max() for line in lines)
         lines += limits.outflow_limits(problem, place, _held(self._rows), reached)
-        yield Panel("Inflow and outflow", unit, lines)
+        yield Panel(title, unit, lines)
         for k, transfer in enumerate(problem.transfers):
             if transfer.source == place:
                 yield Panel(f"Transfer: {transfer.name}", unit, self._steps("transfer", [k]))
