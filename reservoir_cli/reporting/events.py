@@ -50,7 +50,7 @@ def worst_drought(time: Time, samples: Sequence[Sample], count: int) -> Event | 
     """The year that lacks the most under the first policy that lacks any, or else the driest."""
     length = samples[0].periods
     year = min(time.per_year or time.periods, length)
-    span = "scenario" if year == length else "year" if time.step else "cycle"
+    span = "" if year == length else f" within one {'year' if time.step else 'cycle'}"
     before, after = max(year, 3), max(year // 12, 2)
     for sample in samples:
         for part in (part for part in _LACKS if part in sample.stored):
@@ -58,12 +58,12 @@ def worst_drought(time: Time, samples: Sequence[Sample], count: int) -> Event | 
             lack, wanted = (_total(sample, p, n)[t : t + year] for p in (part, _LACKS[part]))
             if len(short := np.flatnonzero(lack > _NEGLIGIBLE * wanted)):
                 periods = range(t + short[0], t + short[-1] + 1)
-                reason = f"the most {part.replace('_', ' ')} within one {span} under {sample.name}"
+                reason = f"the most {part.replace('_', ' ')}{span} under {sample.name}"
                 return Event("drought", reason, n, periods, _around(periods, before, after, length))
     n, t = _worst_run(samples[0], "inflow", -1, year, count)
     if (n, t) == _worst_run(samples[0], "inflow", 1, year, count):
         return None
-    periods, reason = range(t, t + year), f"the least inflow within one {span}"
+    periods, reason = range(t, t + year), f"the least inflow{span}"
     return Event("drought", reason, n, periods, _around(periods, before, after, length))
 
 

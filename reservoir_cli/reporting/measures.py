@@ -132,14 +132,15 @@ def _value(sample: Sample) -> float:
 
 
 class Measures:
-    """Totals are by year if the horizon repeats, and else over the whole horizon."""
+    """Totals are by year if the horizon repeats and a year is covered, and else over the whole horizon."""
 
     def __init__(self, study: Study) -> None:
         self.study, self.problem, time = study, study.problem, study.problem.time
         self.units, self.step = study.problem.units, time.step or "period"
         self.volume = self.units.volume or "volume units"
         self.energy = self.units.energy or "energy units"
-        self.span = "in all" if not time.cyclic else "a year" if time.step else "a cycle"
+        self.is_annual = time.cyclic and study.best.periods >= time.periods
+        self.span = "in all" if not self.is_annual else "a year" if time.step else "a cycle"
 
     def _measure(
         self, name: str, unit: str, sense: int, get: Getter, **more: Any
@@ -156,7 +157,7 @@ class Measures:
     ) -> Iterator[Measure]:
         def get(sample: Sample) -> float | None:
             total, time = get_total(sample), self.problem.time
-            return total / years_in(time, sample.timeline) if total and time.cyclic else total
+            return total / years_in(time, sample.timeline) if total and self.is_annual else total
 
         return self._measure(name, f"{unit} {self.span}".strip(), sense, get, **more)
 
