@@ -22,7 +22,7 @@ from reservoir_cli.model.problem import Problem
 from reservoir_cli.spec import document
 
 POINTS = 50
-# The paper's Tables 1 and 2 in TAF, with the reliabilities of problems/shasta.yaml.
+# The paper's Tables 1 and 2 in TAF, with the reliabilities of configs/papers/loaiciga/line.yaml.
 START, C, D, A, B, PRICE, DAMAGE = 3780, -274, 0.036, 234, 0.0231, 50, 18750
 LIMITS = ((600, 0.90), (4100, 0.95))
 FINAL = ((3600, 0.90), (4000, 0.90))
@@ -34,6 +34,8 @@ def shasta(days: int) -> Problem:
     That year has no flood damage, with which its frontier would be a single point.
     """
     data = document.load(ROOT / "problems" / "shasta.yaml").data
+    data["goal"]["spillway"] = "line"
+    data["goal"]["limits"]["shasta"]["max"]["reliability"] = LIMITS[1][1]
     if days != data["time"]["periods"]:
         mean = 22 + 6 * np.cos(2 * np.pi * np.arange(days) / 365)
         site = {"mean": mean.tolist(), "cv": 0.5, "skew": 1.5, "lag1": 0.9}
@@ -91,7 +93,7 @@ class Rebuilt:
 def _race(days: int, stride: int, repeats: int) -> Row:
     """The baseline solves both ends and every `stride`th point between; the rest are inferred."""
     problem, ours, theirs = shasta(days), [], {}
-    solve = solver(problem, "risk-qp", points=POINTS)
+    solve = solver(problem, "risk-qp", points=POINTS, settle=False)
     seconds = fastest(lambda: ours.append(solve()), repeats, warm=repeats > 1)
     found: Any = ours[0].diagnostics
     means, deviations = found["frontier_mean"].values, found["frontier_deviation"].values
@@ -109,7 +111,9 @@ def _race(days: int, stride: int, repeats: int) -> Row:
     baseline += fastest(between, repeats, warm=False) * (POINTS - 2) / len(inner)
     np.testing.assert_allclose(deviations[list(theirs)], [d for _, d in theirs.values()], 1e-4)
     np.testing.assert_allclose(means[-1], theirs[POINTS - 1][0], 1e-5)
-    what = f"risk-qp, {POINTS} frontier points at {days} days, one thread: speed against cvxpy"
+    what = (
+        f"risk-qp's linear model, {POINTS} points at {days} days, one thread: speed against cvxpy"
+    )
     inferred = f" (from {len(theirs)} points)" if stride > 1 else ""
     return Row(what, timed(seconds), timed(baseline) + inferred, baseline / seconds, at_least=3)
 

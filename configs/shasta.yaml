@@ -3,4 +3,4 @@ format: 1
 description: Revenue against risk at Shasta in April (Loaiciga and Mariño 1986)
 problem: ../problems/shasta.yaml
 methods:
-  risk-qp: {points: 21}
+  risk-qp: {points: 11}

@@ -26,17 +26,15 @@ rewards:
 
 goal:
   kind: mean-variance
-  # The paper's line gives a negative spill below 3806, and its limits can be kept only with that
-  # water. The simulator adds none, so what is achieved falls well short of what is promised.
-  # `spillway: fitted` adds no water, and needs looser limits.
-  spillway: line
   limits:
     shasta:
       min: {storage: 600, reliability: 0.90}
-      # The paper asks 0.99 of these two. On these inflows that needs a final window of about 600,
-      # and the window is 400 wide.
-      max: {storage: 4100, reliability: 0.95}
+      # The paper asks 0.99 of these two. On these inflows no fixed schedule was found to keep that,
+      # but an affine rule does: see configs/shasta-affine.yaml.
+      max: {storage: 4100, reliability: 0.90}
       final: {min: 3600, max: 4000, reliability: 0.90}
+
+evaluation: {scenarios: 10000}  # the revenue scatters about as widely as its mean
 
 # SYNTHETIC: fitted by `reso inflows --fit --order 7` to Shasta's daily full natural flow in the
 # Aprils of 1988 to 2019 (California Department of Water Resources). The paper used 1921 to 1980.

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from reservoir_cli.arrays import Floats
+from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.evaluation.distribution import Distribution
 from reservoir_cli.evaluation.policy import Policy
-from reservoir_cli.evaluation.trace import Trace
+from reservoir_cli.evaluation.trace import Flows, Trace
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.risk import MeanVariance
 from reservoir_cli.model.scenarios import ScenarioSet
@@ -28,9 +29,38 @@ class Promise:
 
 
 class Committed(Policy):
-    """A policy that fixes its releases in advance, gives them as its `plan`, and promises."""
+    """A policy that asks for its releases whether or not the water is there, and promises."""
 
     promise: Promise | None = None
+
+    @abstractmethod
+    def asked(self, trace: Trace) -> Floats:
+        """(n or 1, T, reservoirs): the releases that it asked for in a run."""
+
+
+def unforced_storage(
+    problem: Problem, i: int, flows: Flows, start: Floats, rows: Ints, asked: Floats
+) -> Floats:
+    """(n, T): the end storage, had the release not been overruled by a full or an empty reservoir.
+    Without this a limit at the reservoir's own could never be seen to fail.
+
+    `start` (n or 1, reservoirs) is the storage before the first period.
+    """
+    reservoir, end, slack = (
+        problem.reservoirs[i],
+        flows.storage[..., i],
+        KEPT * problem.volume_scale,
+    )
+    is_full, is_empty = end >= reservoir.high[rows] - slack, end <= reservoir.low[rows] + slack
+    if not (is_full.any() or is_empty.any()):
+        return end
+    extra = flows.release[..., i] + flows.spill[..., i]
+    extra -= asked[..., i].clip(reservoir.release_min[rows], reservoir.release_max[rows])
+    if reservoir.spillway is not None:
+        before = np.column_stack([np.broadcast_to(start[:, i], len(end)), end[:, :-1]])
+        extra -= reservoir.spillway(0.5 * (before + end), rows)
+    # Elsewhere an outlet, a ramp or a guide curve changed the release, and the storage is real.
+    return np.asarray(end + np.where(np.where(extra > 0, is_full, is_empty), extra, 0.0))
 
 
 class RiskMeter:
@@ -50,27 +80,16 @@ class RiskMeter:
         self.origin = float(trace.total[0]) if self.origin is None else self.origin
         self.squares += float(np.sum(weight * (trace.total - self.origin) ** 2))
         self.totals.add(trace.total.copy(), weight)
+        problem, flows, rows = self.problem, trace.flows, trace.scenarios.rows
+        asked = self.policy.asked(trace) if isinstance(self.policy, Committed) else None
         for k, limit in enumerate(self.limits):
-            storage = self._unforced(trace, limit.reservoir)
+            i = limit.reservoir
+            storage = flows.storage[..., i]
+            if asked is not None:
+                storage = unforced_storage(problem, i, flows, problem.initial[None], rows, asked)
             within = (storage >= limit.low - slack) & (storage <= limit.high + slack)
             self.kept[k] += np.einsum("n,nt->t", weight, within)
         return trace.total
-
-    def _unforced(self, trace: Trace, i: int) -> Floats:
-        """(n, T): the end storage, had a fixed release not been overruled by a full or an empty
-        reservoir. Without this a limit at the reservoir's own could never be seen to fail."""
-        flows, reservoir = trace.flows, self.problem.reservoirs[i]
-        end = flows.storage[..., i]
-        if not isinstance(self.policy, Committed):
-            return end
-        plan, rows = self.policy.plan(trace.scenarios), trace.scenarios.rows
-        assert plan is not None and plan.release is not None
-        wanted = plan.release[..., i].clip(reservoir.release_min[rows], reservoir.release_max[rows])
-        outflow = flows.release[..., i] + flows.spill[..., i]
-        if reservoir.spillway is not None:
-            start = np.column_stack([np.full(len(end), reservoir.initial), end[:, :-1]])
-            outflow = outflow - reservoir.spillway(0.5 * (start + end), rows)
-        return np.asarray(end + outflow - wanted)
 
     def finish(
         self, mean: float, error: float | None

@@ -40,7 +40,7 @@ SMALL_OPTIONS: dict[str, dict[str, Any]] = {
     "pso": _RULE | {"generated_years": 0},
     "rbf": _RULE | {"generated_years": 0},
     "equivalent": _RULE,
-    "risk-qp": {"points": 2, "scenarios": 200, "max_rounds": 2},
+    "risk-qp": {"points": 2, "scenarios": 200, "max_rounds": 2, "max_steps": 1},
     "mpc": {
         "lead": 2,
         "members": 3,

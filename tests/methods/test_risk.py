@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import norm
 
-from reservoir_cli.engines.risk.frontier import knee, settle
+from reservoir_cli.engines.risk.frontier import fit_model, knee
 from reservoir_cli.engines.risk.options import RiskOptions
 from reservoir_cli.engines.risk.sample import draw
 from reservoir_cli.errors import InfeasibleError
@@ -19,13 +19,20 @@ from tests import networks
 from tests.helpers import ROOT, problem, shipped, solve, value
 
 TAF = 1_233_481.83754752  # cubic metres
+FLOWING = {"model": "record", "values": {"shasta": [20, 20]}}
 PRINTED = {"goal__limits__shasta__max__reliability": 0.99}
 PRINTED["goal__limits__shasta__final__reliability"] = 0.99
 
 
 def plan(case, notices=None, **options):
     context = Context() if notices is None else Context(notice=notices.append)
-    return find_method("risk-qp").solve(case, RiskOptions(**options), context)
+    return find_method("risk-qp").solve(case, RiskOptions(settle=False, **options), context)
+
+
+def line(**changes):
+    """Shasta as the paper models it."""
+    paper = {"goal__spillway": "line", "goal__limits__shasta__max__reliability": 0.95}
+    return shipped("shasta", **paper | {"evaluation": {"scenarios": 1000}} | changes)
 
 
 def frontier(solution, *names):
@@ -47,7 +54,7 @@ def by_the_paper(release, inflow, start=3780.0):
 
 @pytest.fixture(scope="module")
 def shasta():
-    case = shipped("shasta")
+    case = line()
     return case, plan(case)
 
 
@@ -66,7 +73,7 @@ def test_the_frontier_is_the_papers_equations_on_the_training_scenarios(shasta):
 
 
 def test_the_promise_agrees_with_monte_carlo_on_fresh_scenarios():
-    case = shipped("shasta")
+    case = line()
     policy = plan(case, points=3, quantiles="empirical", scenarios=8000).policy
     fresh = case.inflows.training(7, 8000).inflow[..., 0]
     revenue, storage, _ = by_the_paper(policy.release[:, 0], fresh)
@@ -150,8 +157,7 @@ def test_cubic_metres_give_the_same_schedule(spillway):
 def test_three_days_agree_with_a_general_solver(aversion):
     inflow = np.random.default_rng(1).gamma(4, 6, (12, 1)) * np.array([1, 1.2, 0.9]) + [[0, 3, 1]]
     final = {"min": 3750, "max": 3900, "reliability": 0.9}
-    case = shipped(
-        "shasta",
+    case = line(
         time={"periods": 3},
         inflows={"model": "record", "values": {"shasta": inflow.ravel().tolist()}},
         goal__limits={"shasta": {"final": final}},
@@ -210,7 +216,9 @@ def test_a_trade_worked_by_hand():
 )
 def test_a_chance_limit_by_hand(quantiles, release):
     case = one_period({"min": 50, "reliability": "80%"}, range(10))
-    solution, found = solve(case, "risk-qp", quantiles=quantiles, risk_aversion=0, points=2)
+    solution, found = solve(
+        case, "risk-qp", settle=False, quantiles=quantiles, risk_aversion=0, points=2
+    )
     assert solution.policy.release[0, 0] == pytest.approx(release, abs=1e-4)
     assert found.metrics["goal"]["final min: a"]["promised"] == pytest.approx(0.8, abs=1e-3)
     assert found.metrics["goal"]["chance_limits"] == ("kept" if release == 52 else "1 missed")
@@ -237,7 +245,7 @@ def highest(case, **options):
     with pytest.raises(InfeasibleError) as caught:
         plan(case, points=2, **options)
     text = str(caught.value)
-    return float(re.search(r"can be met is ([\d.]+):", text)[1]), text
+    return float(re.search(r"that model can meet is ([\d.]+):", text)[1]), text
 
 
 @pytest.mark.parametrize("joint", [False, True])
@@ -258,12 +266,10 @@ def test_a_conflict_names_the_release_limit_and_no_bystander():
 
 @pytest.mark.parametrize("spillway", ["line", "fitted"])
 def test_the_highest_reliability_does_solve(spillway):
-    ceiling, _ = highest(shipped("shasta", goal__spillway=spillway, **PRINTED), scenarios=100)
+    ceiling, _ = highest(line(goal__spillway=spillway, **PRINTED), scenarios=100)
     settings = dict.fromkeys(PRINTED, ceiling)
     settings["goal__limits__shasta__min__reliability"] = min(ceiling, 0.9)
-    policy = plan(
-        shipped("shasta", goal__spillway=spillway, **settings), scenarios=100, points=2
-    ).policy
+    policy = plan(line(goal__spillway=spillway, **settings), scenarios=100, points=2).policy
     assert policy.promise.reliability.min() == pytest.approx(ceiling, abs=2e-3)
 
 
@@ -271,8 +277,10 @@ def test_a_fitted_spillway_keeps_its_promises_where_the_line_does_not():
     looser = dict.fromkeys(PRINTED, 0.75) | {"evaluation": {"scenarios": 1000}}
     misses = []
     for spillway in ("fitted", "line"):
-        case = shipped("shasta", goal__spillway=spillway, **looser)
-        goal = solve(case, "risk-qp", points=5, quantiles="empirical")[1].metrics["goal"]
+        case = line(goal__spillway=spillway, **looser)
+        goal = solve(case, "risk-qp", settle=False, points=5, quantiles="empirical")[1].metrics[
+            "goal"
+        ]
         misses.append(
             [
                 abs(goal[k]["achieved"] / goal[k]["promised"] - 1)
@@ -284,7 +292,7 @@ def test_a_fitted_spillway_keeps_its_promises_where_the_line_does_not():
 
 def test_a_frontier_that_the_simulator_reverses_is_said_to_be():
     notices = []
-    plan(shipped("shasta"), notices, points=2, scenarios=200)
+    plan(line(), notices, points=2, scenarios=200)
     assert "misestimates which is safer" in notices[0]
     plan(one_period({"min": 50, "reliability": 0.8}), notices, points=2)
     assert len(notices) == 1
@@ -372,9 +380,9 @@ CASCADE = """
 
 @pytest.mark.parametrize("point", [1, 3, 5])
 def test_a_cascade_achieves_what_it_promises(point):
-    goal = solve(problem(CASCADE), "risk-qp", points=5, point=point, quantiles="empirical")[
-        1
-    ].metrics["goal"]
+    goal = solve(
+        problem(CASCADE), "risk-qp", settle=False, points=5, point=point, quantiles="empirical"
+    )[1].metrics["goal"]
     assert goal["mean"]["achieved"] == pytest.approx(goal["mean"]["promised"], rel=0.02)
     assert goal["deviation"]["achieved"] == pytest.approx(goal["deviation"]["promised"], rel=1e-3)
     assert goal["chance_limits"] == "kept"
@@ -390,10 +398,10 @@ def test_any_network_gives_a_monotone_frontier(seed):
 
 def test_an_ordinary_problem_takes_the_greatest_mean_and_says_what_it_assumes():
     case = shipped("h03")
-    notes = assess(find_method("risk-qp"), case, RiskOptions()).approximations
+    notes = assess(find_method("risk-qp"), case, RiskOptions(settle=False)).approximations
     assert any("holds the mean storage" in note for note in notes)
     assert any("the head of 'r1'" in note for note in notes)
-    solution, found = solve(case, "risk-qp", points=3)
+    solution, found = solve(case, "risk-qp", settle=False, points=3)
     assert solution.details["point"] == 3
     assert found.value == pytest.approx(solution.details["promised_mean"], rel=0.02)
 
@@ -428,7 +436,7 @@ def test_the_thread_count_changes_nothing():
     found = []
     for threads in (1, 2):
         set_threads(threads)
-        found += frontier(plan(shipped("shasta"), points=9, scenarios=200), "release")
+        found += frontier(plan(line(), points=9, scenarios=200), "release")
     set_threads(None)
     np.testing.assert_array_equal(*found)
 
@@ -445,15 +453,15 @@ def aprils(shared):
 
 
 def test_the_printed_reliabilities_cannot_be_met_on_the_real_aprils(aprils):
-    ceiling, text = highest(shipped("shasta", inflows=aprils, **PRINTED))
+    ceiling, text = highest(line(inflows=aprils, **PRINTED))
     assert "deviation of 133.1 TAF, which needs a range of 619.2 TAF, and there is 400 TAF" in text
     assert ceiling == pytest.approx(norm.cdf(200 / 133.1), abs=1e-3)
 
 
 def test_the_printed_policies_on_the_real_aprils(aprils):
-    case = shipped("shasta", inflows=aprils)
+    case = line(inflows=aprils)
     sample = draw(case, 2, 0)
-    model, _ = settle(case, sample, RiskOptions(), Context())
+    model, _ = fit_model(case, sample, RiskOptions(), Context())
     printed = document.load(ROOT / "configs" / "printed" / "loaiciga.yaml").data["policies"]
     for policy, millions in zip(printed.values(), (3.1, 5.7), strict=True):
         release = np.clip(np.array(policy["release"]) * 1e7 / TAF, 10, 50)
@@ -468,8 +476,27 @@ def test_the_printed_policies_on_the_real_aprils(aprils):
 
 
 def test_the_generator_keeps_the_persistence_of_the_real_aprils(aprils):
-    real = shipped("shasta", inflows=aprils).inflows.training(0, 0).inflow.sum(axis=(1, 2))
-    made = shipped("shasta").inflows.training(0, 4000).inflow.sum(axis=(1, 2))
+    real = line(inflows=aprils).inflows.training(0, 0).inflow.sum(axis=(1, 2))
+    made = line().inflows.training(0, 4000).inflow.sum(axis=(1, 2))
     assert len(real) == 32
     assert made.mean() == pytest.approx(real.mean(), rel=0.03)
     assert made.std() == pytest.approx(real.std(ddof=1), rel=0.1)
+
+
+def test_equation_11_values_a_release_as_worked_by_hand():
+    """On the last day a release only floods. A day earlier it also lowers the lake, by b_1."""
+    case = line(time={"periods": 2}, goal__limits={}, inflows=FLOWING)
+    options = RiskOptions(objective="printed")
+    model, _ = fit_model(case, draw(case, 2, 0), options, Context())
+    least, more_first, more_last = (
+        model.following(np.array(release)[:, None]).mean
+        for release in ([10.0, 10], [11.0, 10], [10.0, 11])
+    )
+    d_2 = 0.0231 * 40 - 2 * 50 * (234 * 0.036 - 0.0231 * 274)
+    assert more_first - least == pytest.approx(-d_2 / 1.036 - 18750 * (1 - 0.072 / 1.036), rel=1e-4)
+    assert more_last - least == pytest.approx(-18750, rel=1e-4)
+
+
+def test_equation_11_is_refused_for_another_system():
+    fit = assess(find_method("risk-qp"), problem(CASCADE), RiskOptions(objective="printed"))
+    assert "needs the paper's system" in fit.refusal

@@ -14,8 +14,8 @@ from reservoir_cli.store.reader import Result
 from tests.helpers import ROOT, problem, reso, scenario_set, shipped
 
 CONFIG = ROOT / "configs" / "shasta.yaml"
-SMALL = ("--set", "evaluation.scenarios=100")
-FEW = (*SMALL, "--option", "points=4", "--option", "scenarios=200")
+SMALL = ("--set", "evaluation.scenarios=100", "--set", "goal.limits.shasta.final.reliability=0.8")
+FEW = (*SMALL, "--option", "points=4", "--option", "scenarios=200", "--option", "max_steps=5")
 
 
 @pytest.mark.parametrize(
@@ -118,11 +118,16 @@ def test_another_method_is_evaluated_under_the_goal(solved, here):
     assert set(deviation) == {"sop", "risk-qp"}
 
 
-def test_the_papers_tables(solved):
+def test_the_papers_tables(solved, here):
     path, first = solved
-    rows = json.loads(reso("compare", path, "--paper", "loaiciga", "--format", "json").out)
+    line = ("--set", "goal.spillway=line", "--option", "settle=false")
+    reso("solve", CONFIG, *FEW, *line, "-o", "line.h5")
+    rows = json.loads(
+        reso("compare", path, "line.h5", "--paper", "loaiciga", "--format", "json").out
+    )
     points, days = ([row for row in rows if key in row] for key in ("point", "day"))
-    assert [row["point"] for row in points] == [*"1234", "printed policy 1", "printed policy 3"]
-    assert points[first["details"]["point"] - 1]["mean"] == pytest.approx(first["value"])
+    printed = ["printed policy 1", "printed policy 3"]
+    assert [row["point"] for row in points] == [*"1234", *printed, *"1234"]
+    assert points[5 + first["details"]["point"]]["mean"] == pytest.approx(first["value"])
     assert (len(days), days[0]["printed_release_policy_3"]) == (30, 6.2)
     assert days[0]["release_policy_3"] == pytest.approx(6.1674, abs=1e-4)

@@ -31,7 +31,7 @@ UNSTEADY = ("nrl", "risk-qp", "water-values", "mpc")
 _OPTIONS = OPTIONS | {
     "sddp": {"classes": 2, "points": 1, "max_iterations": 12, "max_cuts": 20},
     "foresight": {"max_rounds": 4, "max_nodes": 50},
-    "risk-qp": {"points": 2, "scenarios": 20, "max_rounds": 1},
+    "risk-qp": {"points": 2, "scenarios": 20, "max_rounds": 1, "max_steps": 3},
     "auto": {"seconds": 0.05, "levels": 3},
 }
 

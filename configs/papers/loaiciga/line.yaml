@@ -1,7 +1,12 @@
+# The paper's 0.99 cannot be kept in its model on these inflows, so this asks 0.95 of the greatest
+# storage and 0.90 of the final window.
 format: 1
-description: Shasta with the paper's straight spillway, beside methods that adapt to the storage
+description: The paper's linear model of Shasta, by its equations 8 and 9 and by its equation 11
 problem: ../../../problems/shasta.yaml
+set:
+  name: shasta-line
+  goal.spillway: line
+  goal.limits.shasta.max.reliability: 0.95
 methods:
-  risk-qp: {points: 11}
-  full: {}
-  sop: {}
+  risk-qp: {points: 11, settle: false}
+  equation-11: {method: risk-qp, points: 11, settle: false, objective: printed}

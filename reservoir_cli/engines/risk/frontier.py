@@ -1,4 +1,4 @@
-"""The frontier of mean against variance: settle the linear model, then trace it."""
+"""The frontier of mean against variance: fit the linear model, then trace it."""
 
 from __future__ import annotations
 
@@ -11,12 +11,14 @@ from reservoir_cli.arrays import Floats
 from reservoir_cli.engines.risk.limits import Limits
 from reservoir_cli.engines.risk.network import Network, Reference
 from reservoir_cli.engines.risk.options import RiskOptions
-from reservoir_cli.engines.risk.policy import Schedule
+from reservoir_cli.engines.risk.policy import BAND, OUTLOOK, Schedule
+from reservoir_cli.engines.risk.printed import add_printed_rewards
 from reservoir_cli.engines.risk.rewards import add_rewards
 from reservoir_cli.engines.risk.sample import Sample
 from reservoir_cli.engines.risk.solver import Box, LeastVariance, Moments, Solver
-from reservoir_cli.errors import InfeasibleError, ResoError
+from reservoir_cli.errors import ResoError
 from reservoir_cli.evaluation.method import Context
+from reservoir_cli.evaluation.risk import Promise
 from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.jit.threads import each
 from reservoir_cli.model.problem import Problem
@@ -24,7 +26,6 @@ from reservoir_cli.model.problem import Problem
 _TIE_BREAK = 1e-7  # the weight of the other aim at each end of the frontier
 _NIL = 1e-5  # of a typical flow
 _SETTLED = 1e-3  # of the capacity
-_STEPS = 1000  # reliabilities are searched to one part in this
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Frontier:
         self, problem: Problem, sample: Sample, reference: Reference, options: RiskOptions
     ) -> None:
         self.network = Network(problem, sample, reference)
-        add_rewards(self.network)
+        (add_rewards if options.objective == "exact" else add_printed_rewards)(self.network)
         self.limits = Limits(self.network, options.quantiles)
         self.moments, region = Moments(self.network.program), self.limits.region
         box, self.feasible, y = self.limits.strict(), True, None
@@ -175,8 +176,30 @@ class Frontier:
         moved = np.reshape([flow.at(y) for flow in network.transfers], (-1, network.periods)).T
         return Schedule(problem, release, supply, np.maximum(moved, 0.0))
 
+    def promised(self, point: Point) -> Schedule:
+        """Its schedule, with what the linear model expects of it."""
+        nodes, spreads, y = self.network.nodes, self.limits.spreads, point.y
+        storage = np.column_stack([node.end.at(y) for node in nodes])
+        spill = np.column_stack([node.outflow.at(y) - node.target.at(y) for node in nodes])
+        below, above = self._band
+        outlook = dict(
+            zip(OUTLOOK, (spill, storage, storage + below, storage + above), strict=True)
+        )
+        chances = [
+            spreads[limit.reservoir].chance(limit, storage[:, limit.reservoir])
+            for limit in self.limits.goal.limits
+        ]
+        promise = Promise(point.mean, point.deviation, np.array(chances))
+        return replace(self.schedule(y), outlook=outlook, promise=promise)
 
-def settle(
+    @cached_property
+    def _band(self) -> tuple[Floats, Floats]:
+        spreads = self.limits.spreads
+        below = np.column_stack([spread.below(BAND) for spread in spreads])
+        return below, np.column_stack([spread.above(BAND) for spread in spreads])
+
+
+def fit_model(
     problem: Problem, sample: Sample, options: RiskOptions, context: Context
 ) -> tuple[Frontier, int]:
     """Fit the model's lines to the storages that its own schedules reach, until the two agree.
@@ -210,34 +233,6 @@ def _reached(problem: Problem, sample: Sample, schedules: list[Schedule]) -> Ref
     ends = np.concatenate([simulator.run(one, sample.scenarios).flows.storage for one in schedules])
     storage = np.concatenate([np.tile(problem.initial, (len(ends), 1, 1)), ends], axis=1)
     return Reference(storage, np.tile(sample.weight, len(schedules)) / len(schedules))
-
-
-def feasible_frontier(
-    problem: Problem, sample: Sample, options: RiskOptions, context: Context
-) -> tuple[Frontier, int]:
-    """The settled frontier and its rounds; or the conflict, and a reliability that does solve."""
-    frontier, rounds = settle(problem, sample, options, context)
-    if frontier.feasible:
-        return frontier, rounds
-
-    def solves(ceiling: float) -> bool:
-        if rounds == 1:
-            return frontier.limits.allows(ceiling)
-        # Other limits lead to other lines, so only a whole trial can tell.
-        capped = replace(problem, goal=frontier.network.goal.capped(ceiling))
-        return settle(capped, sample, options, Context())[0].feasible
-
-    conflict, low, high = frontier.limits.conflict(), 0, _STEPS
-    while high - low > 1:
-        context.progress("seeking the highest reliability", _STEPS - high + low, _STEPS)
-        middle = (low + high) // 2
-        low, high = (middle, high) if solves(middle / _STEPS) else (low, middle)
-    if (ceiling := low / _STEPS) == 0:
-        raise InfeasibleError(f"{conflict}. No reliability can be met; widen these limits")
-    raise InfeasibleError(
-        f"{conflict}. The highest reliability that can be met is {ceiling:g}: lower those above it "
-        "under goal.limits, or widen the limits"
-    )
 
 
 def knee(mean: Floats, deviation: Floats) -> int:

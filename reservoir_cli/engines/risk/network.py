@@ -166,7 +166,7 @@ class Network:
             if node.forced is not None or np.isinf(reservoir.release_max).all():
                 program.positive.append(leaving - excess)
 
-    def _spillway(self, i: int) -> tuple[Floats, Floats]:
+    def spillway(self, i: int) -> tuple[Floats, Floats]:
         curve = self.problem.reservoirs[i].spillway
         if curve is None:
             return np.zeros(self.periods), np.zeros(self.periods)
@@ -181,7 +181,7 @@ class Network:
     def _reservoir(self, i: int, water: Affine, unit: float) -> Node:
         reservoir, program, rows = self.problem.reservoirs[i], self.program, self.rows
         # All that drains away is base + by_start * start + by_end * end.
-        spill_base, spill_slope = self._spillway(i)
+        spill_base, spill_slope = self.spillway(i)
         base, by_start, by_end = spill_base, spill_slope / 2, spill_slope / 2
         if reservoir.evaporation is not None and reservoir.area is not None:
             depth = reservoir.evaporation[rows]

@@ -22,12 +22,23 @@ class RiskOptions(Options):
     unit of money."""
     required_mean: float | None = None
     """In place of `point`: adopt the least variance with at least this mean."""
+    rule: Literal["fixed", "affine"] = "fixed"
+    """Whether each release is fixed in advance, or also rises with the storage and the inflow."""
+    settle: bool = True
+    """Whether each point is settled on the simulator, which then gives the promise. False keeps
+    the linear model's own schedules and promises."""
+    objective: Literal["exact", "printed"] = "exact"
+    """The linear model's reward: the problem's own, or equation 11 of Loaiciga and Mariño (1986),
+    which serves only to reproduce that paper."""
     quantiles: Literal["normal", "empirical"] = "normal"
-    """Whether chance limits take the storage as normal, or count the scenarios themselves."""
+    """Whether the linear model takes the storage as normal, or counts the scenarios."""
     scenarios: int = Field(default=2000, ge=2, le=1_000_000)
-    """Scenarios drawn for the means and covariances. A record gives its own."""
+    """Scenarios drawn for the linear model and the search. Up to ten times as many check a settled
+    schedule. A record gives its own."""
     max_rounds: int = Field(default=10, ge=1)
     """The most times that a problem which is not linear is approximated."""
+    max_steps: int = Field(default=40, ge=1)
+    """The most steps of one search on the simulator."""
 
     @field_validator(*CHOICES)
     @classmethod

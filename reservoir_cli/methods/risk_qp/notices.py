@@ -30,10 +30,19 @@ def remark_on_sample(
     highest = max((limit.reliability for limit in goal_of(problem).limits), default=0.0)
     if count < _FEW_YEARS:
         context.notice(f"a sample of {count} is small, so the variances are rough; {remedy}")
-    elif options.quantiles == "empirical" and highest > count / (count + 1):
+    elif (options.settle or options.quantiles == "empirical") and highest > count / (count + 1):
         context.notice(
             f"{count} scenarios can vouch for a reliability of {count / (count + 1):.3f} at most, "
             f"not {highest:g}; {remedy}"
+        )
+
+
+def remark_on_single_point(problem: Problem, options: RiskOptions, context: Context) -> None:
+    if problem.goal:
+        kind = "schedule" if options.rule == "fixed" else "rule"
+        context.notice(
+            f"no {kind} was found with less variance than the one with the greatest mean, so the "
+            "frontier is a single point"
         )
 
 
