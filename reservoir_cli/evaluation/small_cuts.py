@@ -16,6 +16,7 @@ from reservoir_cli.evaluation.metrics import SHORT
 from reservoir_cli.evaluation.policy import Decision
 from reservoir_cli.evaluation.trace import Trace
 from reservoir_cli.model.problem import Demand, Problem
+from reservoir_cli.model.ranking import transfer_order
 
 
 def _stores_for(problem: Problem, demand: Demand) -> list[int]:
@@ -25,12 +26,13 @@ def _stores_for(problem: Problem, demand: Demand) -> list[int]:
     """
     own = [i for i in demand.preferred if problem.reservoirs[i].stores]
     feeds = problem.pumped_reach[:, list(demand.sources)].sum(axis=1) * problem.inflow_known
-    return own + [i for i in problem.storing[::-1].tolist() if feeds[i] and i not in own]
+    above = [i for i in problem.storing.tolist() if feeds[i] and i not in own]
+    return own + sorted(above, key=lambda i: (problem.reaches[i].sum(), problem.ranks[0][i]))
 
 
 def _canals_for(problem: Problem, demand: Demand) -> list[int]:
     feeds = problem.reaches[:, list(demand.sources)].sum(axis=1) * problem.inflow_known
-    return [k for k, transfer in enumerate(problem.transfers) if feeds[transfer.to]]
+    return [k for k in transfer_order(problem) if feeds[problem.transfers[k].to]]
 
 
 class SmallCuts:
@@ -70,7 +72,7 @@ class SmallCuts:
         problem, flows = self.problem, trace.flows
         limits_draws, moves = decision.supply is not None, decision.transfer is not None
         decision = decision.in_full(problem, len(trace.total))
-        for d in np.flatnonzero(wanted).tolist():
+        for d in sorted(np.flatnonzero(wanted).tolist(), key=lambda d: problem.ranks[1][d]):
             ways: list[tuple[int | None, int | None]] = [(i, None) for i in self.stores[d]]
             ways = [(None, None)] * limits_draws + ways
             if moves:

@@ -101,3 +101,16 @@ def test_a_bound_is_left_alone():
     assert value(problem(spec), "foresight") == approx(-4 * 0.02**2, rel=0.02)
     solution, found = solve(problem(spec), "lp")
     assert found.value < solution.bound and solution.claim is None
+
+
+@pytest.mark.parametrize("names", ["yz", "zy"])
+def test_the_larger_lake_upstream_makes_up_a_cut_whatever_its_name(names):
+    small, large = names
+    reservoirs = {
+        "a": {"capacity": 0},
+        small: {"capacity": 200, "initial": 100, "to": "a"},
+        large: {"capacity": 500, "initial": 300, "to": "a"},
+    }
+    built = problem(system(reservoirs))
+    release = trace(built, Steady(release=[49, 49, 0])).flows.release[0, 0]
+    assert release[[built.names.index(small), built.names.index(large)]] == approx([49, 51])
