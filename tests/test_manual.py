@@ -14,7 +14,7 @@ from tests import plugins
 from tests.helpers import ROOT, SHARED, problem, reso, spawn
 
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])
-GAUGE = SHARED / "data" / "as-downloaded" / "australia-bom.csv"
+GAUGE = SHARED / "data" / "california" / "folsom-daily-taf.csv"
 
 
 def blocks(page, language):
@@ -32,7 +32,7 @@ def follow(page, check=True):
     for block in blocks(page, "console"):
         for step in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
             line, *shown = step.splitlines()
-            ran = reso(*shlex.split(line)[1:])
+            ran = reso(*shlex.split(line, comments=True)[1:])
             assert ran.code == 0, f"{line}\n{ran.err}"
             for expected in shown if check else ():
                 assert words(expected) in words(ran.out), f"{line}\n{ran.out}"
@@ -42,12 +42,14 @@ def follow(page, check=True):
 def test_the_tutorial(here):
     """Its figures are checked where the real record is at hand."""
     if GAUGE.exists():
-        shutil.copy(GAUGE, "cotter.csv")
+        shutil.copy(GAUGE, "folsom.csv")
     else:
-        days = np.arange("1963-07-05", "2000-01-01", dtype="M8[D]")
-        flows = np.random.default_rng(0).gamma(1, 110, len(days) // 30 + 1).repeat(30)
-        rows = "".join(f"{day},{flow:.2f},A\n" for day, flow in zip(days, flows, strict=False))
-        (here / "cotter.csv").write_text("#,A river\nDate,Flow (ML),Code\n" + rows)
+        days = np.arange("1985-10-01", "2016-10-01", dtype="M8[D]")
+        flows = np.random.default_rng(0).gamma(1, 7, len(days) // 30 + 1).repeat(30)
+        rows = (f"{d},{q:.2f},5,{500 + q:.1f}\n" for d, q in zip(days, flows, strict=False))
+        (here / "folsom.csv").write_text(",inflow,outflow,storage\n" + "".join(rows))
+    for text in blocks("docs/tutorial.md", "yaml"):
+        (here / text.split()[1]).write_text(text)  # its first line names it
     follow("docs/tutorial.md", GAUGE.exists())
 
 

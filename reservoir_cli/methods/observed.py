@@ -166,6 +166,7 @@ class ObservedPolicy(Policy):
             change = (flows.release + flows.spill - given)[..., i] / len(scenarios)
             total = given[..., i].sum() / len(scenarios)
             more, less = change[change > 0].sum(), abs(change[change < 0].sum())
+            more, less = (part * (part > 1e-9 * total) for part in (more, less))  # not rounding
             if more + less > 1e-3 * total + 1e-9 * problem.volume_scale:
                 remarks.append(
                     f"the model's limits changed the measured outflow of '{problem.names[i]}': of "
