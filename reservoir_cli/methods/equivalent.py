@@ -14,6 +14,7 @@ from reservoir_cli.engines.search.parametric.tuning import (
     TUNED,
     PsoOptions,
     SearchOptions,
+    holding_notes,
     restore_rule,
     rule_fit,
     tune_rule,
@@ -238,9 +239,8 @@ class Equivalent(Method[SearchOptions]):
         note = (
             f"simulates one merged reservoir in place of the system{gone and ', without '}{gone}; "
         )
-        return Fit(
-            approximations=(note + (f"it is no bound, since {reason}" if reason else standing),)
-        )
+        note += f"it is no bound, since {reason}" if reason else standing
+        return Fit(approximations=(note, *holding_notes(merged(problem), options)))
 
     def estimate(self, problem: Problem, options: SearchOptions) -> Estimate:
         return tuning_cost(merged(problem), _as_pso(options))

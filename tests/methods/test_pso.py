@@ -13,9 +13,11 @@ from reservoir_cli.engines.search.standard import StandardPolicy
 from reservoir_cli.errors import InfeasibleError
 from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context, assess
+from reservoir_cli.evaluation.registry import find_method
 from reservoir_cli.evaluation.simulator import Simulator
 from reservoir_cli.jit.threads import set_threads
 from reservoir_cli.methods.pso import Parametric
+from reservoir_cli.store.reader import Result
 from tests import networks
 from tests.helpers import ROOT, imbalance, problem, reso, scenario_set, shipped, solve, trace, value
 
@@ -337,3 +339,125 @@ def test_the_reserve_makes_up_for_the_leakage_of_the_reserve_itself():
     assert reserve[:, 0] == pytest.approx([60, 60, 54], rel=1e-12)
     policy = solve(system, "pso", **QUICK)[0].policy
     assert trace(system, policy).flows.storage[0, -1, 0] >= 54 - 1e-9
+
+
+def dry_spell(**settings):
+    """A target of 10 a period. A unit makes 1 in an empty lake, and 2 in a full one."""
+    plant = {"capacity": 20, "productivity": {"storage": [0, 10], "value": [1, 2]}}
+    spec = {
+        "time": {"periods": 4},
+        "reservoirs": {"dam": {"capacity": 10, "initial": 0, "turbine": plant}},
+        "rewards": {"energy_target": {"target": 10}},
+        "inflows": {"model": "record", "values": {"dam": [5, 4, 4, 2]}},
+    }
+    return problem(spec, reservoirs__dam__turbine__head_at="start", **settings)
+
+
+def plain_flows(system, method="pso", **options):
+    policy = solve(system, method, hedging_seasons=0, **options)[0].policy
+    return trace(policy.problem, policy).flows
+
+
+@pytest.mark.parametrize("method", ["pso", "equivalent"])
+def test_holding_back_regains_the_head(method):
+    emptied = plain_flows(dry_spell(), method)
+    assert emptied.system_energy[0, :, 0] == pytest.approx([5, 4, 4, 2])
+    # The first 5 are kept. Then 9 at a productivity of 1.5 can make 10, which takes 20/3. The 19/3
+    # of the third period could make only 7.8, and the 25/3 of the fourth make 10 at 49/30.
+    held = plain_flows(dry_spell(), method, hold_back=True)
+    assert held.system_energy[0, :, 0] == pytest.approx([0, 10, 0, 10], abs=1e-7)
+    assert held.storage[0, :, 0] == pytest.approx([5, 7 / 3, 19 / 3, 25 / 3 - 300 / 49])
+
+
+@pytest.mark.parametrize(
+    "owed",
+    [{"demands": {"town": {"from": "dam", "amount": 2}}}, {"reservoirs__dam__release": {"min": 2}}],
+)
+def test_holding_back_still_releases_what_is_owed(owed):
+    assert plain_flows(dry_spell(**owed), hold_back=True).storage[0, 0, 0] == pytest.approx(3)
+
+
+def test_holding_back_sends_through_the_plant_what_a_full_lake_cannot_keep():
+    system = dry_spell(reservoirs__dam__initial=8, reservoirs__dam__turbine__capacity=4)
+    flows = plain_flows(system, hold_back=True)
+    assert (flows.release[0, 0, 0], flows.storage[0, 0, 0]) == pytest.approx((3, 10))
+
+
+def test_holding_back_counts_on_no_inflow_that_it_has_not_seen():
+    flows = plain_flows(dry_spell(inflow_known=False), hold_back=True)
+    assert flows.storage[0, :3, 0] == pytest.approx([5, 9, 13 - 10 / 1.9])
+
+
+def test_holding_back_keeps_the_water_of_a_cascade_with_a_travel_time():
+    sea = {"reservoirs__sea": {"capacity": 0}, "reservoirs__dam__to": "sea"}
+    town = {"town": {"from": "sea", "amount": [0, 1, 0, 0]}}
+    system = dry_spell(**sea, reservoirs__dam__delay=1, demands=town)
+    assert plain_flows(system, hold_back=True).storage[0, 0, 0] == pytest.approx(4)
+
+
+@pytest.mark.parametrize("goal", [None, "firm-energy"])
+@pytest.mark.parametrize("known", [True, False])
+def test_a_search_that_holds_back_sees_what_the_simulator_does(goal, known):
+    changed = 0
+    for seed in range(10):
+        spec = networks.multipurpose(seed, size=2 + seed % 4, convex=seed % 2 == 0)
+        if "energy" not in spec["rewards"]:
+            continue
+        spec["rewards"]["energy_target"] = {"target": 150}
+        system = problem(spec | ({"goal": {"kind": goal}} if goal else {}), inflow_known=known)
+        plain, rule = random_rule(system, seed, (300, 900))
+        search = Search(space_of(system, PsoOptions(hold_back=True)), scenario_set(system).all())
+        policy = RulePolicy(system, rule, holds_back=True)
+        expected = evaluate(system, policy, scenario_set(system)).value
+        assert search.scorer(rule).value[0] == pytest.approx(expected, rel=1e-9)
+        planned = trace(policy.problem, policy)
+        policy.plan = lambda scenarios: None
+        stepped = trace(policy.problem, policy)
+        np.testing.assert_array_equal(stepped.flows.storage, planned.flows.storage)
+        assert imbalance(policy.problem, planned) < 1e-9
+        changed += plain.scorer(rule).value[0] != pytest.approx(expected)
+    assert changed > 2
+
+
+@pytest.mark.parametrize("method", ["pso", "equivalent"])
+def test_a_result_that_holds_back_replays_and_advises_so(here, method):
+    file = ROOT / "problems" / "twin-energy.yaml"
+    words = ["-m", method, "--set", "evaluation.years=30", "--json", "--option", "years=40"]
+    words += ["--option", "generations=3"]
+    held = reso("solve", file, *words, "--option", "hold_back=true", "-o", "held.h5").json
+    assert reso("simulate", "held.h5", "--json").json["value"] == pytest.approx(held["value"])
+    energy = Result("held.h5").trace("energy").sum(axis=2)
+    target = held["metrics"]["goal"]["annual_target"] / 12
+    assert (energy == 0).any()
+    assert (energy[energy > 1e-9] >= target * (1 - 1e-6)).all()
+    if method == "pso":
+        reso("solve", file, *words, "-o", "plain.h5")
+        low = ["--period", 9, "--storage", "r1=3", "--storage", "r2=5", "--json"]
+        low += ["--inflow", "r1=0", "--inflow", "r2=0"]
+        for name, release in (("held.h5", 0), ("plain.h5", 5)):
+            advice = reso("advise", name, *low).json["reservoirs"]
+            assert advice["r2"]["release"] == pytest.approx(release)
+
+
+def test_the_points_of_a_front_hold_back():
+    system, options = dry_spell(), PsoOptions(hold_back=True, form="symmetric")
+    family = Parametric().family(system, options, Context())
+    point = family.starts[0]
+    chosen = options.model_dump() | family.options_at(point)
+    assert family.measure(point[None]).value[0] == pytest.approx(-20)
+    assert value(system, "pso", **chosen) == pytest.approx(-20)
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "words"),
+    [
+        ("twin-yield", "pso", "hold_back has no effect"),
+        ("twin-yield", "equivalent", "hold_back has no effect"),
+        ("two-buses", "pso", "takes the load as its energy target"),
+    ],
+)
+def test_holding_back_says_where_there_is_no_energy_target(name, method, words):
+    method = find_method(method)
+    for holds in (False, True):
+        fit = assess(method, shipped(name), method.options(hold_back=holds))
+        assert any(words in note for note in fit.approximations) == holds

@@ -153,14 +153,19 @@ def _follow_rule(tools: Tools, rule: int, row: int, seen: Floats, firm: float) -
     # The system's end storage is lowered until the energy target is just met: a guarded secant.
     wanted, slope, enough = firm * share, layout.energy_rate, lows
     lacking = before = miss = 0.0
-    for attempt in range(60):
+    undrawn = total
+    for attempt in range(61):
         divide(tools, rule, lines.season[row], total)
         _walk(tools, row, seen)
         if wanted == 0.0:
             break
         last, miss = miss, wanted - net_energy(physics, work, row)
-        if abs(miss) <= 0.1 * SHORT * wanted or (total == lows if miss > 0.0 else attempt == 0):
-            break
+        is_settled = abs(miss) <= 0.1 * SHORT * wanted or attempt == 59
+        if is_settled or (total == lows if miss > 0.0 else attempt == 0):
+            if not layout.holds_back or miss <= SHORT * wanted:
+                break
+            total, wanted = undrawn, 0.0  # one more walk, as if there were no target
+            continue
         enough, lacking = (enough, total) if miss > 0.0 else (total, lacking)
         if attempt:
             slope = (miss - last) / (total - before)
@@ -206,7 +211,7 @@ def _open_period(tools: Tools, row: int) -> None:
 
 
 @helper
-def _hold_back(physics: Physics, work: Work) -> None:
+def _limit_intakes(physics: Physics, work: Work) -> None:
     """No release can cut a lake intake or a transfer, so each is held to what it has just taken."""
     for k in range(len(physics.links)):
         if k < physics.nodes[physics.links[k].node].first_link:
@@ -263,7 +268,7 @@ def run_rules(
                 for i in range(nodes * layout.reserves):
                     scratch.release[i] = min(scratch.release[i], controlled(physics, work, row, i))
                 if share < 1.0 and layout.has_works:
-                    _hold_back(physics, work)
+                    _limit_intakes(physics, work)
                 if share < 1.0 or not layout.known:
                     _ask(physics, layout, row, factor, 1.0)
                     rewalk(physics, work, row, 0, start, inflow, scratch.release)

@@ -48,6 +48,7 @@ class Layout(NamedTuple):
     known: bool
     has_works: bool  # a memory, transfers or lake intakes
     reserves: bool = False  # the rule's own limits hold water back
+    holds_back: bool = False  # nothing is released for an energy target that is out of reach
 
 
 def releases_for_reward(problem: Problem) -> bool:

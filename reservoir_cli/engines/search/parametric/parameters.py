@@ -63,6 +63,7 @@ class Space:
     hedges: bool
     releases: bool
     aims: bool
+    holds_back: bool = False
 
     @property
     def sizes(self) -> list[int]:

@@ -65,9 +65,12 @@ def active_storage(problem: Problem) -> tuple[Floats, Floats]:
 class Machine:
     """Runs rules on one problem. A target of 1 is the problem as it is given here."""
 
-    def __init__(self, problem: Problem, reserve: Floats | None = None) -> None:
+    def __init__(
+        self, problem: Problem, reserve: Floats | None = None, holds_back: bool = False
+    ) -> None:
         self.problem = problem = with_target(problem, 1.0) if has_target(problem) else problem
         self.physics, self.calls, self.layout = pack(problem), calls_of(problem), layout_of(problem)
+        self.layout = self.layout._replace(holds_back=holds_back)
         self.routes, self.gauges = routes_of(problem), gauges_of(problem, problem.objectives)
         if reserve is not None:  # only the rule keeps to it, so it is laid over its own limits
             low = self.physics.limits["low"]
@@ -167,8 +170,11 @@ class Machine:
 
 
 class RulePolicy(Reframing):
-    def __init__(self, problem: Problem, rule: Rules, reserve: Floats | None = None) -> None:
-        self.rule, self.reserve, self.machine = rule, reserve, Machine(problem, reserve)
+    def __init__(
+        self, problem: Problem, rule: Rules, reserve: Floats | None = None, holds_back: bool = False
+    ) -> None:
+        self.rule, self.reserve = rule, reserve
+        self.machine = Machine(problem, reserve, holds_back)
         self.problem = (
             with_target(problem, float(rule.target[0])) if has_target(problem) else problem
         )

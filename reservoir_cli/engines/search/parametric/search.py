@@ -34,11 +34,15 @@ class Scorer:
     """Equations 14, 15 and 17 to 19 on one set of scenarios."""
 
     def __init__(
-        self, problem: Problem, scenarios: Scenarios, reserve: Floats | None = None
+        self,
+        problem: Problem,
+        scenarios: Scenarios,
+        reserve: Floats | None = None,
+        holds_back: bool = False,
     ) -> None:
         goal, time, line = problem.goal, problem.time, scenarios.timeline
         self.problem, self.scenarios, self.years = problem, scenarios, years_in(time, line)
-        self.machine = Machine(problem, reserve)
+        self.machine = Machine(problem, reserve, holds_back)
         trial = goal.trials(line) if isinstance(goal, Reliable) else np.full(len(line), -1)
         self.trials = max(int(trial.max()) + 1, 1)
         discount = tuning_discount(problem)
@@ -87,7 +91,7 @@ class Found:
 class Search(Family):
     def __init__(self, space: Space, scenarios: Scenarios, reserve: Floats | None = None) -> None:
         problem = space.problem
-        self.space, self.scorer = space, Scorer(problem, scenarios, reserve)
+        self.space, self.scorer = space, Scorer(problem, scenarios, reserve, space.holds_back)
         self.by_inflow = space_shares(problem, scenarios)[space.order]
         self.inflow = float(mean_inflow(scenarios).sum())
         self.targets, self.unavoidable, self.evaluations = (0.0, 0.0), np.inf, 0

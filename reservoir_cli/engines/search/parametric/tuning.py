@@ -30,7 +30,14 @@ from reservoir_cli.model import features as uses
 from reservoir_cli.model.feature_table import FeatureTable, noting
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
-from reservoir_cli.model.yields import Reliable, aims_at_energy, has_target, years_in
+from reservoir_cli.model.yields import (
+    FirmEnergy,
+    Reliable,
+    ReliableYield,
+    aims_at_energy,
+    has_target,
+    years_in,
+)
 
 _Period = Annotated[int, Field(ge=1)]
 
@@ -61,6 +68,9 @@ class SearchOptions(TrainingOptions):
     """Leave a margin, so that the true reliability reaches the goal's with this confidence."""
     hedging_seasons: int = Field(default=12, ge=0, le=366)
     """Equal parts of the year that hedge by their own parameters, if the goal is the reward."""
+    hold_back: bool = False
+    """Release nothing for the energy target in a period when it is out of reach, so that the head
+    recovers. By default the rule releases all that it can, as in the paper."""
     population: int | None = Field(default=None, ge=5, le=10_000)
     """Rules in each generation. Default: six for each parameter, from 20 to 80."""
     starts: int | None = Field(default=None, ge=1, le=1000)
@@ -91,6 +101,7 @@ def space_of(problem: Problem, options: PsoOptions) -> Space:
         hedges=adapts and (bool(problem.demands) or aims_at_energy(problem)),
         releases=adapts and releases_for_reward(problem),
         aims=has_target(problem),
+        holds_back=options.hold_back,
     )
 
 
@@ -155,7 +166,18 @@ def rule_fit(problem: Problem, options: PsoOptions) -> Fit:
     is_one_path = time.cyclic and problem.inflows.model == "record"
     if problem.goal is None and is_one_path and time.discount < 1:
         notes.append("weights all years of the record alike, whatever the discount")
-    return Fit(approximations=tuple(notes))
+    return Fit(approximations=(*notes, *holding_notes(problem, options)))
+
+
+def holding_notes(problem: Problem, options: SearchOptions) -> tuple[str, ...]:
+    """Where `hold_back` does not do what its name suggests."""
+    if not options.hold_back or isinstance(problem.goal, FirmEnergy):
+        return ()
+    if isinstance(problem.goal, ReliableYield) or not aims_at_energy(problem):
+        return ("pursues no energy target here, so the option hold_back has no effect",)
+    if problem.power is not None:
+        return ("takes the load as its energy target, and holds back when hydropower falls short",)
+    return ()
 
 
 def tuning_cost(problem: Problem, options: PsoOptions) -> Estimate:
@@ -186,7 +208,8 @@ def tune_rule(problem: Problem, options: PsoOptions, context: Context) -> Soluti
     if options.parameters is not None:
         search = Search(space := space_of(problem, options), scenario_set.all())
         rule = search.rules(np.array([options.parameters]))
-        return Solution(RulePolicy(problem, rule), _described(space, rule))
+        policy = RulePolicy(problem, rule, holds_back=options.hold_back)
+        return Solution(policy, _described(space, rule))
     warn_if_short(problem, scenario_set, context)
     strict = with_margin(problem, scenario_set, options.confidence)
     found, reserve = find_rule(strict, scenarios := scenario_set.all(), options, context), None
@@ -209,7 +232,7 @@ def tune_rule(problem: Problem, options: PsoOptions, context: Context) -> Soluti
             raise unreliable(problem, reached, "the best rule found")
     details |= {"simulations": found.evaluations, **_described(space, found.rule)}
     diagnostics = {"convergence": Labelled(sign * found.history, ("generation",))}
-    policy = RulePolicy(problem, found.rule, reserve)
+    policy = RulePolicy(problem, found.rule, reserve, options.hold_back)
     details |= check_overfitting(problem, options, policy, context)
     return Solution(policy, details, diagnostics if len(found.history) else {})
 
@@ -225,4 +248,5 @@ def restore_rule(
         problem,
         replace(rule, season=space.season, hedging_season=space.hedging_season),
         arrays.get("reserve"),
+        options.hold_back,
     )
