@@ -25,7 +25,13 @@ from reservoir_cli.engines.dp.nested.classes import (
     training_set,
 )
 from reservoir_cli.engines.dp.nested.options import choose_levels, nested_grid, shape_of, size_text
-from reservoir_cli.engines.dp.nested.policy import NestedPolicy, nested_fit
+from reservoir_cli.engines.dp.nested.policy import (
+    Cases,
+    NestedPolicy,
+    action_values,
+    nested_fit,
+    table_bytes,
+)
 from reservoir_cli.engines.dp.nested.table import (
     NESTED,
     Moves,
@@ -93,6 +99,9 @@ def _cost(problem: Problem, options: NsdpOptions, levels: int) -> Estimate:
     seconds += moves * reads * 2e-9 * max(len(shape), 1) ** 2 + 3e-3 * problem.time.periods
     deciding = seconds_per_decision(problem, shape, options.decisions, states, patterns)
     stored = 8 * problem.time.periods * states * count_of(shape)
+    if options.policy == "table":
+        table = table_bytes(problem, shape, releases, states, patterns)
+        size, stored = size + table, stored + table
     return Estimate(seconds, size, size_text(shape), deciding, SECONDS_PER_CALL, stored)
 
 
@@ -108,7 +117,13 @@ class NestedSDP(Method[NsdpOptions]):
     feature_table = NESTED
 
     def fit(self, problem: Problem, options: NsdpOptions) -> Fit:
-        return nested_fit(problem, options, 1)
+        notes = []
+        if options.discount not in (None, problem.time.discount):
+            notes.append(
+                f"plans with a discount of {options.discount:.4g} a period, and is evaluated with "
+                f"the problem's {problem.time.discount:g}"
+            )
+        return nested_fit(problem, options, 1, *notes)
 
     def estimate(self, problem: Problem, options: NsdpOptions) -> Estimate:
         return _cost(problem, options, _levels(problem, options))
@@ -123,6 +138,8 @@ class NestedSDP(Method[NsdpOptions]):
         else:
             training = training_set(problem, options, context)
             hydrology, _ = fit_classes(problem, options, [all_sites(problem)], training)
+        if options.discount is not None:
+            hydrology = hydrology.discounted(options.discount)
         chain = hydrology.chain
         search = nested_search(problem, grid, release_choices(problem, options.decisions), blind)
         stage = NestedStage(move_table(problem, search, chain, context.progress), grid, blind)
@@ -137,10 +154,14 @@ class NestedSDP(Method[NsdpOptions]):
         details = grid_details(grid) | convergence([found], problem, context)
         diagnostics = {}
         if problem.time.cyclic:
-            details |= {} if found.gain is None else {"reward_per_cycle": found.gain}
+            if found.gain is not None and chain.time.discount == 1:
+                details["reward_per_cycle"] = found.gain
             spreads = np.array(stage.spreads)
             diagnostics["convergence"] = Labelled(spreads, ("sweep",), problem.units.money)
-        policy = NestedPolicy(problem, grid, hydrology, options.decisions, found.values)
+        q = None
+        if options.policy == "table":
+            q = action_values(stage.moves, Cases(problem, hydrology), found.values, search.actions)
+        policy = NestedPolicy(problem, grid, hydrology, options.decisions, found.values, q)
         return Solution(policy, details, diagnostics)
 
     def restore(

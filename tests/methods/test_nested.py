@@ -13,7 +13,7 @@ from reservoir_cli.evaluation.registry import find_method
 from reservoir_cli.jit.threads import set_threads
 from reservoir_cli.store.reader import Result
 from tests import networks
-from tests.helpers import ROOT, problem, reso, shipped, solve, value
+from tests.helpers import ROOT, problem, reso, shipped, solve, trace, value
 
 KNEZEVO = ROOT / "problems" / "knezevo.yaml"
 SHORT = {"evaluation": {"scenarios": 2, "years": 3}}
@@ -48,6 +48,59 @@ def test_one_period_with_the_inflow_known_or_not(method, options):
     assert value(problem(FLOOD), method, **options) == 0
     # A release of 5 leaves the lake 5 from its target either way.
     assert value(problem(FLOOD, inflow_known=False), method, **options) == pytest.approx(-25)
+
+
+ONE_CLASS = """
+    time: {periods: 1, horizon: cyclic}
+    reservoirs: {lake: {capacity: 20, initial: 10}}
+    rewards:
+      release: {lake: [{up_to: 10, price: 3}, {price: -1}]}
+      storage: {lake: {min: {target: 10, weight: 0.5}}}
+    inflows: {model: record, values: {lake: [0, 20, 0, 20]}}
+"""
+
+
+@pytest.mark.parametrize(("method", "options"), LEARNERS)
+def test_a_table_answers_for_the_class_and_a_look_ahead_for_the_inflow(method, options):
+    """The one class has an inflow of 10, under which a lake that holds 10 should stay so."""
+    case = problem(ONE_CLASS)
+    options = options | {"levels": 3, "decisions": "grid", "classes": 1, "points": 1}
+    for policy, ends in (("table", [10, 10, 10, 10]), ("look-ahead", [0, 10, 0, 10])):
+        found = solve(case, method, policy=policy, discount=0.5, **options)[0].policy
+        assert trace(case, found).flows.storage[0, :, 0] == pytest.approx(ends)
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize(("method", "options"), LEARNERS[:2])
+def test_a_table_is_as_good_where_the_classes_are_the_true_inflows(method, options, known):
+    case = problem(FLOOD, inflow_known=known)
+    found = solve(case, method, policy="table", **options)
+    assert found[0].policy.q is not None
+    assert found[1].value == pytest.approx(0 if known else -25)
+
+
+@pytest.mark.parametrize(("method", "options"), LEARNERS)
+def test_a_discount_for_planning_makes_the_policy_short_sighted(method, options):
+    case = problem("""
+        time: {periods: 2}
+        reservoirs: {lake: {capacity: 10, initial: 10, turbine: {capacity: 10, productivity: 1}}}
+        rewards: {energy: [{price: [2, 3]}]}
+        inflows: {model: record, values: {lake: [0, 0]}}
+    """)
+    for discount, earned in ((0.5, 20), (0.98, 30)):
+        assert value(case, method, levels=3, discount=discount, **options) == pytest.approx(earned)
+
+
+@pytest.mark.parametrize(("method", "policy"), [("nsdp", "table"), ("nrl", "look-ahead")])
+def test_either_policy_is_stored_and_replayed(here, method, policy):
+    words = ["--set", "evaluation={scenarios: 1, years: 3}", "--json", "-m", method]
+    words += ["--option", "episodes=500"] * (method == "nrl")
+    words += ["--option", "levels=12", "--option", "discount=0.9"]
+    config = ROOT / "configs" / "knezevo.yaml"
+    usual = reso("solve", config, *words).json
+    other = reso("solve", config, *words, "--option", f"policy={policy}", "-o", "a.h5").json
+    assert reso("simulate", "a.h5", "--json").json["value"] == other["value"] != usual["value"]
+    assert ("q" in Result("a.h5").arrays("policy")) == (policy == "table")
 
 
 @pytest.mark.parametrize("method", ["nsdp", "nrl"])

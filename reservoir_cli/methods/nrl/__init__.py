@@ -26,7 +26,13 @@ from reservoir_cli.engines.dp.nested.classes import (
     training_set,
 )
 from reservoir_cli.engines.dp.nested.options import choose_levels, nested_grid, shape_of, size_text
-from reservoir_cli.engines.dp.nested.policy import Cases, NestedPolicy, nested_fit
+from reservoir_cli.engines.dp.nested.policy import (
+    Cases,
+    NestedPolicy,
+    action_values,
+    nested_fit,
+    table_bytes,
+)
 from reservoir_cli.engines.dp.nested.table import (
     NESTED,
     move_table,
@@ -60,8 +66,6 @@ class NrlOptions(ClassOptions):
     learning_rate: float | None = Field(default=None, gt=0, le=1)
     """At the first episode; it falls linearly to 0. Default: 0.8 for visited updates; else from
     0.05, more for short periods."""
-    discount: float | None = Field(default=None, gt=0, le=1)
-    """Per period, while learning. Default: the problem's."""
     exploration: float = Field(default=0.8, ge=0, le=1)
     """Under visited updates, the chance of a random action at the first episode."""
     exploration_halving: int | None = Field(default=None, ge=1)
@@ -84,6 +88,10 @@ def _discount(problem: Problem, options: NrlOptions) -> float:
     if options.updates == "visited" and time.cyclic and discount == 1:
         return float(_YEARLY_DISCOUNT ** (1 / time.periods))
     return discount
+
+
+def _looks_up(options: NrlOptions) -> bool:
+    return options.policy == "table" if options.policy else options.updates == "visited"
 
 
 def _episodes(problem: Problem, options: NrlOptions) -> int:
@@ -115,10 +123,9 @@ def _cost(problem: Problem, options: NrlOptions, levels: int) -> Estimate:
     if visited:
         episode = periods * 1.5e-7 + 1.5e-9 * moves / patterns / count_of(shape)
     stored = 8 * periods * states * count_of(shape)
-    if visited or not problem.inflow_known:
-        cases = states * (patterns if isinstance(problem.inflows, Markov) else 1)
-        learnt = 4 * periods * cases * count_of([n * (n + releases + 1) for n in shape])
-        size, stored = size + learnt, stored + learnt * visited
+    if visited or _looks_up(options) or not problem.inflow_known:
+        learnt = table_bytes(problem, shape, releases, states, patterns)
+        size, stored = size + learnt, stored + learnt * _looks_up(options)
     seconds += _episodes(problem, options) * episode + 3e-3 * periods
     deciding = seconds_per_decision(problem, shape, options.decisions, states, patterns)
     return Estimate(seconds, size, size_text(shape), deciding, SECONDS_PER_CALL, stored)
@@ -202,13 +209,16 @@ class NestedRL(Method[NrlOptions]):
             np.array, zip(*train(learner, problem, options, context), strict=True)
         )
         details = grid_details(learner.grid) | {"episodes": int(episode[-1])}
-        q = None if learner.everywhere else learner.q
-        if q is not None:
-            details["visited_share"] = float(np.mean(~np.isnan(np.fmax.reduce(q, axis=3))))
+        values, q = learner.end_values(), None
+        if not learner.everywhere:
+            best = np.fmax.reduce(learner.q, axis=3)
+            details["visited_share"] = float(np.mean(~np.isnan(best)))
+        if _looks_up(options):
+            q = learner.q
+            if learner.everywhere:
+                q = action_values(learner.moves, learner.cases, values, learner.actions)
         hydrology, money = learner.cases.hydrology, problem.units.money
-        policy = NestedPolicy(
-            problem, learner.grid, hydrology, options.decisions, learner.end_values(), q
-        )
+        policy = NestedPolicy(problem, learner.grid, hydrology, options.decisions, values, q)
         diagnostics = {
             "episodes": Labelled(episode, ("checkpoint",)),
             "learning_curve": Labelled(reward, ("checkpoint",), money),

@@ -57,7 +57,8 @@ class Learner:
         self.values = np.zeros((seasons, states, self.grid.size))
         self.values[-1] = terminal_table(problem, self.grid, states)
         self.visits = np.zeros((seasons, states), np.int64)
-        actions = 0 if everywhere and not cases.blind else search.actions
+        self.actions = search.actions
+        actions = 0 if everywhere and not cases.blind else self.actions
         self.q = np.full((seasons, cases.count, self.grid.size, actions), np.nan, np.float32)
 
     def learn(

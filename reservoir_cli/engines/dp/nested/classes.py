@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,13 @@ class ClassOptions(GridOptions):
     transitions between K-means classes."""
     years: int = Field(default=TRAINING_YEARS, ge=1, le=20_000)
     """Years or horizons drawn to learn from. A record gives its training part instead."""
+    discount: float | None = Field(default=None, gt=0, le=1)
+    """Per period, while planning or learning. Default: the problem's, by which the policy is
+    always evaluated."""
+    policy: Literal["look-ahead", "table"] | None = None
+    """Decide afresh on the actual storage and inflow, or as in the paper look the action up for the
+    nearest level and the inflow's class. Default: table for nrl's visited updates; else
+    look-ahead."""
 
 
 @dataclass(frozen=True)

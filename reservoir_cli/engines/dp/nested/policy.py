@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Floats, Ints, Labelled
-from reservoir_cli.engines.dp.grid import Grid, nearest_state, slopes
+from reservoir_cli.engines.dp.grid import Grid, count_of, nearest_state, slopes
 from reservoir_cli.engines.dp.moves import outlook_of
 from reservoir_cli.engines.dp.nested.classes import ClassOptions, Hydrology, class_note
 from reservoir_cli.engines.dp.nested.options import grid_arrays, restore_grid
-from reservoir_cli.engines.dp.nested.table import expected_inflow, nested_search, release_choices
+from reservoir_cli.engines.dp.nested.table import (
+    Moves,
+    expected_inflow,
+    nested_search,
+    release_choices,
+)
+from reservoir_cli.engines.dp.nested.table_kernels import add_action_values
 from reservoir_cli.engines.inflow_state import SMALL_GRID, values_between
 from reservoir_cli.engines.outcomes import outcomes_of
 from reservoir_cli.evaluation.method import Fit
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
+from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.model.problem import Problem
 
 
@@ -39,11 +46,39 @@ class Cases:
         return np.asarray(self.seasons[season].index[state, pattern])
 
 
+def action_values(moves: Moves, cases: Cases, values: Floats, actions: int) -> Floats:
+    """The look-up table (seasons, cases, storage states, actions) that end `values` imply.
+
+    An action has its mean value over the case's inflows that allow it, and NaN if none does.
+    """
+    chain = cases.hydrology.chain
+    q = np.full((len(values), cases.count, values.shape[2], actions), np.nan, np.float32)
+    for t, outcomes in enumerate(cases.seasons):
+        ahead = outcomes.ahead(values[t])
+        state, pattern = np.nonzero(chain.probability[t])
+        triples = [cases.of(t, state, pattern), pattern, outcomes.index[state, pattern]]
+        distinct, which = np.unique(triples, axis=1, return_inverse=True)
+        shares = np.bincount(which.ravel(), chain.probability[t, state, pattern])
+        sums, weights = np.zeros((2, *q.shape[1:]))
+        for (case, p, outcome), share in zip(distinct.T.tolist(), shares, strict=True):
+            add_action_values(moves, t, p, ahead[outcome], share, sums[case], weights[case])
+        np.divide(sums, weights, out=q[t], where=weights > 0)
+    return q
+
+
+def table_bytes(
+    problem: Problem, shape: Sequence[int], releases: int, states: int, patterns: int
+) -> float:
+    """Of a look-up table of single precision."""
+    cases = states * (patterns if isinstance(problem.inflows, Markov) else 1)
+    return 4 * problem.time.periods * cases * count_of([n * (n + releases + 1) for n in shape])
+
+
 class NestedPolicy(Policy):
     """`values` (seasons, hydrological states, storage states) are those at each period's end.
 
-    With a table `q` (seasons, cases, storage states, actions), it takes the best action that was
-    tried from the nearest state, and looks ahead on `values` only where there is none.
+    With a table `q` (seasons, cases, storage states, actions), it takes the best open action that
+    has a value at the nearest state, and looks ahead on `values` only where there is none.
     """
 
     def __init__(

@@ -35,6 +35,17 @@ def best_values(moves: Moves, t: int, pattern: int, future: Floats, best: Floats
 
 
 @leaf
+def add_action_values(
+    moves: Moves, t: int, pattern: int, future: Floats, weight: float, sums: Floats, weights: Floats
+) -> None:
+    """Add one inflow's share to the sums (storage states, actions) of the actions that it opens."""
+    for s in range(len(sums)):
+        for m in range(*move_range(moves, t, pattern, s)):
+            sums[s, moves.action[m]] += weight * move_value(moves, future, m)
+            weights[s, moves.action[m]] += weight
+
+
+@leaf
 def best_expected(
     moves: Moves, t: int, probabilities: Floats, outcome: Ints, ahead: Floats, best: Floats
 ) -> None:
