@@ -10,6 +10,11 @@ from reservoir_cli.arrays import Bools, Floats
 from reservoir_cli.model.scenarios import Scenarios
 
 
+def total_at(inflow: Floats, sites: Bools | None) -> Floats:
+    """The sum of inflows (..., reservoirs) over these sites, or over all."""
+    return np.asarray((inflow if sites is None else inflow[..., sites]).sum(axis=-1))
+
+
 def rest_of_season(flow: Floats, ends: Bools) -> Floats:
     """The sum of flows (n, T) from each period to the next that `ends` (T,); NaN after the last."""
     closes = np.flatnonzero(ends)
@@ -27,9 +32,11 @@ class Forecasts:
 
     correlation: Floats  # (seasons,) with the truth; 0 where none is issued
     ends: Bools  # (seasons,)
+    sites: Bools | None = None  # (reservoirs,) whose inflows are forecast; None for all
 
     def truth(self, scenarios: Scenarios) -> Floats:
-        return rest_of_season(scenarios.inflow.sum(axis=-1), self.ends[scenarios.timeline.season])
+        flow = total_at(scenarios.inflow, self.sites)
+        return rest_of_season(flow, self.ends[scenarios.timeline.season])
 
     def climate(self, scenarios: Scenarios) -> Floats:
         """(2, seasons): the truth's mean and deviation."""

@@ -29,6 +29,9 @@ _SKEW = Kind(low=-30, high=30)
 
 def build_par(values: Values, spec: ParSpec, names: list[str]) -> Par | None:
     model, forecasts = _flows(values, spec, names), _forecasts(values, spec.forecast)
+    if model and forecasts and spec.forecast and spec.forecast.sites:
+        sites = _forecast_sites(values, spec.forecast.sites, names, model.sites)
+        forecasts = replace(forecasts, sites=sites)
     return model and replace(model, forecasts=forecasts, in_sample=spec.in_sample)
 
 
@@ -59,6 +62,16 @@ def _forecasts(values: Values, spec: ForecastSpec | None) -> Forecasts | None:
         values.report.add((*key, "season_end"), str(error))
         return None
     return Forecasts(correlation, ends)
+
+
+def _forecast_sites(values: Values, listed: list[str], names: list[str], fed: Bools) -> Bools:
+    key, sites = (*_KEY, "forecast", "sites"), np.zeros(len(names), bool)
+    for name in listed:
+        if (i := values.report.find(name, names, key, "reservoir")) is not None:
+            sites[i] = True
+            if not fed[i]:
+                values.report.add(key, f"'{name}' has no inflow of its own; name those above it")
+    return sites
 
 
 def _flows(values: Values, spec: ParSpec, names: list[str]) -> Par | None:

@@ -28,4 +28,5 @@ set:
       poe: [23.26, 31.01, 33.86, 33.86, 31.21, 18.92, 9.279, 5.796, 5.749, 5.873, 9.997, 17.6]
 methods:
   ssdp: {levels: 35}
+  fine: {method: ssdp, levels: 351}
   foresight: {}

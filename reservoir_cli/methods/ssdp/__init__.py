@@ -29,6 +29,7 @@ from reservoir_cli.methods.ssdp.outlook import (
     annual_correlation,
     make_outlook,
     own_chain,
+    state_sites,
     stated_ends,
     succession,
     wanted_kinds,
@@ -90,6 +91,7 @@ class SamplingDP(Method[SamplingOptions]):
     def fit(self, problem: Problem, options: SamplingOptions) -> Fit:
         kinds, main = wanted_kinds(problem, options), main_reservoir(problem, options)
         stated_ends(problem, options)
+        state_sites(problem, options)
         if options.target == "storage" and not problem.inflow_known:
             return Fit(
                 "steering to a storage needs the period's inflow, which is not known; leave out "
@@ -119,6 +121,8 @@ class SamplingDP(Method[SamplingOptions]):
         chain = problem.inflows
         if isinstance(chain, Markov) and len(chain.states) > 1 and not own_chain(problem, options):
             notes.append("leaves the Markov state unused, as asked")
+        if options.sites and own_chain(problem, options):
+            notes.append("takes the Markov state as it is, so the option sites has no effect")
         return Fit(approximations=tuple(notes))
 
     def estimate(self, problem: Problem, options: SamplingOptions) -> Estimate:

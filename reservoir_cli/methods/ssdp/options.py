@@ -36,6 +36,9 @@ class SamplingOptions(Options):
     season_end: str | None = None
     """The last month, or the number of the last period, of the season that is forecast. Default:
     the span that a forecast correlates with best, and a quarter of a year for a backcast."""
+    sites: list[str] | None = Field(default=None, min_length=1)
+    """The reservoirs whose own inflows the state tells of. Default: those of a synthetic forecast,
+    or else the whole system."""
     scenarios: int = Field(default=100, ge=1, le=10_000)
     """The most scenarios. Of more years, similar ones are merged and their weights added."""
     years: int = Field(default=1000, ge=1, le=MAX_YEARS)

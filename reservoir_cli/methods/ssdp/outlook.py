@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats
-from reservoir_cli.errors import InputError
+from reservoir_cli.errors import InputError, suggest
 from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.inflows.par import Par
 from reservoir_cli.methods.ssdp.options import SamplingOptions
 from reservoir_cli.methods.ssdp.probabilities import (
     correlation,
@@ -70,6 +71,18 @@ def stated_ends(problem: Problem, options: SamplingOptions) -> Bools | None:
         raise InputError(f"season_end: {error}") from None
 
 
+def state_sites(problem: Problem, options: SamplingOptions) -> Bools | None:
+    """(reservoirs,): those whose inflows the hydrological state tells of; None for all."""
+    model = problem.inflows
+    if options.sites is None:
+        return model.forecasts.sites if isinstance(model, Par) and model.forecasts else None
+    fed = [name for name, is_fed in zip(problem.names, model.sites, strict=True) if is_fed]
+    for name in options.sites:
+        if name not in fed:
+            raise InputError(f"sites: no reservoir '{name}' has an inflow; {suggest(name, fed)}")
+    return np.isin(problem.names, options.sites)
+
+
 def make_outlook(
     problem: Problem,
     options: SamplingOptions,
@@ -80,10 +93,11 @@ def make_outlook(
     if chain := own_chain(problem, options):
         return _of_chain(chain, years, sample)
     kinds, ends = wanted_kinds(problem, options), stated_ends(problem, options)
-    signals, outcome = fit_signals(problem.time, years, kinds, ends, notice)
+    sites = state_sites(problem, options)
+    signals, outcome = fit_signals(problem.time, years, kinds, ends, sites, notice)
     classes = options.classes if (signals.kind != NONE).any() else 1
     values, share = normal_classes(classes)
-    flow = years.cut(years.source.inflow)[sample.year].sum(axis=-1).T
+    flow = signals.flow(years.cut(years.source.inflow)[sample.year]).T
     probabilities = [
         posterior(values, share, scores[sample.year], sample.weight, skill)
         for scores, skill in zip(outcome, signals.skill, strict=True)

@@ -52,7 +52,7 @@ class SamplingPolicy(Policy):
         score = states.score(self.problem.time, seen)
         if self.stage.seen:
             assert seen.inflow is not None
-            return states.moves(t, score, seen.inflow.sum(axis=-1), classes)
+            return states.moves(t, score, states.flow(seen.inflow), classes)
         return between(score, classes)
 
     def decide(self, seen: Observation) -> Decision:

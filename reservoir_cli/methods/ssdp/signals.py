@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Bools, Floats, Ints, Labelled
 from reservoir_cli.evaluation.policy import Observation
+from reservoir_cli.inflows.forecasts import total_at
 from reservoir_cli.methods.ssdp.options import State
 from reservoir_cli.methods.ssdp.probabilities import (
     between,
@@ -47,26 +48,35 @@ class Signals:
     flow_scores: Floats
     stand_in: Floats  # the slope on the last flow, for a forecast that is missing
     drift: Floats  # next state: slopes on state and flow; variance
+    sites: Bools | None = None  # (reservoirs,) whose inflows are the flow; None for all
 
     def arrays(self) -> dict[str, Labelled]:
-        return {
+        found = {
             f"state_{name}": Labelled(values, ("season", *_AXES.get(name, ())))
             for name, values in vars(self).items()
+            if name != "sites"
         }
+        if self.sites is not None:
+            found["state_sites"] = Labelled(self.sites.astype(np.int64), ("reservoir",))
+        return found
 
     @classmethod
     def restore(cls, arrays: Mapping[str, NDArray[Any]]) -> Signals:
-        return cls(*(arrays[f"state_{part.name}"] for part in fields(cls)))
+        parts = {part.name: arrays[f"state_{part.name}"] for part in fields(cls)[:-1]}
+        return cls(**parts, sites=arrays["state_sites"] > 0 if "state_sites" in arrays else None)
+
+    def flow(self, inflow: Floats) -> Floats:
+        return total_at(inflow, self.sites)
 
     def score(self, time: Time, seen: Observation) -> Floats:
         """(n,). What has not been seen counts as normal."""
         t, kind = seen.season, self.kind[seen.season]
         last: Floats = np.zeros(len(seen))
         if len(seen.past_season) and kind != NONE:
-            last = self.flow_score(int(seen.past_season[-1]), seen.past_inflow[:, -1].sum(axis=-1))
+            last = self.flow_score(int(seen.past_season[-1]), self.flow(seen.past_inflow[:, -1]))
         if kind == BACKCAST:
             recent = slice(-_windows(time)[-1], None)
-            flow, season = seen.past_inflow[:, recent].sum(axis=-1), seen.past_season[recent]
+            flow, season = self.flow(seen.past_inflow[:, recent]), seen.past_season[recent]
             signal = (wetness(time, flow, self.mean_flow[season])[:, -1] * self.backcast[t]).sum(-1)
         elif kind == FORECAST:
             signal = np.full(len(seen), np.nan) if seen.forecast is None else seen.forecast
@@ -122,10 +132,10 @@ class _Candidate:
 
 
 class _Fitter:
-    def __init__(self, time: Time, years: Years, ends: Bools | None) -> None:
+    def __init__(self, time: Time, years: Years, ends: Bools | None, sites: Bools | None) -> None:
         source, self.weight = years.source, years.weight
         self.time, self.ends = time, ends
-        total = source.inflow.sum(axis=-1)
+        total = total_at(source.inflow, sites)
         self.flow = years.cut(total)
         self.mean = np.average(self.flow, axis=0, weights=self.weight)
         self.last = years.cut(np.pad(total[:, :-1], ((0, 0), (1, 0)), constant_values=np.nan))
@@ -181,10 +191,15 @@ def _knots(values: Floats, scores: Floats) -> Floats:
 
 
 def fit_signals(
-    time: Time, years: Years, kinds: list[int], ends: Bools | None, notice: Callable[[str], None]
+    time: Time,
+    years: Years,
+    kinds: list[int],
+    ends: Bools | None,
+    sites: Bools | None,
+    notice: Callable[[str], None],
 ) -> tuple[Signals, Floats]:
     """Also the outcomes (periods, years), by which scenarios are weighted."""
-    fitter, weight, chosen, dropped = _Fitter(time, years, ends), years.weight, [], []
+    fitter, weight, chosen, dropped = _Fitter(time, years, ends, sites), years.weight, [], []
     for t, kind in enumerate(kinds):
         found = fitter.best(t) if kind == AUTO else fitter.candidate(kind, t)
         if found.pairs < _FEWEST.get(found.kind, 0):
@@ -215,5 +230,6 @@ def fit_signals(
         np.array([_knots(*pair) for pair in zip(fitter.flow.T, flow_scores, strict=True)]),
         stand_in,
         drift,
+        sites,
     )
     return signals, np.array([found.outcome for found in chosen])

@@ -132,12 +132,14 @@ class TotalsSpec(Section):
 
 
 class ForecastSpec(Section):
-    """Synthetic forecasts of the whole system's inflow from each period to the end of a season."""
+    """Synthetic forecasts of the inflow from each period to the end of a season."""
 
     correlation: Series
     """Of the forecast with the inflow that then comes; 0 in periods that have no forecast."""
     season_end: Quantity = None
     """The season's last month, or the number of its last period. Default: the last period."""
+    sites: list[str] | None = Field(default=None, min_length=1)
+    """The reservoirs whose own inflows are summed and forecast. Default: the whole system."""
 
 
 class ParSpec(Section):
