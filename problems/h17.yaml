@@ -2,12 +2,14 @@
 # that vary as in their H04 (Table 7): productivity is 3.093% higher at half storage than at none,
 # and 5.412% higher when full. L17's own productivities are ASSUMED to be those at half storage,
 # as is that of the plant which both problems share (44.7). The paper has no such problem.
+# The labels are INFERRED; l17.yaml says how.
 format: 1
 name: h17
 time: {periods: 5}
 
 reservoirs:
   r1:
+    label: Camargos
     capacity: 675
     initial: 70%
     to: r2
@@ -19,6 +21,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 116.00, wet: 83.60}}
       - {price: {dry: 116.00, wet: 69.53}}
   r2:
+    label: Furnas
     capacity: 17217
     initial: 70%
     to: r3
@@ -30,6 +33,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 161.12, wet: 105.50}}
       - {price: {dry: 111.07, wet: 54.00}}
   r3:
+    label: Mascarenhas de Moraes
     capacity: 2205
     initial: 70%
     to: r5
@@ -41,6 +45,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 94.46, wet: 61.50}}
       - {price: {dry: 94.46, wet: 58.66}}
   r4:
+    label: Caconde
     capacity: 504
     initial: 70%
     to: r5
@@ -52,6 +57,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 93.39, wet: 85.16}}
       - {price: {dry: 93.39, wet: 69.54}}
   r5:
+    label: Marimbondo
     capacity: 5260
     initial: 70%
     to: r6
@@ -63,6 +69,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 81.52, wet: 46.89}}
       - {price: {dry: 81.52, wet: 33.04}}
   r6:
+    label: Água Vermelha
     capacity: 5169
     initial: 70%
     to: r12
@@ -74,6 +81,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 59.08, wet: 30.41}}
       - {price: {dry: 59.08, wet: 21.04}}
   r7:
+    label: Emborcação
     capacity: 13015
     initial: 70%
     to: r8
@@ -85,6 +93,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 140.99, wet: 95.21}}
       - {price: {dry: 109.82, wet: 45.69}}
   r8:
+    label: Itumbiara
     capacity: 12454
     initial: 70%
     to: r9
@@ -96,6 +105,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 106.25, wet: 76.93}}
       - {price: {dry: 99.72, wet: 39.99}}
   r9:
+    label: São Simão
     capacity: 5580
     initial: 70%
     to: r12
@@ -107,6 +117,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 62.31, wet: 29.68}}
       - {price: {dry: 62.31, wet: 22.34}}
   r10:
+    label: Barra Bonita
     capacity: 2566
     initial: 70%
     to: r11
@@ -118,6 +129,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 68.99, wet: 52.23}}
       - {price: {dry: 68.99, wet: 45.49}}
   r11:
+    label: Promissão
     capacity: 2128
     initial: 70%
     to: r13
@@ -129,6 +141,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 49.65, wet: 25.78}}
       - {price: {dry: 49.65, wet: 25.78}}
   r12:
+    label: Ilha Solteira
     capacity: 12866
     initial: 70%
     to: r13
@@ -140,6 +153,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 49.17, wet: 25.95}}
       - {price: {dry: 39.14, wet: 5.39}}
   r13:
+    label: Jupiá
     capacity: 6934
     initial: 70%
     to: r17
@@ -151,6 +165,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 23.91, wet: 6.31}}
       - {price: {dry: 23.91, wet: 2.39}}
   r14:
+    label: Jurumirim
     capacity: 3038
     initial: 70%
     to: r15
@@ -162,6 +177,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 51.56, wet: 43.23}}
       - {price: {dry: 51.56, wet: 33.12}}
   r15:
+    label: Chavantes
     capacity: 3041
     initial: 70%
     to: r16
@@ -173,6 +189,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 49.25, wet: 34.69}}
       - {price: {dry: 49.25, wet: 30.37}}
   r16:
+    label: Capivara
     capacity: 5724
     initial: 70%
     to: r17
@@ -184,6 +201,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 36.59, wet: 31.52}}
       - {price: {dry: 36.59, wet: 17.79}}
   r17:
+    label: Itaipu
     capacity: 11632
     initial: 70%
     turbine:

@@ -2,12 +2,17 @@
 # Tables 4, 5, 9 and 13. The paper does not print the start, and its figure of the network was not
 # at hand. RECONSTRUCTED: 14 links follow from the printed heads; r6 > r12 and r9 > r12 are assumed.
 # The exact optimum is 1.24% above the printed one.
+#
+# The labels are INFERRED, since the paper names no river. The system is the Paraná in Brazil: nine
+# capacities equal its dams' useful volumes in the national register of hydropower plants (a copy is
+# in github.com/rjmalves/inewave), and the two assumed links are those of the real river.
 format: 1
 name: l17
 time: {periods: 5}
 
 reservoirs:
   r1:
+    label: Camargos
     capacity: 675
     initial: 70%
     to: r2
@@ -17,6 +22,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 116.00, wet: 83.60}}
       - {price: {dry: 116.00, wet: 69.53}}
   r2:
+    label: Furnas
     capacity: 17217
     initial: 70%
     to: r3
@@ -26,6 +32,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 161.12, wet: 105.50}}
       - {price: {dry: 111.07, wet: 54.00}}
   r3:
+    label: Mascarenhas de Moraes
     capacity: 2205
     initial: 70%
     to: r5
@@ -35,6 +42,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 94.46, wet: 61.50}}
       - {price: {dry: 94.46, wet: 58.66}}
   r4:
+    label: Caconde
     capacity: 504
     initial: 70%
     to: r5
@@ -44,6 +52,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 93.39, wet: 85.16}}
       - {price: {dry: 93.39, wet: 69.54}}
   r5:
+    label: Marimbondo
     capacity: 5260
     initial: 70%
     to: r6
@@ -53,6 +62,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 81.52, wet: 46.89}}
       - {price: {dry: 81.52, wet: 33.04}}
   r6:
+    label: Água Vermelha
     capacity: 5169
     initial: 70%
     to: r12
@@ -62,6 +72,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 59.08, wet: 30.41}}
       - {price: {dry: 59.08, wet: 21.04}}
   r7:
+    label: Emborcação
     capacity: 13015
     initial: 70%
     to: r8
@@ -71,6 +82,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 140.99, wet: 95.21}}
       - {price: {dry: 109.82, wet: 45.69}}
   r8:
+    label: Itumbiara
     capacity: 12454
     initial: 70%
     to: r9
@@ -80,6 +92,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 106.25, wet: 76.93}}
       - {price: {dry: 99.72, wet: 39.99}}
   r9:
+    label: São Simão
     capacity: 5580
     initial: 70%
     to: r12
@@ -89,6 +102,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 62.31, wet: 29.68}}
       - {price: {dry: 62.31, wet: 22.34}}
   r10:
+    label: Barra Bonita
     capacity: 2566
     initial: 70%
     to: r11
@@ -98,6 +112,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 68.99, wet: 52.23}}
       - {price: {dry: 68.99, wet: 45.49}}
   r11:
+    label: Promissão
     capacity: 2128
     initial: 70%
     to: r13
@@ -107,6 +122,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 49.65, wet: 25.78}}
       - {price: {dry: 49.65, wet: 25.78}}
   r12:
+    label: Ilha Solteira
     capacity: 12866
     initial: 70%
     to: r13
@@ -116,6 +132,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 49.17, wet: 25.95}}
       - {price: {dry: 39.14, wet: 5.39}}
   r13:
+    label: Jupiá
     capacity: 6934
     initial: 70%
     to: r17
@@ -125,6 +142,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 23.91, wet: 6.31}}
       - {price: {dry: 23.91, wet: 2.39}}
   r14:
+    label: Jurumirim
     capacity: 3038
     initial: 70%
     to: r15
@@ -134,6 +152,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 51.56, wet: 43.23}}
       - {price: {dry: 51.56, wet: 33.12}}
   r15:
+    label: Chavantes
     capacity: 3041
     initial: 70%
     to: r16
@@ -143,6 +162,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 49.25, wet: 34.69}}
       - {price: {dry: 49.25, wet: 30.37}}
   r16:
+    label: Capivara
     capacity: 5724
     initial: 70%
     to: r17
@@ -152,6 +172,7 @@ reservoirs:
       - {up_to: 70%, price: {dry: 36.59, wet: 31.52}}
       - {price: {dry: 36.59, wet: 17.79}}
   r17:
+    label: Itaipu
     capacity: 11632
     initial: 70%
     turbine: {capacity: 11831.3, productivity: 118}

@@ -125,6 +125,7 @@ class Reservoir:
     guide: GuideCurve | None = None
     delay: float = 0.0  # the outflow's travel time, in periods
     in_transit: tuple[float, ...] = ()  # what arrives at `to` in the first periods
+    label: str = ""  # a name for readers; nothing refers to it
 
     @property
     def stores(self) -> bool:

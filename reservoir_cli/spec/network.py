@@ -95,6 +95,7 @@ def _build(
         outlet.ramp,
         guide,
         *build_delay(values, spec, to, spill_to, key),
+        spec.label,
     )
 
 

@@ -72,9 +72,15 @@ class Definition:
 
     @cached_property
     def fingerprint(self) -> str:
-        """The same for two definitions of one system, whatever its name and its evaluation."""
+        """The same for two definitions of one system, whatever its names for readers and its
+        evaluation."""
         aside = ("name", "description", "format", "evaluation")
         data = {key: value for key, value in self.document.data.items() if fold(key) not in aside}
+        if (key := find_key(data, "reservoirs")) in data:
+            data[key] = {
+                name: {part: value for part, value in node.items() if fold(part) != "label"}
+                for name, node in data[key].items()
+            }
         digest = hashlib.sha256(json.dumps(_canonical(data), sort_keys=True).encode())
         for key in sorted(self.tables):
             arrays = self.tables[key]
