@@ -76,6 +76,7 @@ docs: $(READY)
 
 # Each paper is a target of its own too. Only what has changed is run again.
 tables: $(PAPERS)
+	$(BIN)/reso compare $(PAPERS:%=results/%) --paper all --format markdown -o results/tables/README.md
 
 $(PAPERS): $(READY)
 	$(BIN)/reso run configs/papers/$@/*.yaml --out results/$@ --quiet

@@ -6,6 +6,7 @@ note: >-
   The paper gives its deviations only as a chart, for a weekly record and demands that are not
   public. Ours are for synthetic inflows and assumed demands, so only the order can be compared.
 order: [ndp, nrl, nsdp]
+best_episodes: [80000, 160000]
 minutes: {ndp: 1-3, nsdp: 2-5, nrl: 8-15}
 # The settings by which a result is known to follow the paper.
 settings: {levels: 73, decisions: grid, classes: 5, points: 1, updates: visited, state: tributary,

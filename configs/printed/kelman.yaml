@@ -2,10 +2,10 @@
 source: Kelman, Stedinger, Cooper, Hsu and Yuan (1990), Water Resources Research.
 how: run configs/papers/kelman/*.yaml
 note: >-
-  The plants are reconstructed, and flows and forecasts are synthetic, since the paper prints none
-  of them. Compare the percentages and not the values.
+  Throughout, the plants are reconstructed and the flows and forecasts are synthetic, since the paper
+  prints none of them. Compare the percentages and not the values.
 one_scenario:
-  feather-mean-year: {small: follow Almanor, optimiser: 4395, ssdp: 4391}
+  feather-mean-year: {small: follow Almanor, levels: 35, optimiser: 4395, ssdp: 4391}
   feather-mean-year-still: {small: held still}
 sweeps: 2
 # Table 5, by Almanor's minimum storage in TAF.

@@ -19,7 +19,12 @@ def compare(
         list[Path], typer.Argument(metavar="RESULT...", help="Result files, or folders of them.")
     ],
     paper: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Set them beside a paper's printed tables.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Set them beside a paper's printed tables. With all, give a verdict on each "
+            "claim of every paper.",
+        ),
     ] = None,
     reference: Annotated[
         str | None,

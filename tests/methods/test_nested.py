@@ -91,16 +91,19 @@ def test_a_discount_for_planning_makes_the_policy_short_sighted(method, options)
         assert value(case, method, levels=3, discount=discount, **options) == pytest.approx(earned)
 
 
-@pytest.mark.parametrize(("method", "policy"), [("nsdp", "table"), ("nrl", "look-ahead")])
-def test_either_policy_is_stored_and_replayed(here, method, policy):
+@pytest.mark.parametrize("method", ["nsdp", "nrl"])
+def test_either_policy_is_stored_and_replayed(here, method):
     words = ["--set", "evaluation={scenarios: 1, years: 3}", "--json", "-m", method]
     words += ["--option", "episodes=500"] * (method == "nrl")
     words += ["--option", "levels=12", "--option", "discount=0.9"]
     config = ROOT / "configs" / "knezevo.yaml"
-    usual = reso("solve", config, *words).json
-    other = reso("solve", config, *words, "--option", f"policy={policy}", "-o", "a.h5").json
-    assert reso("simulate", "a.h5", "--json").json["value"] == other["value"] != usual["value"]
-    assert ("q" in Result("a.h5").arrays("policy")) == (policy == "table")
+    values = set()
+    for policy in ("table", "look-ahead"):
+        found = reso("solve", config, *words, "--option", f"policy={policy}", "-o", "a.h5").json
+        assert reso("simulate", "a.h5", "--json").json["value"] == found["value"]
+        assert ("q" in Result("a.h5").arrays("policy")) == (policy == "table")
+        values.add(found["value"])
+    assert len(values) == 2
 
 
 @pytest.mark.parametrize("method", ["nsdp", "nrl"])

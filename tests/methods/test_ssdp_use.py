@@ -170,7 +170,7 @@ def test_the_papers_tables_come_from_the_results(here):
     jobs += expand(load_config(folder / "one-scenario.yaml"))
     results = [run(job, here / f"{k}.h5") for k, job in enumerate(jobs)]
     one, storage, forecasts = (table.rows[0] for table in paper_tables("kelman", results))
-    assert one["gap_percent"] == pytest.approx(100 * (results[-2].value / results[-1].value - 1))
+    assert one["gap_percent"] == pytest.approx(100 * (results[-3].value / results[-1].value - 1))
     assert one["printed_gap_percent"] == pytest.approx(-0.09, abs=0.005)
 
     held_out = [r for r in results[:8] if not r.summary.sweep["problem.inflows.in_sample"]]

@@ -1,37 +1,66 @@
 """A paper's tables: our figures, computed from results, beside the printed ones.
 
-Each module here has `tables(results, printed)`. The printed figures are data, in
-configs/printed/NAME.yaml.
+A paper's module here has `tables(results, printed)`, and its module in `claims` draws verdicts from
+those tables. The printed figures are data, in configs/printed/NAME.yaml.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from reservoir_cli.errors import InputError, suggest
+from reservoir_cli.reporting.papers.overview import overview
+from reservoir_cli.reporting.papers.verdicts import Claim
 from reservoir_cli.reporting.tables import Column, Table
 from reservoir_cli.shipped import shipped
 from reservoir_cli.spec.document import load
 from reservoir_cli.store.reader import Result
+
+ALL = "all"  # in place of a paper's name: the claims of every paper
 
 
 def paper_names() -> list[str]:
     return sorted(path.stem for path in (shipped("configs") / "printed").glob("*.yaml"))
 
 
+def printed_figures(name: str) -> dict[str, Any]:
+    return dict(load(shipped("configs") / "printed" / f"{name}.yaml").data)
+
+
+def paper_claims(name: str, tables: Sequence[Table]) -> list[Claim]:
+    rows = [{"table": table.title, **row} for table in tables for row in table.rows]
+    return list(import_module(f"{__name__}.claims.{name}").claims(rows, printed_figures(name)))
+
+
+def _own_tables(name: str, results: Sequence[Result]) -> list[Table]:
+    tables = import_module(f"{__name__}.{name}").tables(results, printed_figures(name))
+    return [table for table in tables if table.rows]
+
+
 def paper_tables(name: str, results: Sequence[Result]) -> list[Table]:
-    name = name.casefold()
-    if name not in paper_names():
-        raise InputError(f"unknown paper '{name}'; {suggest(name, paper_names())}")
-    printed = load(shipped("configs") / "printed" / f"{name}.yaml").data
-    tables: list[Table] = import_module(f"{__name__}.{name}").tables(results, printed)
-    if not (tables := [table for table in tables if table.rows]):
-        raise InputError(
-            f"none of these results belongs to the tables of '{name}'; {printed['how']}"
+    name, known = name.casefold(), [*paper_names(), ALL]
+    if name not in known:
+        raise InputError(f"unknown paper '{name}'; {suggest(name, known)}")
+    if name == ALL:
+        found = {paper: _own_tables(paper, results) for paper in paper_names()}
+        if not any(found.values()):
+            raise InputError(
+                "none of these results belongs to a paper; run configs/papers/*/*.yaml"
+            )
+        tables = overview(
+            {paper: paper_claims(paper, own) for paper, own in found.items()},
+            {paper: printed_figures(paper)["source"] for paper in found},
         )
+    else:
+        printed = printed_figures(name)
+        if not (tables := _own_tables(name, results)):
+            raise InputError(
+                f"none of these results belongs to the tables of '{name}'; {printed['how']}"
+            )
+        tables[-1].notes.append(f"Printed figures: {printed['source']}")
     for table in tables:  # so that the tables can be told apart in one CSV or JSON list
         table.columns = [Column("table"), *table.columns]
         table.rows = [{"table": table.title, **row} for row in table.rows]
-    tables[-1].notes.append(f"Printed figures: {printed['source']}")
     return tables

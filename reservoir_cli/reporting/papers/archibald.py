@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from reservoir_cli.model.problem import LEAVES
 from reservoir_cli.reporting.comparison import choose_reference, gap, group, pair, title_of
 from reservoir_cli.reporting.tables import Column, Table, percent, seconds
 from reservoir_cli.store.reader import Result
 
+_TITLE = "Archibald et al. (1997)"
 _EXACT = [
     Column("problem", "problem"),
     Column("method", "method"),
@@ -17,14 +19,20 @@ _EXACT = [
     Column("off_percent", "ours against printed", "{:+.4f}%".format),
     Column("solve_seconds", "time", seconds),
 ]
+_NAMES = [
+    Column("reservoir", "reservoir"),
+    Column("label", "dam"),
+    Column("capacity", "capacity"),
+    Column("to", "flows to"),
+]
 _GAPS = [Column("problem", "problem"), Column("method", "method"), Column("reference", "against")]
-for _key, _heading in (("gap", "expected"), ("worst", "worst"), ("best", "best")):
+for _key, _heading in (("gap", "expected"), ("worst", "worst case"), ("best", "best case")):
     _GAPS += [
         Column(f"{_key}_percent", _heading, percent),
         Column(f"printed_{_key}", "printed", "{:+.1f}%".format),
     ]
 _GAPS += [
-    Column("beats_reference", "beats", "{:.2f}".format),
+    Column("beats_reference", "chance to beat", "{:.2f}".format),
     Column("printed_beats", "printed", "{:.2f}".format),
     Column("solve_seconds", "time", seconds),
 ]
@@ -58,6 +66,21 @@ def _against_bound(members: Sequence[Result]) -> list[dict[str, Any]]:
         }
         for result in sorted(members, key=lambda result: -result.value)
         if not result.summary.clairvoyant
+    ]
+
+
+def _reservoirs(results: Sequence[Result], name: str) -> list[dict[str, Any]]:
+    if (problem := next((r.problem for r in results if r.summary.problem == name), None)) is None:
+        return []
+    return [
+        {
+            "reservoir": node.name,
+            "label": node.label,
+            "capacity": node.capacity,
+            "to": None if node.to == LEAVES else problem.names[node.to],
+        }
+        for node in (problem.reservoirs[i] for i in problem.listed)
+        if node.label
     ]
 
 
@@ -103,17 +126,22 @@ def tables(results: Sequence[Result], printed: dict[str, Any]) -> list[Table]:
                 row |= {
                     f"printed_{key}": figures.get(key) for key in ("gap", "worst", "best", "beats")
                 }
+                if optima := result.details.get("subproblem_values"):
+                    row["best_subproblem"] = max(optima, key=optima.get)
             gaps.append(row)
-    notes = list(dict.fromkeys([printed["note"], *notes]))
+    texts = printed["notes"]
     found = [
-        Table("Archibald et al. (1997), Tables 2 and 3: exact values", _EXACT, exact),
+        Table(f"{_TITLE}, Tables 2 and 3: the optimal values", _EXACT, exact),
         Table(
-            "Archibald et al. (1997), Tables 2 and 3: differences from them",
-            [*_GAPS, Column("value")],
+            f"{_TITLE}, Tables 2 and 3: other policies against the optimum",
+            [*_GAPS, Column("value"), Column("best_subproblem")],
             gaps,
-            [printed["extremes"], printed["off_grid"]],
+            [*texts["gaps"]],
         ),
-        Table("Beyond Archibald et al. (1997): gaps to a proved bound", _BOUNDS, bounded),
+        Table(f"Beyond {_TITLE}: gaps to a proved bound", _BOUNDS, bounded, [*texts["bounds"]]),
+        Table(
+            f"Beyond {_TITLE}: the dams of L17", _NAMES, _reservoirs(ours, "l17"), [*texts["dams"]]
+        ),
     ]
-    found[0 if exact else 1].notes += notes
+    found[0 if exact else 1].notes += dict.fromkeys([*texts["problems"], *notes])
     return found
