@@ -70,6 +70,14 @@ def test_commands(here, page):
     follow(page)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("method", ["aggregate", "equivalent", "ndp", "nrl", "nsdp", "pso", "ssdp"])
+def test_the_examples_of_a_method(here, method):
+    page = f"docs/methods/{method}.md"
+    assert blocks(page, "console")
+    follow(page)
+
+
 def test_the_example_gauge(here):
     (here / "gauge.csv").write_text(blocks("docs/series.md", "csv")[0], "utf-8")
     follow("docs/series.md")
