@@ -103,6 +103,8 @@ _HOLDING_NOTES = [
     "Each rule has its own target, tuned on a long series and evaluated on other years. A higher "
     "target can pay even though it is met less often, because the benefit has no penalty for the "
     "depth of a miss. Do not hold back if a month without power is costly.",
+    "The interval covers only the chance in the years that evaluate the rules. The gain also "
+    "depends on the one series that both were tuned on.",
 ]
 
 
