@@ -1,8 +1,9 @@
 # Figures as printed. None of ours is stored here.
 source: Loaiciga and Mariño (1986), Water Resources Research.
-how: solve configs/shasta.yaml with risk-qp
+how: run configs/papers/loaiciga/*.yaml
 problem: shasta
 knee: 5000000  # in dollars; the text puts the bend of Figure 1 at about this mean
+reliability: 0.99  # of the greatest storage, and of each side of the final window
 unit: 1.0e+7  # of Table 3, in cubic metres a day; null is a blank there
 policies:
   policy 1:
