@@ -128,6 +128,10 @@ class Reservoir:
     label: str = ""  # a name for readers; nothing refers to it
 
     @property
+    def shown_name(self) -> str:
+        return self.label or self.name
+
+    @property
     def stores(self) -> bool:
         return self.capacity > 0
 

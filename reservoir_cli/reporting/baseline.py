@@ -19,7 +19,7 @@ _KINDS = {
     "asked": "which was named as today's rule",
     "observed": "which replays the measured releases",
     "rule": "a stated rule with no tuned number, taken here as today's rule",
-    "sop": "the standard operating policy, which supplies what it can and holds nothing back",
+    "sop": "the standard operating policy, which stands in for today's rule",
 }
 
 

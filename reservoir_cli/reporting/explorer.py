@@ -89,7 +89,7 @@ class Explorer:
                     row["storage"] = float(sample.amounts("storage", scenario)[0, own].sum(1).min())
                 for part in {"shortage", "lost_load"} & set(sample.stored):
                     row[part] = float(sample.amounts(part, scenario)[0, own].sum())
-        at = f" at {problem.names[site]}" * (problem.size > 1)
+        at = f" at {problem.reservoirs[site].shown_name}" * (problem.size > 1)
         headings = {
             "shortage": with_unit("drought: shortage", volume),
             "lost_load": with_unit("drought: lost load", problem.units.energy),
@@ -168,7 +168,7 @@ class Explorer:
         is_few = problem.size <= _SHOWN_AT_ONCE
         largest = max(problem.listed, key=lambda i: problem.reservoirs[i].capacity)
         entries = [
-            (str(k), problem.names[i], i == largest and not is_few)
+            (str(k), problem.reservoirs[i].shown_name, i == largest and not is_few)
             for k, i in enumerate(problem.listed, 1)
         ]
         return [("all", f"All {problem.size}", is_few), *entries]

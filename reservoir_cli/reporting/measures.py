@@ -95,8 +95,9 @@ def main_outlet(problem: Problem, sample: Sample) -> int:
 
 def describe(problem: Problem, objective: Objective) -> str:
     """A stated objective in words."""
-    places = problem.demands if objective.of in OF_DEMANDS else problem.reservoirs
-    names, step = [places[i].name for i in objective.at], problem.time.step or "period"
+    places = [reservoir.shown_name for reservoir in problem.reservoirs]
+    places = [demand.name for demand in problem.demands] if objective.of in OF_DEMANDS else places
+    names, step = [places[i] for i in objective.at], problem.time.step or "period"
     what: str = objective.of
     if names and len(places) > 1:
         what += f" at {' and '.join(names) if len(names) < 3 else f'{len(names)} places'}"
@@ -132,7 +133,7 @@ def _value(sample: Sample) -> float:
 
 
 class Measures:
-    """Totals are by year if the horizon repeats and a year is covered, and else over the whole horizon."""
+    """Totals are by year where the horizon repeats and covers one, and else over all of it."""
 
     def __init__(self, study: Study) -> None:
         self.study, self.problem, time = study, study.problem, study.problem.time
@@ -248,7 +249,8 @@ class Measures:
             years = _metric("annual_reliability")
             yield from self._measure("Years with no shortage", SHARE, MORE, years)
         yield from self._measure("Demand supplied", SHARE, MORE, _metric("volume_reliability"))
-        for span in ["year"] * has_years + [self.step]:
+        is_ever_short = any(sample.result.metrics["shortage"] for sample in self.study.ordered)
+        for span in (["year"] * has_years + [self.step]) * is_ever_short:
             yield from self._measure(
                 f"Shortage in the worst {span}",
                 SHARE,
@@ -298,7 +300,9 @@ class Measures:
         meaning = f"{_BY_STEP[self.step]} mean" if self.step in _BY_STEP else "of one period"
         meaning += ", in any scenario" * (best.result.summary.scenarios > 1)
         for site in stated[:_MOST_PEAKS] or [main_outlet(problem, best)]:
-            name = "Peak outflow" + f" at {problem.names[site]}" * (problem.size > 1)
+            name = "Peak outflow" + f" at {problem.reservoirs[site].shown_name}" * (
+                problem.size > 1
+            )
             sense, peak = LESS if stated else NEITHER, partial(self._peak, site)
             found = self._measure(name, best.rates.unit, sense, peak, leads=True, meaning=meaning)
             yield from (measure for measure in found if stated or any(measure.values.values()))
@@ -320,7 +324,9 @@ class Measures:
         yield from self._total("Spill", self.volume, NEITHER, _metric("spill"))
         if len(self.problem.storing):
             end = _metric("end_storage")
-            yield from self._measure("Storage at the end", self.volume, NEITHER, end)
+            is_valued = bool(self.problem.end_values)  # then a policy may give up much for it
+            sense = MORE if is_valued else NEITHER
+            yield from self._measure("Storage at the end", self.volume, sense, end, leads=is_valued)
         if any(sample.result.metrics.get("violation") for sample in self.study.ordered):
             name = "Violation of hard limits"
             yield from self._total(name, self.volume, LESS, _metric("violation"), leads=True)

@@ -197,7 +197,7 @@
         };
         layout[`yaxis${suffix}`] = {
           domain: [Math.max(top - tall / all, 0), top], anchor: `x${suffix}`, range, fixedrange: true,
-          gridcolor: "#ececec", zeroline: false, nticks: 6, tickformat: range[1] >= 1e7 ? ".3~s" : ",.6~r",
+          gridcolor: "#ececec", zeroline: false, nticks: 6, tickformat: range[1] >= 1e6 ? ".3~s" : ",.6~r",
         };
         layout.annotations.push({
           text: `<b>${titles[k].join("<br>")}</b>`, showarrow: false, align: "left",

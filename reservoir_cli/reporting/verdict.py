@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Sequence
 
 from reservoir_cli.reporting.baseline import Study
 from reservoir_cli.reporting.comparison import pair, scenarios_of, value_name
+from reservoir_cli.reporting.escaping import visible
 from reservoir_cli.reporting.measures import Measure
 from reservoir_cli.reporting.samples import Sample
 from reservoir_cli.reporting.summaries import parts_of
@@ -16,27 +18,37 @@ def _listed(words: Sequence[str]) -> str:
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
 
 
+def _html(text: str) -> str:
+    return html.escape(visible(text))
+
+
+def _bold(sample: Sample) -> str:
+    """A name such as `full` or `steps` would otherwise read as a word of the sentence."""
+    return f"<b>{_html(sample.name)}</b>"
+
+
 def verdict(study: Study, measures: Sequence[Measure]) -> str:
+    """As HTML."""
     if not study.is_ranked:
         return "Each of these policies is best for other weights on the objectives."
     best, featured, count = study.best, study.featured, len(study.usable)
     summary = best.result.summary
     if summary.method == "observed":
-        said = [f"{best.name} replays the measured releases, so it is no operating policy."]
+        said = [f"{_bold(best)} replays the measured releases, so it is no operating policy."]
     elif not count:
         why = "knew the inflows in advance" if summary.knew_inflows else "merges the reservoirs"
-        said = [f"{best.name} {why}, so it is a benchmark and no operating policy."]
+        said = [f"{_bold(best)} {why}, so it is a benchmark and no operating policy."]
     elif count == 1:
         which = " that an operator could follow" * (len(study.ranked) > 1)
-        said = [f"{best.name} is the one policy here{which}."]
+        said = [f"{_html(best.name)} is the one policy here{which}."]
     else:
         said = [
-            f"Of the {count} policies here that an operator could follow, {best.name} does best "
+            f"Of the {count} policies here that an operator could follow, {_bold(best)} does best "
             f"by the problem's own {'weights and prices' if summary.goal == 'reward' else 'goal'}."
         ]
     said += _faults(best, "it")
     if featured is not best:
-        said += [f"The next best is {featured.name}.", *_faults(featured, featured.name)]
+        said += [f"The next best is {_bold(featured)}.", *_faults(featured, _bold(featured))]
     return " ".join(said + _against_baseline(study, measures))
 
 
@@ -59,9 +71,13 @@ def _against_baseline(study: Study, measures: Sequence[Measure]) -> list[str]:
     for measure in measures:
         if measure.leads and (change := measure.change(featured, baseline)) and change.verdict:
             name = measure.name.removeprefix("Objective ")
-            names[change.verdict].append(name[0].lower() + name[1:])
+            names[change.verdict].append(_html(name[0].lower() + name[1:]))
     said = [f"{word} on {_listed(own)}" for word, own in names.items() if own]
-    said = [f"Against {baseline.name}, {featured.name} is {'. It is '.join(said)}."] if said else []
+    said = (
+        [f"Against {_bold(baseline)}, {_bold(featured)} is {'. It is '.join(said)}."]
+        if said
+        else []
+    )
     paired = pair(featured.result, baseline.result)
     if paired is None:
         said.append("The two were evaluated on different inflows, so they differ partly by chance.")
@@ -71,14 +87,15 @@ def _against_baseline(study: Study, measures: Sequence[Measure]) -> list[str]:
 
 
 def baseline_note(study: Study) -> str:
-    said = f"The figures are those of {study.featured.name}. " * study.is_ranked
+    """As HTML."""
+    said = f"The figures are those of {_bold(study.featured)}. " * study.is_ranked
     if study.baseline is None:
         return f"{said}No result stands for today's rule, so no change from it is shown."
     if study.baseline is study.featured:
         return (
-            f"The figures are those of the baseline {study.baseline.name}, {study.baseline_kind}."
+            f"The figures are those of the baseline {_bold(study.baseline)}, {study.baseline_kind}."
         )
-    return f"{said}Changes are from the baseline {study.baseline.name}, {study.baseline_kind}."
+    return f"{said}Changes are from the baseline {_bold(study.baseline)}, {study.baseline_kind}."
 
 
 def basis(study: Study) -> str:
@@ -87,7 +104,9 @@ def basis(study: Study) -> str:
     count, step = study.best.periods, problem.time.step or "period"
     scenarios = scenarios_of(result).replace(" period", f" {step}")
     if result.summary.evaluation == "exact" or "windows" in scenarios:
-        scenarios += f" of {count:,} {step}{'s' * (count > 1)}"
+        scenarios += (
+            f"{', each' * (result.summary.scenarios > 1)} of {count:,} {step}{'s' * (count > 1)}"
+        )
     source = "" if result.summary.evaluation == "record" else ", from a model of the inflows"
     return f"{_listed(parts_of(problem))}. Evaluated on {scenarios}{source}."
 
@@ -114,12 +133,18 @@ def standing(study: Study) -> str:
     elif proofs:
         bound, source = (min if summary.maximise else max)(proofs, key=lambda proof: proof[0])
         distance = amount(abs(summary.value - bound), 3)
-        said.append(
-            f"Knowing every inflow in advance would give {amount(bound)}, a difference of "
-            f"{distance}. No real policy has that knowledge, so the true gap is smaller."
-            if source.clairvoyant
-            else f"No policy can do better than {amount(bound)}, which is {distance} away."
-        )
+        if source.clairvoyant:
+            said.append(
+                f"Knowing every inflow in advance would give {amount(bound)}, which is {distance} "
+                "away. No operator has that knowledge, so not all of this gap can be closed."
+            )
+        elif (summary.value > bound) == summary.maximise and summary.evaluation != "exact":
+            said.append(
+                f"No policy can expect to do better than {amount(bound)}. On these scenarios it "
+                f"passes that by {distance}; the table gives the sampling error."
+            )
+        else:
+            said.append(f"No policy can do better than {amount(bound)}, which is {distance} away.")
     elif summary.claim == "grid":
         said.append("It is the best of all policies that stay on its storage grid.")
     else:

@@ -31,13 +31,13 @@ class Page(HTMLParser):
             self.tables[-1][-1].append([])
 
     def handle_endtag(self, tag):
-        self._open = None
+        self._open, self.text = None, self.text + " " * (tag != "b")
 
     def handle_data(self, data):
         if self._open == "script":
             self.scripts[-1] += data
         elif self._open != "style":
-            self.text += data + " "
+            self.text += data
             if self._open in ("td", "th", "span") and self.tables:
                 self.tables[-1][-1][-1].append(data)
 
@@ -78,7 +78,9 @@ DAYS = np.arange("1999-01-01", "2005-01-01", dtype="M8[D]")
 FLOOD = np.datetime64("2000-02-29")
 
 
-def daily_study(folder, upper="upper", lower="lower", town="town", today="today", name="river"):
+def daily_study(
+    folder, upper="upper", lower="lower", town="town", today="today", low="low", name="river"
+):
     """Six years of days with a dry 2002 and one flood, under `sop` and a stated rule."""
     flow = 1.3 + np.sin(np.arange(len(DAYS)) / 58.13)
     flow[DAYS.astype("M8[Y]") == np.datetime64("2002")] *= 0.2
@@ -101,7 +103,7 @@ def daily_study(folder, upper="upper", lower="lower", town="town", today="today"
         },
         "demands": {town: {"from": lower, "amount": 1, "shortage": {"exponent": 2}}},
         "rewards": {"flood": {lower: {"target": "500 m3/s", "weight": 0.001}}},
-        "objectives": {"low": {"of": "level", "at": upper, "statistic": "mean"}},
+        "objectives": {low: {"of": "level", "at": upper, "statistic": "mean"}},
         "inflows": {"model": "record", "start": "1999-01-01", "values": {upper: flow.tolist()}},
     }
     rules = {lower: [{"when": {"storage": {"below": 15}}, "supply": "70%"}]}

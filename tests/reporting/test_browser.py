@@ -14,6 +14,7 @@ NAMES = {
     "lower": "</script><img src=x>",
     "town": "a & b $x$ <br>",
     "today": "<i>now</i> %{x} $y$",
+    "low": "<u>low</u>",
     "name": "<!-- <script>",
 }
 QUIET = [
@@ -107,6 +108,8 @@ def test_names_stay_text(tab):
     titles = tab.plot(0).locator(".annotation-text").all_text_contents()
     assert f"Shortage of {NAMES['town']} (m3/s)" in titles
     assert NAMES["today"] in tab.hover(0, 0, 0.5)
+    assert NAMES["today"] in tab.page.locator(".verdict b").all_text_contents()
+    assert NAMES["low"] in tab.page.locator(".verdict").text_content()
 
 
 def test_the_flood_is_one_click_away_and_hovering_gives_its_values(tab):

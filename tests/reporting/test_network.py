@@ -103,8 +103,9 @@ def test_each_name_lies_whole_in_its_own_box(name):
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
     assert all(any(holds(box, extent) for box in boxes) for _, extent in texts)
     written = ["".join(t for t, at in texts if holds(box, at)).replace(" ", "") for box in boxes]
-    for part in (*built.reservoirs, *built.demands, *built.transfers):
-        assert any(text.startswith(part.name.replace(" ", "")) for text in written), part.name
+    names = [reservoir.label or reservoir.name for reservoir in built.reservoirs]
+    for name in names + [part.name for part in (*built.demands, *built.transfers)]:
+        assert any(text.startswith(name.replace(" ", "")) for text in written), name
     plants = sum(reservoir.turbine is not None for reservoir in built.reservoirs)
     assert sum(text.endswith("powerplant") for text in written) == plants
     assert figure.get_figwidth() < 13

@@ -98,8 +98,10 @@ def _reservoir_node(problem: Problem, reservoir: Reservoir) -> Node:
     if reservoir.delay:
         step = (problem.time.step or "period") + "s" * (reservoir.delay != 1)
         facts.append(f"delay {reservoir.delay:.3g} {step}")
+    # The tables of details go by the name, so a labelled reservoir shows both.
+    name = reservoir.shown_name + f" ({reservoir.name})" * bool(reservoir.label)
     kind = "reservoir" if reservoir.stores else "junction"
-    return Node(kind, reservoir.name, tuple(facts), reservoir.turbine is not None)
+    return Node(kind, name, tuple(facts), reservoir.turbine is not None)
 
 
 def graph(problem: Problem) -> tuple[list[Node], list[Link]]:
@@ -225,6 +227,8 @@ def network(problem: Problem) -> Chart:
         "Green boxes are demands, with their means.": problem.demands,
         "Orange arrows are transfers.": problem.transfers,
         "Dashes carry what passes no turbine.": any(link.is_spill for link in links),
+        "On a screen, scroll within the figure to see all of it.": max(width / 1.4, height)
+        > 72 * WIDTH,
     }
     caption = " ".join(note for note, holds in notes.items() if holds)
     return Chart("network", "The network", caption, figure)

@@ -96,7 +96,8 @@ class Spreads:
         title = f"{' and '.join(parts)} {when}"
         title = title.replace("outflow", "outflow at the outlets") if place is None else title
         if problem.size > 1:
-            title = f"{'The whole system' if place is None else problem.names[place]}: {title}"
+            whose = "The whole system" if place is None else problem.reservoirs[place].shown_name
+            title = f"{whose}: {title}"
         caption = (
             f"The bands hold 90% and 50% of all {'years' if time.cyclic else 'scenarios'}."
             + f" A storage is that at the end of the {time.step or 'period'}."
@@ -113,7 +114,7 @@ def durations(problem: Problem, colours: Mapping[Sample, str]) -> Plot:
     first, units, step = next(iter(colours)), problem.units, problem.time.step or "period"
     parts = {"storage": ("Total storage", units.volume or "volume units")}
     parts = parts if len(problem.storing) else {}
-    if "shortage" in first.stored:
+    if any(sample.result.metrics.get("shortage") for sample in colours):
         parts["shortage"] = ("Shortage", first.rates.unit)
     if "system_energy" in first.stored:
         parts["system_energy"] = ("Hydropower", f"{units.energy or 'energy units'} a {step}")

@@ -47,7 +47,7 @@ class PlotData:
         """Rounded to whole numbers, whose differences compress well a byte at a time."""
         decimals = _decimals(np.asarray(values, float)) if decimals is None else decimals
         whole = np.where(np.isfinite(values), np.rint(values * 10.0**decimals), _MISSING)
-        steps: Ints = np.diff(whole.astype(np.int32), prepend=np.int32(0))
+        steps = np.diff(whole, prepend=0).astype(np.int64).astype(np.int32)  # wraps around
         folded = ((steps << 1) ^ (steps >> 31)).astype("<i4")  # the sign in the lowest bit
         packed = zlib.compress(folded.view(np.uint8).reshape(-1, 4).T.tobytes(), 4)
         return self._arrays.setdefault((decimals, packed), len(self._arrays))

@@ -99,7 +99,7 @@ def _maps(
         )
         canvas.number_axis(bar.ax.yaxis, 4)
         panel.grid(False)
-        panel.set_title(label(problem.names[i]))
+        panel.set_title(label(problem.reservoirs[i].shown_name))
         season = canvas.season_axis(panel, problem.time, len(shown) > 1)
     up = axis_title(f"storage at the period's {when}", problem.units.volume, "volume units")
     if len(shown) == 1:

@@ -72,7 +72,7 @@ def rule_curves(name: str, result: Result) -> Chart | None:
         )
         panel.axhline(top, color=FAINT, linestyle=":", linewidth=1.2)
         panel.set(xlim=edges[[0, -1]], ylim=(0, 1.03 * max(top, curves[own].max())))
-        panel.set_title(label(nodes[0].name) if place else "several reservoirs together")
+        panel.set_title(label(nodes[0].shown_name) if place else "several reservoirs together")
         panel.set_xlabel(canvas.season_axis(panel, problem.time, len(shown) > 2))
     axes[0].set_ylabel(
         axis_title("storage at the period's start", problem.units.volume, "volume units")
@@ -92,7 +92,9 @@ def drift(sample: Sample) -> Plot | None:
     series, panels = TimeSeries(problem, {sample: COLOURS[1]}, 0), []
     for name in list(result.details["drift"])[:MOST_PANELS]:
         i = problem.names.index(name)
-        panels.append(storage_panel(problem, i, name, series.storages([i])))
+        panels.append(
+            storage_panel(problem, i, problem.reservoirs[i].shown_name, series.storages([i]))
+        )
     caption = (
         "The model is given the measured releases. A drift shows a loss or an inflow that it lacks."
     )

@@ -149,5 +149,5 @@ class TimeSeries:
                 absent.append(f"{panel.title}: none throughout.")
             else:
                 panels.append(panel)
-        title = "The whole system" if place is None else self.problem.names[place]
+        title = "The whole system" if place is None else self.problem.reservoirs[place].shown_name
         return Plot("history", title, " ".join(absent), self.axis, panels)
