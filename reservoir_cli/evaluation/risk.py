@@ -10,7 +10,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.evaluation.distribution import Distribution
-from reservoir_cli.evaluation.policy import Policy
+from reservoir_cli.evaluation.policy import Decision, Policy
 from reservoir_cli.evaluation.trace import Flows, Trace
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.risk import MeanVariance
@@ -34,14 +34,14 @@ class Committed(Policy):
     promise: Promise | None = None
 
     @abstractmethod
-    def asked(self, trace: Trace) -> Floats:
-        """(n or 1, T, reservoirs): the releases that it asked for in a run."""
+    def asked(self, trace: Trace) -> Decision:
+        """Its targets in a run, each (n or 1, T, ...)."""
 
 
 def unforced_storage(
-    problem: Problem, i: int, flows: Flows, start: Floats, rows: Ints, asked: Floats
+    problem: Problem, i: int, flows: Flows, start: Floats, rows: Ints, asked: Decision
 ) -> Floats:
-    """(n, T): the end storage, had the release not been overruled by a full or an empty reservoir.
+    """(n, T): the end storage, had the policy not been overruled by a full or an empty reservoir.
     Without this a limit at the reservoir's own could never be seen to fail.
 
     `start` (n or 1, reservoirs) is the storage before the first period.
@@ -55,12 +55,31 @@ def unforced_storage(
     if not (is_full.any() or is_empty.any()):
         return end
     extra = flows.release[..., i] + flows.spill[..., i]
-    extra -= asked[..., i].clip(reservoir.release_min[rows], reservoir.release_max[rows])
+    assert asked.release is not None
+    extra -= asked.release[..., i].clip(reservoir.release_min[rows], reservoir.release_max[rows])
     if reservoir.spillway is not None:
         before = np.column_stack([np.broadcast_to(start[:, i], len(end)), end[:, :-1]])
         extra -= reservoir.spillway(0.5 * (before + end), rows)
+    extra -= is_empty * _not_withdrawn(problem, i, flows, rows, asked)
     # Elsewhere an outlet, a ramp or a guide curve changed the release, and the storage is real.
     return np.asarray(end + np.where(np.where(extra > 0, is_full, is_empty), extra, 0.0))
+
+
+def _not_withdrawn(problem: Problem, i: int, flows: Flows, rows: Ints, asked: Decision) -> Floats:
+    """(n, T): what a lake's intakes and transfers were to take, and did not."""
+    missing = np.zeros(rows.shape)
+    for k, (source, d) in enumerate(problem.links):
+        if source == i and i in (demand := problem.demands[d]).sills:
+            drawn = flows.draw[..., k] if flows.draw.shape[2] else flows.supply[..., d]
+            most = np.inf if asked.supply is None else asked.supply[..., k]
+            most = np.minimum(most, demand.most_drawn(i)[rows])
+            short = (demand.amount[rows] - flows.supply[..., d]) / (1 - demand.loss)
+            missing += np.maximum(np.minimum(short, most - drawn), 0.0)
+    for k, transfer in enumerate(problem.transfers):
+        if transfer.source == i and asked.transfer is not None:
+            wanted = asked.transfer[..., k].clip(transfer.minimum[rows], transfer.capacity[rows])
+            missing += np.maximum(wanted - flows.transfer[..., k], 0.0)
+    return missing
 
 
 class RiskMeter:

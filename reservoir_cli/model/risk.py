@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from reservoir_cli.arrays import Floats
-from reservoir_cli.model.problem import Goal
+import numpy as np
+
+from reservoir_cli.arrays import Bools, Floats
+from reservoir_cli.model.problem import Goal, Reservoir
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,15 @@ class MeanVariance(Goal):
 
     limits: tuple[ChanceLimit, ...] = ()
     straight_spillways: bool = False  # a linear model carries their rising part on below the crest
+
+    def waived(self, i: int, reservoir: Reservoir, periods: int) -> tuple[Bools, Bools]:
+        """(periods,) each: where a chance limit stands at the reservoir's own least storage, and
+        where at its greatest. What fails there is held to the stated reliability, and no more."""
+        empty, full = np.zeros((2, periods), bool)
+        for limit in (limit for limit in self.limits if limit.reservoir == i):
+            empty |= np.isclose(limit.low, reservoir.low[:periods], 1e-9, 0)
+            full |= np.isclose(limit.high, reservoir.high[:periods], 1e-9, 0)
+        return empty, full
 
     def capped(self, ceiling: float) -> MeanVariance:
         """The same with no reliability above `ceiling`."""

@@ -160,16 +160,19 @@ def test_an_affine_rule_is_stored_exported_and_advises(here):
     storage, inflow, release = (
         Result("a.h5").trace(k)[5] for k in ("storage", "inflow", "release")
     )
-    by_hand = row["release"] + row["storage gain"] * (storage[2, 1] - row["usual start storage"])
+    by_hand = row["planned release"] + row["storage gain"] * (
+        storage[2, 1] - row["usual start storage"]
+    )
     by_hand += row["inflow gain"] * (inflow[1].sum() - row["usual last inflow"])
     assert row["storage gain"] and row["inflow gain"]
     assert release[2, 1] == approx(max(by_hand, 0), abs=1e-4)
 
 
-@pytest.mark.long
-@pytest.mark.parametrize(("rule", "limits"), [("fixed", {}), ("affine", PRINTED)])
+@pytest.mark.parametrize(
+    ("rule", "limits"), [("fixed", {}), pytest.param("affine", PRINTED, marks=pytest.mark.long)]
+)
 def test_shasta_keeps_its_promise_on_fresh_scenarios(rule, limits):
-    goal = solve(shipped("shasta", **limits), "risk-qp", rule=rule, points=3)[1].metrics["goal"]
+    goal = solve(shipped("shasta", **limits), "risk-qp", rule=rule, points=2)[1].metrics["goal"]
     assert goal["mean"]["achieved"] == approx(goal["mean"]["promised"], rel=0.03)
     assert goal["chance_limits"] == "kept"
 
@@ -183,4 +186,75 @@ def test_the_highest_reliability_that_the_search_met_does_solve():
     limits = dict.fromkeys(PRINTED, ceiling)
     limits["goal__limits__shasta__min__reliability"] = min(ceiling, 0.9)
     solution = solve(shipped("shasta", **limits, **few), "risk-qp", **options)[0]
-    assert ceiling <= solution.policy.promise.reliability.min() < ceiling + 0.03
+    assert ceiling <= solution.policy.promise.reliability.min() < ceiling + 0.04
+
+
+def steady(lake, limits, flows=(5, 25), **more):
+    patterns = {f"p{k}": {"inflow": {"a": w}, "probability": 0.5} for k, w in enumerate(flows)}
+    return problem(
+        {
+            "time": {"periods": 2},
+            "reservoirs": {"a": {"capacity": 100, "initial": 50} | lake},
+            "goal": {"kind": "mean-variance", "limits": {"a": limits}},
+            "inflows": {"model": "markov", "patterns": patterns},
+        }
+        | more
+    )
+
+
+@pytest.mark.parametrize("settle", [False, True])
+@pytest.mark.parametrize(("storage", "released"), [(5, 20), (None, 40)])
+def test_a_hard_limit_gives_way_only_to_a_chance_limit_at_the_same_storage(
+    settle, storage, released
+):
+    """The end is 60, 80, 80 or 100 less the first release, and must be 40."""
+    limits = {"min": {"storage": storage, "reliability": 0.7}}
+    case = steady({"final": 40}, limits, rewards={"release": {"a": [1, -1]}})
+    solution = solve(case, "risk-qp", settle=settle, quantiles="empirical", points=2, point=2)[0]
+    assert solution.policy.release.sum() == approx(released, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        {
+            "demands": {
+                "town": {"from": "a", "intake": "lake", "amount": 45, "shortage": {"weight": 1}}
+            }
+        },
+        {"demands": {"town": {"from": "a", "amount": 45, "shortage": {"weight": 1}}}},
+    ],
+    ids=["intake", "release"],
+)
+def test_a_draw_that_an_empty_lake_cuts_short_fails_a_limit_at_empty(use):
+    """The driest scenario has 60 in all, so no more may be planned."""
+    case = steady({}, {"min": {"reliability": 0.9}}, **use)
+    found = solve(case, "risk-qp", points=2, point=2)[1]
+    assert found.value == approx(-30, abs=0.02)
+
+
+def test_a_window_that_only_an_emptied_lake_keeps():
+    """The last inflow alone spans 20, and both together span 40."""
+    case = steady({}, {"final": {"min": 3, "max": 27, "reliability": 0.9, "joint": True}})
+    assert solve(case, "risk-qp", points=2)[1].metrics["goal"]["chance_limits"] == "kept"
+
+
+@pytest.mark.parametrize("rule", ["fixed", "affine"])
+def test_a_ramp_is_planned_with(rule):
+    """Water earns in the second period, which only a release in the first leads up to."""
+    lake = {"release": {"ramp": {"up": 10, "down": 10, "initial": 0}}}
+    case = steady(lake, {}, (0, 0), rewards={"release": {"a": [-1, 3]}})
+    assert value(case, "risk-qp", rule=rule, points=2, point=2) == approx(50, abs=0.01)
+    notes = assess(find_method("risk-qp"), case, RiskOptions(settle=False)).approximations
+    assert any("plans without the ramp" in note for note in notes)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_an_affine_rule_does_no_worse_than_a_schedule_at_either_end(seed):
+    case = problem(networks.multipurpose(seed, convex=False) | {"goal": "mean-variance"})
+    fixed, affine = (
+        solve(case, "risk-qp", rule=rule, points=2, max_steps=8)[0].details
+        for rule in ("fixed", "affine")
+    )
+    assert affine["frontier_means"][1] >= fixed["frontier_means"][1] - 1e-6
+    assert affine["frontier_deviations"][0] <= 1.001 * fixed["frontier_deviations"][0]

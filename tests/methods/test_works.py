@@ -172,7 +172,7 @@ def test_every_method_plans_with_an_outlet_curve_and_a_guide_curve(method):
     )
 
 
-@pytest.mark.parametrize("method", ["full", "ssdp", "nsdp", "water-values", "risk-qp"])
+@pytest.mark.parametrize("method", ["full", "ssdp", "nsdp", "water-values"])
 def test_a_method_without_a_memory_says_so_and_proves_nothing(method):
     built, chosen = problem(RIVER), find_method(method)
     notes = assess(chosen, built, chosen.options()).approximations

@@ -13,6 +13,8 @@ import numpy as np
 from reservoir_cli.arrays import Floats, Ints
 from reservoir_cli.engines.risk.network import goal_of
 from reservoir_cli.engines.risk.sample import Sample
+from reservoir_cli.evaluation.metrics import VIOLATED
+from reservoir_cli.evaluation.policy import Decision
 from reservoir_cli.evaluation.risk import unforced_storage
 from reservoir_cli.evaluation.trace import Flows
 from reservoir_cli.model.problem import Problem
@@ -30,6 +32,10 @@ class Quantiles:
     weight: Floats
 
 
+def _must_move(problem: Problem, i: int) -> bool:
+    return any(transfer.source == i and transfer.minimum.any() for transfer in problem.transfers)
+
+
 class Conditions:
     """The chance limits come first, and then one limit for each node that has hard ones."""
 
@@ -38,12 +44,10 @@ class Conditions:
         applies = [np.isfinite(limit.low) | np.isfinite(limit.high) for limit in self.chances]
         self.hard: list[int] = []
         for i, node in enumerate(problem.reservoirs):
-            moves = any(t.source == i and t.minimum.any() for t in problem.transfers)
-            if node.must_release or node.required.any() or not node.can_spill or node.ramp or moves:
-                # A side with a stated reliability is held to that, and to no more.
-                is_free = np.ones(problem.time.periods, bool)
-                for limit in (limit for limit in self.chances if limit.reservoir == i):
-                    is_free &= np.isinf(limit.low) & (node.can_spill | np.isinf(limit.high))
+            is_bound = node.must_release or node.required.any() or not node.can_spill or node.ramp
+            if is_bound or _must_move(problem, i):
+                empty, full = goal_of(problem).waived(i, node, problem.time.periods)
+                is_free = ~empty & (node.can_spill | ~full)
                 if is_free.any():
                     self.hard.append(i)
                     applies.append(is_free)
@@ -56,7 +60,9 @@ class Conditions:
     def __len__(self) -> int:
         return len(self.limit)
 
-    def excess(self, flows: Flows, start: Floats, rows: Ints, asked: Floats, first: int) -> Floats:
+    def excess(
+        self, flows: Flows, start: Floats, rows: Ints, asked: Decision, first: int
+    ) -> Floats:
         """(limits, n, periods), for flows that begin in period `first` at the storages `start`."""
         found = np.empty((self.count, *rows.shape))
         periods = slice(first, first + rows.shape[1])
@@ -69,12 +75,12 @@ class Conditions:
             np.maximum(limit.low[periods] - storage, storage - limit.high[periods], out=found[k])
         for k, i in enumerate(self.hard, len(self.chances)):
             violation = flows.violation[..., i]
-            found[k] = np.where(violation > 0, violation, -self._room(i, flows, rows))
+            found[k] = violation - self._room(i, flows, rows)
         return np.maximum(found, -self.problem.volume_scale, out=found)
 
     def _room(self, i: int, flows: Flows, rows: Ints) -> Floats:
         """How much water could go or come before a hard limit fails. A violation alone would give a
-        search no warning."""
+        search no warning. It is 0 wherever a limit can fail, so that the excess has no jump."""
         node, end = self.problem.reservoirs[i], flows.storage[..., i]
         outflow = flows.release[..., i] + flows.spill[..., i]
         room = np.full(end.shape, np.inf)
@@ -84,9 +90,13 @@ class Conditions:
             least = node.release_min[rows]
             spare = np.maximum(end - node.low[rows], 0) + outflow - least
             room = np.minimum(room, np.where(least > 0, spare, np.inf))
+        if node.ramp or node.min_curve is not None or _must_move(self.problem, i):
+            room = np.minimum(room, end - node.low[rows])
         if not node.can_spill:
             room = np.minimum(room, node.high[rows] - end + node.release_max[rows] - outflow)
-        return np.maximum(room, 0.0)
+        # A violation of some other kind must not hide behind this room.
+        is_violated = flows.violation[..., i] > VIOLATED * self.problem.volume_scale
+        return np.where(is_violated, 0.0, np.maximum(room, 0.0))
 
     def of(self, excess: Floats) -> Floats:
         """(conditions, n), from the excess of a whole horizon."""

@@ -20,6 +20,7 @@ _LOWER_RANK = 0.03  # a hard limit, and a mean, beside a chance limit
 _ON_MEAN, _ON_VARIANCE = 2e-5, 5e-4  # a step must promise this share of each
 _ROUGHER = 4  # times those on a sample, whose own error is far greater
 _PATIENCE = 5  # steps over which the gains are averaged
+_SURPRISE = 3  # the cost of an unforeseen miss of a typical flow, in steepest gains
 _SLOW = 2e-3  # a step that takes off less than this share of what is missed is the last
 _PROBE = 0.05  # of the longest step that is allowed
 _LONGEST, _FINE, _SHORTEST = 4.0, 0.02, 1e-5
@@ -66,6 +67,7 @@ class Descent:
         self.derivatives, self.sample, self.share, self.smooth = derivatives, sample, share, smooth
         self.parameters, self.conditions = derivatives.parameters, derivatives.conditions
         self.slack = 0.5 * KEPT * derivatives.problem.volume_scale
+        self.flow = self.parameters.control_unit.max(initial=0.0)
         self.rank = np.append(np.where(self.conditions.is_hard, _LOWER_RANK, 1.0), _LOWER_RANK)
 
     def measured(self, vector: Floats) -> tuple[Trial, Quantiles]:
@@ -103,7 +105,8 @@ class Descent:
             weights, price = np.maximum(1.5 * prices, 0.5 * (weights + prices)), prices[-1]
             weights = self.rank if aim == Aim() else weights
             penalty = weights @ np.maximum(here.misses, 0)
-            expected = penalty - weights @ np.maximum(here.misses + model.change(step), 0)
+            foreseen = here.misses + model.change(step)
+            expected = penalty - weights @ np.maximum(foreseen, 0)
             expected -= model.loss(step) + 0.5 * np.square(whole.curvature @ step).sum()
             is_kept = (here.misses[:-1] <= self.slack).all()
             enough = aim.tolerance(here.trial) * (_ROUGHER if self.smooth else 1)
@@ -119,6 +122,10 @@ class Descent:
             there = standing(here.vector + step)
             gain = aim.loss(here.trial) - aim.loss(there.trial) + penalty
             gain -= weights @ np.maximum(there.misses, 0)
+            # A limit that the step was not seen to reach has no price, but must not be free.
+            is_unseen = (foreseen < -self.slack) | (model.unit == 0)
+            surprise = np.maximum(there.misses - np.maximum(here.misses, 0), 0) * is_unseen
+            gain -= _SURPRISE * np.abs(model.loss.slope).max() * surprise[:-1].sum() / self.flow
             longest = np.abs(step).max()
             gains.append(max(float(gain), 0.0))
             is_crawling = len(gains) >= _PATIENCE and 0 < np.mean(gains[-_PATIENCE:]) < enough
@@ -157,7 +164,7 @@ class Descent:
         )
         unit = np.abs(change.split).max(axis=1)
         # The conditions are all volumes, and so share a unit.
-        unit[:-1] = np.where(unit[:-1] > 1e-3 * self.slack, unit[:-1].max(initial=0.0), 0.0)
+        unit[:-1] = np.where(unit[:-1] > 1e-3 * self.slack, self.flow, 0.0)
         loss = Linear(slope, aim.on_mean * slopes.kink)
         return Model(loss, curvature, here.misses, change, unit, self.rank)
 

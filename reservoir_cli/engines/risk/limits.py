@@ -48,11 +48,8 @@ class Limits:
             variable, high = node.target, np.where(overtops, most, np.inf)
             low = needed = np.where(least > 0, least, -np.inf)
         self._bound(self.own, variable, low, high)
-        # A side with a stated reliability is held to that, and to no more.
-        stated = [limit for limit in self.goal.limits if limit.reservoir == i]
-        for limit in stated:
-            needed = np.where(np.isfinite(limit.low), -np.inf, needed)
-            overtops = overtops & ~np.isfinite(limit.high)
+        empty, full = self.goal.waived(i, reservoir, len(rows))
+        needed, overtops = np.where(empty, -np.inf, needed), overtops & ~full
         room = np.where(overtops, high - variable.noise.max(axis=0), np.inf)
         self._bound(self.hard, variable, needed - variable.noise.min(axis=0), room)
 

@@ -94,8 +94,8 @@ class Schedule(Committed):
         season, stretch = time.row_season[row], np.maximum(time.row_stretch[row], 1)[..., None]
         supply = self.supply[season] * stretch if np.isfinite(self.supply).any() else None
         moved = self.transfer[season] * stretch if self.transfer.size else None
-        release = np.maximum(self.release[season] + correction, 0.0)
-        return Decision(release * stretch, None, supply, moved)
+        release = np.maximum(self.release[season] * stretch + correction, 0.0)
+        return Decision(release, None, supply, moved)
 
     def decide(self, seen: Observation) -> Decision:
         if self.feedback is None:
@@ -109,7 +109,7 @@ class Schedule(Committed):
     def plan(self, scenarios: Scenarios) -> Decision | None:
         return self._targets(scenarios.timeline.row) if self.feedback is None else None
 
-    def asked(self, trace: Trace) -> Floats:
+    def asked(self, trace: Trace) -> Decision:
         scenarios = trace.scenarios
         correction: Floats = np.zeros(1)
         if (feedback := self.feedback) is not None:
@@ -118,11 +118,12 @@ class Schedule(Committed):
                 start = trace.flows.storage[:, t - 1] if t else self.problem.initial[None]
                 inflow = feedback.inflow_seen(self.problem, scenarios.inflow, t)
                 correction[:, t] = feedback.correction(t, start, inflow)
-        return np.asarray(self._targets(scenarios.timeline.row, correction).release)
+        return self._targets(scenarios.timeline.row, correction)
 
     def centred(self, trace: Trace) -> Schedule:
         """The same rule, stated about the mean storages of its own run."""
-        if (feedback := self.feedback) is None:
+        time, feedback = self.problem.time, self.feedback
+        if feedback is None or time.row_stretch.max() > 1:  # a leap day would stretch the change
             return self
         usual = Feedback.idle(self.problem, trace).usual_storage
         release = self.release + feedback.storage_gain * (usual - feedback.usual_storage)
@@ -156,7 +157,9 @@ class Schedule(Committed):
             table["date"] = time.nominal_edges[:-1]
         for i in problem.listed or range(problem.size):
             if problem.reservoirs[i].stores:
-                table[f"release: {problem.names[i]}{unit}"] = self.release[:, i]
+                # An export converts a release to a rate, but a rule's numbers must share a unit.
+                part = "release" if self.feedback is None else "planned release"
+                table[f"{part}: {problem.names[i]}{unit}"] = self.release[:, i]
                 table |= self._feedback_columns(i, unit)
                 for name, heading in OUTLOOK.items():
                     table[f"{heading}: {problem.names[i]}{unit}"] = self.outlook[name][:, i]

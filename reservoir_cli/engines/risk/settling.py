@@ -20,6 +20,7 @@ from reservoir_cli.engines.risk.options import RiskOptions
 from reservoir_cli.engines.risk.parameters import Parameters
 from reservoir_cli.engines.risk.policy import BAND, OUTLOOK, Feedback, Schedule
 from reservoir_cli.engines.risk.sample import Sample, searched_size, thinned
+from reservoir_cli.engines.risk.starts import as_released, extremes
 from reservoir_cli.engines.risk.trials import Derivatives, Trial, run
 from reservoir_cli.evaluation.method import Context
 from reservoir_cli.evaluation.risk import KEPT, Promise
@@ -32,6 +33,7 @@ _AIMED, _PASSED = 2.0, 1.5
 _ROUNDS = 4  # of searching and correcting
 _FAR, _NEAR = 0.5, 0.1  # the first move limits, from the linear model and from a neighbour
 _HALVINGS = 6
+_OUTRANKS = 1e9
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class _Checked:
     schedule: Schedule  # with its promise and its outlook
     mean: float
     deviation: float
+    doubt: float  # the standard error of the deviation, as a share of it
     aimed: Floats  # (conditions,) the quantiles
     passed: Floats
 
@@ -54,23 +57,57 @@ class SettledFrontier:
         self.simulator, self.conditions = Simulator(problem), Conditions(problem)
         self.slack, self.traced = KEPT * problem.volume_scale, list[Point]()
         self._known: dict[bytes, _Checked] = {}
-        starts = [model.schedule(y) for y in (model.richest.y, model.safest.y)]
-        first = run(self.simulator, self.conditions, starts[0], sample)
+        ends = self._ends()
+        first = run(self.simulator, self.conditions, ends[0], sample)
         usual = Feedback.idle(problem, first.trace) if options.rule == "affine" else None
         flow = np.array([node.unit for node in model.network.nodes])
-        self.parameters = Parameters(problem, starts, flow, usual)
-        self.starts = [self.parameters.of(start) for start in starts]
+        self.parameters = Parameters(problem, ends, flow, usual)
+        self.rich_starts, self.safe_starts, others = (
+            [self.parameters.of(start) for start in starts]
+            for starts in (
+                as_released(ends[0], first.trace),
+                ends[1:],
+                extremes(ends[0], first.trace),
+            )
+        )
         worst = first.excess[self.conditions.is_hard].argmax(axis=1)
         few = thinned(sample, searched_size(problem, options, len(sample.weight)), worst)
         self.is_thinned, self.share = few is not sample, self.conditions.aimed(sample, _AIMED)
         derivatives = Derivatives(self.simulator, self.conditions, self.parameters)
         self.descent = Descent(derivatives, few, self.share, smooth=self.is_thinned or sample.drawn)
         self.allowed = np.zeros(len(self.conditions))
-        self.opening = self._search(self._checked(self.starts[0]), Aim(), _FAR)[0]
+        self.opening = self._opening([self.parameters.of(ends[0]), *self.rich_starts, *others])
         # Hard limits are kept as far as one policy can keep them in every scenario.
         reached = np.maximum(self.opening.passed, 0.0)
         self.allowed = np.where(self.conditions.is_hard & (reached > self.slack), reached, 0.0)
         self.feasible = self._keeps(self.opening, Aim())
+
+    def _ends(self) -> list[Schedule]:
+        """The richest schedule so far, and then any safer one. An affine rule starts from the
+        settled fixed schedules, so that it does no worse than they."""
+        source: Frontier | SettledFrontier = self.model
+        if self.options.rule == "affine":
+            options = self.options.model_copy(update={"rule": "fixed"})
+            source = SettledFrontier(self.problem, self.model, self.sample, options)
+            if not source.feasible:
+                return [source.opening.schedule, self.model.promised(self.model.richest)]
+        safest, richest = source.safest, source.richest
+        return [source.promised(point) for point in [richest] + [safest] * (safest is not richest)]
+
+    def _opening(self, starts: list[Floats]) -> _Checked:
+        """From the first start that leads to a policy within all limits; else the nearest."""
+        best, least = self._checked(starts[0]), np.inf
+        for start in starts:
+            found = self._search(self._checked(start), Aim(), _FAR)[0]
+            if self._keeps(found, Aim()):
+                return found
+            misses = np.maximum(found.passed - self.slack, 0.0)
+            is_hard = self.conditions.is_hard
+            # Any miss of a chance limit outranks those of hard limits.
+            miss = misses[is_hard].sum() + _OUTRANKS * misses[~is_hard].sum()
+            if miss < 0.99 * least:
+                best, least = found, miss
+        return best
 
     def _checked(self, vector: Floats) -> _Checked:
         if (key := vector.tobytes()) not in self._known:
@@ -78,8 +115,10 @@ class SettledFrontier:
             trial = run(self.simulator, self.conditions, schedule, self.sample)
             shares = self.share, self.conditions.aimed(self.sample, _PASSED)
             found = [quantiles(trial.excess, self.sample.weight, share).value for share in shares]
+            shares_of_variance = np.square(trial.noise / (trial.deviation or 1.0))
+            doubt = 0.5 * math.sqrt(len(trial.noise) * shares_of_variance.var())
             self._known[key] = _Checked(
-                vector, self._with_promise(trial), trial.mean, trial.deviation, *found
+                vector, self._with_promise(trial), trial.mean, trial.deviation, doubt, *found
             )
         return self._known[key]
 
@@ -113,8 +152,10 @@ class SettledFrontier:
     def _best(self, safe: Floats, starts: list[Floats], aim: Aim, reach: float) -> Point:
         """Never worse than `safe`, which keeps the limits and has the mean that is aimed at."""
         best, price = self._checked(safe), np.nan
-        for start in starts:
-            found, own = self._search(self._checked(start), aim, reach)
+        for start in map(self._checked, starts):
+            if self._keeps(start, aim) and aim.loss(start) < aim.loss(best):
+                best = start
+            found, own = self._search(start, aim, reach)
             if not self._keeps(found, aim):
                 found = self._furthest(best, found.vector, aim)
             if aim.loss(found) < aim.loss(best):
@@ -132,15 +173,16 @@ class SettledFrontier:
     @cached_property
     def richest(self) -> Point:
         start = self.opening.vector
-        return replace(self._best(start, [start], Aim(on_mean=1), _FAR), aversion=0.0)
+        return replace(
+            self._best(start, [start, *self.rich_starts], Aim(on_mean=1), _FAR), aversion=0.0
+        )
 
     @cached_property
     def safest(self) -> Point:
         richest = self.richest
         if len(self.sample.weight) == 1 or richest.deviation <= 1e-9 * abs(richest.mean):
             return richest
-        starts = [richest.y] + [self.starts[1]] * (self.model.safest is not self.model.richest)
-        point = self._best(richest.y, starts, Aim(on_variance=1), _FAR)
+        point = self._best(richest.y, [richest.y, *self.safe_starts], Aim(on_variance=1), _FAR)
         if point.deviation > richest.deviation * (1 - 1e-3):
             return richest
         if point.mean >= richest.mean:  # the search is local, and has found a better hill
@@ -151,7 +193,11 @@ class SettledFrontier:
     def _between(self, above: Point, below: Point, mean: float, leeway: float = 0.0) -> Point:
         share = (above.mean - mean) / (above.mean - below.mean)
         start = above.y + share * (below.y - above.y)
-        return self._best(above.y, [start], Aim(0, 1, mean, leeway), _NEAR)
+        aim = Aim(0, 1, mean, leeway)
+        point = self._best(above.y, [start], aim, _NEAR)
+        # The two may be so unlike that what lies between them is far worse than either.
+        is_stuck = point.deviation >= above.deviation
+        return self._best(above.y, [above.y], aim, _FAR) if is_stuck else point
 
     def trace(self, count: int, context: Context) -> list[Point]:
         """From the least variance to the greatest mean, at about even steps of the mean."""
@@ -173,11 +219,13 @@ class SettledFrontier:
 
     def at_aversion(self, aversion: float) -> Point:
         """After `trace`, as is `at_mean`."""
-        start = max(self.traced, key=lambda p: p.mean - aversion / 2 * p.deviation**2)
+        on_mean = 1 / max(aversion, 1.0)  # so that a huge aversion does not overflow
+        aim = Aim(on_mean, on_mean * aversion / 2)
+        start = min(self.traced, key=aim.loss)
         if aversion == 0 or self.traced[0] is self.traced[-1]:
             return start
         linear = self.parameters.of(self.model.schedule(self.model.at_aversion(aversion).y))
-        point = self._best(start.y, [start.y, linear], Aim(1, aversion / 2), _NEAR)
+        point = self._best(start.y, [start.y, linear], aim, _NEAR)
         return replace(point, aversion=aversion)
 
     def at_mean(self, mean: float) -> Point:
@@ -190,6 +238,10 @@ class SettledFrontier:
     def promised(self, point: Point) -> Schedule:
         """Its schedule, with what the whole sample shows of it."""
         return self._checked(point.y).schedule
+
+    def doubt(self, point: Point) -> float:
+        """The standard error of its promised deviation, as a share of that."""
+        return 0.0 if self.sample.listed else self._checked(point.y).doubt
 
     def _with_promise(self, trial: Trial) -> Schedule:
         flows, weight, limit = trial.trace.flows, self.sample.weight, self.conditions.limit

@@ -176,7 +176,7 @@ class Solver:
 
     def utility(self, aversion: float) -> Floats | None:
         """The greatest mean less aversion / 2 times the variance (eq. 23)."""
-        ratio = min(aversion / 2 * self.variance_unit / self.mean_unit, 1e30)
+        ratio = min(aversion / 2 * float(self.variance_unit / self.mean_unit), 1e30)
         return self.weighted(1 / (1 + ratio), ratio / (1 + ratio))
 
 

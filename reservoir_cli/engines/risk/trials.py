@@ -115,7 +115,7 @@ class Derivatives:
             total[:, columns], rows = by_control[:count], quantiles.condition[live[count:] - count]
             np.add.at(condition[:, columns], rows, by_control[count:])
             if feedback is not None:
-                by_release = by_control[:, parameters.releases]
+                by_release = by_control[:, parameters.releases] / stretch[own, None]
                 by_state[live, : self.lakes] += by_release * feedback.storage_gain[problem.storing]
                 by_gain = np.tile(by_release, 2) * signals[own]
                 by_size = np.tile(bent[parameters.releases].T, 2) * np.abs(signals)
@@ -155,7 +155,8 @@ class Derivatives:
         controls, signals = np.tile(planned, (count, 1)), np.zeros((count, 0))
         if (feedback := schedule.feedback) is not None:
             seen = feedback.inflow_seen(problem, trace.scenarios.inflow, t)
-            controls[:, parameters.releases] += feedback.correction(t, storage, seen)[:, storing]
+            correction = feedback.correction(t, storage, seen)[:, storing]
+            controls[:, parameters.releases] += correction / stretch[:, None]
             signals = np.hstack(
                 [part[:, storing] for part in feedback.departures(t, storage, seen)]
             )
@@ -188,7 +189,7 @@ class Derivatives:
         seen = Observation(t, t, rows, storage, None, no_past, rows[:0], memory=memory)
         decision = self.parameters.decision(inputs[:, self.states :])
         flows = self.simulator.once(_Given(decision), seen, inflow)
-        assert decision.release is not None
-        excess = self.conditions.excess(flows, storage, rows[:, None], decision.release[:, None], t)
+        asked = self.parameters.decision(inputs[:, None, self.states :])
+        excess = self.conditions.excess(flows, storage, rows[:, None], asked, t)
         parts = flows.storage[:, 0, problem.storing], flows.memory[:, 0], flows.reward.sum(axis=2)
         return np.hstack([*parts, excess[..., 0].T])

@@ -24,6 +24,7 @@ from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solu
 from reservoir_cli.evaluation.risk import Promise as Promise
 from reservoir_cli.methods.risk_qp.costs import estimate
 from reservoir_cli.methods.risk_qp.notices import (
+    remark_on_doubt,
     remark_on_ends,
     remark_on_limits,
     remark_on_sample,
@@ -41,6 +42,25 @@ if TYPE_CHECKING:
     from reservoir_cli.engines.risk.frontier import Frontier, Point
     from reservoir_cli.engines.risk.settling import SettledFrontier
 
+_LINEAR_MODEL = FeatureTable(
+    uses.COMMON,
+    approximated=BY_STORAGE_ALONE
+    | OUTCOME_MEANS
+    | {uses.power_network: "plans on one bus and one block, without pumps, though {}"}
+    # `fit` names those of these that it approximates in the problem at hand.
+    | noting(
+        "",
+        *NOT_CONVEX,
+        uses.moving_head,
+        uses.spill_route,
+        uses.unmodelled_inflows,
+        uses.outlet_curves,
+        uses.guide_curves,
+        *(feature for feature in KINKED if feature not in BY_STORAGE_ALONE),
+        *uses.TRANSFERS,
+    ),
+)
+
 
 class RiskQP(Method[RiskOptions]):
     name = "risk-qp"
@@ -48,23 +68,11 @@ class RiskQP(Method[RiskOptions]):
         "A schedule or an affine rule that trades mean reward against variance; finite horizons"
     )
     options = RiskOptions
+    # The search sees every feature but is local, so its `fit` says what applies in each mode.
     feature_table = FeatureTable(
         uses.COMMON,
-        # Its `fit` names the parts that the linear model approximates in the problem at hand.
-        approximated=noting(
-            "",
-            *NOT_CONVEX,
-            uses.moving_head,
-            uses.spill_route,
-            uses.unmodelled_inflows,
-            uses.outlet_curves,
-            uses.guide_curves,
-            *KINKED,
-        )
-        | BY_STORAGE_ALONE
-        | OUTCOME_MEANS
-        | {uses.power_network: "plans on one bus and one block, without pumps, though {}"}
-        | noting("fixes each transfer in advance, on the mean flows: {}", *uses.TRANSFERS),
+        approximated=noting("", *_LINEAR_MODEL.approximated)
+        | noting("fixes each transfer in advance: {}", *uses.TRANSFERS),
         refused={
             uses.cyclic: "it weighs the total reward of a horizon, and so needs a finite horizon"
         },
@@ -94,7 +102,8 @@ class RiskQP(Method[RiskOptions]):
             if has_hard_limits(problem) and not goal.limits:
                 notes.append("keeps hard limits only as far as one policy can in all scenarios")
         if options.settle:
-            if not problem.inflows.is_certain or _outline(problem).approximated:
+            is_linear = not (_outline(problem).approximated or _LINEAR_MODEL.notices(problem))
+            if not (is_linear and problem.inflows.is_certain):
                 notes.append(
                     "improves a linear model's schedules on the simulator, by local search"
                 )
@@ -110,7 +119,7 @@ class RiskQP(Method[RiskOptions]):
             more = f" and {len(parts) - 4} more parts" if len(parts) > 5 else ""
             shown = ", ".join(parts[:4] if more else parts)
             notes.append(f"approximates {shown}{more} near the storages that it reaches")
-        return Fit(approximations=tuple(notes))
+        return Fit(approximations=(*notes, *_LINEAR_MODEL.notices(problem)))
 
     def estimate(self, problem: Problem, options: RiskOptions) -> Estimate:
         return estimate(problem, options, _outline(problem))
@@ -130,6 +139,8 @@ class RiskQP(Method[RiskOptions]):
             remark_on_limits(frontier.network, chosen.y, context)
             if not is_single and (problem.goal or chosen is not points[-1]):
                 remark_on_ends(problem, sample, others, context)
+        else:
+            remark_on_doubt(problem, frontier.doubt(chosen), context)
         details = {
             "chosen_by": how,
             "point": number,
@@ -169,9 +180,11 @@ def _choose(
     if (required := options.required_mean) is not None:
         greatest, money = points[-1].mean, problem.units.money
         if required > greatest + 1e-7 * abs(greatest):
+            more = ", or try --option rule=affine" * (options.rule == "fixed" and options.settle)
             raise InfeasibleError(
-                f"no schedule has the required mean of {required:,.10g}: the greatest within the "
-                f"limits is {f'{greatest:,.9g} {money}'.strip()}; lower required_mean"
+                f"no policy was found with the required mean of {required:,.10g}: the greatest "
+                f"found within the limits is {f'{greatest:,.9g} {money}'.strip()}; lower "
+                f"required_mean{more}"
             )
         return frontier.at_mean(required), None, "required mean"
     if options.point is not None:

@@ -34,7 +34,7 @@ def _settling(problem: Problem, options: RiskOptions, count: int) -> tuple[float
     whole = checking_size(problem, options) if count == options.scenarios else count
     searched = searched_size(problem, options, whole)
     parameters = periods * (len(problem.storing) + len(problem.transfers))
-    steps = (50 + 6 * options.points) * (1.6 if options.rule == "affine" else 1.0)
+    steps = (50 + 6 * options.points) * (2.2 if options.rule == "affine" else 1.0)
     steps, checks = (steps, 5 + 2 * options.points) if count > 1 else (4, 2)
     step = 3e-3 + 4e-4 * periods + 1.5e-7 * searched * span * probes(problem) + 1e-4 * parameters
     memory = 250.0 * whole * span + 40.0 * searched * (parameters + 4 * probes(problem) ** 2)

@@ -15,7 +15,7 @@ from reservoir_cli.evaluation.method import Context
 from reservoir_cli.model.memory import without_memory
 from reservoir_cli.model.problem import Problem
 
-_STEPS = 1000  # reliabilities are searched to one part in this
+_STEPS, _STEPS_IF_SETTLED = 1000, 200  # reliabilities are searched to one part in these
 
 
 def feasible_frontier(
@@ -41,13 +41,13 @@ def feasible_frontier(
         capped = replace(problem, goal=goal_of(problem).capped(ceiling))
         return attempt(capped, Context())[0].feasible
 
-    low = 0
-    high = top = math.ceil(_STEPS * max(limit.reliability for limit in goal_of(problem).limits))
+    low, steps = 0, _STEPS_IF_SETTLED if options.settle else _STEPS
+    high = top = math.ceil(steps * max(limit.reliability for limit in goal_of(problem).limits))
     while high - low > 1:
         context.progress("seeking the highest reliability", top - high + low, top)
         middle = (low + high) // 2
-        low, high = (middle, high) if solves(middle / _STEPS) else (low, middle)
-    raise InfeasibleError(_refusal(frontier, options, low / _STEPS))
+        low, high = (middle, high) if solves(middle / steps) else (low, middle)
+    raise InfeasibleError(_refusal(frontier, options, low / steps))
 
 
 def _refusal(frontier: Frontier | SettledFrontier, options: RiskOptions, ceiling: float) -> str:

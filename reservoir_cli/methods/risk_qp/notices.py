@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from reservoir_cli.arrays import Floats
@@ -17,6 +19,7 @@ from reservoir_cli.model.problem import Problem
 
 _FEW_YEARS = 10
 _OFTEN = 0.25
+_DOUBTFUL = 0.03
 
 
 def remark_on_sample(
@@ -28,11 +31,12 @@ def remark_on_sample(
     if record_years(problem) is not None:
         remedy = "fit a generator with `reso inflows --fit`"
     highest = max((limit.reliability for limit in goal_of(problem).limits), default=0.0)
+    vouched = math.floor(1e4 * count / (count + 1)) / 1e4
     if count < _FEW_YEARS:
         context.notice(f"a sample of {count} is small, so the variances are rough; {remedy}")
     elif (options.settle or options.quantiles == "empirical") and highest > count / (count + 1):
         context.notice(
-            f"{count} scenarios can vouch for a reliability of {count / (count + 1):.3f} at most, "
+            f"{count} scenarios can vouch for a reliability of {vouched:g} at most, "
             f"not {highest:g}; {remedy}"
         )
 
@@ -43,6 +47,14 @@ def remark_on_single_point(problem: Problem, options: RiskOptions, context: Cont
         context.notice(
             f"no {kind} was found with less variance than the one with the greatest mean, so the "
             "frontier is a single point"
+        )
+
+
+def remark_on_doubt(problem: Problem, doubt: float, context: Context) -> None:
+    if problem.goal and doubt > _DOUBTFUL:
+        context.notice(
+            "a few scenarios cause much of the variance, so the promised deviation has a standard "
+            f"error of {doubt:.0%}, and may be too low; more scenarios would tell it better"
         )
 
 
