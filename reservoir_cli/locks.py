@@ -7,6 +7,8 @@ then refuse writes through any other descriptor, and HDF5 takes a lock there its
 from __future__ import annotations
 
 import contextlib
+import os
+import sys
 import warnings
 from pathlib import Path
 
@@ -17,16 +19,25 @@ class Lock:
 
         self.path, self._lock = path, filelock.FileLock(path, thread_local=False)
 
-    def take(self) -> bool | None:
-        """False if another holds it, and None where the file system cannot tell."""
+    def take(self, patience: float = 0.0) -> bool | None:
+        """False if another still holds it after `patience` seconds, and None where the file system
+        cannot tell."""
         try:
             with warnings.catch_warnings(action="ignore"):  # of a file system without locks
-                self._lock.acquire(blocking=False)
+                if sys.platform == "win32":
+                    self._require_writable()
+                self._lock.acquire(patience, poll_interval=0.01)
         except TimeoutError:
             return False
         except (OSError, NotImplementedError):
             return None
         return True
+
+    def _require_writable(self) -> None:
+        """On Windows, filelock 3 takes a read-only folder for a lock that is held."""
+        (trial := self.path.with_name(f".{os.urandom(8).hex()}.lock")).touch()
+        with contextlib.suppress(OSError):
+            trial.unlink()
 
     def release(self) -> None:
         """It also removes the file, so it is not for a lock that another holds."""

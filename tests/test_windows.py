@@ -1,16 +1,20 @@
 """The branches for Windows, with the POSIX parts taken away by windows/sitecustomize.py."""
 
+import errno
 import json
 import os
 import signal
 import subprocess
 import sys
+import types
+from pathlib import Path
 
 import pytest
 
-from reservoir_cli import read_result, shell
+from reservoir_cli import locks, read_result, shell
 from reservoir_cli.batch.workers import _how_it_ended
 from reservoir_cli.experiments.config import file_stem
+from reservoir_cli.locks import Lock
 from tests import plugins
 from tests.helpers import ROOT, command, linux_only, reso, spawn, until
 
@@ -125,3 +129,17 @@ def test_a_record_on_another_drive(here, monkeypatch):
 
 def test_a_crash_is_told_by_its_status():
     assert _how_it_ended(3221225477) == "crashed with status 0xC0000005"
+
+
+def test_a_read_only_folder_is_not_taken_for_a_held_lock(here, monkeypatch):
+    """Else a batch would wait for ever for another that is not there."""
+
+    def deny(*arguments, **named):
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    holder, other = Lock(here / "a.lock"), Lock(here / "a.lock")
+    monkeypatch.setattr(locks, "sys", types.SimpleNamespace(platform="win32"))
+    assert (holder.take(), other.take(), [*here.iterdir()]) == (True, False, [holder.path])
+    monkeypatch.setattr(Path, "touch", deny)
+    assert other.take() is None
+    holder.release()

@@ -1,8 +1,8 @@
 """Keeping compiled code on disk between runs.
 
-Each module of kernels has a folder, named by a hash of the machine, of the module's source and of
-every module whose kernels, types or constants it can reach. So an edit to a callee compiles its
-callers again. No fault of the cache fails a run: at worst, the kernel is compiled once more.
+Each module of kernels has a folder, named by a hash of the machine and of all the source that the
+module can reach. So an edit to a callee compiles its callers again. No fault of the cache fails a
+run: at worst, the kernel is compiled once more.
 """
 
 from __future__ import annotations
@@ -21,8 +21,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-_PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^from reservoir_cli\.([\w.]+) import \(?\s*([\w, ]*)", re.MULTILINE)
+from reservoir_cli.jit.sources import compiler_sources, sources
+from reservoir_cli.locks import Lock
+
 _DIGITS = 16
 _KEPT_SECONDS = 30 * 86400  # since a folder was last used
 _PATIENCE = 120  # seconds of waiting for a lock, whose holder may be suspended
@@ -90,23 +91,17 @@ class Entry:
     @contextlib.contextmanager
     def claimed(self, wait: bool = True) -> Iterator[bool]:
         """Keeps other processes from compiling the same. Without `wait`, False if one is at it."""
-        import filelock
-
-        with contextlib.ExitStack() as stack:
-            is_ours = True
-            try:
-                if self._folder is not None:
-                    _make(self._folder)
-                    # On Windows, filelock 3 takes a read-only folder for a lock that is held.
-                    (trial := self._folder / f"{os.urandom(8).hex()}.lock").touch()
-                    trial.unlink()
-                    lock = filelock.FileLock(self._folder / f"{self.name}.lock")
-                    stack.enter_context(lock.acquire(_PATIENCE * wait, poll_interval=0.01))
-            except filelock.Timeout:
-                is_ours = wait
-            except (OSError, NotImplementedError):  # a disk that is read-only, or has no locks
-                pass
-            yield is_ours
+        lock, is_taken = None, None
+        if self._folder is not None:
+            with contextlib.suppress(OSError):  # a disk that is read-only
+                _make(self._folder)
+                lock = Lock(self._folder / f"{self.name}.lock")
+                is_taken = lock.take(_PATIENCE * wait)
+        try:
+            yield wait or is_taken is not False
+        finally:
+            if lock is not None and is_taken:
+                lock.release()
 
 
 def _tell(reason: str) -> None:
@@ -148,31 +143,8 @@ def _remove_unused(root: Path) -> None:
 
 
 @functools.cache
-def _source(file: Path) -> bytes:
-    return file.read_bytes() if file.is_file() else b""
-
-
-@functools.cache
-def _imported(file: Path) -> set[Path]:
-    """The package's modules that a file imports at its top."""
-    found = set()
-    for module, names in _IMPORT.findall(_source(file)):
-        base = _PACKAGE.joinpath(*module.decode().split("."))
-        found.add(base.with_suffix(".py"))
-        if base.is_dir():
-            found.update(base / f"{name.strip()}.py" for name in names.decode().split(","))
-            found.add(base / "__init__.py")
-    return found
-
-
-@functools.cache
 def _stamp(file: Path) -> str:
-    reached, waiting = {file}, [file]
-    while waiting:
-        new = _imported(waiting.pop()) - reached
-        reached |= new
-        waiting += new
-    return digest(_toolchain(), *sorted(map(_source, reached)))
+    return digest(_toolchain(), *sources(file))
 
 
 @functools.cache
@@ -193,5 +165,4 @@ def _toolchain() -> str:
         with contextlib.suppress(RuntimeError):  # where LLVM cannot tell
             machine.append(llvm.get_host_cpu_features().flatten())
     versions = version("numba"), llvmlite.__version__, numpy.__version__
-    ours = sorted(map(_source, Path(__file__).parent.rglob("*.py")))
-    return digest(str(sorted(settings.items())), *machine, *versions, *ours)
+    return digest(str(sorted(settings.items())), *machine, *versions, *compiler_sources())

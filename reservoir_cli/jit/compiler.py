@@ -14,6 +14,7 @@ from reservoir_cli.jit import ahead, clock
 from reservoir_cli.jit.cache import Entry
 from reservoir_cli.jit.loading import MachineCode, load
 from reservoir_cli.jit.signatures import Signature, described, signature_of, unset_flags
+from reservoir_cli.jit.sources import remember
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,6 +29,7 @@ class Kernel:
         functools.update_wrapper(self, function)
         self.function, self.allocates, self.is_inlined = function, allocates, is_inlined
         self.flag = 0
+        remember(function.__code__.co_filename)
         self._ready: dict[Signature, Callable[..., Any]] = {}
         self._loaded: dict[str, tuple[MachineCode, Callable[..., Any]]] = {}
 

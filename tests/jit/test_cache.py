@@ -11,8 +11,9 @@ from pathlib import Path
 import filelock
 import pytest
 
-from reservoir_cli.jit import cache
+from reservoir_cli.jit import cache, sources
 from reservoir_cli.jit.cache import Entry
+from reservoir_cli.locks import Lock
 
 SCRIPT = """
 import json, sys
@@ -99,6 +100,13 @@ def test_a_cached_helper_serves_another_process_and_an_edit_does_not(script, tmp
     assert run(script, folder)[0][:3] == [0, 3, 6]
 
 
+def test_an_edit_after_the_import_leaves_no_old_code_for_the_new_source(script, tmp_path):
+    edit = "own = Path(__file__); own.write_text(own.read_text().replace('2 * x', '3 * x', 1))"
+    script.write_text(SCRIPT.replace("\nfound = ", f"\nfrom pathlib import Path; {edit}\nfound = "))
+    assert run(script, tmp_path / "cache")[0][:3] == [0, 2, 4]
+    assert run(script, tmp_path / "cache")[0][:3] == [0, 3, 6]
+
+
 def test_of_two_processes_only_one_compiles(script, tmp_path):
     both = [start(script, tmp_path / "cache") for _ in range(2)]
     found = [json.loads(process.communicate(timeout=200)[0]) for process in both]
@@ -141,11 +149,11 @@ def test_a_full_disk_is_named_and_keeps_no_half_file(root, monkeypatch, caplog):
     assert not list(root.glob("*/*"))
 
 
-def test_a_read_only_cache_is_read_and_never_locked(root, monkeypatch, caplog):
+def test_a_read_only_cache_is_read_without_a_lock(root, monkeypatch, caplog):
     Entry(run).write("machine code")
     cache._folder.cache_clear()
     refuse(monkeypatch, errno.EROFS, (Path, "write_bytes"), (Path, "touch"), (os, "utime"))
-    monkeypatch.delattr(filelock, "FileLock")
+    refuse(monkeypatch, errno.EROFS, (filelock.FileLock, "acquire"))
     with Entry(run).claimed() as is_ours:
         assert is_ours
         assert Entry(run).read() == "machine code"
@@ -163,6 +171,7 @@ def test_a_held_lock_is_skipped_or_waited_for_only_so_long(root, monkeypatch):
             assert not is_ours
         with Entry(run).claimed() as is_ours:
             assert is_ours
+        assert Lock(file).take() is False  # giving up has not removed the holder's lock
 
 
 def test_only_our_own_unused_folders_are_removed(root):
@@ -221,4 +230,19 @@ def test_each_processor_has_its_own_code_unless_it_is_generic(monkeypatch):
 
 def test_the_stamp_reaches_a_callees_module():
     package = Path(cache.__file__).parent.parent
-    assert package / "model" / "physics.py" in cache._imported(package / "evaluation/kernels.py")
+    assert package / "model" / "physics.py" in sources.imported(package / "evaluation/kernels.py")
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("from reservoir_cli.model import features as uses", "model/features.py"),
+        ("from reservoir_cli.model import (\n    curves,\n    losses,\n)", "model/losses.py"),
+        ("from reservoir_cli.spec import schema", "spec/schema/__init__.py"),
+        ("from reservoir_cli import arrays", "arrays.py"),
+    ],
+)
+def test_every_form_of_import_is_followed(tmp_path, line, file):
+    (tmp_path / "kernels.py").write_text(line + "\n")
+    source = (Path(cache.__file__).parent.parent / file).read_bytes()
+    assert source in sources.sources(tmp_path / "kernels.py")
