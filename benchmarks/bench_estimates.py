@@ -1,16 +1,18 @@
-"""Estimates of time and disk against whole runs, for every method on every problem at hand.
+"""Estimates of time, memory and disk against whole runs, for every method on every problem.
 
 `python -m benchmarks.bench_estimates SECONDS [METHOD...]` lists each run, with another limit.
 """
 
 from __future__ import annotations
 
+import ctypes
+import platform
 import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +31,7 @@ from reservoir_cli.spec.document import Document
 SHARED = ROOT.parent / "shared" / "examples"
 FACTOR, SECONDS = 3, 2.0  # the second is the longest estimate that is run as it stands
 LEAST_SECONDS, LEAST_BYTES = 1 / 3, 1e6  # anything smaller counts as this much
+LEAST_MEMORY = 50e6  # likewise; a library that is loaded on the way takes some of that
 
 # A job that is too long takes the first of these that is short enough: options, and evaluation.
 LIGHTER: list[tuple[dict[str, Any], dict[str, int]]] = [
@@ -53,6 +56,7 @@ class Case:
     cost: Cost
     seconds: float
     disk: float
+    memory: float | None
 
     @property
     def expected(self) -> float:
@@ -66,11 +70,31 @@ class Case:
     def disk_ratio(self) -> float:
         return max(self.disk, LEAST_BYTES) / max(self.cost.disk, LEAST_BYTES)
 
+    @property
+    def memory_ratio(self) -> float:
+        return max(self.memory or 0, LEAST_MEMORY) / max(self.cost.memory, LEAST_MEMORY)
+
 
 def _cost(job: Job) -> Cost | None:
     limits = Limits(is_local=False)
-    verdict = verdict_of(job.definition.problem, job.method, job.options, limits, job.traces)
+    problem = job.definition.problem
+    verdict = verdict_of(problem, job.method, job.options, limits, job.traces, job.bound)
     return None if verdict.refusal else verdict.cost
+
+
+def _status(key: str) -> float:
+    return 1024.0 * int(Path("/proc/self/status").read_text().partition(f"{key}:")[2].split()[0])
+
+
+def _watch_memory() -> Callable[[], float | None]:
+    """What it returns tells the most bytes that the process has gained since. Only Linux with the
+    GNU C library lets a process hand back its free memory and forget its earlier peak."""
+    if platform.libc_ver()[0] != "glibc":
+        return lambda: None
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _status("VmRSS")
+    return lambda: _status("VmHWM") - before
 
 
 def _measured(name: str, job: Job) -> Case:
@@ -79,12 +103,13 @@ def _measured(name: str, job: Job) -> Case:
     assert cost is not None
     with tempfile.TemporaryDirectory() as folder, clock_without_compiling(lambda: None) as clock:
         for _ in range(2):
+            peak = _watch_memory()
             started, paused = time.process_time(), time.perf_counter() - clock.now()
             result = run(job, Path(folder, "result.h5"))
             seconds = time.process_time() - started
             if time.perf_counter() - clock.now() - paused < 0.1 * max(seconds, LEAST_SECONDS):
                 break
-        return Case(name, job.method.name, cost, seconds, result.path.stat().st_size)
+        return Case(name, job.method.name, cost, seconds, result.path.stat().st_size, peak())
 
 
 def _configs() -> Iterator[Config]:
@@ -156,12 +181,38 @@ def _basin() -> Config:
     return Config(Path("basin"), Document(data, "benchmark", Path()))
 
 
+def _cascade() -> Config:
+    names = [f"r{k}" for k in range(20)]
+    lakes = {
+        name: {"capacity": 100, "initial": 50, "turbine": {"capacity": 25 * k, "productivity": 1}}
+        | ({"to": names[k]} if k < len(names) else {})
+        for k, name in enumerate(names, 1)
+    }
+    data = {
+        "time": {"step": "month"},
+        "reservoirs": lakes,
+        "rewards": {"energy": [3, 4, 3, 2, 1.5, 1, 1.2, 2, 2.5, 3, 3.5, 3.2]},
+        "inflows": {"model": "par", "sites": {name: {"mean": 20, "cv": 0.5} for name in names}},
+        "evaluation": {"scenarios": 1, "years": 30},
+    }
+    return Config(Path("cascade"), Document(data, "benchmark", Path()))
+
+
+def _bounded(name: str, settings: dict[str, Any]) -> Job:
+    config = load_config(ROOT / "problems" / f"{name}.yaml").with_settings(settings)
+    return replace(config.job("sop"), bound=True)
+
+
 def _long_jobs() -> Iterator[tuple[str, Job]]:
     many = {"evaluation": {"scenarios": 5000, "years": 50}}
     folsom = load_config(ROOT / "configs" / "folsom.yaml").with_settings(many)
     yield "sop on 5,000 scenarios of 50 years", folsom.job("sop")
     yield "the same without traces", folsom.with_traces(0).job("sop")
     yield "foresight on 5 reservoirs and 9 demands", _basin().job("foresight")
+    yield "foresight on a cascade of 20", _cascade().job("foresight")
+    yield "a bound by foresight", _bounded("folsom", {"evaluation.scenarios": 20})
+    yield "a bound by the scenario tree", _bounded("l17", {})
+    yield "a bound by SDDP", _bounded("two-buses", {})
     if SHARED.is_dir():
         yield "full on daily Folsom", load_config(SHARED / "folsom-rules.yaml").job("full")
 
@@ -184,6 +235,8 @@ def measure() -> Iterator[Row]:
         factor, estimate = max(case.time_ratio, 1 / case.time_ratio), case.expected
         yield Row(f"Time of {name}", timed(case.seconds), timed(estimate), factor, at_most=FACTOR)
     yield _worst(f"Disk, in all {len(every)} runs", [case.disk_ratio for case in every])
+    if every[0].memory is not None:
+        yield _worst(f"Memory, in all {len(every)} runs", [case.memory_ratio for case in every])
     for name in ("feather", "knezevo"):  # on which its first choice would take minutes
         job = load_config(ROOT / "configs" / f"{name}.yaml").job("auto", {"seconds": 15})
         taken = _measured(name, job).seconds / slowness()
@@ -196,7 +249,8 @@ if __name__ == "__main__":
     for one in cases(float(sys.argv[1]), sys.argv[2:]):
         cost = one.cost
         print(
-            f"{one.method:13}{one.name:22} time {one.time_ratio:.2f}, disk {one.disk_ratio:.2f}: "
+            f"{one.method:13}{one.name:22} time {one.time_ratio:.2f}, disk {one.disk_ratio:.2f}, "
+            f"memory {one.memory_ratio:.2f} ({(one.memory or 0) / 1e6:.0f} MB): "
             f"{one.seconds:.2f} s for {cost.solving:.2f} + "
             f"{cost.checking:.2f} + {cost.simulating:.2f}; {cost.size}",
             flush=True,

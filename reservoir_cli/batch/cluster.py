@@ -16,14 +16,14 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.atomic import replacing
-from reservoir_cli.batch.cluster_tasks import measure_points, receive_family, run_order
+from reservoir_cli.batch.cluster_tasks import measure_points, memory_for, receive_family, run_order
 from reservoir_cli.batch.pools import Done
 from reservoir_cli.batch.workers import Order, Outcome
 from reservoir_cli.engines.search.family import Family, Measured
 from reservoir_cli.errors import InputError, ResoError, explain
 from reservoir_cli.experiments.config import Job
 from reservoir_cli.experiments.source_code import code_hash
-from reservoir_cli.experiments.suitability import USABLE
+from reservoir_cli.experiments.suitability import USABLE, require_room
 from reservoir_cli.model.vectorised import BLOCK
 from reservoir_cli.store.writer import check_target
 
@@ -113,7 +113,7 @@ class ClusterPool:
         found = [
             address
             for address, worker in self._workers.items()
-            if order.memory <= USABLE * (worker["memory_limit"] or math.inf)
+            if memory_for(order) <= USABLE * (worker["memory_limit"] or math.inf)
         ]
         return found if 0 < len(found) < len(self._workers) else None
 
@@ -135,6 +135,12 @@ class ClusterPool:
             self._futures.discard(future)
             done(outcome)
 
+        try:  # a worker cannot see this disk, and its work must not be in vain
+            check_target(order.output)
+            require_room(order.output, order.disk, order.job.traces)
+        except ResoError as error:
+            done(Outcome(str(error)))
+            return
         workers = self._large_enough(order)
         with self._talking():
             future = self._client.submit(

@@ -35,16 +35,24 @@ def _require_same_code(job: Job, code: str) -> None:
         )
 
 
+def memory_for(order: Order) -> float:
+    """A result goes back through the worker's memory, once the run has ended."""
+    return max(order.memory, order.disk)
+
+
 @contextlib.contextmanager
-def _holding(memory: float) -> Iterator[None]:
+def _holding(order: Order) -> Iterator[None]:
     """The runs on a worker's threads wait while together they would not fit."""
     from distributed import get_worker
 
     room = USABLE * min(memory_limit(), get_worker().memory_manager.memory_limit or math.inf)
-    if memory > room:
+    if (memory := memory_for(order)) > room:
+        what, remedy = "it", ""
+        if order.memory <= room:
+            what, remedy = "its result", "; keep fewer traces, as with --traces 100"
         raise ResoError(
-            f"too large: it would take about {amount_of_memory(memory)}, and its worker "
-            f"can give {amount_of_memory(room)}"
+            f"too large: {what} would take about {amount_of_memory(memory)}, and its worker "
+            f"can give {amount_of_memory(room)}{remedy}"
         )
     with _room:
         _room.wait_for(lambda: sum(_taken) + memory <= room)
@@ -61,7 +69,7 @@ def run_order(order: Order, code: str) -> tuple[Outcome, bytes]:
     _require_same_code(order.job, code)
     if not hasattr(_own, "worker"):
         _own.worker = Worker()
-    with _holding(order.memory), tempfile.TemporaryDirectory(prefix="reso-") as folder:
+    with _holding(order), tempfile.TemporaryDirectory(prefix="reso-") as folder:
         output = Path(folder, "result.h5")
         outcome = _own.worker.run(replace(order, output=output))
         return outcome, b"" if outcome.error else output.read_bytes()

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from reservoir_cli.batch.sweeps import sound_jobs
+from reservoir_cli.batch.workers import Order
 from reservoir_cli.errors import Fault, FaultError, InputError, ResoError
 from reservoir_cli.experiments.config import Job, file_stem, load_config
 from reservoir_cli.experiments.costs import Cost
@@ -29,6 +30,12 @@ class Run:
     hash: str
     cost: Cost = Cost()  # noqa: RUF009 (it is frozen)
     refusal: str | None = None
+
+    def order(
+        self, threads: int, time_limit: float | None, max_hours: float, debug: bool = False
+    ) -> Order:
+        memory, disk = self.cost.memory, self.cost.disk
+        return Order(self.job, self.output, threads, time_limit, max_hours, memory, debug, disk)
 
     def is_done(self) -> bool:
         try:

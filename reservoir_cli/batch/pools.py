@@ -20,7 +20,7 @@ class Pool(Protocol):
         """How many orders to have under way. It raises if the pool can do no more."""
 
     def submit(self, order: Order, done: Done) -> None:
-        """`done` is called once, from another thread."""
+        """`done` is called once, and may be called from another thread."""
 
     def close(self) -> None: ...
 

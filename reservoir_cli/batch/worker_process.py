@@ -12,7 +12,7 @@ import traceback
 from typing import IO, NoReturn
 
 from reservoir_cli.atomic import discard_drafts
-from reservoir_cli.batch.workers import Order, Outcome
+from reservoir_cli.batch.workers import Order, Outcome, past_limit
 from reservoir_cli.errors import explain
 from reservoir_cli.experiments.runner import Silent, run
 from reservoir_cli.jit.clock import Clock, clock_without_compiling
@@ -54,9 +54,7 @@ class _Server(Silent):
             with self.lock:
                 if self.limit is not None and self.clock.now() > self.limit[0]:
                     discard_drafts()
-                    self.reply(
-                        Outcome(f"passed the time limit of {self.limit[1]:g} s", is_fatal=True)
-                    )
+                    self.reply(Outcome(past_limit(self.limit[1]), is_fatal=True))
                     _leave()
 
     def serve(self, message: bytes) -> None:

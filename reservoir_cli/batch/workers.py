@@ -28,6 +28,7 @@ class Order:
     max_hours: float
     memory: float  # in bytes, as estimated
     debug: bool = False
+    disk: float = 0.0  # the result's bytes, as estimated
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,36 @@ class Outcome:
     seconds: float = 0.0
     notices: tuple[str, ...] = ()
     is_fatal: bool = False  # the worker cannot go on
+
+
+def past_limit(seconds: float) -> str:
+    return f"passed the time limit of {seconds:g} s"
+
+
+class _Backstop:
+    """Kills a worker that cannot stop itself at its time limit, as when a plugin holds the GIL."""
+
+    def __init__(self, process: subprocess.Popen[bytes], limit: float | None) -> None:
+        self._process, self._limit = process, limit
+        self._timer: threading.Timer | None = None
+        self.reason: str | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """For each kernel that is compiled, since compiling does not count."""
+        self.cancel()
+        if self._limit is not None:
+            self._timer = threading.Timer(self._limit + _GRACE, self._kill, [self._limit])
+            self._timer.daemon = True
+            self._timer.start()
+
+    def cancel(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+
+    def _kill(self, limit: float) -> None:
+        self.reason = past_limit(limit)
+        self._process.kill()
 
 
 class Worker:
@@ -66,22 +97,19 @@ class Worker:
             return Outcome("interrupted")
         process = self.start()
         assert process.stdin is not None and process.stdout is not None
-        backstop = None
-        if order.time_limit is not None:
-            backstop = threading.Timer(order.time_limit + _GRACE, process.kill)
-            backstop.daemon = True
-            backstop.start()
+        backstop = _Backstop(process, order.time_limit)
         try:
             # Twice pickled, so that a job which the worker cannot load is only that job's failure.
             process.stdin.write(pickle.dumps(pickle.dumps(order)))
             process.stdin.flush()
             while not isinstance(outcome := pickle.load(process.stdout), Outcome):
+                backstop.restart()
                 self._compiling()
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            outcome = Outcome(f"its worker {_how_it_ended(process.wait())}", is_fatal=True)
+            ending = f"its worker {_how_it_ended(process.wait())}"
+            outcome = Outcome(backstop.reason or ending, is_fatal=True)
         finally:
-            if backstop is not None:
-                backstop.cancel()
+            backstop.cancel()
         assert isinstance(outcome, Outcome)
         if outcome.is_fatal:
             self._stop()

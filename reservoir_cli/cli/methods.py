@@ -67,13 +67,19 @@ def _fits(file: Path, settings: list[str] | None) -> Any:
     }
     own = [
         replace(
-            verdict_of(problem, config.method_of(name), read[name], traces=config.traces),
+            verdict_of(
+                problem,
+                config.method_of(name),
+                read[name],
+                traces=config.traces,
+                bound=config.bound,
+            ),
             method=written,
         )
         for name, (written, _) in config.variants.items()
     ]
     rows = []
-    for verdict in own + survey(problem, read, config.traces):
+    for verdict in own + survey(problem, read, config.traces, config.bound):
         row: dict[str, Any] = {"method": verdict.method, "fits": verdict.refusal is None}
         row["remarks"] = verdict.refusal or "; ".join(verdict.approximations)
         if verdict.refusal is None:
@@ -85,6 +91,7 @@ def _fits(file: Path, settings: list[str] | None) -> Any:
         *COST_COLUMNS,
         Column("remarks", "remarks"),
     ]
-    notes = ["Times are for solving and simulating, on one core of this machine."]
+    work = "solving, simulating and bounding" if config.bound else "solving and simulating"
+    notes = [f"Times are for {work}, on one core of this machine."]
     rows.sort(key=lambda row: not row["fits"])
     return Table(f"{problem.name}: {one_line(problem)}", columns, rows, notes)

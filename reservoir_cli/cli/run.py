@@ -91,8 +91,7 @@ def run(
             each = threads or (1 if scheduler else max(1, cores() // size))
 
             def order(run: Run) -> Order:
-                memory, debug = run.cost.memory, DEBUG.is_set()
-                return Order(run.job, run.output, each, time_limit, max_hours, memory, debug)
+                return run.order(each, time_limit, max_hours, DEBUG.is_set())
 
             journal.begin(len(missing), scheduler or f"{size} worker{'s' * (size > 1)}")
             with claims_in(out) as claims:

@@ -14,7 +14,13 @@ import numpy as np
 
 from reservoir_cli.arrays import Floats
 from reservoir_cli.engines.inflow_state import ChainOptions
-from reservoir_cli.engines.lp.costs import foresight_cost, limits_of, tree_cost
+from reservoir_cli.engines.lp.costs import (
+    foresight_cost,
+    limits_of,
+    relaxation_cost,
+    sddp_cost,
+    tree_cost,
+)
 from reservoir_cli.engines.lp.cuts.guards import guard
 from reservoir_cli.engines.lp.cuts.inflow_plan import InflowPlan
 from reservoir_cli.engines.lp.cuts.options import SDDPOptions
@@ -29,10 +35,11 @@ from reservoir_cli.engines.lp.stage import can_mix, scenarios_together
 from reservoir_cli.engines.lp.support import CONVEX, KINKED, RELAXATION
 from reservoir_cli.engines.lp.tree import Tree
 from reservoir_cli.evaluation.claims import checked_bound
+from reservoir_cli.evaluation.costs import simulation_seconds
 from reservoir_cli.evaluation.distribution import gap_closed, half_interval
 from reservoir_cli.evaluation.evaluate import Evaluation
 from reservoir_cli.evaluation.goals import as_operated
-from reservoir_cli.evaluation.method import Context, Solution
+from reservoir_cli.evaluation.method import Context, Estimate, Solution
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each, thread_count
 from reservoir_cli.model.problem import Problem
@@ -123,6 +130,34 @@ def foresight_bound(problem: Problem, scenario_set: ScenarioSet, context: Contex
     return Bound(float(np.sum(weight * best)), _source(problem, "perfect foresight"), best)
 
 
+def _has_tree(problem: Problem) -> bool:
+    return isinstance(problem.inflows, Markov) and not problem.time.cyclic
+
+
+def _is_too_long(foresight: float, seconds: float) -> bool:
+    return foresight / thread_count() > seconds
+
+
+def bound_cost(problem: Problem, method: str, max_hours: float) -> Estimate:
+    """What `find_bound` adds to a run of this method, if all goes as it usually does."""
+    if problem.goal is not None or method == "equivalent" or RELAXATION.refusal(problem):
+        return Estimate(0.0, 0.0)
+    scenario_set = problem.inflows.evaluation(problem.sampling, 0)
+    found = Estimate(0.0, 0.0)  # where the method proves its own
+    if _has_tree(problem) and method != "foresight":
+        tree = tree_cost(problem, ChainOptions())
+        if method != "lp" and tree.seconds < _PATIENCE:
+            found = tree
+        elif method not in ("lp", "sddp"):
+            found = sddp_cost(problem, SDDPOptions())
+    elif method != "foresight":
+        if _is_too_long(foresight_cost(problem, 6).seconds, 3600 * max_hours):
+            return found
+        found = relaxation_cost(problem)
+    standard = simulation_seconds(problem, scenario_set, Estimate(0.0, 0.0))
+    return Estimate(found.seconds + standard, found.bytes, found.size)
+
+
 def _candidates(
     problem: Problem,
     solution: Solution,
@@ -132,7 +167,8 @@ def _candidates(
 ) -> list[Bound | None]:
     chain, found = problem.inflows, []
     foresight = foresight_cost(problem, 6).seconds
-    if isinstance(chain, Markov) and not problem.time.cyclic and not solution.policy.clairvoyant:
+    if _has_tree(problem) and not solution.policy.clairvoyant:
+        assert isinstance(chain, Markov)
         if tree_cost(problem, ChainOptions()).seconds < _PATIENCE:
             return [tree_bound(problem, chain)]
         if solution.bound is not None and "stopped_by" in solution.details:
@@ -143,7 +179,7 @@ def _candidates(
         if bound is not None and (settled or foresight > _PATIENCE):
             return [bound]
         found.append(bound)
-    if foresight / thread_count() > seconds:
+    if _is_too_long(foresight, seconds):
         context.notice(
             "a bound by perfect foresight would take too long; "
             "lower evaluation.scenarios or evaluation.years, or raise --max-hours"

@@ -1,4 +1,4 @@
-"""What a whole run will cost: solving, simulating and storing."""
+"""What a whole run will cost: solving, simulating, storing and bounding."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from reservoir_cli.evaluation.costs import (
     simulation_seconds,
     values_per_period,
 )
-from reservoir_cli.evaluation.method import Method, Options
+from reservoir_cli.evaluation.method import Estimate, Method, Options
 from reservoir_cli.inflows.record import Record
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import ScenarioSet
@@ -31,10 +31,11 @@ class Cost:
     memory: float = 0.0
     disk: float = 0.0
     size: str = ""  # what makes it so
+    bounding: float = 0.0
 
     @property
     def seconds(self) -> float:
-        return self.solving + self.checking + self.simulating
+        return self.solving + self.checking + self.simulating + self.bounding
 
 
 def trace_bytes(problem: Problem, scenario_set: ScenarioSet, traces: Traces) -> float:
@@ -48,6 +49,10 @@ def _input_bytes(problem: Problem) -> float:
     inflows, archive = problem.inflows, getattr(problem.inflows, "ensemble", None)
     record = 2 * inflows.whole.inflow.nbytes if isinstance(inflows, Record) else 0
     return 5e4 + record + (archive.flow.nbytes if archive else 0)
+
+
+def _extent(scenario_set: ScenarioSet) -> str:
+    return f"{scenario_set.count:,} scenarios of {len(scenario_set.timeline):,} periods"
 
 
 def cost_of(
@@ -64,5 +69,26 @@ def cost_of(
     memory = simulation_bytes(problem, scenario_set)
     size = estimate.size or "it"
     if simulating > estimate.seconds and memory > estimate.bytes:
-        size = f"{scenario_set.count:,} scenarios of {len(scenario_set.timeline):,} periods"
+        size = _extent(scenario_set)
     return Cost(estimate.seconds, checking, simulating, estimate.bytes + memory, disk, size)
+
+
+def replay_cost(problem: Problem, scenario_set: ScenarioSet, traces: Traces) -> Cost:
+    """The least that it takes, since it leaves out the policy's own time."""
+    disk = trace_bytes(problem, scenario_set, traces)
+    return Cost(
+        simulating=simulation_seconds(problem, scenario_set, Estimate(0.0, 0.0)),
+        memory=simulation_bytes(problem, scenario_set),
+        disk=disk,
+        size=_extent(scenario_set),
+    )
+
+
+def with_bound(cost: Cost, problem: Problem, method: Method[Any], max_hours: float) -> Cost:
+    """The solution and its evaluation are still held while the bound is found."""
+    from reservoir_cli.experiments.bounds import bound_cost
+
+    own = bound_cost(problem, method.name, max_hours)
+    is_most = own.seconds > cost.seconds and own.size
+    size = f"the run and its bound ({own.size})" if is_most else cost.size
+    return replace(cost, bounding=own.seconds, memory=cost.memory + own.bytes, size=size)

@@ -9,9 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from reservoir_cli.errors import FaultError, InputError, UnfitError
-from reservoir_cli.experiments.costs import trace_bytes
-from reservoir_cli.experiments.runner import Listener, Notices, Silent, evaluate_into, measured
-from reservoir_cli.experiments.suitability import require_room
+from reservoir_cli.experiments.costs import replay_cost
+from reservoir_cli.experiments.runner import (
+    Listener,
+    Notices,
+    Silent,
+    evaluate_into,
+    measured,
+    tell_if_large,
+)
+from reservoir_cli.experiments.suitability import require_memory, require_room
 from reservoir_cli.inflows.changes import Change, Changer
 from reservoir_cli.inflows.checks import fit_warnings
 from reservoir_cli.inflows.markov import Markov
@@ -230,9 +237,11 @@ def replay(
             writer.definition(evaluated, "replay")
         writer.arrays("policy", policy.arrays())
         notices.add(*fit_warnings(problem.inflows, problem.names))
-        changer = Changer(problem.time, replay_scenarios(base, problem, seed), problem.size)
-        scenario_set = changer.changed(evaluated.change)
-        require_room(output, trace_bytes(problem, scenario_set, traces))
+        cost = replay_cost(problem, unchanged := replay_scenarios(base, problem, seed), traces)
+        require_memory(cost.size, cost.memory)
+        require_room(output, cost.disk, traces)
+        tell_if_large(cost, traces, listener)
+        scenario_set = Changer(problem.time, unchanged, problem.size).changed(evaluated.change)
         found = evaluate_into(
             writer, problem, policy, scenario_set, traces, listener.progress, notices
         )

@@ -108,18 +108,18 @@ def run_hash(job: Job) -> str:
     return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _tell_if_large(cost: Cost, listener: Listener) -> None:
+def tell_if_large(cost: Cost, traces: Traces, listener: Listener) -> None:
     """It holds for this machine only, so the result does not keep it."""
     if takes_over(cost, _LONG_SECONDS):
         listener.notice(f"this will take about {duration(cost.seconds * slowness())} on one core")
     if cost.disk > _LARGE_BYTES:
-        size = amount_of_memory(cost.disk)
-        listener.notice(f"the result will take about {size}; --traces N keeps fewer traces")
+        remedy = "; --traces N keeps fewer traces" if traces else ""
+        listener.notice(f"the result will take about {amount_of_memory(cost.disk)}{remedy}")
 
 
-def _stages(cost: Cost, bound: bool, show: Progress) -> list[Progress]:
+def _stages(cost: Cost, show: Progress) -> list[Progress]:
     """The parts of one bar for solving, checking the grid, simulating and bounding."""
-    weights = [cost.solving, cost.checking, cost.simulating, cost.seconds * bound]
+    weights = [cost.solving, cost.checking, cost.simulating, cost.bounding]
     solving, checking, simulating, bounding = spans(weights)
     return [
         one_way(show, *solving),
@@ -143,7 +143,8 @@ def run(
     if isinstance(job.options, ReadOptions):
         notices.add(*job.options.reading(problem).notices)
 
-    method, goal = job.method, problem.goal
+    # Now, since an edit to the code while the run goes on must leave its result out of date.
+    method, goal, hashed = job.method, problem.goal, run_hash(job)
     verdict = require_fit(job, Limits(max_hours))
     notices.add(*(f"{method.name} {note}" for note in verdict.approximations))
     # The file is opened first, so that a bad path costs no solving.
@@ -152,9 +153,9 @@ def run(
         expecting(partial(rehearse, problem)),
         writing(output, problem) as writer,
     ):
-        require_room(output, (cost := verdict.cost).disk)
-        _tell_if_large(cost, listener)
-        solving, checking, simulating, bounding = _stages(cost, job.bound, listener.progress)
+        require_room(output, (cost := verdict.cost).disk, job.traces)
+        tell_if_large(cost, job.traces, listener)
+        solving, checking, simulating, bounding = _stages(cost, listener.progress)
         scenario_set = problem.inflows.evaluation(problem.sampling, job.seed)
         require_feasible(problem, scenario_set)
         notices.add(*fit_warnings(problem.inflows, problem.names))
@@ -208,7 +209,7 @@ def run(
             bound=proved,
             clairvoyant=solution.policy.clairvoyant,
             sweep=job.sweep,
-            run_hash=run_hash(job),
+            run_hash=hashed,
             variant=job.variant,
             traces=job.traces,
             **measured(found, notices),

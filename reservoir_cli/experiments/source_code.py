@@ -42,7 +42,9 @@ def _plugin_hash(name: str) -> list[str]:
     packages, version = {entry.module.partition(".")[0]}, ""
     if entry.dist is not None:
         files, version = entry.dist.files or (), entry.dist.version
-        tops = (file.parts[0].removesuffix(".py") for file in files if file.suffix == ".py")
+        tops = [file.parts[0].removesuffix(".py") for file in files if file.suffix == ".py"]
+        # An editable install lists none of its own files.
+        tops += (entry.dist.read_text("top_level.txt") or "").split()
         packages |= {top for top in tops if top.isidentifier() and not top.startswith("__")}
     return [version, *map(_package_hash, sorted(packages))]
 

@@ -11,7 +11,7 @@ from reservoir_cli.errors import ResoError, UnfitError
 from reservoir_cli.evaluation.method import Method, Options, assess
 from reservoir_cli.evaluation.registry import find_method, method_names
 from reservoir_cli.experiments.config import Job
-from reservoir_cli.experiments.costs import Cost, cost_of
+from reservoir_cli.experiments.costs import Cost, cost_of, with_bound
 from reservoir_cli.jit.threads import thread_count
 from reservoir_cli.machine import free_disk, memory_limit, slowness
 from reservoir_cli.model.problem import Problem
@@ -70,16 +70,22 @@ def verdict_of(
     options: Options,
     limits: Limits = Limits(),
     traces: Traces = "all",
+    bound: bool = False,
 ) -> Verdict:
     fit = assess(method, problem, options)
     if fit.refusal is not None:
         return Verdict(method.name, fit.refusal)
     cost = cost_of(problem, method, options, traces)
+    if bound:
+        cost = with_bound(cost, problem, method, limits.hours)
     return Verdict(method.name, limits.refusal(cost), fit.approximations, cost)
 
 
 def survey(
-    problem: Problem, options: dict[str, Options] | None = None, traces: Traces = "all"
+    problem: Problem,
+    options: dict[str, Options] | None = None,
+    traces: Traces = "all",
+    bound: bool = False,
 ) -> list[Verdict]:
     """Every installed method, with the given options or its defaults."""
     verdicts = []
@@ -87,7 +93,7 @@ def survey(
         try:
             method = find_method(name)
             own = (options or {}).get(name) or method.options()
-            verdicts.append(verdict_of(problem, method, own, traces=traces))
+            verdicts.append(verdict_of(problem, method, own, traces=traces, bound=bound))
         except (ResoError, ValueError) as error:  # one broken plugin must not hide the others
             verdicts.append(Verdict(name, str(error).split("\n")[0]))
     return verdicts
@@ -95,14 +101,14 @@ def survey(
 
 def require_fit(job: Job, limits: Limits) -> Verdict:
     problem, method, options = job.definition.problem, job.method, job.options
-    verdict = verdict_of(problem, method, options, limits, job.traces)
+    verdict = verdict_of(problem, method, options, limits, job.traces, job.bound)
     if verdict.refusal is None:
         return verdict
     others = [
         f"{other.method} (with its default options)"
         if other.method == method.name
         else other.method
-        for other in survey(problem, traces=job.traces)
+        for other in survey(problem, traces=job.traces, bound=job.bound)
         if other.refusal is None
         and other.method not in ("auto", "rule")
         and (other.method != method.name or options != method.options())
@@ -111,10 +117,21 @@ def require_fit(job: Job, limits: Limits) -> Verdict:
     raise UnfitError(f"{method.name} does not fit '{problem.name}': {verdict.refusal}. {remedy}.")
 
 
-def require_room(output: Path, size: float) -> None:
+def require_room(output: Path, size: float, traces: Traces) -> None:
     if size > (free := free_disk(output)):
+        fewer = (
+            "Keep fewer traces, as with --traces 100 or --traces none; values and metrics stay "
+            "those of all scenarios."
+        )
         raise UnfitError(
             f"too large: {output} would take about {amount_of_memory(size)}, and its disk has "
-            f"{amount_of_memory(free)} free. Keep fewer traces, as with --traces 100 or "
-            "--traces none; values and metrics stay those of all scenarios."
+            f"{amount_of_memory(free)} free. {fewer if traces else 'Write it to another disk.'}"
+        )
+
+
+def require_memory(what: str, size: float) -> None:
+    if size > (room := USABLE * memory_limit()):
+        raise UnfitError(
+            f"too large: {what} would take about {amount_of_memory(size)} of memory "
+            f"(limit: {amount_of_memory(room)}); lower evaluation.scenarios or evaluation.years"
         )

@@ -7,7 +7,6 @@ Every cut lies above the true value, so the first period's optimum is a bound.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,22 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reservoir_cli.arrays import Labelled
-from reservoir_cli.engines.inflow_state import (
-    chain_from,
-    chain_note,
-    chain_shape,
-    make_chain,
-    training_for,
-)
-from reservoir_cli.engines.lp.batches import seconds_per_solve
-from reservoir_cli.engines.lp.costs import (
-    is_lagged,
-    limits_of,
-    outcomes_to_solve,
-    program_size,
-    seconds_per_path,
-)
-from reservoir_cli.engines.lp.cuts.cycles import train_cyclic, trials_by_sweep
+from reservoir_cli.engines.inflow_state import chain_from, chain_note, make_chain, training_for
+from reservoir_cli.engines.lp.costs import is_lagged, limits_of, outcomes_to_solve, sddp_cost
+from reservoir_cli.engines.lp.cuts.cycles import train_cyclic
 from reservoir_cli.engines.lp.cuts.guards import guard
 from reservoir_cli.engines.lp.cuts.inflow_plan import InflowPlan, fit_autoregression
 from reservoir_cli.engines.lp.cuts.options import SDDPOptions
@@ -40,7 +26,6 @@ from reservoir_cli.engines.lp.cuts.policy import CutPolicy
 from reservoir_cli.engines.lp.cuts.risk import Risk
 from reservoir_cli.engines.lp.cuts.training import train_finite
 from reservoir_cli.engines.lp.support import CONVEX, KINKED, NOT_CONCAVE, NOT_LINEAR, UNKNOWN_INFLOW
-from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, calls_to_evaluate, distinct_share
 from reservoir_cli.evaluation.evaluate import evaluate
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution, table_of
 from reservoir_cli.evaluation.policy import Policy
@@ -109,31 +94,7 @@ class SDDP(Method[SDDPOptions]):
         )
 
     def estimate(self, problem: Problem, options: SDDPOptions) -> Estimate:
-        limits, time = limits_of(problem, options), problem.time
-        rows, columns = program_size(problem)
-        lagged, outcomes = is_lagged(problem, options), outcomes_to_solve(problem, options)
-        state = len(problem.storing) + len(problem.memory)
-        state += lagged * int(problem.inflows.sites.sum())
-        # Measured: a finite horizon settles later with each reservoir, period and outcome.
-        paths = min(limits.iterations, int(30 + state * time.periods * min(outcomes, 60) ** 0.9))
-        rounds = 8 * math.log2(1 + paths / 8) + paths / 32
-        if time.cyclic:  # measured: the sweeps cost about half of what their trial states suggest
-            paths, rounds = sum(trials_by_sweep(limits)) // 2, limits.iterations
-        states = 1 if lagged else chain_shape(problem, options)[0]
-        calls = calls_to_evaluate(problem)
-        cuts, outlooks = min(limits.cuts, paths), states if outcomes > 3 * states else outcomes
-        deciding = 1e-6 + seconds_per_solve(rows, columns, False)
-        programs = 2 * time.periods * max(time.cases - 1, 1) + min(len(time.dates), calls)
-        building = programs * (2e-3 + 1.5e-4 * rows) + 6e-4 * rounds * time.periods
-        memory = time.periods * (24 * outlooks * cuts * (state + 1) + 16 * paths * state)
-        return Estimate(
-            paths * seconds_per_path(problem, options) + building,
-            memory + programs * (1e4 + 500 * columns) + 32.0 * rows * columns,
-            f"{paths * time.periods * (outcomes + 1):,} programs of about {rows:,} rows",
-            per_decision=distinct_share(problem) * deciding,
-            per_call=2 * SECONDS_PER_CALL,
-            stored=4.0 * time.periods * outlooks * cuts * (state + 1),  # half of the cuts stay
-        )
+        return sddp_cost(problem, options)
 
     def solve(self, problem: Problem, options: SDDPOptions, context: Context) -> Solution:
         (plan, learnt), limits = _plan(problem, options, context), limits_of(problem, options)

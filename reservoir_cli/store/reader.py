@@ -103,8 +103,16 @@ class Result:
                 raise InputError(f"{self.path} has no trace '{name}'; {suggest(name, group)}")
             dataset = member(group, name)
             by_scenario = any(n.endswith("scenario") for n in (dataset.dims[0].label, name))
+            if dataset.dims[0].label == "kept_scenario":
+                self._require_start(scenarios)
             source = dataset.asstr() if dataset.dtype.kind == "O" else dataset
             return np.asarray(source[scenarios if by_scenario else slice(None)])
+
+    def _require_start(self, scenarios: slice) -> None:
+        """Else the last of those kept would pass for the last of all, whose weight is another."""
+        wanted, given = (range(n)[scenarios] for n in (self.summary.scenarios, self.summary.kept))
+        if wanted and wanted[:1] != given[:1]:
+            self.require_traces(self.summary.scenarios, f"those from scenario {wanted[0] + 1:,} on")
 
     def require_traces(self, count: int, purpose: str) -> None:
         if self.summary.kept < count:
@@ -174,7 +182,7 @@ class Result:
 
     @property
     def judged(self) -> Definition:
-        """An older name of `evaluated`, which programs may use."""
+        """The name that `evaluated` had in earlier releases. It is public, and so it stays."""
         return self.evaluated
 
     @property

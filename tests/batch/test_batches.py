@@ -11,6 +11,8 @@ import psutil
 import pytest
 
 from reservoir_cli import read_result
+from reservoir_cli.batch import workers
+from reservoir_cli.experiments.config import load_config
 from tests import plugins
 from tests.helpers import ROOT, command, linux_only, reso, spawn, until
 
@@ -268,7 +270,9 @@ def test_other_code_makes_a_result_out_of_date(project, env):
         "[reso.methods]\nunruly = own:Unruly\n"
     )
     (site / "plugin-1.dist-info" / "RECORD").write_text("own.py,,\nhelping.py,,\n")
+    (site / "plugin-1.dist-info" / "top_level.txt").write_text("own\neditable\n")
     (site / "helping.py").touch()
+    (site / "editable.py").touch()
     code = (
         "from pathlib import Path; from reservoir_cli.experiments.config import load_config; "
         "from reservoir_cli.experiments.runner import run_hash; "
@@ -284,6 +288,7 @@ def test_other_code_makes_a_result_out_of_date(project, env):
         ("own.py", b"\n", b"\r\n", [False, False, False]),
         ("own.py", b"a bug", b"a fault", [True, True, False]),
         ("helping.py", b"", b"A = 1", [True, True, False]),
+        ("editable.py", b"", b"A = 1", [True, True, False]),
         ("plugin-1.dist-info/METADATA", b"\nVersion: 1", b"\nVersion: 2", [True, True, False]),
         ("reservoir_cli/evaluation/metrics.py", b"= 1e-7", b"= 2e-7", [True, True, True]),
     ):
@@ -291,3 +296,28 @@ def test_other_code_makes_a_result_out_of_date(project, env):
         after = hashes()
         assert [a != b for a, b in zip(before, after, strict=True)] == changed, file
         before = after
+
+
+def test_a_plugin_that_is_edited_during_its_run_is_run_again(project):
+    env, gate = plugins.install(project, target="own:Unruly"), project / "gate"
+    own = shutil.copy(plugins.__file__, project / "site" / "own.py")
+    options = {"does": "wait", "gate": str(gate)}
+    (project / "u.yaml").write_text(
+        json.dumps({"problem": "lake.yaml", "methods": {"unruly": options}})
+    )
+    gate.touch()
+    batch = subprocess.Popen(command("run", "u.yaml", "-q"), env=env)
+    until(lambda: list(project.glob("gate.*")))
+    own.write_text(own.read_text().replace("a bug", "a fault"))
+    gate.unlink()
+    assert batch.wait(200) == 0
+    assert "1 done, 0 up to date" in spawn("run", "u.yaml", env=env).out
+    assert "0 done, 1 up to date" in spawn("run", "u.yaml", env=env).out
+
+
+def test_a_worker_that_is_killed_at_its_time_limit_is_not_blamed_on_memory(project, monkeypatch):
+    monkeypatch.setattr(workers, "_GRACE", -60.0)  # so that it has no time to stop itself
+    order = workers.Order(
+        load_config(project / "lake.yaml").job("sop"), project / "r.h5", 1, 60, 1, 0
+    )
+    assert workers.Worker().run(order).error == "passed the time limit of 60 s"

@@ -14,7 +14,7 @@ from reservoir_cli.errors import ResoError
 from reservoir_cli.experiments import suitability
 from reservoir_cli.experiments.config import load_config
 from tests import plugins
-from tests.helpers import command, reso, spawn, until
+from tests.helpers import ROOT, command, reso, spawn, until
 from tests.studies.test_fronts import SUPPLY
 
 pytest.importorskip("distributed")
@@ -115,3 +115,13 @@ def test_a_worker_with_other_code_takes_no_run(here):
     order = Order(load_config(here / "c.yaml").job("sop"), here / "r.h5", 1, None, 1.0, 0.0)
     with pytest.raises(ResoError, match="has other code"):
         run_order(order, "another hash")
+
+
+def test_a_result_that_cannot_come_back_is_refused_before_its_run(here, dask, monkeypatch):
+    dask.worker("1GB")
+    many = "--set", "evaluation={scenarios: 40000, years: 50}", "--scheduler", dask.address
+    (here / "f.yaml").write_text(f"problem: {ROOT / 'problems' / 'folsom.yaml'}\nmethods: [sop]\n")
+    for free, said in ((100e9, "its result would take about 1 GB"), (1e9, "disk has 1 GB free")):
+        monkeypatch.setattr(suitability, "free_disk", lambda path, free=free: free)
+        ran = reso("run", "f.yaml", *many)
+        assert (ran.code, said in ran.err, "--traces" in ran.err) == (1, True, True), ran.err

@@ -2,12 +2,14 @@
 
 import shutil
 import types
+from dataclasses import replace
 
 import pytest
 from pytest import approx
 
 from reservoir_cli import machine, read_result
 from reservoir_cli.engines.dp import moves
+from reservoir_cli.engines.lp.costs import foresight_cost
 from reservoir_cli.experiments import suitability
 from reservoir_cli.experiments.config import load_config
 from reservoir_cli.experiments.costs import cost_of
@@ -49,6 +51,75 @@ def test_a_replay_is_refused_if_its_traces_would_fill_the_disk(here, monkeypatch
     assert (
         read_result(reso(*words, "--traces", 9, "--json").json["result"]).summary.scenarios == 500
     )
+
+
+def test_a_large_replay_is_announced_or_refused_as_a_solve_is(here, monkeypatch):
+    assert reso("solve", FOLSOM, "-m", "sop", "-o", "r.h5").code == 0
+    words = "simulate", "r.h5", "--set", "evaluation.scenarios=500"
+    monkeypatch.setattr("reservoir_cli.experiments.runner._LARGE_BYTES", 1e6)
+    assert "MB; --traces N keeps fewer" in reso(*words).err
+    monkeypatch.setattr(suitability, "memory_limit", lambda: 1e6)
+    ran = reso(*words)
+    assert (ran.code, "500 scenarios of" in ran.err, "of memory" in ran.err) == (4, True, True)
+
+
+def test_no_fewer_traces_are_advised_than_none(here, monkeypatch):
+    with_free_disk(monkeypatch, 1e6)
+    ran = reso("solve", FOLSOM, "-m", "sop", *MANY, "--traces", "none")
+    assert (ran.code, "another disk" in ran.err, "--traces" in ran.err) == (4, True, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "rival"),
+    [
+        ("folsom", "sop", "foresight"),
+        ("l17", "sop", "lp"),
+        ("two-buses", "sop", "sddp"),
+        ("folsom", "foresight", None),
+        ("l17", "lp", None),
+        ("two-buses", "sddp", None),
+        ("twin-yield", "sop", None),
+    ],
+)
+def test_a_bound_costs_what_its_method_would(name, method, rival):
+    config = load_config(ROOT / "problems" / f"{name}.yaml")
+    plain = suitability.require_fit(config.job(method), suitability.Limits()).cost
+    bounded = suitability.require_fit(replace(config.job(method), bound=True), suitability.Limits())
+    more = bounded.cost.seconds - plain.seconds
+    if rival is None:
+        assert more <= plain.simulating  # of the standard policy
+    else:
+        own = suitability.require_fit(config.job(rival), suitability.Limits()).cost
+        assert own.solving / 5 < more - plain.simulating < 1.01 * own.solving
+        assert bounded.cost.memory > plain.memory
+
+
+def test_a_config_s_bound_is_in_its_listed_times(here, monkeypatch):
+    monkeypatch.setattr("reservoir_cli.reporting.costs.slowness", lambda: 1.0)
+    text = f"problem: {ROOT / 'problems' / 'folsom.yaml'}\nmethods: [sop]\n"
+    (here / "plain.yaml").write_text(text)
+    (here / "bound.yaml").write_text(f"{text}bound: true\n")
+    many = "--set", "evaluation.scenarios=1000"
+    plain, bound = (listed(f"{name}.yaml", *many)["sop"] for name in ("plain", "bound"))
+    assert bound["seconds"] > 20 * plain["seconds"]
+
+
+def test_a_bound_that_is_too_long_by_itself_costs_the_run_nothing(here):
+    words = "--set", "evaluation.scenarios=1000", "--traces", 0, "--threads", 1
+    ran = reso("solve", FOLSOM, "-m", "sop", "--bound", "--max-hours", 0.003, *words)
+    assert (ran.code, "would take too long" in ran.err) == (0, True), ran.err
+
+
+def test_foresight_is_estimated_longer_on_a_cascade_than_on_lakes_side_by_side():
+    def seconds(below):
+        lakes = {f"r{k}": {"capacity": 9, "initial": 5} | below(k) for k in range(20)}
+        lakes["r20"] = {"capacity": 9, "initial": 5}
+        inflows = {"model": "record", "values": dict.fromkeys(lakes, 4)}
+        built = problem({"time": {"periods": 120}, "reservoirs": lakes, "inflows": inflows})
+        return foresight_cost(built, 6).seconds
+
+    # Measured: 4 to 7 times, by the prices.
+    assert 3 < seconds(lambda k: {"to": f"r{k + 1}"}) / seconds(lambda k: {"to": "r20"}) < 8
 
 
 @pytest.mark.parametrize(

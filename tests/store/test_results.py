@@ -19,6 +19,10 @@ def result(here):
     return reso.solve("p.yaml", "full", options={"levels": 4}, output="r.h5")
 
 
+def test_a_result_keeps_its_earlier_public_name(result):
+    assert result.judged is result.evaluated
+
+
 def test_names_are_data_and_never_paths(result):
     paths = []
     with h5py.File(result.path) as file:

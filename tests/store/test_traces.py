@@ -123,6 +123,15 @@ def test_the_first_of_listed_scenarios_are_not_drawn_as_if_they_stood_for_all(he
     assert "Duration curves" not in (here / "report.html").read_text("utf-8")
 
 
+def test_python_gets_no_kept_trace_in_the_place_of_another(solved):
+    whole, few = read_result(solved / "all.h5"), read_result(solved / "3.h5")
+    assert np.array_equal(few.trace("storage", slice(1, 50)), whole.trace("storage", slice(1, 3)))
+    assert few.trace("total", slice(-1, None)) == whole.trace("total")[-1]
+    for scenarios, first in ((slice(-1, None), 600), (slice(3, 9), 4)):
+        with pytest.raises(reservoir_cli.InputError, match=f"from scenario {first} on"):
+            few.trace("storage", scenarios)
+
+
 def test_a_replay_keeps_as_many_unless_it_is_told(results):
     assert read_result(reso("simulate", "3.h5", "--json").json["result"]).summary.kept == 3
     again = read_result(reso("simulate", "none.h5", "--traces", "ALL", "--json").json["result"])

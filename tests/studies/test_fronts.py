@@ -78,6 +78,8 @@ def test_a_search_that_is_stopped_ends_where_it_would_have(here, monkeypatch):
     resumed = front("-m", "cut", "--evaluations", 1200)
     assert len(stages) == 5 and resumed["hypervolumes"] == whole["hypervolumes"]
     assert np.array_equal(figures(resumed), figures(whole))
+    thinned = reso("front", "c.yaml", "-m", "cut", "--evaluations", 1200, "--traces", "none")
+    assert "carrying on from" in thinned.err and len(stages) == 5
     changed = ("--set", "demands.town.amount=9", "--points", 3, "--evaluations", 1)
     assert "starts afresh" in reso("front", "c.yaml", "-m", "cut", *changed).err
     assert len(list(here.glob("front/*.h5"))) == 3

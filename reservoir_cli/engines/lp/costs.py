@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from reservoir_cli.engines.inflow_state import ChainOptions, chain_shape
 from reservoir_cli.engines.lp.batches import seconds_per_solve
+from reservoir_cli.engines.lp.cuts.cycles import trials_by_sweep
 from reservoir_cli.engines.lp.cuts.options import SDDPOptions
 from reservoir_cli.engines.lp.cuts.training import Limits
 from reservoir_cli.engines.lp.support import CONVEX, KINKED
+from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, calls_to_evaluate, distinct_share
 from reservoir_cli.evaluation.method import Estimate
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.inflows.par import Par
@@ -53,19 +57,34 @@ def tree_cost(problem: Problem, options: ChainOptions) -> Estimate:
     return Estimate(rounds * 4e-6 * cells**1.3, 6000 * cells, f"a scenario tree of {count} nodes")
 
 
+def relaxation_cost(problem: Problem) -> Estimate:
+    """Of one program for each of the evaluation's scenarios."""
+    scenario_set = problem.inflows.evaluation(problem.sampling, 0)
+    length = len(scenario_set.timeline)
+    rows = length * program_size(problem)[0]
+    each = 3.5e-5 if uses.curved_penalties in problem.features else 2.7e-5
+    # Measured: the simplex takes more steps, the more lakes the water passes on its way.
+    passed = problem.reaches[np.ix_(problem.storing, problem.storing)].sum()
+    each *= max(1.0, min(passed / max(len(problem.storing), 1), length) / 3) ** 1.2
+    return Estimate(
+        scenario_set.count * each * rows * max(1, rows / 1000) ** 0.3,
+        8000.0 * length * _width(problem),
+        f"{scenario_set.count:,} scenarios of {length:,} periods",
+    )
+
+
 def foresight_cost(problem: Problem, max_rounds: int) -> Estimate:
     scenario_set = problem.inflows.evaluation(problem.sampling, 0)
     length = len(scenario_set.timeline)
-    cells, rows = length * _width(problem), length * program_size(problem)[0]
+    cells, once = length * _width(problem), relaxation_cost(problem)
     if CONVEX.bounds(problem):  # a cycle's bound takes another, and kinks may take more
         programs = 1.5 ** (problem.time.cyclic + bool(problem.features.keys() & KINKED))
     else:  # successive programs, of which a small problem needs few
         programs = min(0.9 * (length * len(problem.storing)) ** 0.38, 5, max_rounds)
-    each = 3.5e-5 if uses.curved_penalties in problem.features else 2.7e-5
     return Estimate(
-        scenario_set.count * max(programs, 1) * each * rows * max(1, rows / 1000) ** 0.3,
-        cells * (8000 + 64 * scenario_set.count),
-        f"{scenario_set.count:,} scenarios of {length:,} periods",
+        max(programs, 1) * once.seconds,
+        once.bytes + 64 * cells * scenario_set.count,
+        once.size,
         stored=24.0 * cells * scenario_set.count,
     )
 
@@ -104,3 +123,31 @@ def limits_of(problem: Problem, options: SDDPOptions) -> Limits:
         iterations = options.max_iterations or int(np.clip(paths, 50, 3000))
         cuts = options.max_cuts or 1000
     return Limits(iterations, cuts, options.tolerance)
+
+
+def sddp_cost(problem: Problem, options: SDDPOptions) -> Estimate:
+    limits, time = limits_of(problem, options), problem.time
+    rows, columns = program_size(problem)
+    lagged, outcomes = is_lagged(problem, options), outcomes_to_solve(problem, options)
+    state = len(problem.storing) + len(problem.memory)
+    state += lagged * int(problem.inflows.sites.sum())
+    # Measured: a finite horizon settles later with each reservoir, period and outcome.
+    paths = min(limits.iterations, int(30 + state * time.periods * min(outcomes, 60) ** 0.9))
+    rounds = 8 * math.log2(1 + paths / 8) + paths / 32
+    if time.cyclic:  # measured: the sweeps cost about half of what their trial states suggest
+        paths, rounds = sum(trials_by_sweep(limits)) // 2, limits.iterations
+    states = 1 if lagged else chain_shape(problem, options)[0]
+    calls = calls_to_evaluate(problem)
+    cuts, outlooks = min(limits.cuts, paths), states if outcomes > 3 * states else outcomes
+    deciding = 1e-6 + seconds_per_solve(rows, columns, False)
+    programs = 2 * time.periods * max(time.cases - 1, 1) + min(len(time.dates), calls)
+    building = programs * (2e-3 + 1.5e-4 * rows) + 6e-4 * rounds * time.periods
+    memory = time.periods * (24 * outlooks * cuts * (state + 1) + 16 * paths * state)
+    return Estimate(
+        paths * seconds_per_path(problem, options) + building,
+        memory + programs * (1e4 + 500 * columns) + 32.0 * rows * columns,
+        f"{paths * time.periods * (outcomes + 1):,} programs of about {rows:,} rows",
+        per_decision=distinct_share(problem) * deciding,
+        per_call=2 * SECONDS_PER_CALL,
+        stored=4.0 * time.periods * outlooks * cuts * (state + 1),  # half of the cuts stay
+    )

@@ -59,7 +59,8 @@ def _search(
 ) -> Stage:
     job, first = study.job, measure(family.starts)
     count = getattr(job.options, "population", None) or _POPULATION
-    key, listener = f"{run_hash(job)} {study.chosen}", study.listener
+    # How many traces the points keep has no bearing on the search.
+    key, listener = f"{run_hash(replace(job, traces='all'))} {study.chosen}", study.listener
 
     def costs_of(points: Floats) -> tuple[Floats, Floats]:
         found = measure(points)

@@ -115,7 +115,7 @@ class _Sweep:
             runs[key] = Run(job, study.saved.absolute() / f"{key}.run", key, cost)
 
         def order(run: Run) -> Order:
-            return Order(run.job, run.output, 1, None, study.max_hours, run.cost.memory)
+            return run.order(1, None, study.max_hours)
 
         with claims_in(study.saved) as claims:
             ended = carry_out(list(runs.values()), pool, claims, order, study.force)
