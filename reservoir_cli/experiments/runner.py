@@ -12,7 +12,7 @@ from typing import Any, Protocol
 from reservoir_cli.arrays import Labelled, fingerprint
 from reservoir_cli.defaults import MAX_HOURS
 from reservoir_cli.engines.search.standard import StandardPolicy
-from reservoir_cli.errors import ResoError
+from reservoir_cli.errors import ResoError, explain
 from reservoir_cli.evaluation.claims import check_claims
 from reservoir_cli.evaluation.evaluate import Evaluation, evaluate
 from reservoir_cli.evaluation.goals import as_operated
@@ -183,9 +183,13 @@ def run(
             from reservoir_cli.experiments.bounds import find_bound
 
             context = replace(context, progress=bounding)
-            best = find_bound(
-                problem, method.name, solution, scenario_set, found, context, max_hours
-            )
+            try:
+                best = find_bound(
+                    problem, method.name, solution, scenario_set, found, context, max_hours
+                )
+            except (ResoError, MemoryError) as error:  # the policy must not be lost to that
+                best = None
+                notices.add(f"no bound is given, since finding it failed: {explain(error)[0]}")
             if best is not None:
                 baseline = evaluate(problem, StandardPolicy(problem), scenario_set)
                 proved, details = best.value, details | best.details(found, baseline)

@@ -61,6 +61,8 @@ def duration(seconds: float) -> str:
 def amount_of_memory(count: float) -> str:
     if count < 1e9:
         return f"{max(count / 1e6, 1):.0f} MB"
+    if count < 1e10:
+        return f"{count / 1e9:.2g} GB"
     return f"{count / 1e9:,.0f} GB" if count < 1e15 else f"{count / 1e9:.0e} GB"
 
 
@@ -123,9 +125,12 @@ def require_room(output: Path, size: float, traces: Traces) -> None:
             "Keep fewer traces, as with --traces 100 or --traces none; values and metrics stay "
             "those of all scenarios."
         )
+        needs, has = amount_of_memory(size), amount_of_memory(free)
+        if needs == has:
+            needs, has = f"{size:,.0f} bytes", f"{free:,.0f}"
         raise UnfitError(
-            f"too large: {output} would take about {amount_of_memory(size)}, and its disk has "
-            f"{amount_of_memory(free)} free. {fewer if traces else 'Write it to another disk.'}"
+            f"too large: {output} would take about {needs}, and its disk has "
+            f"{has} free. {fewer if traces else 'Write it to another disk.'}"
         )
 
 

@@ -43,7 +43,8 @@ def digest(*parts: str | bytes) -> str:
 def cache_root() -> Path | None:
     """None for a user who has no home folder."""
     if stated := os.environ.get("RESO_CACHE_DIR"):
-        return Path(stated).absolute()
+        # Neither cron nor cmd.exe expands a ~, and Path's way fails without a home.
+        return Path(os.path.expanduser(stated)).absolute()  # noqa: PTH111
     import platformdirs
 
     try:

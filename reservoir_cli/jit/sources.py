@@ -18,7 +18,7 @@ def _source(file: Path) -> bytes:
 @functools.cache
 def imported(file: Path) -> set[Path]:
     """The package's modules that a file imports at its top."""
-    found = set()
+    found: set[Path] = set()
     for module, names in _IMPORT.findall(b"\n" + _source(file)):
         base = _PACKAGE.joinpath(*module.decode().split("."))
         if base.is_dir():  # any of the names may be a module

@@ -84,7 +84,7 @@ class Document:
     def with_value(self, path: str, value: Any, origin: tuple[str, int | None]) -> Document:
         """A copy in which the dotted `path` holds `value`; its faults are laid at `origin`."""
         data = copy.copy(self.data)
-        key = _assign(data, path, value, origin)
+        key = _assign(data, path, _as_written(value), origin)
         whole = tuple(map(fold, (*self.prefix, *key)))
         size = len(whole)
         new = next((n for n in range(1, size) if whole[:n] not in self.places), size)
@@ -92,6 +92,17 @@ class Document:
 
     def text(self) -> str:
         return dump(self.data)
+
+
+def _as_written(value: Any) -> Any:
+    """Python's callers pass NumPy's numbers, arrays, tuples and paths, which YAML cannot hold."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {_as_written(key): _as_written(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_as_written(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
 
 
 class _Dumper(yaml.SafeDumper):

@@ -11,6 +11,7 @@ from pytest import approx
 import reservoir_cli
 from reservoir_cli.batch.sweeps import expand
 from reservoir_cli.engines.lp.envelopes import envelope
+from reservoir_cli.errors import ResoError
 from reservoir_cli.evaluation.method import Context
 from reservoir_cli.experiments.bounds import foresight_bound, sddp_bound, tree_bound
 from reservoir_cli.experiments.config import load_config
@@ -147,3 +148,15 @@ def test_a_config_asks_for_bounds_and_they_change_the_hash(gamble):
     asked, plain = reservoir_cli.solve(file).summary, reservoir_cli.solve(gamble, "sop").summary
     assert (asked.bound, plain.bound) == (approx(30), None)
     assert asked.run_hash != plain.run_hash
+
+
+@pytest.mark.parametrize("error", [ResoError("HiGHS stopped without an optimum"), MemoryError()])
+def test_a_bound_that_fails_does_not_cost_the_result(here, monkeypatch, error):
+    def fail(program):
+        raise error
+
+    monkeypatch.setattr("reservoir_cli.experiments.bounds.solve", fail)
+    words = "solve", ROOT / "problems" / "h03.yaml", "-m", "sop", "--json"
+    ran = reso(*words, "--bound")
+    assert (ran.code, "no bound is given, since finding it failed" in ran.err) == (0, True)
+    assert ran.json["value"] == reso(*words).json["value"]

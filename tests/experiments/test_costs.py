@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from reservoir_cli import machine, read_result
+from reservoir_cli import UnfitError, machine, read_result
 from reservoir_cli.engines.dp import moves
 from reservoir_cli.engines.lp.costs import foresight_cost
 from reservoir_cli.experiments import suitability
@@ -183,3 +183,9 @@ def test_a_survey_does_not_walk_a_network_for_each_reservoir(monkeypatch):
     monkeypatch.setattr(moves, "contested_links", lambda own: walks.append(own.size) or real(own))
     assert suitability.survey(network(170))
     assert 0 < len(walks) < 170
+
+
+def test_a_refusal_tells_two_near_sizes_apart(here, monkeypatch):
+    with_free_disk(monkeypatch, 20e3)
+    with pytest.raises(UnfitError, match="about 90,000 bytes, and its disk has 20,000 free"):
+        suitability.require_room(here, 90e3, "all")

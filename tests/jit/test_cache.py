@@ -214,6 +214,11 @@ def test_the_folder_is_the_platforms(root, tmp_path, monkeypatch, caplog):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_tilde_is_the_home_folder(root, monkeypatch):
+    monkeypatch.setenv("RESO_CACHE_DIR", "~/kernels")
+    assert cache.cache_root() == Path.home() / "kernels"
+
+
 def test_each_processor_has_its_own_code_unless_it_is_generic(monkeypatch):
     import llvmlite.binding as llvm
 

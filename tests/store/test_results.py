@@ -23,6 +23,16 @@ def test_a_result_keeps_its_earlier_public_name(result):
     assert result.judged is result.evaluated
 
 
+def test_settings_may_be_numpy_s_numbers_and_arrays(here):
+    lake = {"time": {"periods": 2}, "reservoirs": {"lake": {"capacity": 1, "initial": 0}}}
+    lake["inflows"] = {"model": "record", "values": {"lake": [0, 0]}}
+    (here / "p.yaml").write_text(json.dumps(lake))
+    for capacity, flows in ((np.float64(9), np.array([4.0, 7.0])), (np.int64(9), (4, np.int8(7)))):
+        settings = {"reservoirs.lake.capacity": capacity, "inflows.values": {"lake": flows}}
+        found = reso.solve(reso.load("p.yaml", settings), "sop")
+        assert found.trace("storage").ravel().tolist() == [4, 9]
+
+
 def test_names_are_data_and_never_paths(result):
     paths = []
     with h5py.File(result.path) as file:
