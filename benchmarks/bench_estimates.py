@@ -198,6 +198,19 @@ def _cascade() -> Config:
     return Config(Path("cascade"), Document(data, "benchmark", Path()))
 
 
+def _crowded() -> Config:
+    data = {
+        "time": {"step": "month"},
+        "reservoirs": {"lake": {"capacity": 300, "initial": 100}},
+        "demands": {
+            f"d{k}": {"from": "lake", "amount": 2, "shortage": {"weight": 1 + k}} for k in range(30)
+        },
+        "inflows": {"model": "par", "sites": {"lake": {"mean": 62, "cv": 0.6}}},
+        "evaluation": {"scenarios": 20, "years": 10},
+    }
+    return Config(Path("crowded"), Document(data, "benchmark", Path()))
+
+
 def _bounded(name: str, settings: dict[str, Any]) -> Job:
     config = load_config(ROOT / "problems" / f"{name}.yaml").with_settings(settings)
     return replace(config.job("sop"), bound=True)
@@ -210,6 +223,8 @@ def _long_jobs() -> Iterator[tuple[str, Job]]:
     yield "the same without traces", folsom.with_traces(0).job("sop")
     yield "foresight on 5 reservoirs and 9 demands", _basin().job("foresight")
     yield "foresight on a cascade of 20", _cascade().job("foresight")
+    yield "full on 30 demands", _crowded().job("full", {"levels": 41})
+    yield "rbf on 30 demands", _crowded().job("rbf", {"starts": 1, "generations": 2})
     yield "a bound by foresight", _bounded("folsom", {"evaluation.scenarios": 20})
     yield "a bound by the scenario tree", _bounded("l17", {})
     yield "a bound by SDDP", _bounded("two-buses", {})

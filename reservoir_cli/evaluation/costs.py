@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from typing import Any
 
 from reservoir_cli.evaluation.method import Estimate, Method, Options
@@ -19,6 +21,16 @@ def values_per_period(problem: Problem) -> int:
     if power := problem.power:
         count += (5 * len(power.buses) + len(power.thermal) + len(power.lines)) * len(power.share.T)
     return count
+
+
+def crowding(problem: Problem) -> float:
+    """What many demands at one node add to a period, in about the time that one node takes.
+
+    Measured: sharing a shortage takes a little more than in proportion. A node's own time covers
+    the first three.
+    """
+    counts = Counter(node for node, _ in problem.links).values()
+    return 0.8 * sum(math.pow(max(count - 3, 0), 1.2) for count in counts)
 
 
 def _batches(problem: Problem, scenario_set: ScenarioSet) -> int:

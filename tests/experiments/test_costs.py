@@ -10,6 +10,7 @@ from pytest import approx
 from reservoir_cli import UnfitError, machine, read_result
 from reservoir_cli.engines.dp import moves
 from reservoir_cli.engines.lp.costs import foresight_cost
+from reservoir_cli.evaluation.registry import find_method
 from reservoir_cli.experiments import suitability
 from reservoir_cli.experiments.config import load_config
 from reservoir_cli.experiments.costs import cost_of
@@ -189,3 +190,17 @@ def test_a_refusal_tells_two_near_sizes_apart(here, monkeypatch):
     with_free_disk(monkeypatch, 20e3)
     with pytest.raises(UnfitError, match="about 90,000 bytes, and its disk has 20,000 free"):
         suitability.require_room(here, 90e3, "all")
+
+
+def test_many_demands_on_one_lake_are_counted():
+    def seconds(count):
+        demands = {f"d{k}": {"from": "lake", "amount": 60 / count} for k in range(count)}
+        inflows = {"model": "par", "sites": {"lake": {"mean": 62, "cv": 0.6}}}
+        lakes = {"lake": {"capacity": 300, "initial": 100}}
+        built = problem(
+            {"time": {"step": "month"}, "reservoirs": lakes, "demands": demands, "inflows": inflows}
+        )
+        full = find_method("full")
+        return full.estimate(built, full.options(levels=41)).seconds
+
+    assert 10 < seconds(60) / seconds(1) < 90  # measured: 30

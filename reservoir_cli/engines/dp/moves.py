@@ -16,6 +16,7 @@ from reservoir_cli.engines.dp.choice_kernels import Choice, Outlook, best_moves
 from reservoir_cli.engines.dp.grid import Grid, storages_at
 from reservoir_cli.engines.dp.move_kernels import Cursor, Menu, Tools, tabulate
 from reservoir_cli.engines.outcomes import Outcomes
+from reservoir_cli.evaluation.costs import crowding
 from reservoir_cli.jit.threads import spread
 from reservoir_cli.model import features as uses
 from reservoir_cli.model.curves import Curve
@@ -77,7 +78,7 @@ def search_timer(problem: Problem, patterns: int) -> Callable[[Groups, Sequence[
     reservoirs, between = problem.reservoirs, cache(partial(releases_between, problem))
     lossy = 1 + any(reservoir.is_lossy for reservoir in reservoirs)
     passes = max(2 * len(held_back(problem)), 1) + 3 * (uses.lake_intakes in problem.features)
-    works = 4 * len(problem.transfers) + sum(r.is_regulated for r in reservoirs)
+    works = 4 * len(problem.transfers) + sum(r.is_regulated for r in reservoirs) + crowding(problem)
     dispatch = problem.dispatch_seconds
     low, high = problem.spans
     most = np.array([reservoir.release_max.max() for reservoir in reservoirs])

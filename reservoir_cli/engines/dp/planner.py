@@ -43,7 +43,7 @@ from reservoir_cli.engines.inflow_state import (
 )
 from reservoir_cli.engines.outcomes import outcomes_of
 from reservoir_cli.errors import InputError, suggest
-from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, distinct_share
+from reservoir_cli.evaluation.costs import SECONDS_PER_CALL, crowding, distinct_share
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, settling
 from reservoir_cli.evaluation.policy import Decision, Observation
 from reservoir_cli.inflows.markov import Markov
@@ -164,7 +164,9 @@ def grid_costs(
     inflows = patterns / index_levels(problem, options)
     is_on_grid, is_listed = on_grid(problem, options), is_tabulated(problem, options)
     timer, share = search_timer(problem, patterns), distinct_share(problem)
-    refining = 1 + 10 * len(held_back(problem))  # a decision goes on to settle its draws
+    crowded = crowding(problem) / (2 + problem.size)  # the share that it adds to a move's time
+    # A decision goes on to settle its draws.
+    refining = 1 + 10 * len(held_back(problem)) + 6 * min(crowded, 1)
 
     def cost(groups: Groups, levels: Sequence[int]) -> Estimate:
         size = count_of(levels)
@@ -173,7 +175,7 @@ def grid_costs(
         seconds, working = steps * size * cases * per_case, 8 * size * (4 * outcomes + 3 * states)
         if is_listed:
             listing = size * inflows * per_case
-            seconds, tables = table_cost(time.periods, steps, listing, len(levels))
+            seconds, tables = table_cost(time.periods, steps, listing, len(levels), 1 + crowded)
             working += tables
         weighing = 5e-10 * states * size * (size <= SMALL_GRID)
         return Estimate(

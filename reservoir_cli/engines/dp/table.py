@@ -24,9 +24,12 @@ _SECONDS_PER_MOVE = 1e-7
 Moves = tuple[Ints, Floats, Floats]
 
 
-def table_cost(seasons: int, steps: float, listing: float, axes: int) -> tuple[float, float]:
-    """Seconds and bytes, where it takes `listing` seconds to list the moves of one season."""
-    size = seasons * listing / _SECONDS_PER_MOVE * (8 + 4 * axes)
+def table_cost(
+    seasons: int, steps: float, listing: float, axes: int, slowness: float
+) -> tuple[float, float]:
+    """Seconds and bytes, where it takes `listing` seconds to list the moves of one season,
+    and each takes `slowness` times as long as usual."""
+    size = seasons * listing / (slowness * _SECONDS_PER_MOVE) * (8 + 4 * axes)
     again = max(1 - _KEPT_BYTES / size, 0) * max(steps - seasons, 0)
     return listing * (seasons + again + 0.03 * 2**axes * steps), min(size, _KEPT_BYTES) + 3e7
 

@@ -31,6 +31,7 @@ from reservoir_cli.engines.search.population_kernels import (
 from reservoir_cli.engines.search.route_kernels import new_plan
 from reservoir_cli.engines.search.routes import routes_of
 from reservoir_cli.engines.search.standard import calls_of
+from reservoir_cli.evaluation.costs import crowding
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.jit.simd import aligned_zeros
 from reservoir_cli.jit.threads import spread
@@ -88,8 +89,9 @@ class Runner:
 
     def step_seconds(self) -> float:
         """For each rule of a population."""
+        bases = self.shared.basis.size * len(self.shared.basis.stores)
         seconds = SECONDS_PER_STEP * (
-            self.problem.size + 0.3 * self.shared.basis.size * len(self.shared.basis.stores)
+            self.problem.size + 0.3 * bases + 0.4 * crowding(self.problem)
         )
         routes = self.shared.routes
         return (
