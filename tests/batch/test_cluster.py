@@ -121,7 +121,7 @@ def test_a_result_that_cannot_come_back_is_refused_before_its_run(here, dask, mo
     dask.worker("1GB")
     many = "--set", "evaluation={scenarios: 40000, years: 50}", "--scheduler", dask.address
     (here / "f.yaml").write_text(f"problem: {ROOT / 'problems' / 'folsom.yaml'}\nmethods: [sop]\n")
-    for free, said in ((100e9, "its result would take about 1.7 GB"), (1e9, "disk has 1 GB free")):
+    for free, said in ((100e9, "its result would take about 1.9 GB"), (1e9, "disk has 1 GB free")):
         monkeypatch.setattr(suitability, "free_disk", lambda path, free=free: free)
         ran = reso("run", "f.yaml", *many)
         assert (ran.code, said in ran.err, "--traces" in ran.err) == (1, True, True), ran.err

@@ -46,7 +46,7 @@ def release_choices(problem: Problem, decisions: str, fine: bool = False) -> int
 
 def moves_per_state(problem: Problem, shape: Sequence[int], releases: int) -> float:
     """Roughly; those out of reach are not counted."""
-    counts = []
+    counts, uses = [], sum(demand.amount.mean() for demand in problem.demands)
     for i, levels, is_last in zip(
         problem.storing, shape, _last(problem, releases)[problem.storing], strict=True
     ):
@@ -54,7 +54,6 @@ def moves_per_state(problem: Problem, shape: Sequence[int], releases: int) -> fl
         low, high = reservoir.span
         reach = float(reservoir.release_max.max())
         if is_last:
-            uses = sum(demand.amount.mean() for demand in problem.demands)
             reach = min(
                 reach, uses + (reservoir.turbine.capacity.max() if reservoir.turbine else 0)
             )
