@@ -94,6 +94,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"choose from {', '.join(choices[:20])}{more}"
 
 
+def spelt(name: str, names: Sequence[str]) -> str | None:
+    """The one of the names that is meant. Letter case may differ."""
+    alike = [known for known in names if known.casefold() == name.casefold()]
+    return name if name in names else alike[0] if len(alike) == 1 else None
+
+
 def explain(error: BaseException) -> tuple[str, int]:
     """Any failure as a message and an exit code."""
     if isinstance(error, ResoError):

@@ -13,6 +13,7 @@ import pytest
 
 from reservoir_cli import locks, read_result, shell
 from reservoir_cli.batch.workers import _how_it_ended
+from reservoir_cli.cli.terminal import text_output
 from reservoir_cli.experiments.config import file_stem
 from reservoir_cli.locks import Lock
 from tests import plugins
@@ -143,3 +144,8 @@ def test_a_read_only_folder_is_not_taken_for_a_held_lock(here, monkeypatch):
     monkeypatch.setattr(Path, "touch", deny)
     assert other.take() is None
     holder.release()
+
+
+def test_a_closed_pipe_is_no_invalid_argument():
+    with pytest.raises(BrokenPipeError), text_output(None):
+        raise OSError(errno.EINVAL, "Invalid argument")

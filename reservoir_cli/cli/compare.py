@@ -78,9 +78,11 @@ def compare(
         note_thinning(found)
         return
     if paper is not None:
-        from reservoir_cli.reporting.papers import paper_tables
+        from reservoir_cli.reporting.papers import ALL, claim_tables, paper_tables
+        from reservoir_cli.studies.papers import paper_runs
 
-        tables = paper_tables(paper, found)
+        is_all = paper.casefold() == ALL
+        tables = claim_tables(paper_runs(found)) if is_all else paper_tables(paper, found)
     elif pareto:
         from reservoir_cli.reporting.pareto import pareto_tables
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import json
 import math
 import shutil
@@ -58,7 +59,13 @@ def is_stdout(path: Path) -> bool:
 def text_output(path: Path | None) -> Iterator[IO[str]]:
     """Standard output, or a file that appears whole."""
     if path is None or is_stdout(path):
-        yield sys.stdout
+        try:
+            yield sys.stdout
+        except OSError as error:
+            if error.errno != errno.EINVAL or error.filename:
+                raise
+            # Windows reports a closed pipe so, as when `more` is quit.
+            raise BrokenPipeError(errno.EPIPE, error.strerror) from None
         return
     if path.is_file() and path.suffix.casefold() in (".h5", ".hdf5", ".xlsx"):
         raise InputError(f"{path} would be overwritten with text; choose another name")

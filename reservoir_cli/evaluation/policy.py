@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reservoir_cli.arrays import Floats, Ints, Labelled
+from reservoir_cli.arrays import Bools, Floats, Ints, Labelled
 from reservoir_cli.inflows.ensembles import Forecaster
 from reservoir_cli.model.problem import Problem
 from reservoir_cli.model.scenarios import Scenarios, ScenarioSet
@@ -104,6 +104,7 @@ class Policy(ABC):
     clairvoyant: bool = False  # it looks at future inflows, and so is a benchmark and no rule
     is_literal: bool = False  # its targets stand even if they make less than a `smallest_cut`
     forecast: str | None = None  # the kind of ensemble that it decides on, if it has a `forecaster`
+    telling_sites: Bools | None = None  # the reservoirs whose inflows tell it how wet it is, or all
 
     @abstractmethod
     def decide(self, seen: Observation) -> Decision:

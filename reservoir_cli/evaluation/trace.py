@@ -68,6 +68,10 @@ def new_flows(problem: Problem, count: int, length: int) -> Flows:
     return Flows(**{name: np.empty((count, length, n)) for name, n in widths(problem).items()})
 
 
+def _pumping(problem: Problem, flows: Flows) -> Floats:
+    return flows.transfer * np.array([transfer.energy for transfer in problem.transfers])
+
+
 def dispatched(problem: Problem, flows: Flows, rows: Ints, prices: Floats) -> Dispatch:
     """How these flows meet the load, in these rows (n, T), and at the policy's `prices`."""
     assert problem.power is not None
@@ -75,8 +79,7 @@ def dispatched(problem: Problem, flows: Flows, rows: Ints, prices: Floats) -> Di
     for d, demand in enumerate(problem.demands):
         most = np.inf if demand.turbine_capacity is None else demand.turbine_capacity[rows]
         piped[..., d] = demand.productivity * np.minimum(piped[..., d], most)
-    pumped = flows.transfer * np.array([transfer.energy for transfer in problem.transfers])
-    energies = {Kind.DAM: flows.energy, Kind.PIPELINE: piped, Kind.PUMP: pumped}
+    energies = {Kind.DAM: flows.energy, Kind.PIPELINE: piped, Kind.PUMP: _pumping(problem, flows)}
     return dispatch(problem.power, rows, energies, prices)
 
 
@@ -102,7 +105,7 @@ class Trace:
 
     def pumping(self, problem: Problem) -> Floats:
         """(n, T, transfers): the energy that each used."""
-        return self.flows.transfer * np.array([transfer.energy for transfer in problem.transfers])
+        return _pumping(problem, self.flows)
 
     def net_energy(self, problem: Problem) -> Floats:
         """(n, T): what counts towards a target."""

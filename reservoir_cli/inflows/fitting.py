@@ -8,6 +8,7 @@ import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats, Ints
 from reservoir_cli.inflows.autoregression import Percentiles, Statistics
+from reservoir_cli.inflows.forecasts import total_at
 from reservoir_cli.inflows.marginals import skew_of, tabulated_quantiles
 from reservoir_cli.model.calendar import Time
 from reservoir_cli.model.scenarios import Scenarios
@@ -141,12 +142,15 @@ def _without_clipping(found: Statistics) -> Statistics:
     return replace(found, skew=skew)
 
 
-def typical_inflows(time: Time, scenarios: Scenarios, count: int) -> Floats:
-    """(seasons, at most `count`, reservoirs): the means of equal slices, from dry to wet."""
+def typical_inflows(
+    time: Time, scenarios: Scenarios, count: int, sites: Bools | None = None
+) -> Floats:
+    """(seasons, at most `count`, reservoirs): the means of equal slices, from dry to wet at the
+    `sites`, or else in all."""
     flow, pools = at_mean_length(time, scenarios), class_pools(time, scenarios.timeline.season)
     count = max(min(count, min(map(len, pools)) * len(scenarios)), 1)
     samples = (flow[:, periods].reshape(-1, flow.shape[-1]) for periods in pools)
-    ranked = (sample[np.argsort(sample.sum(axis=1), kind="stable")] for sample in samples)
+    ranked = (sample[np.argsort(total_at(sample, sites), kind="stable")] for sample in samples)
     return np.array([[part.mean(axis=0) for part in np.array_split(own, count)] for own in ranked])
 
 

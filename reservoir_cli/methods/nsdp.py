@@ -141,7 +141,8 @@ class NestedSDP(Method[NsdpOptions]):
         if options.discount is not None:
             hydrology = hydrology.discounted(options.discount)
         chain = hydrology.chain
-        search = nested_search(problem, grid, release_choices(problem, options.decisions), blind)
+        releases = release_choices(problem, options.decisions)
+        search = nested_search(problem, grid, releases, blind, chain.time.discount)
         stage = NestedStage(move_table(problem, search, chain, context.progress), grid, blind)
         found = recurse(
             problem,

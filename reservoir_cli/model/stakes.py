@@ -64,19 +64,20 @@ def has_hard_limits(problem: Problem) -> bool:
     )
 
 
-def violation_cost(problem: Problem) -> float:
+def violation_cost(problem: Problem, discount: float | None = None) -> float:
     """What methods charge per unit for violating a hard limit: far more than the water could earn,
     yet finite, so that states which cannot keep the limit still have a best decision.
 
     It must outweigh a gain that is made long before, or in every period until then. Under the
     problem's own Markov model, it must also outweigh one that is made in all but the rarest
-    scenarios.
+    scenarios. `discount` is the one that a method plans with, if that is not the problem's.
     """
     time, factor = problem.time, 100.0
+    discount = time.discount if discount is None else discount
     if has_hard_limits(problem):
-        growth = 1 / max(time.discount**time.periods, 1 / _MOST_GROWTH)
+        growth = 1 / max(discount**time.periods, 1 / _MOST_GROWTH)
         is_held = any(term.quantity in (Quantity.STORAGE, Quantity.LEVEL) for term in problem.terms)
-        span = min(time.periods, 1 / max(1 - time.discount, 1e-9)) if is_held else 1.0
+        span = min(time.periods, 1 / max(1 - discount, 1e-9)) if is_held else 1.0
         factor = max(factor, 10 * growth, 2 * growth * span)
         factor *= 100 if problem.inflows.model == "markov" else 1
     return factor * max_water_value(problem)

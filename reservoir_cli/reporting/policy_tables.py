@@ -73,7 +73,8 @@ def _probe(
         inflows, states = native.inflow, len(native.states)
         first = int(native.initial_state.argmax())
     else:
-        inflows, states, first = typical_inflows(time, _examples(problem), len(_WETNESS)), 1, 0
+        inflows = typical_inflows(time, _examples(problem), len(_WETNESS), policy.telling_sites)
+        states, first = 1, 0
     patterns = inflows.shape[1]
     state, pattern, place = np.indices((states, patterns, len(grid))).reshape(3, -1)
     if typical:

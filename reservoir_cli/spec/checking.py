@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from reservoir_cli.errors import Fault, FaultError, closest, suggest
+from reservoir_cli.errors import Fault, FaultError, closest, spelt, suggest
 from reservoir_cli.spec.descriptions import add_descriptions
 from reservoir_cli.spec.document import Document, Key, fold
 
@@ -153,11 +153,8 @@ class Report:
     def find(self, name: Any, names: Iterable[str], key: Key, what: str) -> int | None:
         """The place of a name that the file defines elsewhere. Letter case may differ."""
         names, name = list(names), str(name).strip()
-        if name in names:
-            return names.index(name)
-        alike = [k for k, known in enumerate(names) if known.casefold() == name.casefold()]
-        if len(alike) == 1:
-            return alike[0]
+        if (meant := spelt(name, names)) is not None:
+            return names.index(meant)
         if names or what != "reservoir":
             self.add(key, f"unknown {what} '{name}'; {suggest(name, names)}")
         return None

@@ -226,3 +226,16 @@ def test_knezevo_on_its_real_monthly_record(shared):
     case = shipped("knezevo", time__step="month", inflows=record, evaluation={})
     ndp, nsdp, nrl = (value(case, method, levels=23) for method in ("ndp", "nsdp", "nrl"))
     assert ndp > max(nsdp, nrl) and min(nsdp, nrl) > value(case, "sop") / 5
+
+
+@pytest.mark.parametrize("method", ["nsdp", "nrl"])
+def test_a_planning_discount_hides_no_distant_limit(method):
+    built = problem(
+        {
+            "time": {"periods": 30},
+            "reservoirs": {"a": {"capacity": 10, "initial": 10, "final": 10}},
+            "rewards": {"release": {"a": 1}},
+            "inflows": {"model": "record", "values": {"a": [0] * 30}},
+        }
+    )
+    assert not solve(built, method, levels=3, discount=0.8)[1].metrics["violation"]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from reservoir_cli.errors import FaultError
+from reservoir_cli.reporting.policy_tables import probe
 from tests.helpers import problem, reso, scenario_set, solve
 
 # The tributary is independent of the lake's inflow, and varies three times as much.
@@ -63,3 +64,17 @@ def test_a_site_must_have_an_inflow(here):
     (here / "river.yaml").write_text(RIVER)
     ran = reso("solve", "river.yaml", "-m", "ssdp", "--option", "sites=[mouth]")
     assert ran.code == 2 and "no reservoir 'mouth' has an inflow" in ran.err
+
+
+def test_a_forecast_of_other_sites_is_not_taken_silently():
+    own, other = problem(RIVER), problem(RIVER.replace(", sites: [lake]", ""))
+    policy = solve(own, "ssdp", state="forecast", sites=["Lake"], **SMALL)[0].policy
+    assert policy.remarks_on(own, scenario_set(own)) == []
+    assert "are of lake, weir" in policy.remarks_on(other, scenario_set(other))[0]
+
+
+def test_the_exported_wetness_is_that_of_the_policys_own_sites():
+    system = problem(RIVER)
+    policy = solve(system, "ssdp", state="flow", sites=["lake"], **SMALL)[0].policy
+    lake = next(probe(system, policy, 1)).inflow[:, system.names.index("lake")]
+    assert (np.diff(lake) > 0.7).all()  # fifths of a flow with a deviation of 2

@@ -67,7 +67,11 @@ def test_verdicts_follow_the_results(here):
     assert claims["The optimal value of H04"] == "not run"
     for method in ("full", "aggregate"):
         reso("solve", config, "-m", method, "--option", "levels=5")
-    assert found()[1]["The optimal value of H03"] == "open"
+    # Another grid is not the paper's run, and must not stand in for it.
+    assert reso("compare", "results", "--paper", "all").code == 2
+    reso("solve", config, "-m", "full", "-o", "results/true.h5")
+    counts, claims = found()
+    assert (claims["The optimal value of H03"], counts["runs"][:5]) == ("explained", "1 of ")
 
 
 def test_results_of_no_paper_are_refused(here):

@@ -57,6 +57,10 @@ class SettledFrontier:
         self.simulator, self.conditions = Simulator(problem), Conditions(problem)
         self.slack, self.traced = KEPT * problem.volume_scale, list[Point]()
         self._known: dict[bytes, _Checked] = {}
+        self.fixed: SettledFrontier | None = None
+        if options.rule == "affine":
+            as_fixed = options.model_copy(update={"rule": "fixed"})
+            self.fixed = SettledFrontier(problem, model, sample, as_fixed)
         ends = self._ends()
         first = run(self.simulator, self.conditions, ends[0], sample)
         usual = Feedback.idle(problem, first.trace) if options.rule == "affine" else None
@@ -85,12 +89,9 @@ class SettledFrontier:
     def _ends(self) -> list[Schedule]:
         """The richest schedule so far, and then any safer one. An affine rule starts from the
         settled fixed schedules, so that it does no worse than they."""
-        source: Frontier | SettledFrontier = self.model
-        if self.options.rule == "affine":
-            options = self.options.model_copy(update={"rule": "fixed"})
-            source = SettledFrontier(self.problem, self.model, self.sample, options)
-            if not source.feasible:
-                return [source.opening.schedule, self.model.promised(self.model.richest)]
+        if self.fixed is not None and not self.fixed.feasible:
+            return [self.fixed.opening.schedule, self.model.promised(self.model.richest)]
+        source = self.fixed or self.model
         safest, richest = source.safest, source.richest
         return [source.promised(point) for point in [richest] + [safest] * (safest is not richest)]
 
@@ -195,9 +196,14 @@ class SettledFrontier:
         start = above.y + share * (below.y - above.y)
         aim = Aim(0, 1, mean, leeway)
         point = self._best(above.y, [start], aim, _NEAR)
-        # The two may be so unlike that what lies between them is far worse than either.
-        is_stuck = point.deviation >= above.deviation
-        return self._best(above.y, [above.y], aim, _FAR) if is_stuck else point
+        if point.deviation < above.deviation:
+            return point
+        # The two are so unlike that what lies between them is worse than either.
+        starts, fixed = [above.y], self.fixed
+        if fixed is not None and fixed.feasible and fixed.safest.mean < mean < fixed.richest.mean:
+            schedule = fixed.promised(fixed._between(fixed.richest, fixed.safest, mean, leeway))
+            starts.append(self.parameters.of(schedule))
+        return self._best(above.y, starts, aim, _FAR)
 
     def trace(self, count: int, context: Context) -> list[Point]:
         """From the least variance to the greatest mean, at about even steps of the mean."""

@@ -145,7 +145,8 @@ def prepare(problem: Problem, options: NrlOptions, context: Context) -> Learner:
     else:
         hydrology, pattern = fit_classes(problem, options, _groups(problem, options), training)
     cases = Cases(problem, hydrology.discounted(_discount(problem, options)))
-    search = nested_search(problem, grid, release_choices(problem, options.decisions), blind)
+    releases = release_choices(problem, options.decisions)
+    search = nested_search(problem, grid, releases, blind, _discount(problem, options))
     moves = move_table(problem, search, hydrology.chain, context.progress)
     years = split_years(cases, training, pattern)
     return Learner(problem, search, moves, cases, years, options.updates == "all")
@@ -193,6 +194,10 @@ class NestedRL(Method[NrlOptions]):
             notes.append(
                 f"learns with a discount of {discount:.4g} a period, and is evaluated with the "
                 f"problem's {problem.time.discount:g}"
+            )
+        if options.discount == 1 and discount < 1:
+            notes.append(
+                "cannot learn visited states on a cycle with a discount of 1, as was asked"
             )
         if isinstance(problem.inflows, Markov):
             notes.append(f"learns from {options.years:,} draws, seeing the problem's own states")

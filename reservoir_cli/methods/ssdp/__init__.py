@@ -123,6 +123,8 @@ class SamplingDP(Method[SamplingOptions]):
             notes.append("leaves the Markov state unused, as asked")
         if options.sites and own_chain(problem, options):
             notes.append("takes the Markov state as it is, so the option sites has no effect")
+        elif options.sites and set(kinds) == {NONE}:
+            notes.append("has no hydrological state, so the option sites has no effect")
         return Fit(approximations=tuple(notes))
 
     def estimate(self, problem: Problem, options: SamplingOptions) -> Estimate:

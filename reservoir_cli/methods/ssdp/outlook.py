@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reservoir_cli.arrays import Bools, Floats
-from reservoir_cli.errors import InputError, suggest
+from reservoir_cli.errors import InputError, spelt, suggest
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.inflows.par import Par
 from reservoir_cli.methods.ssdp.options import SamplingOptions
@@ -78,9 +78,9 @@ def state_sites(problem: Problem, options: SamplingOptions) -> Bools | None:
         return model.forecasts.sites if isinstance(model, Par) and model.forecasts else None
     fed = [name for name, is_fed in zip(problem.names, model.sites, strict=True) if is_fed]
     for name in options.sites:
-        if name not in fed:
+        if spelt(name, fed) is None:
             raise InputError(f"sites: no reservoir '{name}' has an inflow; {suggest(name, fed)}")
-    return np.isin(problem.names, options.sites)
+    return np.isin(problem.names, [spelt(name, fed) or name for name in options.sites])
 
 
 def make_outlook(

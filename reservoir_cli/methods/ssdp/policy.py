@@ -13,10 +13,12 @@ from reservoir_cli.arrays import Floats, Labelled
 from reservoir_cli.engines.inflow_state import pattern_seen, state_seen
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.inflows.markov import Markov
+from reservoir_cli.inflows.par import Par
 from reservoir_cli.methods.ssdp.probabilities import between
-from reservoir_cli.methods.ssdp.signals import Signals
+from reservoir_cli.methods.ssdp.signals import FORECAST, Signals
 from reservoir_cli.methods.ssdp.stage import Stage, mean_inflow
 from reservoir_cli.model.problem import Problem
+from reservoir_cli.model.scenarios import ScenarioSet
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,24 @@ class SamplingPolicy(Policy):
         self, problem: Problem, stage: Stage, states: Signals | Markov, tables: Tables
     ) -> None:
         self.problem, self.stage, self.states, self.tables = problem, stage, states, tables
+        self.telling_sites = states.sites if isinstance(states, Signals) else None
+
+    def remarks_on(self, problem: Problem, scenario_set: ScenarioSet) -> list[str]:
+        states, model = self.states, problem.inflows
+        if isinstance(states, Markov) or not (states.kind == FORECAST).any():
+            return []
+        if not isinstance(model, Par) or model.forecasts is None:
+            return []
+        own, issued = (
+            [name for i, name in enumerate(problem.names) if model.sites[i] and (s is None or s[i])]
+            for s in (states.sites, model.forecasts.sites)
+        )
+        if own == issued:
+            return []
+        return [
+            f"the policy reads each forecast as the inflow of {', '.join(own)}, but these "
+            f"forecasts are of {', '.join(issued)}; make inflows.forecast.sites the same"
+        ]
 
     def _belief(self, seen: Observation) -> Floats:
         """(n, states): the weights of this period's states or, with the inflow, of the next's."""

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from reservoir_cli.arrays import Floats, Ints, packed
-from reservoir_cli.errors import InputError, suggest
+from reservoir_cli.errors import InputError, spelt, suggest
 from reservoir_cli.jit.simd import WIDTH
 from reservoir_cli.jit.threads import spread
 from reservoir_cli.methods.ssdp.kernels import back_up, choose, tabulate
@@ -50,12 +50,12 @@ def main_reservoir(problem: Problem, options: SamplingOptions) -> int:
     if options.main is None:
         return int(np.lexsort((problem.ranks[0], -np.ptp(problem.spans, axis=0)))[0])
     names = [r.name for r in problem.reservoirs if np.ptp(r.span) > 0]
-    if options.main not in names:
+    if (main := spelt(options.main, names)) is None:
         raise InputError(
             f"main: '{options.main}' is no reservoir with useful storage; "
             + suggest(options.main, names)
         )
-    return problem.names.index(options.main)
+    return problem.names.index(main)
 
 
 def _useful_release(problem: Problem) -> Floats:

@@ -6,9 +6,9 @@ those tables. The printed figures are data, in configs/printed/NAME.yaml.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 from reservoir_cli.errors import InputError, suggest
 from reservoir_cli.reporting.papers.overview import overview
@@ -19,6 +19,13 @@ from reservoir_cli.spec.document import load
 from reservoir_cli.store.reader import Result
 
 ALL = "all"  # in place of a paper's name: the claims of every paper
+
+
+class Runs(NamedTuple):
+    """The results that a paper's configs give, as far as they are at hand."""
+
+    results: list[Result]
+    expected: int
 
 
 def paper_names() -> list[str]:
@@ -43,24 +50,30 @@ def paper_tables(name: str, results: Sequence[Result]) -> list[Table]:
     name, known = name.casefold(), [*paper_names(), ALL]
     if name not in known:
         raise InputError(f"unknown paper '{name}'; {suggest(name, known)}")
-    if name == ALL:
-        found = {paper: _own_tables(paper, results) for paper in paper_names()}
-        if not any(found.values()):
-            raise InputError(
-                "none of these results belongs to a paper; run configs/papers/*/*.yaml"
-            )
-        tables = overview(
-            {paper: paper_claims(paper, own) for paper, own in found.items()},
-            {paper: printed_figures(paper)["source"] for paper in found},
+    printed = printed_figures(name)
+    if not (tables := _own_tables(name, results)):
+        raise InputError(f"these results fill none of the tables of '{name}'; {printed['how']}")
+    tables[-1].notes.append(f"Printed figures: {printed['source']}")
+    return _told_apart(tables)
+
+
+def claim_tables(runs: Mapping[str, Runs]) -> list[Table]:
+    if not any(own.results for own in runs.values()):
+        raise InputError(
+            "none of these results belongs to a paper, with the problem and the options of its "
+            "configs; run configs/papers/*/*.yaml"
         )
-    else:
-        printed = printed_figures(name)
-        if not (tables := _own_tables(name, results)):
-            raise InputError(
-                f"none of these results belongs to the tables of '{name}'; {printed['how']}"
-            )
-        tables[-1].notes.append(f"Printed figures: {printed['source']}")
-    for table in tables:  # so that the tables can be told apart in one CSV or JSON list
+    claims = {
+        name: paper_claims(name, _own_tables(name, own.results)) for name, own in runs.items()
+    }
+    sources = {name: printed_figures(name)["source"] for name in runs}
+    counts = {name: (len(own.results), own.expected) for name, own in runs.items()}
+    return _told_apart(overview(claims, sources, counts))
+
+
+def _told_apart(tables: list[Table]) -> list[Table]:
+    """So that they can be in one CSV or JSON list."""
+    for table in tables:
         table.columns = [Column("table"), *table.columns]
         table.rows = [{"table": table.title, **row} for row in table.rows]
     return tables

@@ -93,9 +93,8 @@ class NestedPolicy(Policy):
         self.grid, self.hydrology, self.values, self.q = grid, hydrology, values, q
         self.problem, blind = problem, not problem.inflow_known
         self.cases = Cases(problem, hydrology)
-        self.search = nested_search(
-            problem, grid, release_choices(problem, decisions, fine=q is None), blind
-        )
+        releases = release_choices(problem, decisions, fine=q is None)
+        self.search = nested_search(problem, grid, releases, blind, hydrology.chain.time.discount)
 
     @classmethod
     def restore(

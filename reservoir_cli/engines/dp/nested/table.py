@@ -109,12 +109,14 @@ def _last(problem: Problem, releases: int) -> Ints:
     return last_users(problem) * (releases > 1)
 
 
-def nested_search(problem: Problem, grid: Grid, releases: int, blind: bool) -> MoveSearch:
+def nested_search(
+    problem: Problem, grid: Grid, releases: int, blind: bool, discount: float | None = None
+) -> MoveSearch:
     menu = Menu(
         releases,
         False,
         _last(problem, releases),
-        violation_cost(problem),
+        violation_cost(problem, discount),
         blind,
         blind,
         False,

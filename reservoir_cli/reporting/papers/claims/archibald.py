@@ -75,7 +75,7 @@ def _policy(rows: Sequence[Row], name: str, figures: Row) -> Iterator[Claim]:
             _NO_STORAGE,
             variant if name == "l17" else None,
             "That variant does not give the printed optimum, so the question is not settled."
-            * (name == "l17" and keys == ["gap_percent"]),
+            * (name == "l17" and keys == ["gap_percent"] and variant is not None),
         )
 
 

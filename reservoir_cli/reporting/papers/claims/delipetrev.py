@@ -57,8 +57,8 @@ def claims(rows: Sequence[Row], printed: Row) -> Iterator[Claim]:
         _on_equal_terms(rows),
     )
     for key, what in (
-        ("D1", "falls less far below the minimum level than nsdp (m)"),
-        ("D2", "rises less far above the maximum level than nsdp (m)"),
+        ("D1", "is less far below the minimum level than nsdp (m, summed over the weeks)"),
+        ("D2", "is less far above the maximum level than nsdp (m, summed over the weeks)"),
         ("D3-D7", "leaves the users less short than nsdp (ML)"),
         ("distance", "stays closer to the storage of ndp than nsdp (ML)"),
     ):

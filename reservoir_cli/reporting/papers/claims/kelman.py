@@ -57,7 +57,7 @@ def _table_5(rows: Sequence[Row], part: Row) -> Iterator[Claim]:
         ", ".join(f"{gain:+.1f}%" for gain in gains),
         _sampled(rows, "in_sample", gains, 1, prices=prices, forecast=ALMANOR),
         "Our synthetic forecasts may be poorer than the real ones. The test takes all their error "
-        "away.",
+        "away, and lets them tell of the whole system.",
         _sampled(rows, "in_sample", gains, 1, prices=prices, forecast=PERFECT),
     )
     ours = column(rows, "in_sample_percent", prices=prices, forecast=ALMANOR)
