@@ -77,7 +77,9 @@ def pair(result: Result, reference: Result) -> Paired | None:
     change = sign * (result.trace("total") - theirs)
     tie = _TIE * np.abs(theirs).max()
     change[np.abs(change) <= tie] = 0.0
-    relative = 100 * change / np.abs(theirs) if (np.abs(theirs) > tie).all() else None
+    # Totals that pass through zero would make any difference thousands of percent.
+    has_one_sign = (theirs > tie).all() or (theirs < -tie).all()
+    relative = 100 * change / np.abs(theirs) if has_one_sign else None
     interval = None
     if result.summary.evaluation != "exact" and len(change) > 1:
         interval = half_interval(change, weight, result.summary.evaluation)
@@ -359,7 +361,8 @@ def _ranked_table(
         if any(row["gap_closed_percent"] is not None for row in rows):
             notes.append("Closed is the share of the way there from sop.")
     if any("beats_reference" in row for row in rows):
-        notes += ["Worst and best are over single scenarios."] * in_percent
+        has_extremes = any(row.get("worst_percent") is not None for row in rows)
+        notes += ["Worst and best are over single scenarios."] * (in_percent and has_extremes)
         notes.append("Beats is the chance of doing better on one scenario.")
     if merged := sorted({r.summary.label for r in results if r not in own}):
         notes.append(f"{' and '.join(merged)} simulates another system, so it has no gap.")

@@ -208,20 +208,28 @@ class SettledFrontier:
     def trace(self, count: int, context: Context) -> list[Point]:
         """From the least variance to the greatest mean, at about even steps of the mean."""
         context.progress("settling the frontier", 0, count)
-        safest, points = self.safest, [self.richest]
-        means, spacing = np.linspace(self.richest.mean, safest.mean, count, retstep=True)
-        for mean in means[1:-1]:
-            context.progress("settling the frontier", len(points) + 1, count)
-            last = points[-1]
-            is_beaten = last.deviation <= safest.deviation or last.mean <= mean
-            points.append(last if is_beaten else self._between(last, safest, mean, -spacing / 4))
-        points.append(safest)
+        points = self._spaced(self.safest, count, context)
+        lowest = min(points, key=lambda point: point.deviation)
+        if lowest.deviation < self.safest.deviation:  # so the points below it were wasted
+            self.safest = replace(lowest, aversion=np.inf)
+            points = self._spaced(self.safest, count, Context())
         # Where one local optimum beats another on both counts, it takes that one's place.
         self.traced = [
             min((p for p in points if p.mean >= point.mean), key=lambda p: p.deviation)
             for point in reversed(points)
         ]
         return self.traced
+
+    def _spaced(self, safest: Point, count: int, context: Context) -> list[Point]:
+        """From the greatest mean down, each from the one before."""
+        points = [self.richest]
+        means, spacing = np.linspace(self.richest.mean, safest.mean, count, retstep=True)
+        for mean in means[1:-1]:
+            context.progress("settling the frontier", len(points) + 1, count)
+            last = points[-1]
+            is_beaten = last.deviation <= safest.deviation or last.mean <= mean
+            points.append(last if is_beaten else self._between(last, safest, mean, -spacing / 4))
+        return [*points, safest]
 
     def at_aversion(self, aversion: float) -> Point:
         """After `trace`, as is `at_mean`."""

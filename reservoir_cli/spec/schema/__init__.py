@@ -119,7 +119,7 @@ class ReservoirSpec(Section):
     capacity: Quantity
     """The greatest storage."""
     label: str = Field(default="", max_length=200)
-    """A name for readers, such as the dam's own. Keys and flags still use the entry's name."""
+    """The name that the report shows. Keys, flags and tables use the entry's own name."""
     initial: Quantity = None
     """The storage at the start: a volume, a share of capacity or a level. It may lie outside the
     storage limits. Default: full."""
