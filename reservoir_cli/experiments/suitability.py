@@ -32,7 +32,7 @@ class Verdict:
 @dataclass(frozen=True)
 class Limits:
     hours: float = MAX_HOURS
-    is_local: bool = True  # else a cluster's worker judges the job, by its own memory and speed
+    is_local: bool = True  # else a cluster's worker assesses the job, by its own memory and speed
 
     def refusal(self, cost: Cost) -> str | None:
         if not self.is_local:

@@ -157,7 +157,7 @@ def make_schedule(problem: Problem) -> Schedule:
 
 
 def contested_links(problem: Problem) -> list[int]:
-    """Those whose draw the allocation may judge wrongly, since it weighs only the shortages of one
+    """Those whose draw the allocation may get wrong, since it weighs only the shortages of one
     basin in one period. The least valuable come first."""
     reservoirs, schedule, found = problem.reservoirs, problem.schedule, []
     if not problem.links:

@@ -234,8 +234,8 @@ def _with_times(table: Table, stamps: Stamps, scheme: Scheme, options: FileOptio
     if reading.short_years and near is None:
         first = reading.times.min().astype("datetime64[Y]")
         notices.append(f"{label}: years have two digits; the first is taken as {first} (see start)")
-    if (mended := _unswapped(stamps, reading.times)) is not None:
-        reading = replace(reading, times=mended)
+    if (fixed := _unswapped(stamps, reading.times)) is not None:
+        reading = replace(reading, times=fixed)
         notices.append(
             f"{label}: a spreadsheet has swapped day and month in the dates that it could; they "
             "are swapped back, which puts the rows in order"
@@ -257,8 +257,8 @@ def _unswapped(stamps: Stamps, times: Dates) -> Dates | None:
     year, month, day = from_date(days)
     if ((day <= 12) != is_converted).any():
         return None
-    mended = np.where(is_converted, to_date(year, day, month) + (times - days), times)
-    return mended if is_in_order(mended) else None
+    fixed = np.where(is_converted, to_date(year, day, month) + (times - days), times)
+    return fixed if is_in_order(fixed) else None
 
 
 def _shifted(table: Table, first: str) -> Table:

@@ -365,7 +365,7 @@ def _remark(report: Report, problem: Problem, spec: schema.ProblemSpec) -> None:
             "empty the reservoirs; add terminal_value or final, or set horizon: cyclic",
         )
     if not (problem.terms or problem.goal or problem.objectives or problem.end_values):
-        report.notice((), "there are no demands and no rewards, so every policy is worth 0")
+        report.notice((), "there are no demands and no rewards, so every policy has a value of 0")
     remark_on_loops(report, problem)
     sampled = {"scenarios", "years"} & spec.evaluation.model_fields_set
     if sampled and problem.inflows.model == "record":

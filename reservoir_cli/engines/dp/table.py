@@ -35,12 +35,12 @@ def table_cost(
 
 
 @inlined
-def _ahead(future: Floats, stride: Ints, position: Floats, width: int, lane: int) -> Number:
+def _ahead(future: Floats, stride: Ints, position: Floats, width: int, offset: int) -> Number:
     """`future` (grid states times width), read multilinearly at a position."""
     if len(stride) == 1:
         level = int(position[0])
-        below = load(future, level * width + lane)
-        return below + (position[0] - level) * (load(future, (level + 1) * width + lane) - below)
+        below = load(future, level * width + offset)
+        return below + (position[0] - level) * (load(future, (level + 1) * width + offset) - below)
     total = splat(0.0)
     for corner in range(1 << len(stride)):
         share, state = 1.0, 0
@@ -49,7 +49,7 @@ def _ahead(future: Floats, stride: Ints, position: Floats, width: int, lane: int
             share *= position[a] - level if upper else 1.0 - (position[a] - level)
             state += (level + upper) * stride[a]
         if share > 0.0:
-            total += share * load(future, state * width + lane)
+            total += share * load(future, state * width + offset)
     return total
 
 
@@ -63,11 +63,11 @@ def back_up(
     first = 0
     for s in range(len(counts)):
         future = futures[row[s]]
-        for lane in range(0, width, WIDTH):
+        for offset in range(0, width, WIDTH):
             top = splat(-np.inf)
             for m in range(first, first + counts[s]):
-                top = max(top, reward[m] + _ahead(future, stride, position[m], width, lane))
-            store(best, s * width + lane, top)
+                top = max(top, reward[m] + _ahead(future, stride, position[m], width, offset))
+            store(best, s * width + offset, top)
         first += counts[s]
 
 

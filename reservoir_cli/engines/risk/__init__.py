@@ -1,1 +1,1 @@
-"""The linear model of Loaiciga and Mariño (1986), and its frontier of mean against variance."""
+"""Mean against variance: the linear model of Loaiciga and Mariño (1986), and a search from it."""

@@ -80,77 +80,15 @@ class Descent:
     ) -> tuple[Floats, float]:
         """A better vector whose quantiles are at most `allowed`, as nearly as they can be; and the
         price of its mean. No parameter moves more than `reach` in the first step."""
-
-        def standing(vector: Floats) -> _Standing:
-            trial, found = self.measured(vector)
-            misses = np.append(found.value - allowed, max(aim.least_mean - trial.mean, -1e300))
-            return _Standing(vector, trial, found, misses)
-
         if not len(vector):
             return vector, 0.0
-        here, low, high = standing(vector), self.parameters.low, self.parameters.high
-        model = self._model(here, aim, reach)
-        learnt: Floats = np.zeros((0, len(vector)))
-        damping = (0.1 * np.abs(model.loss.slope).max() or 1e-3) / reach
-        weights, price, rejected, gains = np.zeros(len(here.misses)), 0.0, 0, list[float]()
+        search = _Search(self, vector, aim, allowed, reach)
         for _ in range(most_steps):
-            if reach < _SHORTEST or (aim == Aim() and (here.misses <= self.slack).all()):
+            if not search.advance():
                 break
-            whole = replace(model, curvature=np.vstack([model.curvature, learnt]))
-            box = Box((low - here.vector).clip(-reach, 0), (high - here.vector).clip(0, reach))
-            if (solved := whole.step(box, damping)) is None:
-                break
-            step, prices = solved
-            # Powell's weights: a miss costs more than its price, and that falls only slowly.
-            weights, price = np.maximum(1.5 * prices, 0.5 * (weights + prices)), prices[-1]
-            weights = self.rank if aim == Aim() else weights
-            penalty = weights @ np.maximum(here.misses, 0)
-            foreseen = here.misses + model.change(step)
-            expected = penalty - weights @ np.maximum(foreseen, 0)
-            expected -= model.loss(step) + 0.5 * np.square(whole.curvature @ step).sum()
-            is_kept = (here.misses[:-1] <= self.slack).all()
-            enough = aim.tolerance(here.trial) * (_ROUGHER if self.smooth else 1)
-            if expected <= enough * is_kept + _SLOW * penalty:
-                if expected > 0 and damping * step @ step >= 0.3 * expected and not rejected:
-                    damping /= 10  # that alone may be holding a step back
-                elif reach > _FINE and not self.smooth and model.change.kink.any():
-                    reach = _FINE  # wide probes take a curve for a kink
-                    model = self._model(here, aim, reach)
-                else:
-                    break
-                continue
-            there = standing(here.vector + step)
-            gain = aim.loss(here.trial) - aim.loss(there.trial) + penalty
-            gain -= weights @ np.maximum(there.misses, 0)
-            # A limit that the step was not seen to reach has no price, but must not be free.
-            is_unseen = (foreseen < -self.slack) | (model.unit == 0)
-            surprise = np.maximum(there.misses - np.maximum(here.misses, 0), 0) * is_unseen
-            gain -= _SURPRISE * np.abs(model.loss.slope).max() * surprise[:-1].sum() / self.flow
-            longest = np.abs(step).max()
-            gains.append(max(float(gain), 0.0))
-            is_crawling = len(gains) >= _PATIENCE and 0 < np.mean(gains[-_PATIENCE:]) < enough
-            if is_crawling and penalty < _PATIENCE * enough:
-                return (there if gain > 0 else here).vector, price
-            if gain <= 0:
-                reach, damping, rejected = 0.35 * longest, 3 * damping, rejected + 1
-                if rejected % 2 == 0:  # shorter probes may show what the step met
-                    model = self._model(here, aim, reach)
-                continue
-            if gain > 0.6 * expected:
-                reach, damping = min(max(reach, 2 * longest), _LONGEST), damping / 4
-            elif gain < 0.25 * expected:
-                reach, damping = 0.7 * longest, 2 * damping
-            after = self._model(there, aim, reach)
-            if aim != Aim():
-                turn = (
-                    after.loss.slope - model.loss.slope - (model.curvature @ step) @ model.curvature
-                )
-                turn += prices @ (after.change.slope - model.change.slope)
-                learnt = _learn(learnt, step, turn, damping)
-            here, model, rejected = there, after, 0
-        return here.vector, price
+        return search.here.vector, search.price
 
-    def _model(self, here: _Standing, aim: Aim, reach: float) -> Model:
+    def model(self, here: _Standing, aim: Aim, reach: float) -> Model:
         probe = np.full(len(here.vector), _PROBE * min(reach, 1.0))
         slopes = self.derivatives(here.trial, here.quantiles, probe)
         by_mean = np.einsum("n,np->p", self.sample.weight, slopes.total)
@@ -167,6 +105,114 @@ class Descent:
         unit[:-1] = np.where(unit[:-1] > 1e-3 * self.slack, self.flow, 0.0)
         loss = Linear(slope, aim.on_mean * slopes.kink)
         return Model(loss, curvature, here.misses, change, unit, self.rank)
+
+
+class _Search:
+    """One descent. A step is kept if it lowers the loss plus a penalty on what is missed."""
+
+    def __init__(
+        self, descent: Descent, vector: Floats, aim: Aim, allowed: Floats, reach: float
+    ) -> None:
+        self.descent, self.aim, self.allowed, self.reach = descent, aim, allowed, reach
+        self.restores = aim == Aim()  # it only has to get within the limits
+        self.here = self._standing(vector)
+        self._remodel()
+        self.learnt: Floats = np.zeros((0, len(vector)))  # the curvature that the model lacks
+        self.damping = (0.1 * np.abs(self.model.loss.slope).max() or 1e-3) / reach
+        self.weights: Floats = np.zeros(len(self.here.misses))  # of each miss in the penalty
+        self.price, self.rejected, self.gains = 0.0, 0, list[float]()
+
+    def advance(self) -> bool:
+        """Try one step. False once the search has ended."""
+        here, slack = self.here, self.descent.slack
+        if self.reach < _SHORTEST or (self.restores and (here.misses <= slack).all()):
+            return False
+        model = replace(self.model, curvature=np.vstack([self.model.curvature, self.learnt]))
+        if (solved := model.step(self._box(), self.damping)) is None:
+            return False
+        step, prices = solved
+        self._reweigh(prices)
+        penalty, foreseen = self._penalty(here.misses), here.misses + model.change(step)
+        expected = penalty - self._penalty(foreseen)
+        expected -= model.loss(step) + 0.5 * np.square(model.curvature @ step).sum()
+        enough = self.aim.tolerance(here.trial) * (_ROUGHER if self.descent.smooth else 1)
+        if expected <= enough * (here.misses[:-1] <= slack).all() + _SLOW * penalty:
+            return self._loosen(step, expected)
+        there = self._standing(here.vector + step)
+        self.gains.append(max(gain := self._gain(there, foreseen), 0.0))
+        is_crawling = len(self.gains) >= _PATIENCE and 0 < np.mean(self.gains[-_PATIENCE:]) < enough
+        if is_crawling and penalty < _PATIENCE * enough:
+            self.here = there if gain > 0 else here
+            return False
+        if gain > 0:
+            self._accept(there, step, prices, gain / expected)
+        else:
+            self._reject(step)
+        return True
+
+    def _standing(self, vector: Floats) -> _Standing:
+        trial, found = self.descent.measured(vector)
+        short = max(self.aim.least_mean - trial.mean, -1e300)  # finite, so that 0 times it is 0
+        return _Standing(vector, trial, found, np.append(found.value - self.allowed, short))
+
+    def _remodel(self) -> None:
+        self.model = self.descent.model(self.here, self.aim, self.reach)
+
+    def _box(self) -> Box:
+        parameters, vector, reach = self.descent.parameters, self.here.vector, self.reach
+        return Box(
+            (parameters.low - vector).clip(-reach, 0), (parameters.high - vector).clip(0, reach)
+        )
+
+    def _reweigh(self, prices: Floats) -> None:
+        """Powell's weights: a miss costs more than its price, and that falls only slowly."""
+        weights = np.maximum(1.5 * prices, 0.5 * (self.weights + prices))
+        self.weights, self.price = self.descent.rank if self.restores else weights, prices[-1]
+
+    def _penalty(self, misses: Floats) -> float:
+        return float(self.weights @ np.maximum(misses, 0))
+
+    def _gain(self, there: _Standing, foreseen: Floats) -> float:
+        here, model = self.here, self.model
+        gain = self.aim.loss(here.trial) - self.aim.loss(there.trial) + self._penalty(here.misses)
+        gain -= self._penalty(there.misses)
+        # A limit that the step was not seen to reach has no price, but must not be free.
+        is_unseen = (foreseen < -self.descent.slack) | (model.unit == 0)
+        surprise = np.maximum(there.misses - np.maximum(here.misses, 0), 0) * is_unseen
+        steepest = np.abs(model.loss.slope).max()
+        return float(gain - _SURPRISE * steepest * surprise[:-1].sum() / self.descent.flow)
+
+    def _loosen(self, step: Floats, expected: float) -> bool:
+        """Where a step promises too little: whether anything but the optimum may be to blame."""
+        if expected > 0 and self.damping * step @ step >= 0.3 * expected and not self.rejected:
+            self.damping /= 10
+        elif self.reach > _FINE and not self.descent.smooth and self.model.change.kink.any():
+            self.reach = _FINE  # wide probes take a curve for a kink
+            self._remodel()
+        else:
+            return False
+        return True
+
+    def _reject(self, step: Floats) -> None:
+        self.reach, self.damping = 0.35 * np.abs(step).max(), 3 * self.damping
+        self.rejected += 1
+        if self.rejected % 2 == 0:  # shorter probes may show what the step met
+            self._remodel()
+
+    def _accept(self, there: _Standing, step: Floats, prices: Floats, share: float) -> None:
+        """`share` is that of the expected gain which came true."""
+        longest, before = np.abs(step).max(), self.model
+        if share > 0.6:
+            self.reach, self.damping = min(max(self.reach, 2 * longest), _LONGEST), self.damping / 4
+        elif share < 0.25:
+            self.reach, self.damping = 0.7 * longest, 2 * self.damping
+        self.here, self.rejected = there, 0
+        self._remodel()
+        if not self.restores:
+            known = (before.curvature @ step) @ before.curvature
+            turn = self.model.loss.slope - before.loss.slope - known
+            turn += prices @ (self.model.change.slope - before.change.slope)
+            self.learnt = _learn(self.learnt, step, turn, self.damping)
 
 
 def _learn(factor: Floats, step: Floats, turn: Floats, damping: float) -> Floats:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from reservoir_cli.spec.checking import Section
 from reservoir_cli.spec.schema.files import FileSpec
-from reservoir_cli.spec.schema.forms import Column, Names, Odds, Quantity, Range, Series
+from reservoir_cli.spec.schema.forms import Column, Names, Probabilities, Quantity, Range, Series
 
 
 class PatternSpec(Section):
@@ -18,16 +18,16 @@ class PatternSpec(Section):
     """The inflow to the whole system, divided by `shares`."""
     inflow: dict[str, Series] = Field(default_factory=dict)
     """By reservoir, in place of a total."""
-    probability: Odds = None
+    probability: Probabilities = None
     """The chance of this pattern: one series, or one for each state."""
-    next: Odds = None
+    next: Probabilities = None
     """By state, the chance of each following state. One set of chances serves all states."""
 
 
 class InitialSpec(Section):
     """What is known of the first period."""
 
-    state: Odds = None
+    state: Probabilities = None
     """Its state, or the chance of each."""
     pattern: str | None = None
     """Its pattern. Without one, the first pattern is drawn like the others."""
@@ -127,7 +127,7 @@ class TotalsSpec(Section):
 
     sites: dict[str, SpreadSpec] = Field(default_factory=dict)
     """By reservoir, for each that has an inflow."""
-    correlation: Odds = 0
+    correlation: Probabilities = 0
     """Between sites: one value for all pairs, or `{a: {b: value}}`."""
 
 
@@ -148,7 +148,7 @@ class ParSpec(Section):
     model: Literal["par"]
     sites: dict[str, SiteSpec] = Field(default_factory=dict)
     """By reservoir."""
-    correlation: Odds = 0
+    correlation: Probabilities = 0
     """Between sites within a period: one series for all pairs, or `{a: {b: series}}`."""
     years: TotalsSpec | None = None
     """Each year's total is drawn first, with these statistics, and its periods are made to sum to
@@ -160,6 +160,6 @@ class ParSpec(Section):
     order: int = Field(default=1, ge=1, le=30)
     """The number of lags to fit between periods. Years and months have their own."""
     forecast: ForecastSpec | None = None
-    """Forecasts that are drawn with the inflows, to find what forecasts would be worth."""
+    """Forecasts that are drawn with the inflows, to find the value of forecasts."""
     in_sample: bool = False
     """Begin the evaluation with the very flows that methods learn from, which flatters them."""
