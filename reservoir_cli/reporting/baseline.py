@@ -35,6 +35,22 @@ def check_name(results: Sequence[Result], word: str) -> None:
         raise InputError(f"--baseline: no result is named '{word}'; {suggest(word, labels)}")
 
 
+def is_fitted(result: Result) -> bool:
+    """Whether its policy was planned or tuned on inflows, and not merely stated."""
+    return _kind(result, None) is None
+
+
+def violations(result: Result) -> list[str]:
+    """Of what the problem requires: `limits`, `chance` and `reliability`."""
+    goal = result.metrics.get("goal", {})
+    found = {
+        "limits": result.metrics.get("violation"),
+        "chance": goal.get("chance_limits", "kept") != "kept",
+        "reliability": goal.get("reliability", 1) < goal.get("required_reliability", 0) - 1e-9,
+    }
+    return [name for name, holds in found.items() if holds]
+
+
 def _kind(result: Result, asked: str | None) -> str | None:
     summary = result.summary
     if asked is not None and is_named(result, asked):
@@ -88,13 +104,14 @@ class Study:
 
     @cached_property
     def usable(self) -> list[Sample]:
-        """The policies that an operator could follow."""
-        return [
+        """The policies that an operator could follow, with those that violate nothing first."""
+        found = [
             one
             for one in self.ranked
             if not (one.result.summary.knew_inflows or self.is_merged(one))
             and one.result.summary.method != "observed"
         ]
+        return sorted(found, key=lambda one: bool(violations(one.result)))
 
     @cached_property
     def best(self) -> Sample:

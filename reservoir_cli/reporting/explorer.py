@@ -12,7 +12,7 @@ from reservoir_cli.reporting.events import Event, median_scenario, worst_drought
 from reservoir_cli.reporting.figures.operation import Spreads
 from reservoir_cli.reporting.figures.plot import Plot, Window
 from reservoir_cli.reporting.figures.plot_data import PlotData
-from reservoir_cli.reporting.figures.time_axes import period_name
+from reservoir_cli.reporting.figures.time_axes import is_water_year, period_name
 from reservoir_cli.reporting.figures.time_series import TimeSeries
 from reservoir_cli.reporting.measures import flood_sites, main_outlet
 from reservoir_cli.reporting.samples import Sample
@@ -61,7 +61,7 @@ class Explorer:
 
     def _span(self, series: TimeSeries, periods: range) -> str:
         first, step = period_name(series.axis, periods[0]), series.axis.step
-        if len(periods) > 1:
+        if len(periods) > 1 or is_water_year(series.axis):
             return f"from {first} to {period_name(series.axis, periods[-1], is_last=True)}"
         return f"{'on' if step == 'day' else 'in the week of' if step == 'week' else 'in'} {first}"
 

@@ -21,7 +21,7 @@ from reservoir_cli.reporting.tables import figure, share
 
 MORE, LESS, NEITHER = 1, -1, 0  # which is better
 SHARE = "share"  # in place of a unit
-_NOISE = 1e-7  # of the largest value of a measure
+_NOISE = 1e-7  # of the largest value of a measure, or of a typical amount in its unit
 _MOST_PEAKS = 3
 _BY_STEP = {"day": "daily", "week": "weekly", "month": "monthly", "year": "annual"}
 
@@ -76,11 +76,22 @@ class Measure:
         return Change(text, ("", "better", "worse")[self.sense * (1 if step > 0 else -1)])
 
 
+def _opposes_floods(objective: Objective) -> bool:
+    if objective.of != "outflow" or len(objective.at) != 1 or objective.side < 0:
+        return False
+    # A reliability counts the periods that stay under the threshold.
+    if objective.maximise != (objective.statistic == "reliability"):
+        return False
+    if objective.statistic == "quantile":
+        return objective.share > 0.5
+    is_of_peaks = objective.statistic in ("max", "cvar") or objective.exponent > 1
+    return objective.statistic != "min" and (is_of_peaks or objective.side > 0)
+
+
 def flood_sites(problem: Problem) -> list[int]:
     """Where the problem puts a cost or an objective on high flows."""
     terms = [t for t in problem.terms if t.quantity == Quantity.OUTFLOW and t.objective is None]
-    objectives = [o for o in problem.objectives if o.of == "outflow" and not o.maximise]
-    stated = [o.at[0] for o in objectives if len(o.at) == 1 and o.side >= 0]
+    stated = [objective.at[0] for objective in problem.objectives if _opposes_floods(objective)]
     return list(dict.fromkeys([term.index for term in terms] + stated))
 
 
@@ -103,6 +114,8 @@ def describe(problem: Problem, objective: Objective) -> str:
         what += f" at {' and '.join(names) if len(names) < 3 else f'{len(names)} places'}"
     if objective.side:
         what += f" {'above' if objective.side > 0 else 'below'} its threshold"
+        if objective.statistic not in ("count", "reliability"):
+            what = f"distance of the {what}"
     power = ", squared" if objective.exponent == 2 else f", to the power {objective.exponent:g}"
     power *= objective.exponent != 1
     return {
@@ -143,13 +156,21 @@ class Measures:
         self.is_annual = time.cyclic and study.best.periods >= time.periods
         self.span = "in all" if not self.is_annual else "a year" if time.step else "a cycle"
 
+    def _typical(self, unit: str) -> float:
+        """A solver leaves traces of spill or shortage, which may be all that a measure has."""
+        amounts = {
+            self.volume: self.problem.volume_scale,
+            self.energy: (_metric("energy")(self.study.best) or 0.0) / self.study.best.periods,
+        }
+        return amounts.get(unit.removesuffix(f" {self.span}"), 0.0)
+
     def _measure(
         self, name: str, unit: str, sense: int, get: Getter, **more: Any
     ) -> Iterator[Measure]:
         """Nothing, if no result has it."""
         values = {sample: get(sample) for sample in self.study.ordered}
         if known := [abs(value) for value in values.values() if value is not None]:
-            noise = _NOISE * (1.0 if unit == SHARE else max(known))
+            noise = _NOISE * (1.0 if unit == SHARE else max(*known, self._typical(unit)))
             values = {k: v if v is None or abs(v) > noise else 0.0 for k, v in values.items()}
             yield Measure(name, unit, sense, values, **more)
 
@@ -234,7 +255,12 @@ class Measures:
         if not self.problem.demands:
             return
         steps, has_goal = f"{self.step.title()}s", self.problem.goal is not None
-        yield from self._total("Shortage", self.volume, LESS, _metric("shortage"), leads=True)
+        # Under a yield, each policy has demands of its own size.
+        is_own = self.problem.goal is not None and self.problem.goal.kind == "yield"
+        sense, meaning = (NEITHER, "of each policy's own target") if is_own else (LESS, "")
+        yield from self._total(
+            "Shortage", self.volume, sense, _metric("shortage"), leads=True, meaning=meaning
+        )
         met = _metric("time_reliability")
         yield from self._measure(
             f"{steps} with no shortage", SHARE, MORE, met, leads=not has_goal, meaning="reliability"

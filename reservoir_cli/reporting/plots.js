@@ -57,7 +57,7 @@
       return { ...look, type: "linear", hoverformat: ",~f", tickformat: ",~f", dtick: axis.whole && span < 9 ? 1 : undefined };
     }
     const year = { real: "%Y", synthetic: "year %-Y", season: "" }[axis.calendar];
-    const within = { year: "", month: "%B " }[axis.step] ?? "%-d %B ";
+    const within = { year: "%B ", month: "%B " }[axis.step] ?? "%-d %B ";
     Object.assign(look, { type: "date", hoverformat: (within + year).trim() });
     if (!year) return { ...look, tickformat: "%b", dtick: `M${Math.min(columns, 3)}` };
     const stops = [[0, 27 * DAY, `%-d %b\n${year}`], [27 * DAY, "M11", `%b\n${year}`], ["M11", null, year]];

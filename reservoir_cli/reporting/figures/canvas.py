@@ -23,6 +23,7 @@ from reservoir_cli.atomic import replacing
 from reservoir_cli.errors import InputError
 from reservoir_cli.model.calendar import Time
 from reservoir_cli.reporting.escaping import visible
+from reservoir_cli.reporting.figures.time_axes import count_title
 from reservoir_cli.reporting.tables import figure as written
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
@@ -147,4 +148,4 @@ def season_axis(panel: Axes, time: Time, narrow: bool) -> str:
         panel.set_xticks(firsts + 1, months[firsts])
         return "time of year"
     panel.xaxis.set_major_locator(MaxNLocator(5 if narrow else 12, integer=True, min_n_ticks=1))
-    return time.step or "period"
+    return count_title(time)

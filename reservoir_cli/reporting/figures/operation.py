@@ -46,10 +46,10 @@ class Spreads:
 
     @property
     def exist(self) -> bool:
-        """Whether each season comes often enough to have a spread."""
+        """Whether each season comes often enough. One season has only a duration curve."""
         periods = self.problem.time.periods
         cases = [len(one.weight) * one.periods // periods for one in self.colours]
-        return min(cases, default=0) >= _FEWEST_CASES
+        return periods > 1 and min(cases, default=0) >= _FEWEST_CASES
 
     def _quantiles(self, sample: Sample, part: str) -> Floats:
         """(shares, seasons, reservoirs and then the system)"""

@@ -27,17 +27,34 @@ def season_axis(time: Time) -> Axis:
     """A point for each period of the cycle or of the horizon."""
     if time.cyclic and time.step in ("day", "week", "month"):
         return Axis(time.nominal_edges[:-1].astype(np.int64).astype(float), "", "season", time.step)
-    return Axis(np.arange(time.periods) + 1.0, time.step or "period", is_whole=True)
+    return Axis(np.arange(time.periods) + 1.0, count_title(time), is_whole=True)
+
+
+def count_title(time: Time) -> str:
+    """Of an axis that counts periods, where month 1 need not be January."""
+    if time.step is None or (time.month, time.day) == (1, 1):
+        return time.step or "period"
+    day = f"{time.day} " * (time.step in ("day", "week"))
+    return f"{time.step}, from {day}{MONTHS[time.month - 1].title()}"
+
+
+def is_water_year(axis: Axis) -> bool:
+    """Whether its periods are years that each lie in two calendar years."""
+    if axis.calendar is None or axis.step != "year":
+        return False
+    first = np.array(int(axis.values[0]), "M8[D]")
+    return bool(first != first.astype("M8[Y]"))
 
 
 def period_name(axis: Axis, period: int, is_last: bool = False) -> str:
-    """A week goes by its first day, or by its last if it `is_last`."""
+    """A week or a water year goes by its start, or by its end if it `is_last`."""
     if axis.calendar is None:
         return f"{axis.title.split()[-1]} {period + 1}"
-    days = axis.values[period + 1] - 1 if is_last and axis.step == "week" else axis.values[period]
+    is_end = is_last and axis.step in ("week", "year")
+    days = axis.values[period + 1] - 1 if is_end else axis.values[period]
     year, month, day = (int(n) for n in from_date(np.array(int(days), "M8[D]")))
     own_year = f"year {year - SYNTHETIC_ERA}" if axis.calendar == "synthetic" else str(year)
-    if axis.step == "year":
+    if axis.step == "year" and not is_water_year(axis):
         return own_year
-    within = f"{day} " * (axis.step != "month") + MONTHS[month - 1].title()
+    within = f"{day} " * (axis.step in ("day", "week")) + MONTHS[month - 1].title()
     return f"{within} {'of ' * (axis.calendar == 'synthetic')}{own_year}"
