@@ -156,6 +156,12 @@ class Measures:
         self.is_annual = time.cyclic and study.best.periods >= time.periods
         self.span = "in all" if not self.is_annual else "a year" if time.step else "a cycle"
 
+    @property
+    def _of_shortage(self) -> tuple[int, str]:
+        """Its sense and its meaning. Under a yield, each policy has demands of its own size."""
+        is_own = self.problem.goal is not None and self.problem.goal.kind == "yield"
+        return (NEITHER, "of each policy's own target") if is_own else (LESS, "")
+
     def _typical(self, unit: str) -> float:
         """A solver leaves traces of spill or shortage, which may be all that a measure has."""
         amounts = {
@@ -255,9 +261,7 @@ class Measures:
         if not self.problem.demands:
             return
         steps, has_goal = f"{self.step.title()}s", self.problem.goal is not None
-        # Under a yield, each policy has demands of its own size.
-        is_own = self.problem.goal is not None and self.problem.goal.kind == "yield"
-        sense, meaning = (NEITHER, "of each policy's own target") if is_own else (LESS, "")
+        sense, meaning = self._of_shortage
         yield from self._total(
             "Shortage", self.volume, sense, _metric("shortage"), leads=True, meaning=meaning
         )
@@ -365,7 +369,8 @@ class Measures:
             if not any(_metric(*keys, "shortage")(sample) for sample in self.study.ordered):
                 met.append(name)
                 continue
-            found += self._total(f"{name}: shortage", self.volume, LESS, _metric(*keys, "shortage"))
+            (sense, meaning), short = self._of_shortage, _metric(*keys, "shortage")
+            found += self._total(f"{name}: shortage", self.volume, sense, short, meaning=meaning)
             reliability = _metric(*keys, "time_reliability")
             found += self._measure(
                 f"{name}: {self.step}s with no shortage", SHARE, MORE, reliability

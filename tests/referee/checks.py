@@ -94,6 +94,13 @@ def _is_sound(found):
     return found.first_violation is None and is_reliable
 
 
+def _is_luck(problem, policy, bound, sign):
+    """A few drawn scenarios may pass a bound on the expected value, but many may not."""
+    many = problem.inflows.evaluation(replace(problem.sampling, scenarios=4000), 1)
+    found = evaluate(problem, policy, many)
+    return sign * (found.value - bound) <= 3 * found.std_error
+
+
 def _check_bounds(problem, runs, findings):
     sign = -1 if problem.goal and not problem.goal.maximise else 1
     sound = {name: run for name, run in runs.items() if _is_sound(run[1])}
@@ -102,6 +109,8 @@ def _check_bounds(problem, runs, findings):
         for name, (solution, found) in sound.items():
             if is_general or not solution.policy.clairvoyant:
                 holds = sign * (found.value - bound) <= 1e-6 * at_stake(problem, found)
+                if not holds and not is_general and found.kind == "sample":
+                    holds = _is_luck(problem, solution.policy, bound, sign)
                 kind = f"bound under {problem.goal.kind}" if problem.goal else "bound"
                 findings.check(kind, holds, name, found.value, "passes", source, bound)
     if merged and merged[0].details["bounds_rules"]:

@@ -19,6 +19,6 @@ def test_it_draws_every_feature():
     assert not set(FEATURES) - drawn, "teach tests/referee/problems.py to draw these"
 
 
-@pytest.mark.parametrize("seed", [*range(24), 7038])
+@pytest.mark.parametrize("seed", [*range(24), 450, 7038])
 def test_no_method_claims_what_is_false(seed, tmp_path):
     assert not referee(seed, tmp_path).faults

@@ -69,6 +69,9 @@ class Passes:
         self.stocks = len(problem.storing) + len(memory)
         stocks = problem.initial[problem.storing], np.nan_to_num(memory)
         self.start = np.concatenate([*stocks, plan.before])
+        slots = [len(problem.storing) + k for reach in problem.memory.reaches for k in reach.slots]
+        self._in_transit = np.isin(np.arange(len(self.start)), slots)
+        self._trickle = 1e-6 * problem.volume_scale
         self.cuts = [Cuts(len(s.following), self.stocks, plan.lagged) for s in self.seasons]
         self.prices_guards = True  # whether the cuts on the value count what the guards charge
         self._periods, self._ranges = Periods(problem, purpose), _ranges(problem, plan)
@@ -144,7 +147,11 @@ class Passes:
     def cuts_at(self, t: int, states: Floats) -> tuple[Floats, Floats]:
         """For each outlook of season t, a cut at each of these end states, and its height there."""
         following = (t + 1) % len(self.seasons)
-        values, rises = self._solve(following, self._tours[following], states)
+        # With nothing in transit, any slope however steep is a dual. One above the cost of a loan
+        # would pay a program to borrow without end, so the slope is taken just above nothing.
+        lift = np.where(self._in_transit, np.maximum(self._trickle - states, 0.0), 0.0)
+        values, rises = self._solve(following, self._tours[following], states + lift)
+        values -= np.einsum("nki,ni->nk", rises, lift)
         weights = self.risk.averse(self.probabilities[t], values)
         slope, height = (
             np.einsum("nok,nki->oni", weights, rises),
