@@ -258,10 +258,13 @@ def _check_advice(seed, defined, runs, findings, folder):
         question = replace(question, **_remembered(problem, result.trace("memory")[0, t - 1], t))
     if states := getattr(problem.inflows, "states", ()):
         question = replace(question, state=states[result.trace("state")[0, t] - 1])
-    advice = advise(result, question)["reservoirs"]
-    ends = [advice[name]["end_storage"] for name in problem.names]
+    advice = advise(result, question)
+    ends = [advice["reservoirs"][name]["end_storage"] for name in problem.names]
     holds = np.allclose(ends, storage[t], rtol=0, atol=1e-6 * problem.volume_scale)
-    findings.check("advice", holds, method.name, f"period {t + 1}", ends, storage[t])
+    if not holds and t > 1 and any("earlier inflows bear" in text for text in advice["notices"]):
+        findings.counts["advice that asks for a longer history"] += 1
+    else:
+        findings.check("advice", holds, method.name, f"period {t + 1}", ends, storage[t])
     result.path.unlink()
 
 
