@@ -21,9 +21,10 @@ from reservoir_cli.engines.inflow_state import (
     state_seen,
 )
 from reservoir_cli.engines.lp.costs import tree_cost
-from reservoir_cli.engines.lp.optimise import Best, optimise
+from reservoir_cli.engines.lp.optimise import Best, improve, optimise
 from reservoir_cli.engines.lp.support import CONVEX, MIXED, NOT_CONCAVE, NOT_LINEAR, UNKNOWN_INFLOW
 from reservoir_cli.engines.lp.tree import Targets, Trajectory, Tree, follow
+from reservoir_cli.errors import InfeasibleError
 from reservoir_cli.evaluation.method import Context, Estimate, Fit, Method, Solution, table_of
 from reservoir_cli.evaluation.policy import Decision, Observation, Policy
 from reservoir_cli.inflows.markov import Markov
@@ -119,9 +120,11 @@ class TreePolicy(Policy):
         if inflow is not None:
             tree.inflow[0] = inflow
         problem = problem.starting_from(storage, memory)
-        return tree, optimise(
-            problem, pack(problem), tree, lambda node: f"period {t + tree.period[node] + 1}"
-        )
+        physics = pack(problem)
+        try:
+            return tree, optimise(problem, physics, tree, str)
+        except InfeasibleError:  # from here a limit is out of reach, but a decision is still due
+            return tree, improve(problem, physics, tree)
 
     def _decision(self, node: Ints) -> Decision:
         targets = self.targets

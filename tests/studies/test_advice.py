@@ -191,3 +191,14 @@ def test_the_memory_is_read_and_given_over_the_true_lengths_of_the_months(here):
     )
     memory = reso("advise", result, "--date", "2004-03-05", *given, "--json").json["memory"]
     assert list(memory.values()) == pytest.approx(np.array([30, 31, 31]) * 0.864)
+
+
+def test_lp_advises_where_a_limit_is_out_of_reach(here):
+    """From 1, with 2 to come, the final 5 cannot be had. The least violation releases nothing."""
+    (here / "p.yaml").write_text(
+        "time: {periods: 2}\nreservoirs: {a: {capacity: 10, initial: 8, final: 5}}\n"
+        "rewards: {release: {a: 1}}\ninflows: {model: record, values: {a: [1, 1]}}\n"
+    )
+    reso("solve", "p.yaml", "-m", "lp", "-o", "r.h5")
+    advice = reso("advise", "r.h5", "--period", "1", "--storage", "1", "--inflow", "1", "--json")
+    assert advice.json["reservoirs"]["a"]["release"] == pytest.approx(0, abs=1e-6)

@@ -20,6 +20,7 @@ from reservoir_cli.model.records import Physics
 from reservoir_cli.model.stakes import least_water_value, violation_cost
 
 Namer = Callable[[int], str]  # a node's period, in words
+_ROUNDS = 40
 _SETTLED = 1e-7
 
 
@@ -36,7 +37,7 @@ def optimise(
     tree: Tree,
     name: Namer,
     starts: tuple[Targets, ...] = (),
-    max_rounds: int = 40,
+    max_rounds: int = _ROUNDS,
     whole: bool = True,
 ) -> Best:
     """`starts` are operations worth improving on where the problem is not convex. Whole numbers are
@@ -66,7 +67,9 @@ def optimise(
                     "the hard limits cannot all be kept, if only by a rounding error"
                 )
             break
-    better = _improve(problem, physics, tree, name, starts, max_rounds)
+    better = improve(problem, physics, tree, starts, max_rounds)
+    if (better.trajectory.flows["violation"] > VIOLATED * problem.volume_scale).any():
+        check_feasible(problem, physics, tree, name)
     if best is None or problem.features.keys() & KINKED:  # a hull's prices are not the system's
         return replace(better, bound=None if best is None else best.bound)
     return replace(best, trajectory=better.trajectory)
@@ -129,15 +132,15 @@ def _water_values(stage: Stage, optimum: Optimum) -> Floats:
     return prices / np.maximum(stage.tree.weight, 1e-300)[:, None]
 
 
-def _improve(
+def improve(
     problem: Problem,
     physics: Physics,
     tree: Tree,
-    name: Namer,
-    starts: tuple[Targets, ...],
-    max_rounds: int,
+    starts: tuple[Targets, ...] = (),
+    max_rounds: int = _ROUNDS,
 ) -> Best:
-    """Successive linear programming in a trust region. Only what the physics confirms is kept."""
+    """Successive linear programming in a trust region. Only what the physics confirms is kept.
+    Hard limits that cannot be kept are violated as little as it finds."""
     trajectories = [
         follow(problem, physics, tree, targets) for targets in (holding(problem, tree), *starts)
     ]
@@ -167,8 +170,6 @@ def _improve(
             if _merit(problem, tree, trial) >= merit - _SETTLED * abs(merit):
                 trajectory = trial
                 break
-    if (trajectory.flows["violation"] > VIOLATED * problem.volume_scale).any():
-        check_feasible(problem, physics, tree, name)
     return Best(trajectory, values)
 
 
