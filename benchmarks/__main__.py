@@ -38,7 +38,8 @@ def main() -> None:
         if name not in known:
             sys.exit(f"unknown benchmark '{name}'; {suggest(name, known)}")
         for row in import_module(f"benchmarks.bench_{name}").measure():
-            print(f"{row.what}: {rough(row.ratio)}", file=sys.stderr)
+            # Each is told at once, so that a later failure loses none.
+            print(f"{row.what}: {row.ours}, {row.baseline}, {rough(row.ratio)}", file=sys.stderr)
             target, met = None, None
             if row.at_least is not None:
                 target, met = f"at least {row.at_least:,g}", row.ratio >= row.at_least
