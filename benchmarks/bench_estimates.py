@@ -109,7 +109,10 @@ def _measured(name: str, job: Job) -> Case:
             seconds = time.process_time() - started
             if time.perf_counter() - clock.now() - paused < 0.1 * max(seconds, LEAST_SECONDS):
                 break
-        return Case(name, job.method.name, cost, seconds, result.path.stat().st_size, peak())
+        # Only a run can tell whether it tries finer grids, so their memory is not estimated.
+        may_refine = "grid_cost" in result.details and getattr(job.options, "levels", 0) is None
+        memory = None if may_refine else peak()
+        return Case(name, job.method.name, cost, seconds, result.path.stat().st_size, memory)
 
 
 def _configs() -> Iterator[Config]:
@@ -250,8 +253,8 @@ def measure() -> Iterator[Row]:
         factor, estimate = max(case.time_ratio, 1 / case.time_ratio), case.expected
         yield Row(f"Time of {name}", timed(case.seconds), timed(estimate), factor, at_most=FACTOR)
     yield _worst(f"Disk, in all {len(every)} runs", [case.disk_ratio for case in every])
-    if every[0].memory is not None:
-        yield _worst(f"Memory, in all {len(every)} runs", [case.memory_ratio for case in every])
+    if watched := [case.memory_ratio for case in every if case.memory is not None]:
+        yield _worst(f"Memory, in the {len(watched)} runs that try no finer grid", watched)
     for name in ("feather", "knezevo"):  # on which its first choice would take minutes
         job = load_config(ROOT / "configs" / f"{name}.yaml").job("auto", {"seconds": 15})
         taken = _measured(name, job).seconds / slowness()

@@ -43,6 +43,11 @@ def calls_to_evaluate(problem: Problem) -> int:
     return len(scenario_set.timeline) * _batches(problem, scenario_set)
 
 
+def drawing_seconds(problem: Problem, count: int) -> float:
+    """A generator starts a random stream for each scenario, however short that is."""
+    return 4e-5 * count * (problem.inflows.model == "par")
+
+
 def simulation_seconds(problem: Problem, scenario_set: ScenarioSet, estimate: Estimate) -> float:
     """To make the inflows, ask the policy, follow its targets and add up the metrics."""
     length = len(scenario_set.timeline)
@@ -50,7 +55,8 @@ def simulation_seconds(problem: Problem, scenario_set: ScenarioSet, estimate: Es
     drawing = 1.5e-7 * int(problem.inflows.sites.sum()) * (scenario_set.kind == "sample")
     each = drawing + 2e-8 * values_per_period(problem) + estimate.per_decision
     each += problem.dispatch_seconds + (2 * problem.power.seconds if problem.power else 0.0)
-    return length * (scenario_set.count * each + batches * estimate.per_call) + 3e-3 * batches
+    fixed = 3e-3 * batches + drawing_seconds(problem, scenario_set.count)
+    return length * (scenario_set.count * each + batches * estimate.per_call) + fixed
 
 
 def simulation_bytes(problem: Problem, scenario_set: ScenarioSet) -> float:

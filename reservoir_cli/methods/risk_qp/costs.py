@@ -5,6 +5,7 @@ from __future__ import annotations
 from reservoir_cli.engines.risk.algebra import Program
 from reservoir_cli.engines.risk.options import RiskOptions
 from reservoir_cli.engines.risk.sample import checking_size, probes, sample_size, searched_size
+from reservoir_cli.evaluation.costs import drawing_seconds
 from reservoir_cli.evaluation.method import Estimate
 from reservoir_cli.model.problem import Problem
 
@@ -38,4 +39,4 @@ def _settling(problem: Problem, options: RiskOptions, count: int) -> tuple[float
     steps, checks = (steps, 5 + 2 * options.points) if count > 1 else (4, 2)
     step = 3e-3 + 4e-4 * periods + 1.5e-7 * searched * span * probes(problem) + 1e-4 * parameters
     memory = 250.0 * whole * span + 40.0 * searched * (parameters + 4 * probes(problem) ** 2)
-    return steps * step + checks * 2.5e-7 * whole * span, memory
+    return steps * step + checks * 2.5e-7 * whole * span + drawing_seconds(problem, whole), memory

@@ -88,7 +88,7 @@ def table_cost(
     per_pattern = count_of(shape) * moves_per_state(problem, shape, releases)
     count, size = problem.time.periods * patterns * per_pattern, 12 + 4 * len(shape)
     seconds = count * seconds_per_move(problem) * (1 if problem.inflow_known else 2)
-    return count, seconds, (count + patterns * per_pattern) * size
+    return count, seconds, 1.6 * (count + patterns * per_pattern) * size  # as measured at its peak
 
 
 NESTED = FeatureTable(
