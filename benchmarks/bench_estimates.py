@@ -245,6 +245,9 @@ def measure() -> Iterator[Row]:
     by_method = defaultdict(list)
     for case in cases(SECONDS):
         by_method[case.method].append(case)
+        ratios = case.time_ratio, case.disk_ratio, 1 if case.memory is None else case.memory_ratio
+        if not all(1 / FACTOR <= ratio <= FACTOR for ratio in ratios):
+            print(f"off in time, disk or memory: {case}", file=sys.stderr)
     for method, own in sorted(by_method.items()):
         yield _worst(f"Time of {method}, in {len(own)} runs", [case.time_ratio for case in own])
     every = [case for own in by_method.values() for case in own]

@@ -39,7 +39,7 @@ from reservoir_cli.evaluation.costs import simulation_seconds
 from reservoir_cli.evaluation.distribution import gap_closed, half_interval
 from reservoir_cli.evaluation.evaluate import Evaluation
 from reservoir_cli.evaluation.goals import as_operated
-from reservoir_cli.evaluation.method import Context, Estimate, Solution
+from reservoir_cli.evaluation.method import Context, Estimate, Options, Solution
 from reservoir_cli.inflows.markov import Markov
 from reservoir_cli.jit.threads import each, thread_count
 from reservoir_cli.model.problem import Problem
@@ -138,7 +138,7 @@ def _is_too_long(foresight: float, seconds: float) -> bool:
     return foresight / thread_count() > seconds
 
 
-def bound_cost(problem: Problem, method: str, max_hours: float) -> Estimate:
+def bound_cost(problem: Problem, method: str, options: Options, max_hours: float) -> Estimate:
     """What `find_bound` adds to a run of this method, if all goes as it usually does."""
     if problem.goal is not None or method == "equivalent" or RELAXATION.refusal(problem):
         return Estimate(0.0, 0.0)
@@ -148,7 +148,8 @@ def bound_cost(problem: Problem, method: str, max_hours: float) -> Estimate:
         tree = tree_cost(problem, ChainOptions())
         if method != "lp" and tree.seconds < _PATIENCE:
             found = tree
-        elif method not in ("lp", "sddp"):
+        elif method not in ("lp", "sddp") or getattr(options, "max_iterations", None):
+            # An sddp that is cut short has no settled bound of its own.
             found = sddp_cost(problem, SDDPOptions())
     elif method != "foresight":
         if _is_too_long(foresight_cost(problem, 6).seconds, 3600 * max_hours):

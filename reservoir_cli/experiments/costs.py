@@ -84,11 +84,13 @@ def replay_cost(problem: Problem, scenario_set: ScenarioSet, traces: Traces) -> 
     )
 
 
-def with_bound(cost: Cost, problem: Problem, method: Method[Any], max_hours: float) -> Cost:
+def with_bound(
+    cost: Cost, problem: Problem, method: Method[Any], options: Options, max_hours: float
+) -> Cost:
     """The solution and its evaluation are still held while the bound is found."""
     from reservoir_cli.experiments.bounds import bound_cost
 
-    own = bound_cost(problem, method.name, max_hours)
+    own = bound_cost(problem, method.name, options, max_hours)
     is_most = own.seconds > cost.seconds and own.size
     size = f"the run and its bound ({own.size})" if is_most else cost.size
     return replace(cost, bounding=own.seconds, memory=cost.memory + own.bytes, size=size)

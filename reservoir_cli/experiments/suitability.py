@@ -79,7 +79,7 @@ def verdict_of(
         return Verdict(method.name, fit.refusal)
     cost = cost_of(problem, method, options, traces)
     if bound:
-        cost = with_bound(cost, problem, method, limits.hours)
+        cost = with_bound(cost, problem, method, options, limits.hours)
     return Verdict(method.name, limits.refusal(cost), fit.approximations, cost)
 
 

@@ -147,6 +147,8 @@ class SamplingDP(Method[SamplingOptions]):
         memory += 5 * values + 24 * states * count**2 * options.persistence
         size = f"{count:,} scenarios at {options.levels:,} levels"
         deciding = 3e-6 * (2 + problem.size + 2 * len(problem.links)) * (1 if together == 1 else 3)
+        targets = cells / (options.levels * count)
+        deciding += targets * together * problem.dispatch_seconds
         stored = time.periods * kept
         return Estimate(time.periods * seconds, memory, size, deciding, SECONDS_PER_CALL, stored)
 

@@ -66,7 +66,7 @@ def moves_per_state(problem: Problem, shape: Sequence[int], releases: int) -> fl
 def seconds_per_move(problem: Problem) -> float:
     shared = len(problem.links) * (len(problem.links) > 1)
     walked = problem.size - max(problem.storing, default=0)
-    return 5e-8 + 2e-8 * (walked + len(problem.storing)) + 4e-8 * shared
+    return 5e-8 + 2e-8 * (walked + len(problem.storing)) + 4e-8 * shared + problem.dispatch_seconds
 
 
 def seconds_per_decision(
