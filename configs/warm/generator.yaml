@@ -19,3 +19,4 @@ methods:
       lake:
         - {when: {storage: {below: {tune: [0, 100]}}}, supply: 80%}
   visited: {method: nrl, updates: visited}
+  look-up: {method: nsdp, policy: table}
